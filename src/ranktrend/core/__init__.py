@@ -1,0 +1,21 @@
+"""The tests on plain arrays, with any leading batch axes and NaN for missing.
+
+`pvalue_method` is 1 for exact, 2 for permutation, 3 for asymptotic and 0 for no test. `note`
+is a sum of flags, which the manual lists.
+"""
+
+from ._growth.joint import growth
+from ._intrapair.likeness import intrapair
+from ._intrapair.untied_pairs import intrapair_critical_value, intrapair_distribution
+from ._trend.by_variable import trend_by_variable
+from ._trend.joint import trend, trend_covariance
+
+__all__ = [
+    "growth",
+    "intrapair",
+    "intrapair_critical_value",
+    "intrapair_distribution",
+    "trend",
+    "trend_by_variable",
+    "trend_covariance",
+]

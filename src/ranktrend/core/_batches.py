@@ -1,0 +1,94 @@
+"""Working through a batch: in blocks of bounded size, and in buckets of one shape."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._intervals import Array, Intervals
+from ._progress import portion
+from ._results import Columns, blank_columns
+
+# Both count array elements. A slab outweighs Python's overhead; a tile stays in the cache.
+SLAB = 1 << 19
+TILE = 1 << 16
+
+
+def blocks(count: int, cost: int, budget: int = SLAB) -> Iterator[slice]:
+    """Cut `count` items of `cost` elements each into slices of about `budget` elements."""
+    step = max(budget // max(cost, 1), 1)
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+
+
+def buckets(keys: Array) -> Iterator[tuple[Any, Array]]:
+    """Each distinct number, or row of numbers, with the positions that hold it."""
+    if not len(keys):
+        return
+    if (keys == keys[0]).all():
+        yield keys[0], np.arange(len(keys))
+        return
+    flat = keys
+    if keys.ndim == 2:
+        flat = np.ascontiguousarray(keys).view(f"V{keys.shape[1] * keys.itemsize}")[:, 0]
+    order = np.argsort(flat, kind="stable")
+    ordered = flat[order]
+    for positions in np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1):
+        yield keys[positions[0]], positions
+
+
+def true_positions(mask: Array) -> Array:
+    """The positions of the True entries of rows that all have equally many."""
+    return np.nonzero(mask)[1].reshape(len(mask), -1)
+
+
+def take_units(array: Array, batch: tuple[int, ...], units: slice) -> Array:
+    """Some units of the flattened batch, without flattening the rest."""
+    if len(batch) < 2:
+        return (array if batch else array[None])[units]
+    if array.flags.c_contiguous or not any(array.strides[: len(batch)]):
+        return array.reshape(math.prod(batch), *array.shape[len(batch) :])[units]
+    return array[np.unravel_index(np.arange(units.start, units.stop), batch)]
+
+
+def slabs(values: Intervals, n_axes: int, cost: int) -> Iterator[tuple[slice, Intervals]]:
+    """The batch in flat pieces of float64."""
+    batch = values.shape[:-n_axes]
+    for units in blocks(math.prod(batch), cost):
+        upper = None if values.upper is None else take_units(values.upper, batch, units)
+        yield units, Intervals(take_units(values.low, batch, units), upper).as_floats()
+
+
+def run_batch(
+    result: type[Any],
+    values: Intervals,
+    n_axes: int,
+    width: int,
+    fill: Callable[..., None],
+    *companions: Array,
+    cost: int = 0,
+) -> Columns:
+    """Call `fill(columns, values, *companions)` on each slab; the columns are (unit, width)."""
+    batch = values.shape[:-n_axes]
+    count = math.prod(batch)
+    columns = blank_columns(result, count, width)
+    for units, slab in slabs(values, n_axes, max(cost, math.prod(values.shape[-n_axes:]))):
+        with portion(units.start, len(slab), count), np.errstate(all="ignore"):
+            views = {name: column[units] for name, column in columns.items()}
+            fill(views, slab, *(take_units(other, batch, units) for other in companions))
+    return columns
+
+
+def read_groups(group: ArrayLike, shape: tuple[int, ...]) -> tuple[Array, int]:
+    """Group labels as codes in sorted order, broadcast to (..., subject), and their number."""
+    labels = np.asarray(group)
+    if labels.shape not in (shape, shape[-1:]):
+        raise ValueError(
+            f"group must have one label per subject, shape {shape[-1:]}, got {labels.shape}."
+        )
+    if (labels != labels).any() or (labels.dtype == object and None in labels):
+        raise ValueError("group has missing labels. Leave those subjects out.")
+    distinct, codes = np.unique(labels, return_inverse=True)
+    return np.broadcast_to(codes.reshape(labels.shape), shape), len(distinct)

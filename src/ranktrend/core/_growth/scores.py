@@ -1,0 +1,80 @@
+"""From ranks to centred scores."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from .._batches import blocks, buckets
+from .._intervals import Array
+from .._options import check_choice
+
+ScoreName = Literal["wilcoxon", "normal", "van_der_waerden", "median"]
+Score = ScoreName | Callable[[Any], Any]
+Scores = Score | Sequence[Score]
+
+
+def read_scores(scores: Scores, n_times: int) -> tuple[list[Score], Array]:
+    """The distinct kinds of score, and which of them each time uses."""
+    several = isinstance(scores, list | tuple)
+    given: list[Any] = list(scores) if isinstance(scores, list | tuple) else [scores]
+    for kind in given:
+        if not callable(kind):
+            check_choice("scores", kind, ScoreName)
+    if several and len(given) != n_times:
+        raise ValueError(f"scores: a list needs one entry per time, {n_times}, got {len(given)}.")
+    kinds = [kind for place, kind in enumerate(given) if given.index(kind) == place]
+    return kinds, np.broadcast_to(np.array([kinds.index(kind) for kind in given], int), n_times)
+
+
+def centred_scores(below: Array, above: Array, present: Array, kind: Score) -> Array:
+    """Scores for rows of ranked subjects. Ties share their average, and a gap scores 0."""
+    count = present.sum(axis=1)
+    if kind == "wilcoxon":
+        return np.asarray((below - above) / (2 * (count[:, None] + 1)))
+    scores = np.zeros(below.shape)
+    for m, rows in buckets(count):
+        if m > 1:
+            table = _table(kind, int(m))
+            running = np.concatenate([[0], np.cumsum(table - table.mean())])
+            first, stop = below[rows], m - above[rows]
+            averages = (running[stop] - running[first]) / (stop - first)
+            # What is left of a mean that cancels must not pass for variation.
+            scores[rows] = averages * (np.abs(averages) > 1e-12 * np.abs(table).max())
+    return np.asarray(scores * present)
+
+
+def _table(kind: Score, m: int) -> Array:
+    quantiles = np.arange(1, m + 1) / (m + 1)
+    if kind == "normal":
+        return _normal_order_statistics(m)
+    if kind == "van_der_waerden":
+        return np.asarray(special.ndtri(quantiles))
+    if not callable(kind):
+        return (quantiles > 0.5).astype(float)
+    try:
+        table = np.asarray(kind(quantiles), dtype=float)
+    except (TypeError, ValueError):
+        table = np.array([kind(quantile) for quantile in quantiles], dtype=float)
+    if table.shape != (m,) or not np.isfinite(table).all():
+        raise ValueError("scores: the function must give one finite number for each u in (0, 1).")
+    return table
+
+
+@lru_cache(maxsize=8)
+def _normal_order_statistics(m: int) -> Array:
+    """Expected values by the trapezoid rule, on a grid fitted to each rank's own density."""
+    ranks = np.arange(1, m // 2 + 1)[:, None]
+    grid = np.arange(-24, 12, 0.3)
+    lower = np.empty(len(ranks))
+    for rows in blocks(len(ranks), len(grid)):
+        rank = ranks[rows]
+        u = (rank - 0.375) / (m + 0.25)
+        centre = special.ndtri(u)
+        spread = np.sqrt(2 * np.pi * u * (1 - u) / (m + 2)) * np.exp(centre**2 / 2)
+        z = centre + spread * grid
+        log_density = (rank - 1) * special.log_ndtr(z) + (m - rank) * special.log_ndtr(-z)
+        lower[rows] = (special.softmax(log_density - z**2 / 2, axis=1) * z).sum(axis=1)
+    return np.concatenate([lower, np.zeros(m % 2), -lower[::-1]])

@@ -1,0 +1,1 @@
+"""Likeness within pairs and families (Lukš, Rothery)."""

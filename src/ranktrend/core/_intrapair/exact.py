@@ -1,0 +1,59 @@
+"""Exact tail probabilities of d, by the cheapest route that fits."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from .. import _limits as limits
+from .. import _thresholds as thresholds
+from .._intervals import Array
+from .inversion import tail_probabilities
+from .tilted_walk import tilt_walk
+from .untied_pairs import untied_tails
+from .walk import build_walk, count_states, full_distribution
+
+
+def is_cheap(sizes: Array) -> bool:
+    """Whether the whole distribution is quick to carry along the walk, whatever the ties."""
+    if len(sizes) > 1000 or sizes[-1] > 1000:
+        return False
+    return count_states(tuple(sizes.tolist())) * _span(sizes) <= thresholds.EXACT_WALK
+
+
+def exact_tails(sizes: Array, gaps: Array, d: Array, mean: float, deviation: float) -> Array:
+    """P(at most d) and P(at least d), (2, len(d)), for whole-number gaps between sorted values."""
+    pattern = tuple(sizes.tolist())
+    if is_cheap(sizes):
+        least, spacing, tails = _whole(pattern, tuple(gaps.tolist()))
+        return np.asarray(tails[:, (d - least) // spacing])
+    distinct, which = np.unique(d, return_inverse=True)
+    if sizes[-1] == 2 and (gaps == gaps[0]).all():
+        limits.EXACT_PAIRS.check(len(sizes))
+        found = [untied_tails(len(sizes), value // int(gaps[0])) for value in distinct.tolist()]
+        return np.transpose(found)[:, which]
+
+    if sizes[-1] == 2:
+        limits.EXACT_TIED_PAIRS.check(len(sizes))
+    else:
+        limits.EXACT_SPAN.check(_span(sizes))
+        limits.EXACT_STATES.check(count_states(pattern))
+    walk = build_walk(pattern, gaps)
+    moments = (mean - walk.least) / walk.spacing, (deviation / walk.spacing) ** 2
+    jump = -(-2 * (pattern[-1] - 1) * int(gaps.max()) // walk.spacing)
+    found = [
+        tail_probabilities(partial(tilt_walk, walk), value, *moments, jump)
+        for value in ((distinct - walk.least) // walk.spacing).tolist()
+    ]
+    return np.transpose(found)[:, which]
+
+
+def _span(sizes: Array) -> int:
+    """A bound on d, in ranks."""
+    return int((sizes**2 // 4).sum()) * int(sizes.sum())
+
+
+@lru_cache(maxsize=8)
+def _whole(sizes: tuple[int, ...], gaps: tuple[int, ...]) -> tuple[int, int, Array]:
+    walk = build_walk(sizes, np.array(gaps))
+    chances = full_distribution(walk)
+    return walk.least, walk.spacing, np.stack([chances.cumsum(), chances[::-1].cumsum()[::-1]])

@@ -1,0 +1,46 @@
+"""The largest inputs, checked before any memory is taken."""
+
+from typing import NamedTuple
+
+
+class Limit(NamedTuple):
+    most: int
+    what: str
+    remedy: str
+
+    def check(self, count: int) -> None:
+        if count > self.most:
+            shown = f"{count:,}" if count < 10**15 else "more than 10**15"
+            raise ValueError(
+                f"The limit is {self.most:,} {self.what}, and this needs {shown}. {self.remedy}"
+            )
+
+
+USE_PERMUTATION = "Use method='permutation' or method='auto'."
+
+# The covariance of longer series would no longer be exact in float64.
+TIMES = Limit(300_000, "times in a series", "Aggregate over time, or name `subject`.")
+VARIABLES = Limit(2_000, "variables in a joint test", "Test fewer, or use trend_by_variable.")
+SUBJECTS = Limit(2_000_000, "subjects in one analysis", "Split the analysis with `by`.")
+GROUPS = Limit(1_000, "groups in one analysis", "Check that `group` names the treatment arm.")
+CELLS = Limit(
+    100_000_000,
+    "cells in the table of one analysis",
+    "If subjects have their own dates, use the planned visit as `time`.",
+)
+RESAMPLES = Limit(10_000_000, "resamples", "Lower n_resamples.")
+
+EXACT_TIMES = Limit(
+    10, "times for an exact test of several variables or censored values", USE_PERMUTATION
+)
+EXACT_VALUES = Limit(500, "values for an exact test of one variable", USE_PERMUTATION)
+EXACT_ARRANGEMENTS = Limit(10_000_000, "arrangements for an exact test", USE_PERMUTATION)
+EXACT_PAIRS = Limit(5_000, "pairs for an exact test", USE_PERMUTATION)
+EXACT_TIED_PAIRS = Limit(2_000, "pairs for an exact test with ties", USE_PERMUTATION)
+EXACT_STATES = Limit(
+    200_000, "ways to part-fill the families (104 triples) for an exact test", USE_PERMUTATION
+)
+EXACT_SPAN = Limit(500_000, "possible values of d for an exact test of families", USE_PERMUTATION)
+DISTRIBUTION_PAIRS = Limit(
+    500, "pairs for the whole distribution", "intrapair_critical_value takes any number."
+)

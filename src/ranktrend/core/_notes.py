@@ -1,0 +1,80 @@
+"""The codes behind the `note` and `pvalue_method` columns.
+
+Stored results hold these numbers: add new ones at the end, and never reuse one.
+"""
+
+from enum import IntEnum, IntFlag
+
+import numpy as np
+
+from ._intervals import Array
+
+
+class Method(IntEnum):
+    NONE = 0
+    EXACT = 1
+    PERMUTATION = 2
+    ASYMPTOTIC = 3
+
+
+class Note(IntFlag):
+    TOO_FEW_TIMES = 1 << 0
+    TOO_FEW_GROUPS = 1 << 1
+    TOO_FEW_FAMILIES = 1 << 2
+    NO_VARIATION = 1 << 3
+    SCORES_CANCEL = 1 << 4
+    SATURATED = 1 << 5
+    LOW_POWER = 1 << 6
+    UNEVEN_PERIODS = 1 << 7
+    CENSORED_NO_SLOPE = 1 << 8
+    CENSORED_LEFT_OUT = 1 << 9
+    FWER_BY_PERMUTATION = 1 << 10
+    DROPOUT_IGNORE = 1 << 11
+    DROPOUT_DROP = 1 << 12
+    DROPOUT_HIGHEST = 1 << 13
+    DROPOUT_LOWEST = 1 << 14
+    DROPOUT_CARRY = 1 << 15
+    TIMES_DO_NOT_LINE_UP = 1 << 16
+    SINGLE_MEMBERS_LEFT_OUT = 1 << 17
+    NO_INTERVAL = 1 << 18
+    MEMBERS_DO_NOT_OVERLAP = 1 << 19
+    CONSTANT_STATISTIC = 1 << 20
+
+
+PHRASES = {
+    Note.TOO_FEW_TIMES: "fewer than two times with a value",
+    Note.TOO_FEW_GROUPS: "fewer than two groups with values",
+    Note.TOO_FEW_FAMILIES: "fewer than two families with two values",
+    Note.NO_VARIATION: "no variation: all values are tied or cannot be ordered",
+    Note.SCORES_CANCEL: "the scores cancel, so their sum cannot vary: use another test",
+    Note.SATURATED: "saturated: the quadratic statistic cannot vary, use test='combined'",
+    Note.LOW_POWER: "the quadratic test has little power with so few times: use test='combined'",
+    Note.UNEVEN_PERIODS: "variables cover different periods: prefer test='max' or 'squares'",
+    Note.CENSORED_NO_SLOPE: "censored values: no slope",
+    Note.CENSORED_LEFT_OUT: "series with censored values are left out: use summary='tau'",
+    Note.FWER_BY_PERMUTATION: "too many times to enumerate: pvalue_fwer is by permutation",
+    Note.DROPOUT_IGNORE: "dropouts score 0 after their last value (dropout='ignore')",
+    Note.DROPOUT_DROP: "subjects with a missing value are left out (dropout='drop')",
+    Note.DROPOUT_HIGHEST: "dropouts rank above everyone still observed (dropout='highest')",
+    Note.DROPOUT_LOWEST: "dropouts rank below everyone still observed (dropout='lowest')",
+    Note.DROPOUT_CARRY: "dropouts keep their last value (dropout='carry')",
+    Note.TIMES_DO_NOT_LINE_UP: (
+        "fewer than half of the subject-time cells hold a value: "
+        "use the planned visit in place of the calendar day"
+    ),
+    Note.SINGLE_MEMBERS_LEFT_OUT: "families with fewer than two values are left out",
+    Note.NO_INTERVAL: "no interval: the jackknife error is zero or undefined",
+    Note.MEMBERS_DO_NOT_OVERLAP: (
+        "two members' columns do not overlap in range: check that they hold the same quantity"
+    ),
+    Note.CONSTANT_STATISTIC: "too many ties: the statistic is the same for every arrangement",
+}
+
+
+def flag(note: Note, condition: Array | bool) -> Array:
+    """The note's code where the condition holds, and 0 elsewhere."""
+    return np.asarray(condition, dtype=np.int32) * np.int32(note)
+
+
+def describe(code: int) -> str:
+    return "; ".join(phrase for note, phrase in PHRASES.items() if code & note)

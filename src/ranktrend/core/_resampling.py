@@ -1,0 +1,180 @@
+"""The resampling engine: how unusual is the observed arrangement among the others?
+
+Statistics are standardised, and large values are extreme. NaN marks one that a unit lacks.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from ._arrangements import Arrangements
+from ._batches import blocks
+from ._intervals import Array
+from ._notes import Method
+from ._progress import report
+from ._ranks import unsort
+
+_TOLERANCE = 1e-9
+# In array elements: one design, one product, and the null statistics kept for a combined test.
+_DESIGN, _PRODUCT, _KEPT = 1 << 20, 1 << 17, 1 << 22
+
+_Tile = tuple[slice, slice, Array]
+
+
+class Problem(Protocol):
+    """Units of one shape, whose statistics can be recomputed for any arrangement."""
+
+    @property
+    def depth(self) -> int:
+        """Elements of the design per arrangement."""
+
+    @property
+    def width(self) -> int:
+        """Elements computed per unit and arrangement."""
+
+    def design(self, arrangements: Array) -> Any:
+        """What all units share about these arrangements."""
+
+    def statistics(self, design: Any, units: slice) -> Array:
+        """An array (unit, statistic, arrangement)."""
+
+
+def tail_pvalues(problem: Problem, arrangements: Arrangements, observed: Array) -> Array:
+    """The p-value of each statistic in `observed`, (unit, statistic)."""
+    tiles = _tiles(problem, arrangements, slice(0, len(observed)))
+    return _pvalues(_count_extreme(tiles, observed), arrangements, observed)
+
+
+def step_down_pvalues(
+    problem: Problem, arrangements: Arrangements, observed: Array
+) -> tuple[Array, Array]:
+    """Each statistic's own p-value, and Westfall and Young's adjusted one."""
+    order = np.argsort(np.where(np.isnan(observed), -np.inf, observed), axis=1)
+    ordered = np.take_along_axis(observed, order, axis=1)
+    threshold = _just_below(ordered)[:, :, None]
+    own, joint = np.zeros((2, *observed.shape), np.int64)
+    for units, _, null in _tiles(problem, arrangements, slice(0, len(observed))):
+        null = null[np.arange(len(null))[:, None], order[units]]
+        own[units] += _count(null >= threshold[units])
+        for place in range(1, null.shape[1]):
+            np.fmax(null[:, place], null[:, place - 1], out=null[:, place])
+        joint[units] += _count(null >= threshold[units])
+    joint = np.maximum.accumulate(joint[:, ::-1], axis=1)[:, ::-1]
+    return (
+        _pvalues(unsort(own, order), arrangements, observed),
+        _pvalues(unsort(joint, order), arrangements, observed),
+    )
+
+
+def combined_pvalues(
+    problem: Problem, arrangements: Arrangements, observed: Array, parts: Array
+) -> tuple[Array, Array, Array]:
+    """Each statistic's p-value, the smallest among the `parts` (a mask), and that one's own.
+
+    An arrangement has a p-value as small as the observed one if, and only if, it exceeds an
+    order statistic of some part. So one cut-off per part replaces a rank per arrangement.
+    """
+    counts = np.zeros(observed.shape, np.int64)
+    as_small = np.zeros(len(observed), np.int64)
+    parts = parts & ~np.isnan(observed)
+    total = arrangements.count + _added(arrangements)
+    for units in blocks(len(observed), total * observed.shape[1], _KEPT):
+        null = _Replay(problem, arrangements, units, observed.shape[1])
+        counts[units] = _count_extreme(null, observed[units])
+        fewest = np.where(parts[units], counts[units], arrangements.count).min(axis=1)
+        cutoff = np.full(observed[units].shape, np.inf)
+        for part in np.flatnonzero(parts[units].any(axis=0)):
+            cutoff[:, part] = _cutoff(null, part, observed[units, part], fewest, arrangements)
+        cutoff[~parts[units]] = np.inf
+        for tile, _, statistics in null:
+            as_small[units][tile] += _count((statistics > cutoff[tile, :, None]).any(axis=1))
+    pvalues = _pvalues(counts, arrangements, observed)
+    smallest = np.fmin.reduce(np.where(parts, pvalues, np.nan), axis=1)
+    return pvalues, smallest, np.maximum(_pvalues(as_small, arrangements, smallest), smallest)
+
+
+def resample_tests(
+    problem: Problem,
+    arrangements: Arrangements,
+    observed: Array,
+    names: Sequence[str],
+    parts: Array | None,
+) -> tuple[dict[str, Array], Array | None]:
+    """P-values by name. Given `parts`, they include "combined", whose statistic comes second."""
+    if parts is None:
+        pvalues = tail_pvalues(problem, arrangements, observed)
+        return dict(zip(names, pvalues.T, strict=True)), None
+    pvalues, smallest, combined = combined_pvalues(problem, arrangements, observed, parts)
+    return dict(zip(names, pvalues.T, strict=True), combined=combined), smallest
+
+
+class _Replay:
+    """Null statistics that can be read repeatedly: kept if they fit, or else recomputed."""
+
+    def __init__(self, problem: Problem, arrangements: Arrangements, units: slice, width: int):
+        self._source = (problem, arrangements, units)
+        self._kept: list[_Tile] | None = None
+        if arrangements.count * width <= _KEPT:
+            self._kept = list(_tiles(*self._source))
+
+    def __iter__(self) -> Iterator[_Tile]:
+        return _tiles(*self._source) if self._kept is None else iter(self._kept)
+
+
+def _cutoff(
+    null: _Replay, part: int, observed: Array, fewest: Array, arrangements: Arrangements
+) -> Array:
+    """The value that a statistic must exceed to have a count as low as `fewest`."""
+    added = _added(arrangements)
+    pool = np.empty((len(observed), arrangements.count + added))
+    pool[:, arrangements.count :] = observed[:, None]
+    for units, columns, statistics in null:
+        pool[units, columns] = statistics[:, part]
+    pool.sort(axis=1)
+    place = arrangements.count - 1 - fewest
+    value = pool[np.arange(len(pool)), np.maximum(place, 0)]
+    return np.where(place < 0, -np.inf, -_just_below(-value))
+
+
+def _tiles(problem: Problem, arrangements: Arrangements, units: slice) -> Iterator[_Tile]:
+    """Null statistics, with the units (counted from the first) and arrangements they belong to."""
+    n_units = units.stop - units.start
+    size = min(_DESIGN // problem.depth, 8 * _PRODUCT // problem.width, 1024)
+    done = 0
+    for chunk in arrangements.chunks(max(size, 1)):
+        design = problem.design(chunk)
+        columns = slice(done, done + len(chunk))
+        for tile in blocks(n_units, problem.width * len(chunk), _PRODUCT):
+            chosen = slice(units.start + tile.start, units.start + tile.stop)
+            yield tile, columns, problem.statistics(design, chosen)
+        done = columns.stop
+        report(done / arrangements.count)
+
+
+def _count_extreme(tiles: Iterable[_Tile], observed: Array) -> Array:
+    threshold = _just_below(observed)[:, :, None]
+    counts = np.zeros(observed.shape, np.int64)
+    for units, _, null in tiles:
+        counts[units] += _count(null >= threshold[units])
+    return counts
+
+
+def _count(mask: Array) -> Array:
+    # A chunk has at most 1024 arrangements, and narrow sums are several times faster.
+    return np.asarray(mask.view(np.uint8).sum(axis=-1, dtype=np.uint16))
+
+
+def _just_below(statistic: Array) -> Array:
+    """Statistics that are equal within rounding count as at least as extreme."""
+    return np.asarray(statistic - _TOLERANCE * np.maximum(np.abs(statistic), 1))
+
+
+def _added(arrangements: Arrangements) -> int:
+    """The observed arrangement joins random ones; an enumeration holds it already."""
+    return int(arrangements.method == Method.PERMUTATION)
+
+
+def _pvalues(counts: Array, arrangements: Arrangements, observed: Array) -> Array:
+    added = _added(arrangements)
+    return np.where(np.isnan(observed), np.nan, (counts + added) / (arrangements.count + added))

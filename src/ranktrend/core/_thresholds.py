@@ -1,0 +1,44 @@
+"""Where `method="auto"` enumerates, and where it trusts the large-sample p-value.
+
+The sizes come from the simulation in tests/calibration, which runs both sides of each.
+"""
+
+import numpy as np
+
+from ._intervals import Array
+from ._ranks import tie_runs
+
+EXACT_TIMES = 7
+EXACT_VALUES = 50
+EXACT_ARRANGEMENTS = 20_000
+# States of the walk times values of d. It admits 200 pairs, with or without ties.
+EXACT_WALK = 2 * 10**9
+
+# Longer panels get Holm's adjustment, since joint rearrangements cost times squared.
+STEP_DOWN_TIMES = 200
+
+# Effective sizes: of a series, of the smallest group, and the number of families.
+TREND_SIZE = 30
+GROUP_SIZE = 25
+FAMILIES = 200
+# On a coarse scale a statistic moves in steps, which only far larger samples smooth out.
+COARSE_GROUP_SIZE = 1_000
+COARSE_FAMILIES = 10_000
+_COARSE_SHARE = 0.25
+
+
+def effective_size(scores: Array) -> Array:
+    """Observations per dimension that carry centred scores (..., dimension, observation).
+
+    Several dimensions must be orthogonal and of one length. Untied ranks count n / 1.8, and a
+    few values among many tied ones count as those few.
+    """
+    leverage = np.square(scores, dtype=float).sum(axis=-2)
+    dimensions = np.count_nonzero(scores.any(axis=-1), axis=-1)
+    return np.asarray(leverage.sum(axis=-1) ** 2 / (np.square(leverage).sum(axis=-1) * dimensions))
+
+
+def is_coarse(scores: Array) -> Array:
+    """Whether more than a quarter of a row's scores are one value."""
+    start, stop = tie_runs(np.sort(np.round(scores, 9), axis=-1))
+    return np.asarray((stop - start).max(axis=-1) > _COARSE_SHARE * scores.shape[-1])

@@ -1,0 +1,1 @@
+"""Trend in a panel of variables (Dietz and Killeen)."""

@@ -1,0 +1,49 @@
+"""The exact distribution of one variable's score, with ties."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._batches import buckets
+from .._intervals import Array
+from .._options import orient
+from .._ranks import tie_runs
+
+# Probabilities are carried times this, so that tails near the smallest float keep their digits.
+_SCALE = 1e280
+
+
+def exact_pvalues(series: Array, scores: Array, alternative: str) -> Array:
+    """The p-value of each row's score among all orders of its values."""
+    ordered = np.sort(series, axis=1)
+    start, stop = tie_runs(ordered)
+    leads = (start == np.arange(series.shape[1])) & ~np.isnan(ordered)
+    pvalues = np.empty(len(series))
+    for sizes, rows in buckets(np.sort((stop - start) * leads, axis=1)):
+        cumulative = _cumulative(tuple(sizes[sizes > 0][::-1].tolist()))
+        inversions = (len(cumulative) - 1 - orient(scores[rows], alternative)) // 2
+        pvalues[rows] = cumulative[inversions.astype(np.intp)]
+    return np.minimum(2 * pvalues, 1) if alternative == "two-sided" else pvalues
+
+
+@lru_cache(maxsize=32)
+def _cumulative(tie_sizes: tuple[int, ...]) -> Array:
+    """The chance of at most 0, 1, 2, ... inversions, for tie groups of descending size.
+
+    The generating function is a q-multinomial. Each added value multiplies it by
+    (1 - q^total) / (1 - q^copy). Subtraction ruins the upper half, so that is a mirror image.
+    """
+    total = tie_sizes[0]
+    weights = np.array([_SCALE])
+    for size in tie_sizes[1:]:
+        for copy in range(1, size + 1):
+            total += 1
+            length = len(weights) + total - copy
+            half = (length + 1) // 2
+            lower = np.zeros(-(-half // copy) * copy)
+            lower[: min(half, len(weights))] = weights[:half]
+            lower[total:] -= lower[:-total].copy()
+            lower = lower.reshape(-1, copy).cumsum(axis=0).ravel()[:half] * (copy / total)
+            weights = np.concatenate([lower, lower[: length - half][::-1]])
+    cumulative = np.cumsum(weights)
+    return np.asarray(cumulative / cumulative[-1])

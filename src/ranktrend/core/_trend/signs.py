@@ -1,0 +1,161 @@
+"""Mann's scores and their exact covariance, from the signs of all pairs of times."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from .._batches import SLAB, TILE, blocks
+from .._intervals import Array, Intervals
+from .._ranks import order_counts, rank_bounds, tie_runs
+from .inversions import NEVER_ABOVE, NEVER_BELOW, count_inversions
+
+# Up to here one float32 product gives the whole covariance.
+_SHORT = 40
+# Beyond this, counting inversions beats comparing all pairs of one series.
+_LONG = 250
+
+
+def count_pairs(n: int) -> int:
+    return n * (n - 1) // 2
+
+
+def pair_signs(panel: Intervals, lags: Sequence[int] | None = None) -> Array:
+    """The signs of panels (unit, time, variable), as (unit, pair, variable), lag by lag."""
+    n_units, n, n_variables = panel.shape
+    lags = range(1, n) if lags is None else lags
+    rises, falls = np.empty((2, n_units, sum(n - lag for lag in lags), n_variables), bool)
+    start = 0
+    for lag in lags:
+        pairs = slice(start, start + n - lag)
+        np.greater(panel.low[:, lag:], panel.high[:, :-lag], out=rises[:, pairs])
+        np.less(panel.high[:, lag:], panel.low[:, :-lag], out=falls[:, pairs])
+        start = pairs.stop
+    return np.asarray(rises.view(np.int8) - falls.view(np.int8))
+
+
+def mann_scores(series: Intervals) -> Array:
+    """The score of each row."""
+    n_series, n = series.shape
+    if n > _LONG:
+        decided = order_counts(series)[0].sum(axis=1)
+        return np.asarray(decided - 2.0 * count_inversions(*integer_bounds(series)))
+    scores = np.zeros(n_series)
+    for rows in blocks(n_series, n, TILE):
+        for signs in _signs_in_parts(series[None, rows].swap()):
+            scores[rows] += signs[0].sum(axis=0, dtype=np.int16)
+    return scores
+
+
+def score_variances(series: Intervals, ordered: Array, count: Array) -> tuple[Array, Array]:
+    """Each row's variance and its number of untied pairs; `ordered` is the sorted lower ends."""
+    decided = count * (count - 1) / 2
+    squares = (count**3 - count) / 3
+    same = ordered[:, 1:] == ordered[:, :-1]
+    if series.upper is not None:
+        below, above = order_counts(series)
+        decided, squares = below.sum(axis=1), np.square(below - above).sum(axis=1)
+    elif same.any():
+        tied = np.flatnonzero(same.any(axis=1))
+        start, stop = tie_runs(ordered[tied])
+        run = stop - start
+        decided[tied] -= (run - 1).sum(axis=1) / 2
+        squares[tied] -= (run * run - 1).sum(axis=1) / 3
+    return (decided + squares) / 3, decided
+
+
+def sign_moments(panel: Intervals) -> tuple[Array, Array, Array]:
+    """The scores K, the integers 3Σ, and the net ranks D as (unit, variable, time)."""
+    if panel.shape[1] <= _SHORT:
+        return _short_moments(panel)
+    n_units, n, n_variables = panel.shape
+    series = panel.swap()
+    below, above = order_counts(series)
+    net = (below - above).astype(float)
+    gram = net @ net.swapaxes(1, 2)
+    # Rough nanoseconds per variable for the two routes, which give the same integers.
+    if count_pairs(n) * (1 + n_variables / 50) > (n_variables + 1) * (100 * n + 10**5 / n_units):
+        scores = mann_scores(series.reshape(-1, n)).reshape(n_units, n_variables)
+        gram[:, range(n_variables), range(n_variables)] += below.sum(axis=2)
+        bounds = rank_bounds(series)
+        for i, j in combinations(range(n_variables), 2):
+            gram[:, i, j] += _concordance(bounds[:, i], bounds[:, j])
+            gram[:, j, i] = gram[:, i, j]
+        return scores, gram, net
+    scores = np.zeros((n_units, n_variables))
+    for signs in _signs_in_parts(panel):
+        floats = signs.astype(np.float32)
+        scores += np.ones(floats.shape[1], np.float32) @ floats
+        gram += floats.swapaxes(1, 2) @ floats
+    return scores, gram, net
+
+
+def integer_bounds(series: Intervals) -> tuple[Array, Array]:
+    """The rows as the two arguments of `count_inversions`."""
+    return _fill_gaps(rank_bounds(series))
+
+
+def _fill_gaps(bounds: Intervals) -> tuple[Array, Array]:
+    present = bounds.present
+    return (
+        np.where(present, bounds.low, NEVER_ABOVE).astype(np.int32),
+        np.where(present, bounds.high, NEVER_BELOW).astype(np.int32),
+    )
+
+
+def _signs_in_parts(panel: Intervals) -> Iterator[Array]:
+    n_units, n, n_variables = panel.shape
+    for lags in blocks(n - 1, n_units * n * n_variables, 4 * SLAB):
+        yield pair_signs(panel, range(lags.start + 1, lags.stop + 1))
+
+
+def _short_moments(panel: Intervals) -> tuple[Array, Array, Array]:
+    n_units, n, n_variables = panel.shape
+    n_pairs = count_pairs(n)
+    scores = np.empty((n_units, n_variables))
+    gram = np.empty((n_units, n_variables, n_variables), np.float32)
+    net = np.empty((n_units, n, n_variables), np.float32)
+    for units in blocks(n_units, (n_pairs + n) * n_variables, 4 * TILE):
+        signs = pair_signs(panel[units])
+        stacked = np.empty((len(signs), n_pairs + n + 1, n_variables), np.float32)
+        stacked[:, :n_pairs] = signs
+        sums = _summing_matrix(n) @ stacked[:, :n_pairs]
+        stacked[:, n_pairs:] = sums
+        net[units], scores[units] = sums[:, :n], sums[:, n]
+        # Two distinct arrays keep numpy from the symmetric routine, which is slow when small.
+        np.matmul(stacked[:, :-1].swapaxes(1, 2), stacked[:, :-1].copy(), out=gram[units])
+    return scores, gram, net.swapaxes(1, 2)
+
+
+@lru_cache(maxsize=_SHORT)
+def _summing_matrix(n: int) -> Array:
+    """Turns the signs of all pairs into each time's net rank and, in the last row, the score."""
+    eye = np.eye(n, dtype=np.float32)
+    incidence = np.concatenate([eye[:0], *(eye[lag:] - eye[:-lag] for lag in range(1, n))])
+    return np.vstack([incidence.T, np.ones((1, count_pairs(n)), np.float32)])
+
+
+def _concordance(first: Intervals, second: Intervals) -> Array:
+    """Concordant minus discordant pairs of two series of whole numbers, for each unit."""
+    both = first.present & second.present
+    first, second = first.where(both), second.where(both)
+    top = 2 * first.shape[1]
+    mirrored = Intervals(top - second.high, None if second.upper is None else top - second.low)
+    return np.asarray(_discordant(first, mirrored) - _discordant(first, second))
+
+
+def _discordant(first: Intervals, second: Intervals) -> Array:
+    """The pairs where `first` surely rises and `second` surely falls."""
+    earlier, later = _fill_gaps(second)
+    if first.upper is None:
+        # Within a tie of `first`, ascending order of `second` adds no inversion.
+        keys = first.low * 2.0**30 + earlier
+    else:
+        # Each value enters twice: as the later of a pair at its lower end, as the earlier at its
+        # upper end.
+        keys = np.hstack([first.low, first.upper + 0.5])
+        earlier = np.hstack([np.full_like(earlier, NEVER_ABOVE), earlier])
+        later = np.hstack([later, np.full_like(later, NEVER_BELOW)])
+    order = np.argsort(keys, axis=1)
+    return count_inversions(*(np.take_along_axis(ends, order, 1) for ends in (earlier, later)))
