@@ -1,1 +1,30 @@
+"""Rank tests for repeated measurements, on pandas and xarray objects.
+
+Importing the package adds the `.ranktrend` accessor. `python -m ranktrend` gives a tour.
+"""
+
+from . import _accessors, core, datasets
+from ._functions.adjust import adjust
+from ._functions.growth import growth, growth_by_time, growth_pairwise
+from ._functions.intrapair import intrapair
+from ._functions.trend import compare_trends, trend, trend_by_variable, trend_covariance
+from ._reading.messages import RankTrendWarning
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "RankTrendWarning",
+    "adjust",
+    "compare_trends",
+    "core",
+    "datasets",
+    "growth",
+    "growth_by_time",
+    "growth_pairwise",
+    "intrapair",
+    "trend",
+    "trend_by_variable",
+    "trend_covariance",
+]
+
+_accessors.register()

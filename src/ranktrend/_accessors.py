@@ -1,0 +1,53 @@
+"""The `.ranktrend` accessor: each method is the function of that name, with the data filled in."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import pandas_flavor
+import xarray as xr
+
+from ._functions import adjust, growth, intrapair, trend
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+class _Holder:
+    def __init__(self, data: Any) -> None:
+        self._data = data
+
+
+def _method(
+    function: Callable[Concatenate[Any, Arguments], Returned],
+) -> Callable[Concatenate[_Holder, Arguments], Returned]:
+    @functools.wraps(function)
+    def method(self: _Holder, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        return function(self._data, *args, **kwargs)
+
+    return method
+
+
+class Accessor(_Holder):
+    """Rank tests for repeated measurements. Each method is also a function in `ranktrend`."""
+
+    trend_by_variable = _method(trend.trend_by_variable)
+    trend_covariance = _method(trend.trend_covariance)
+    compare_trends = _method(trend.compare_trends)
+    trend = _method(trend.trend)
+    growth_by_time = _method(growth.growth_by_time)
+    growth_pairwise = _method(growth.growth_pairwise)
+    growth = _method(growth.growth)
+    intrapair = _method(intrapair.intrapair)
+    adjust = _method(adjust.adjust)
+
+
+def register() -> None:
+    decorators: list[Any] = [
+        pandas_flavor.register_dataframe_accessor,
+        pandas_flavor.register_dataframe_groupby_accessor,
+        xr.register_dataset_accessor,
+        xr.register_dataarray_accessor,
+    ]
+    for decorator in decorators:
+        decorator("ranktrend")(Accessor)

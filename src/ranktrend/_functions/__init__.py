@@ -1,0 +1,1 @@
+"""The public functions: roles and options in, a labelled result out. No arithmetic."""

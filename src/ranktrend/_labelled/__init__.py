@@ -1,0 +1,1 @@
+"""Labels to codes and dense blocks, and arrays back to labelled results. No statistics."""

@@ -1,0 +1,48 @@
+"""From a function call to the adapter for its kind of data."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from pandas.api.typing import DataFrameGroupBy
+
+from ..core._progress import progress_bar
+from .analyses import Analysis
+from .arrays import analyse_array
+from .frames import analyse_frame
+from .groupby import split_groupby
+from .lazy_frames import analyse_lazy_frame
+from .request import Request
+
+
+def analyse(analysis: Analysis, arguments: Mapping[str, Any]) -> Any:
+    """Run an analysis on the arguments of its public function."""
+    data = arguments["data"]
+    request = Request.read(analysis, {k: v for k, v in arguments.items() if k != "data"})
+    if is_lazy_frame(data):
+        return analyse_lazy_frame(data, request)
+    is_array = isinstance(data, xr.Dataset | xr.DataArray)
+    with progress_bar(request.progress, analysis.name):
+        if is_array:
+            return analyse_array(data, request)
+        frame, groupers = as_frame(data)
+        return analyse_frame(frame, request, groupers)
+
+
+def as_frame(data: Any) -> "tuple[pd.DataFrame, list[pd.Series[Any]]]":
+    if isinstance(data, DataFrameGroupBy):
+        return split_groupby(data)
+    if isinstance(data, pd.DataFrame):
+        return data, []
+    raise TypeError(
+        "data must be a DataFrame, a DataFrameGroupBy, a Dataset or a DataArray, not "
+        f"{type(data).__name__}. Use .to_frame() on a Series, and ranktrend.core for arrays."
+    )
+
+
+def is_lazy_frame(data: Any) -> bool:
+    # Nobody holds a dask frame without having imported dask.
+    module = sys.modules.get("dask.dataframe")
+    return module is not None and isinstance(data, module.DataFrame)

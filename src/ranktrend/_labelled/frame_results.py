@@ -1,0 +1,55 @@
+"""Result arrays as a pandas frame, or as a Series where there is one row and no key."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from .._reading.keys import Key, compress
+from ..core._intervals import Array
+from ..core._notes import Method, describe
+from ..core._results import Columns
+from .request import Request
+
+
+def label_rows(columns: Columns, keys: list[Key], request: Request) -> Any:
+    result: pd.DataFrame | pd.Series[Any]
+    if request.analysis.result is None:
+        variables = keys[-1].labels
+        names = pd.Index(variables.tolist(), tupleize_cols=False)
+        result = pd.DataFrame(columns["covariance"], index=_index(keys), columns=names)
+    else:
+        data: dict[str, Any] = dict(columns)
+        data["pvalue_method"] = _words(columns["pvalue_method"], _method_name)
+        data["note"] = _words(columns["note"], describe)
+        if keys or request.partial:
+            result = pd.DataFrame(data, index=_index(keys) if keys else None, copy=False)
+        else:
+            result = pd.Series({name: column.tolist()[0] for name, column in data.items()})
+    result.attrs = request.attrs
+    return result
+
+
+def _method_name(code: int) -> str:
+    return Method(code).name.lower() if code else ""
+
+
+def _words(codes: Array, word: Callable[[int], str]) -> Any:
+    which, distinct = pd.factorize(codes)
+    # The extra word makes pandas infer its text dtype for an empty result too.
+    words = pd.Series([*(word(int(code)) for code in distinct), ""])
+    return (words.to_numpy() if words.dtype == object else words.array).take(which)
+
+
+def _index(keys: list[Key]) -> pd.Index[Any]:
+    if len(keys) == 1:
+        return keys[0].labels.take(keys[0].codes)
+    codes, used = zip(*(compress(key.codes, len(key.labels)) for key in keys), strict=True)
+    return pd.MultiIndex(
+        levels=[key.labels.take(own) for key, own in zip(keys, used, strict=True)],
+        codes=codes,
+        names=[key.labels.name for key in keys],
+        verify_integrity=False,
+    )

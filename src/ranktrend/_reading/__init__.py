@@ -1,0 +1,1 @@
+"""Columns as users have them, read into numbers and codes. pandas and xarray share this."""

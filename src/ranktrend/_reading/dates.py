@@ -1,0 +1,101 @@
+"""Dates written as text. A column is read only if one reading fits all of it."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from .messages import some
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name: number
+    for number, month in enumerate(_MONTH_NAMES.split(), 1)
+    for name in (month, month[:3], month[:4])
+}
+
+_CLOCK = (
+    r"(?:(?:[t:]|,? )(?P<hour>\d{1,2})"
+    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?)?"
+    r" ?(?P<half>am|pm)? ?(?P<zone>z|utc|[+-]\d\d(?::?\d\d)?)?)?"
+)
+_DAY, _MONTH, _YEAR = r"(?P<day>\d{1,2})", r"(?P<month>\d{1,2})", r"(?P<year>\d{4}|\d\d)"
+_NAME, _MARK = rf"(?P<month>{'|'.join(_MONTHS)})\.?", r"(?:[-/]|\. ?)"
+_ISO = rf"(?P<year>\d{{4}})-{_MONTH}-{_DAY}{_CLOCK}"
+_UNAMBIGUOUS = (
+    rf"(?P<year>\d{{4}}){_MARK}{_MONTH}{_MARK}{_DAY}{_CLOCK}",
+    rf"{_DAY}\.?[- /]?{_NAME}[- /]?{_YEAR}{_CLOCK}",
+    rf"{_NAME} {_DAY},? (?P<year>\d{{4}}){_CLOCK}",
+)
+
+
+def _compile(*patterns: str) -> list[re.Pattern[str]]:
+    return [re.compile(pattern, re.ASCII) for pattern in patterns]
+
+
+_READINGS = {
+    "day first": _compile(*_UNAMBIGUOUS, rf"{_DAY}{_MARK}{_MONTH}{_MARK}{_YEAR}{_CLOCK}"),
+    "month first": _compile(*_UNAMBIGUOUS, rf"{_MONTH}{_MARK}{_DAY}{_MARK}{_YEAR}{_CLOCK}"),
+    "year first": _compile(rf"(?P<year>\d\d)[-/]{_MONTH}[-/]{_DAY}{_CLOCK}"),
+    "months": _compile(rf"(?P<year>\d{{4}})-(?P<month>\d\d)", rf"{_NAME}[- ]?(?P<year>\d{{4}})"),
+}
+_ISO_ONLY = {"ISO": _compile(_ISO)}
+_FIX = "Convert the column with pd.to_datetime(..., format=...)."
+
+
+def looks_like_date(text: str) -> bool:
+    return any(pattern.fullmatch(text) for reading in _READINGS.values() for pattern in reading)
+
+
+def parse_dates(texts: Sequence[str], partial: bool) -> "pd.Index[Any]":
+    """Read tidied texts. A `partial` column must be in ISO form."""
+    fitting: dict[str, list[pd.Timestamp]] = {}
+    fewest_misfits = list(texts)
+    for name, patterns in (_ISO_ONLY if partial else _READINGS).items():
+        parsed = [_parse(text, patterns) for text in texts]
+        dates = [date for date in parsed if date is not None]
+        if len(dates) == len(texts) and dates not in fitting.values():
+            fitting[name] = dates
+        misfits = [text for text, date in zip(texts, parsed, strict=True) if date is None]
+        fewest_misfits = min(fewest_misfits, misfits, key=len)
+        if name in fitting and all(_READINGS["day first"][0].fullmatch(text) for text in texts):
+            break
+    if not fitting:
+        rule = "on dask only ISO dates are read" if partial else "no one date format fits them all"
+        raise ValueError(f"{rule}: see {some(fewest_misfits)}. {_FIX}")
+    if len(fitting) > 1:
+        raise ValueError(f"{some(texts)} are ambiguous: {' or '.join(fitting)}? {_FIX}")
+    (dates,) = fitting.values()
+    zoned = {date.tzinfo is not None for date in dates}
+    if len(zoned) > 1:
+        raise ValueError(f"some dates have a time zone and others have none. {_FIX}")
+    return pd.Index(pd.to_datetime(dates, utc=zoned == {True}))
+
+
+def _parse(text: str, patterns: list[re.Pattern[str]]) -> pd.Timestamp | None:
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
+    if match is None:
+        return None
+    parts = {name: part for name, part in match.groupdict().items() if part is not None}
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 2000 if year < 69 else 1900
+    hour, minute, second = (int(parts.get(name, 0)) for name in ("hour", "minute", "second"))
+    if "half" in parts:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (parts["half"] == "pm")
+    month = _MONTHS.get(parts["month"]) or int(parts["month"])
+    try:
+        moment = datetime(year, month, int(parts.get("day", 1)), hour, minute, second).isoformat()
+        fraction = f".{parts['fraction']}" if "fraction" in parts else ""
+        zone = parts.get("zone", "").replace("utc", "z").upper()
+        date = pd.Timestamp(moment + fraction + zone)
+        date.as_unit("ns")  # Years that no study has are typing errors.
+    except ValueError:
+        return None
+    return date

@@ -1,0 +1,135 @@
+"""Labels as sorted integer codes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core._intervals import Array
+from .messages import show, warn
+
+
+class Key(NamedTuple):
+    """Positions in `labels`, which are sorted and carry the column's name; -1 for no label."""
+
+    codes: Array
+    labels: pd.Index[Any]
+
+    def take(self, rows: Array) -> Key:
+        return Key(self.codes[rows], self.labels)
+
+
+def distinct_values(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
+    """Codes, -1 for missing, and the values that occur. Categories keep their order."""
+    column = without_arrow_dictionary(column)
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        shifted, used = compress(column.cat.codes.to_numpy(np.intp) + 1, len(dtype.categories) + 1)
+        labels = pd.Categorical.from_codes(used[used > 0] - 1, dtype=dtype)
+        return shifted - int(0 in used[:1]), pd.CategoricalIndex(labels)
+    if isinstance(dtype, np.dtype) and dtype.kind == "i" and len(column):
+        numbers = column.to_numpy()
+        least, span = int(numbers.min()), int(numbers.max()) - int(numbers.min()) + 1
+        if span <= len(numbers):
+            codes, used = compress(np.subtract(numbers, least, dtype=np.intp), span)
+            return codes, pd.Index((used + least).astype(dtype))
+    try:
+        return pd.factorize(column)
+    except TypeError:
+        raise ValueError(
+            f"Column {show(column.name)} holds lists or other containers. "
+            "Give each value its own row, for example with df.explode."
+        ) from None
+
+
+def without_arrow_dictionary(column: pd.Series[Any]) -> pd.Series[Any]:
+    """Arrow's dictionary type is a categorical."""
+    if not hasattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered"):
+        return column
+    import pyarrow
+
+    return pd.Series(pyarrow.array(column).to_pandas(), name=column.name)
+
+
+def is_ordered(values: pd.Series[Any] | pd.Index[Any]) -> bool:
+    return isinstance(values.dtype, pd.CategoricalDtype) and bool(values.dtype.ordered)
+
+
+def recode(codes: Array, meanings: pd.Index[Any], name: Any, sort: bool = True) -> Key:
+    """Merge the codes whose meanings are equal, and drop those whose meaning is missing."""
+    merged, labels = pd.factorize(meanings, sort=sort)
+    if not np.array_equal(merged, np.arange(len(merged))):
+        codes = np.append(merged, -1)[codes]
+    return Key(codes, labels.set_names([name]))
+
+
+def read_key(column: pd.Series[Any], role: str) -> Key:
+    """Surrounding spaces make no new label, and a blank is no label."""
+    codes, distinct = distinct_values(column)
+    categorical = isinstance(distinct, pd.CategoricalIndex)
+    plain = pd.Index(np.asarray(distinct)) if categorical else distinct
+    kind = pd.api.types.infer_dtype(plain) if plain.dtype.kind in "OU" else ""
+    if kind not in ("string", "mixed", "mixed-integer"):
+        return recode(codes, distinct, column.name)
+    labels = plain.tolist()
+    if kind != "string" and not any(isinstance(label, str) for label in labels):
+        return recode(codes, distinct, column.name)
+    texts = [as_text(label) for label in labels]
+    _warn_of_case(texts, role, column.name)
+    if texts != labels or "" in texts:
+        distinct = pd.Index([text or None for text in texts])
+        if categorical:
+            order = distinct.dropna().unique()
+            distinct = pd.CategoricalIndex(distinct, categories=order, ordered=is_ordered(column))
+    return recode(codes, distinct, column.name)
+
+
+def as_text(label: Any) -> str:
+    """A label among text labels: 1, 1.0 and " 1" are one."""
+    if isinstance(label, str):
+        return label.strip()
+    return str(int(float(label)) if isinstance(label, float) and label.is_integer() else label)
+
+
+def has_order(labels: pd.Index[Any]) -> bool:
+    """Whether the order of the labels means something, which that of plain text does not."""
+    if is_ordered(labels) or labels.dtype.kind in "biufmM":
+        return True
+    return all(isinstance(label, Real) for label in labels) and list(labels) == sorted(labels)
+
+
+def _warn_of_case(texts: list[str], role: str, name: Any) -> None:
+    spellings: dict[str, str] = {}
+    for text in texts:
+        first = spellings.setdefault(text.casefold(), text)
+        if first != text:
+            warn(
+                f"{role}: {show(first)} and {show(text)} in column {show(name)} differ only in "
+                "case and are kept apart. To merge them, apply .str.upper() to the column."
+            )
+            return
+
+
+def compress(codes: Array, size: int) -> tuple[Array, Array]:
+    """Renumber codes below `size` without gaps, in order. Also return the codes that occur."""
+    if size > 4 * len(codes) + 1024:
+        return pd.factorize(codes, sort=True)
+    occurs = np.zeros(size, bool)
+    occurs[codes] = True
+    return codes if occurs.all() else (np.cumsum(occurs) - 1)[codes], np.flatnonzero(occurs)
+
+
+def combine(keys: Sequence[Key], n_rows: int) -> tuple[Array, int, list[Key]]:
+    """A code for each row's combination of keys, their number, and the keys of each."""
+    codes, count = np.zeros(n_rows, np.intp), 1
+    parts: list[Key] = []
+    for key in keys:
+        size = max(len(key.labels), 1)
+        codes, used = compress(codes * size + key.codes if parts else key.codes, count * size)
+        parts = [part.take(used // size) for part in parts] + [Key(used % size, key.labels)]
+        count = len(used)
+    return codes, count, parts

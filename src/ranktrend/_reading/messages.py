@@ -1,0 +1,65 @@
+"""Wording that the errors and warnings share."""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+
+class RankTrendWarning(UserWarning):
+    """Something about the data or the result deserves a look."""
+
+    __module__ = "ranktrend"
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("ranktrend."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, RankTrendWarning, stacklevel=level)
+
+
+def warn_of_missing_keys(count: int, names: Iterable[Any]) -> None:
+    if count:
+        rows = "1 row has" if count == 1 else f"{count:,} rows have"
+        warn(f"{rows} a value but no key in {some(names)}: left out.")
+
+
+def show(value: Any) -> str:
+    plain = value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value
+    text = repr(plain) if isinstance(plain, str | tuple) else str(plain)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def some(values: Iterable[Any], most: int = 3) -> str:
+    """The first few values, and how many more there are."""
+    listed = list(values)
+    shown = ", ".join(show(value) for value in listed[:most])
+    return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+def way_to_order(name: Any) -> str:
+    column = f"df[{show(name)}]"
+    return f"{column} = pd.Categorical({column}, categories=[...], ordered=True)"
+
+
+class Complaints:
+    """Gathers the errors of several columns, to report them all at once."""
+
+    def __init__(self) -> None:
+        self._messages: list[str] = []
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            self._messages.append(str(error))
+
+    def raise_any(self) -> None:
+        if self._messages:
+            raise ValueError("\n".join(dict.fromkeys(self._messages)))
