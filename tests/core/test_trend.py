@@ -32,7 +32,9 @@ def test_every_test_equals_enumeration(panel):
             assert not result.pvalue_method[place]
             continue
         assert abs(result.statistic[place]) == pytest.approx(null[test][0], abs=1e-9)
-        assert result.pvalue[place] == pytest.approx(literal.share_at_least(null[test], null[test][0]))
+        assert result.pvalue[place] == pytest.approx(
+            literal.share_at_least(null[test], null[test][0])
+        )
     assume(null)
     assert result.dof.tolist() == [rank, 0, 0, 0, 0]
     names = ["max", "squares"] + ["quadratic"] * bool(result.n_times[0] >= 2 * rank)
@@ -48,7 +50,9 @@ def test_directions_equal_enumeration(panel, alternative):
     result = core.trend(panel[0], ["max", "sum"], alternative=alternative, upper=panel[1])
     for place, test in enumerate(["max", "sum"]):
         assert literal.turn(result.statistic[place], alternative) == pytest.approx(null[test][0])
-        assert result.pvalue[place] == pytest.approx(literal.share_at_least(null[test], null[test][0]))
+        assert result.pvalue[place] == pytest.approx(
+            literal.share_at_least(null[test], null[test][0])
+        )
 
 
 @given(panels(), alternatives)
@@ -127,7 +131,8 @@ def test_infinite_values_are_extremes(n):
 
 
 @pytest.mark.parametrize(
-    "tie_sizes", [[1] * 170, [250, 250], [100] * 5, [497, 2, 1], [5] * 30, [60, 40] + [1] * 60]
+    "tie_sizes",
+    [[1] * 170, [250, 250], [200, 200], [100] * 5, [497, 2, 1], [5] * 30, [60, 40] + [1] * 60],
 )
 def test_one_variable_is_exact_far_into_the_tail(tie_sizes):
     cumulative = np.cumsum(literal.inversion_counts(tie_sizes))

@@ -163,6 +163,6 @@ def growth_pairwise(
     ...     time="Time", subject="Chick", group="Diet", value="weight", control=1
     ... )
     >>> result.query("pvalue_fwer < 0.05").index.tolist()
-    [(1, 3), (1, 4)]
+    [(1, 2), (1, 3), (1, 4)]
     """
     return analyse(analyses.GROWTH_PAIRWISE, locals())

@@ -61,7 +61,8 @@ def intrapair(
     Examples
     --------
     >>> import ranktrend
-    >>> result = ranktrend.datasets.galton().ranktrend.intrapair(group="family", value="childHeight")
+    >>> children = ranktrend.datasets.galton()
+    >>> result = children.ranktrend.intrapair(group="family", value="childHeight")
     >>> result.n_groups, round(result.concordance, 4)
     (172, 0.7038)
     """

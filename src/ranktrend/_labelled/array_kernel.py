@@ -66,7 +66,7 @@ class Kernel:
         n_units = math.prod(batch)
         values = values.reshape(n_units, n, n_variables)
         key, positions = self._read_times(time)
-        codes = key.codes.reshape(time.shape)
+        codes: Array = key.codes.reshape(time.shape)
         shared = codes.size == n
         codes = codes.reshape(1, n) if shared else np.broadcast_to(codes, (*batch, n))
         codes = codes.reshape(1 if shared else n_units, n)

@@ -179,7 +179,9 @@ def _read_bounds(
         stacks = []
         for names in columns.values():
             parts = [read[name][end] for name in names]
-            parts += [parts[0] * np.nan] * (n_members - len(parts)) if len(parts) < n_members else []
+            parts += (
+                [parts[0] * np.nan] * (n_members - len(parts)) if len(parts) < n_members else []
+            )
             stacks.append(xr.Variable.concat(parts, MEMBER) if MEMBER in role_dims else parts[0])
         bounds.append(xr.DataArray(_stack(stacks) if listed else stacks[0]))
     if listed:
@@ -191,7 +193,8 @@ def _read_bounds(
 def _stack(variables: list[xr.Variable]) -> xr.Variable:
     if any(set(variable.dims) != set(variables[0].dims) for variable in variables):
         raise ValueError("value: the data variables in the list must have the same dimensions.")
-    return xr.Variable.concat(variables, "variable")
+    stacked: xr.Variable = xr.Variable.concat(variables, "variable")
+    return stacked
 
 
 def _read_variable(array: xr.DataArray, role_dims: list[Hashable]) -> list[xr.Variable]:

@@ -117,7 +117,7 @@ def _read_group(group: xr.DataArray, needed: bool) -> tuple[xr.Variable, pd.Inde
 
 def _decode(key: Key, meanings: Array, like: xr.DataArray) -> xr.Variable:
     decoded = pd.api.extensions.take(meanings, key.codes, allow_fill=True)
-    return xr.Variable(like.dims, decoded.reshape(like.shape))
+    return xr.Variable(like.dims, np.asarray(decoded).reshape(like.shape))
 
 
 def _subject_labels(roles: ArrayRoles, sizes: dict[Hashable, int]) -> Key:
@@ -148,14 +148,10 @@ def _coords_along(roles: ArrayRoles, dims: list[Hashable]) -> dict[Hashable, xr.
 
 def _with_indexes(roles: ArrayRoles, coords: dict[Hashable, xr.Variable]) -> xr.Coordinates:
     """The coordinates, with a stacked dimension's own index kept."""
-    stacked = [
-        name
-        for name, index in roles.source.indexes.items()
-        if isinstance(index, pd.MultiIndex) and name in coords and name in roles.source.dims
-    ]
     result = xr.Coordinates()
-    for dim in stacked:
-        result.update(xr.Coordinates.from_pandas_multiindex(roles.source.indexes[dim], dim))
+    for dim, index in roles.source.indexes.items():
+        if isinstance(index, pd.MultiIndex) and dim in coords and dim in roles.source.dims:
+            result.update(xr.Coordinates.from_pandas_multiindex(index, dim))
     return result.assign({name: c for name, c in coords.items() if name not in result})
 
 

@@ -40,7 +40,9 @@ def analyse_frame(
         + [labels.name for labels in row_labels]
     )
     options = bind_options(request, table.labels("time"), table.labels("group"))
-    packed = Packed(table, unit_roles, analysis.axes, request.duplicates, request.has_options_by_time)
+    packed = Packed(
+        table, unit_roles, analysis.axes, request.duplicates, request.has_options_by_time
+    )
     copies = len(table.variables) if wide_level else 1
     n_columns = len(row_labels[0]) if analysis.result is None else 0
 
@@ -111,7 +113,11 @@ def _flatten(columns: Columns, ids: Array, held: Array, codes: list[Array]) -> _
     def rows(array: Array) -> Array:
         if array.ndim == 1:
             return array[chosen]
-        whole = np.broadcast_to(array, held.shape + array.shape[2:]) if array.shape[:2] != held.shape else array
+        whole = (
+            np.broadcast_to(array, held.shape + array.shape[2:])
+            if array.shape[:2] != held.shape
+            else array
+        )
         return whole.reshape(held.size, *array.shape[2:])[chosen]
 
     return {name: rows(c) for name, c in columns.items()}, rows(ids), [rows(c) for c in codes]
@@ -155,7 +161,9 @@ def _summarise(table: Table, request: Request) -> Table:
     columns, units, codes = _join(pieces)
     parts = iter(packed.unit_keys)
     keys = {role: [next(parts).take(units) for _ in table.keys[role]] for role in roles}
-    keys["variable"] = [Key(c, k.labels) for c, k in zip(codes, table.keys["variable"], strict=True)]
+    keys["variable"] = [
+        Key(c, k.labels) for c, k in zip(codes, table.keys["variable"], strict=True)
+    ]
     values = Intervals(columns["low"], columns["high"]).reshape(len(units), len(table.variables))
     return replace(table, keys={**keys, "time": []}, values=values)
 

@@ -30,10 +30,10 @@ class Weights:
         codes = np.unique(block.groups)
         table = self.table if self.table.ndim == 1 else self.table[:, codes]
         lacking = np.isnan(table if table.ndim == 2 else table[:, None])
-        lacking &= block.values.present.any(axis=(0, 1))[:, None]
+        lacking &= np.any(block.values.present, axis=(0, 1))[:, None]
         if lacking.any():
-            times, groups = self.times[lacking.any(axis=1)], self.groups[codes]
-            where = f" and group {some(groups[lacking.any(axis=0)])}" if table.ndim == 2 else ""
+            times, groups = self.times[np.any(lacking, axis=1)], self.groups[codes]
+            where = f" and group {some(groups[np.any(lacking, axis=0)])}" if table.ndim == 2 else ""
             raise ValueError(
                 f"weights: there is none for time {some(times)}{where}. "
                 "Give every time a weight, 0 if it should not count."
@@ -56,8 +56,7 @@ def bind_options(
 
 
 def check_group_order(request: Request, groups: pd.Index[Any]) -> None:
-    tests = request.tests or [request.options.get("test")]
-    if "ordered" in tests and not has_order(groups):
+    if "ordered" in (request.tests or [str(request.options.get("test"))]) and not has_order(groups):
         raise ValueError(
             f"group: test='ordered' needs groups with an order, and {some(groups)} have none. "
             f"Use one numeric column, or give the order:\n{way_to_order(groups.name)}"

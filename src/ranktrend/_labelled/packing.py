@@ -57,7 +57,9 @@ class Axis:
         """The label at each place, in one row for all units if they share the axis."""
         if self.shared:
             return np.arange(length)[None]
-        return np.asarray(self._entries[1][self._starts[units, None] + np.arange(length)] % self.n_labels)
+        return np.asarray(
+            self._entries[1][self._starts[units, None] + np.arange(length)] % self.n_labels
+        )
 
     def occurs(self, units: Array, length: int) -> Array:
         """Which places have a row in the table, (unit, place)."""

@@ -116,7 +116,11 @@ def refuse_shared_names(roles: Mapping[str, Sequence[Hashable]]) -> None:
     for role, names in roles.items():
         for name in names:
             if name in used:
-                where = f"twice as `{role}`" if used[name] == role else f"as `{used[name]}` and `{role}`"
+                where = (
+                    f"twice as `{role}`"
+                    if used[name] == role
+                    else f"as `{used[name]}` and `{role}`"
+                )
                 raise ValueError(f"{role}: {show(name)} is given {where}. Give it one role.")
             used[name] = role
 

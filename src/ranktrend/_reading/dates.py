@@ -41,7 +41,7 @@ _READINGS = {
     "day first": _compile(*_UNAMBIGUOUS, rf"{_DAY}{_MARK}{_MONTH}{_MARK}{_YEAR}{_CLOCK}"),
     "month first": _compile(*_UNAMBIGUOUS, rf"{_MONTH}{_MARK}{_DAY}{_MARK}{_YEAR}{_CLOCK}"),
     "year first": _compile(rf"(?P<year>\d\d)[-/]{_MONTH}[-/]{_DAY}{_CLOCK}"),
-    "months": _compile(rf"(?P<year>\d{{4}})-(?P<month>\d\d)", rf"{_NAME}[- ]?(?P<year>\d{{4}})"),
+    "months": _compile(r"(?P<year>\d{4})-(?P<month>\d\d)", rf"{_NAME}[- ]?(?P<year>\d{{4}})"),
 }
 _ISO_ONLY = {"ISO": _compile(_ISO)}
 _FIX = "Convert the column with pd.to_datetime(..., format=...)."

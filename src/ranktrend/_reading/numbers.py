@@ -53,13 +53,14 @@ def parse_numbers(texts: Sequence[str], partial: bool) -> Intervals:
         raise NotNumbersError(np.flatnonzero(not_point & not_comma).tolist())
 
     def examples(chosen: Array) -> str:
-        return some(texts[place] for place in np.flatnonzero(chosen))
+        return some(texts[place] for place in np.flatnonzero(chosen).tolist())
 
     has_comma = np.array(["," in text for text in tidied], bool)
     if partial:
-        if (has_comma | not_point).any():
+        other_style = has_comma | not_point
+        if other_style.any():
             raise ValueError(
-                f"on dask, text is read only with decimal points, not {examples(has_comma | not_point)}. "
+                f"on dask, text is read only with decimal points, not {examples(other_style)}. "
                 "Convert it when reading, with read_csv(..., decimal=, thousands=)."
             )
         return point

@@ -34,7 +34,7 @@ def read_times(column: pd.Series[Any], partial: bool) -> Times:
         raise ValueError(f"time: in column {show(column.name)}, {error}") from None
 
 
-def _meanings(distinct: pd.Index[Any], name: Any, partial: bool) -> pd.Index[Any]:
+def _meanings(distinct: pd.Index[Any], name: Any, partial: bool) -> Any:
     native = isinstance(distinct.dtype, np.dtype) and distinct.dtype.kind in "biuf"
     indexed = isinstance(distinct, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
     if native or indexed or is_ordered(distinct):
@@ -48,7 +48,9 @@ def _meanings(distinct: pd.Index[Any], name: Any, partial: bool) -> pd.Index[Any
     return pd.Index(pd.Series(meanings).reindex(places))
 
 
-def _read_labels(labels: list[Any], name: Any, partial: bool) -> pd.Index[Any]:
+def _read_labels(labels: list[Any], name: Any, partial: bool) -> Any:
+    """An index of the times that the labels stand for."""
+
     def all_are(*kinds: Any) -> bool:
         return all(isinstance(label, kinds) for label in labels)
 

@@ -89,7 +89,9 @@ def _words(
     where = ""
     if variable is not None:
         holders = np.unique(variable.codes[np.isin(codes, bad)])
-        where = f" of {show(variable.labels.name)} {some(variable.labels[holders[holders >= 0]], 10)}"
+        where = (
+            f" of {show(variable.labels.name)} {some(variable.labels[holders[holders >= 0]], 10)}"
+        )
     return (
         f"cannot read {some((labels[place] for place in bad), 5)}{where} as numbers. Leave those "
         "rows out, replace the words by a limit such as '<5' or by NaN, or give their order:\n"

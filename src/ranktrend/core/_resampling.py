@@ -84,11 +84,11 @@ def combined_pvalues(
         counts[units] = _count_extreme(null, observed[units])
         fewest = np.where(parts[units], counts[units], arrangements.count).min(axis=1)
         cutoff = np.full(observed[units].shape, np.inf)
-        for part in np.flatnonzero(parts[units].any(axis=0)):
+        for part in np.flatnonzero(parts[units].any(axis=0)).tolist():
             cutoff[:, part] = _cutoff(null, part, observed[units, part], fewest, arrangements)
         cutoff[~parts[units]] = np.inf
         for tile, _, statistics in null:
-            as_small[units][tile] += _count((statistics > cutoff[tile, :, None]).any(axis=1))
+            as_small[units][tile] += _count(np.any(statistics > cutoff[tile, :, None], axis=1))
     pvalues = _pvalues(counts, arrangements, observed)
     smallest = np.fmin.reduce(np.where(parts, pvalues, np.nan), axis=1)
     return pvalues, smallest, np.maximum(_pvalues(as_small, arrangements, smallest), smallest)

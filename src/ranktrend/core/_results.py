@@ -119,7 +119,8 @@ def column_names(result: type[Any]) -> list[str]:
 def column_dtype(name: str) -> type[np.generic]:
     if name.startswith("n_") or name == "dof":
         return np.int64
-    return {"pvalue_method": np.int8, "note": np.int32}.get(name, np.float64)
+    codes: dict[str, type[np.generic]] = {"pvalue_method": np.int8, "note": np.int32}
+    return codes.get(name, np.float64)
 
 
 def blank_columns(result: type[Any], *shape: int) -> Columns:

@@ -55,7 +55,7 @@ def _fill_variables(
 ) -> None:
     known = Intervals(_ten_digits(slab.low)).where(~slab.censored)
     _fill(columns, known.swap(), group, scoring, plan)
-    columns["note"] |= flag(Note.CENSORED_LEFT_OUT, slab.censored.any(axis=1))
+    columns["note"] |= flag(Note.CENSORED_LEFT_OUT, np.any(slab.censored, axis=1))
 
 
 def _ten_digits(numbers: Array) -> Array:

@@ -76,7 +76,7 @@ def score_curves(values: Intervals, group: Array, scoring: Scoring, seed: int) -
     if not values.low.size:
         return
     present = values.present
-    held, enrolled = present.any(axis=2), present.any(axis=1)
+    held, enrolled = np.any(present, axis=2), np.any(present, axis=1)
     if values.upper is not None:
         values = Intervals(net_ranks(values)).where(present)
     below, above = order_counts(values)
@@ -101,21 +101,22 @@ def score_curves(values: Intervals, group: Array, scoring: Scoring, seed: int) -
         cells = (rows[:, None], times[:, :, None], subjects[:, None, :])
         ranked = below[cells], above[cells], present[cells]
         if scoring.ties == "random":
-            ranked = _break_ties(ranked[0], ranked[2], fingerprints[rows, subjects], seed)
+            digest = _mix(fingerprints[rows, subjects] + _mix(order + 1)).sum(axis=1)
+            ranked = _break_ties(ranked[0], ranked[2], digest, seed)
         scores = np.empty(ranked[0].shape)
         for number, kind in enumerate(scoring.kinds):
             chosen = scoring.kind_of_time[times] == number
-            scores[chosen] = centred_scores(*(part[chosen] for part in ranked), kind)
+            scores[chosen] = centred_scores(kind, *(part[chosen] for part in ranked))
         slots = slot_of_group[rows, group[rows, subjects]] - unused
         yield Curves(units, times, by_size[units, unused:], own_sizes, slots, scores, ranked[2])
 
 
 def _break_ties(
-    below: Array, present: Array, fingerprints: Array, seed: int
+    below: Array, present: Array, digest: Array, seed: int
 ) -> tuple[Array, Array, Array]:
-    """Order tied subjects at random. The draw hashes the unit's data, so no two units share it."""
+    """Order tied subjects at random. A digest of each unit's data keeps their draws apart."""
     _, n_times, n_subjects = below.shape
-    start = fingerprints.sum(axis=1) + np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    start = digest + np.random.SeedSequence(seed).generate_state(1, np.uint64)
     cells = np.arange(n_times * n_subjects, dtype=np.uint64).reshape(n_times, n_subjects)
     chance = (_mix(_mix(start)[:, None, None] + cells) >> np.uint64(34)) / 2**30
     return *order_counts(Intervals(below + chance).where(present)), present

@@ -27,13 +27,13 @@ def apply_dropout(values: Intervals, rule: str) -> FollowUp:
     times = np.arange(n_times, dtype=np.int32)[:, None]
     last = np.where(present, times, -1).max(axis=1, keepdims=True)
     gone = held & enrolled & (times > last)
-    affected = gone.any(axis=1)
+    affected = np.any(gone, axis=1)
     n_dropouts = affected.sum(axis=1)
     cells = (held & enrolled).sum(axis=(1, 2))
     note = flag(Note.TIMES_DO_NOT_LINE_UP, 2 * present.sum(axis=(1, 2)) < cells)
 
     if rule == "drop":
-        affected = (held & enrolled & ~present).any(axis=1)
+        affected = np.any(held & enrolled & ~present, axis=1)
         values = values.where(~affected[:, None])
     elif rule == "carry":
         values = values.map(lambda end: np.where(gone, np.take_along_axis(end, last, 1), end))

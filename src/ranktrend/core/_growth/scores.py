@@ -29,7 +29,7 @@ def read_scores(scores: Scores, n_times: int) -> tuple[list[Score], Array]:
     return kinds, np.broadcast_to(np.array([kinds.index(kind) for kind in given], int), n_times)
 
 
-def centred_scores(below: Array, above: Array, present: Array, kind: Score) -> Array:
+def centred_scores(kind: Score, below: Array, above: Array, present: Array) -> Array:
     """Scores for rows of ranked subjects. Ties share their average, and a gap scores 0."""
     count = present.sum(axis=1)
     if kind == "wilcoxon":

@@ -28,7 +28,7 @@ def quadratic(curves: Curves) -> Statistic:
     return Statistic(
         basis * kept[:, :, None],
         lambda contrasts, _: n_subjects * _sum_of_squares(contrasts),
-        kept.sum(axis=1) * (len(curves.sizes) - 1),
+        np.sum(kept, axis=1) * (len(curves.sizes) - 1),
     )
 
 

@@ -67,8 +67,9 @@ def _stages(walk: Walk, chances: list[Array]) -> list[tuple[Any, Array]]:
     from scipy import sparse
 
     stages = []
-    occupancy, likely = np.ones(1), np.zeros(1, np.intp)
-    run = None
+    occupancy: Array = np.ones(1)
+    likely = np.zeros(1, np.intp)
+    run: Any = None
     for number, (step, gain, chance) in enumerate(
         zip(walk.steps, walk.gains, chances, strict=True)
     ):
@@ -81,7 +82,7 @@ def _stages(walk: Walk, chances: list[Array]) -> list[tuple[Any, Array]]:
         matrix = sparse.csr_array((chance[moves], cells), shape=(is_likely.sum(), len(likely)))
         likely = np.flatnonzero(is_likely)
         run = matrix if run is None else matrix @ run
-        if sparse.issparse(run) and run.nnz > run.shape[0] * run.shape[1] / 8:
+        if not isinstance(run, np.ndarray) and run.nnz > run.shape[0] * run.shape[1] / 8:
             run = run.toarray()
         if gain.any() or number == len(chances) - 1:
             stages.append((run, gain[likely]))

@@ -164,7 +164,7 @@ def _describe(panel: Intervals, time: Array, confidence_level: float | None) -> 
     if confidence_level is not None:
         exact = series.low
         if series.upper is not None:
-            censored = series.censored.any(axis=1)
+            censored = np.any(series.censored, axis=1)
             exact = np.where(censored[:, None], np.nan, exact)
             found["note"] |= flag(Note.CENSORED_NO_SLOPE, censored & (count > 1))
             count = np.where(censored, 0, count)

@@ -11,6 +11,8 @@ from .._ranks import tie_runs
 
 # Probabilities are carried times this, so that tails near the smallest float keep their digits.
 _SCALE = 1e280
+# With two tie groups larger than this, floats lose up to 1e-5, so whole numbers take over.
+_FLOAT_TIES = 200
 
 
 def exact_pvalues(series: Array, scores: Array, alternative: str) -> Array:
@@ -34,16 +36,18 @@ def _cumulative(tie_sizes: tuple[int, ...]) -> Array:
     (1 - q^total) / (1 - q^copy). Subtraction ruins the upper half, so that is a mirror image.
     """
     total = tie_sizes[0]
-    weights = np.array([_SCALE])
+    whole = max(tie_sizes[1:], default=0) > _FLOAT_TIES
+    weights = np.array([1], object) if whole else np.array([_SCALE])
     for size in tie_sizes[1:]:
         for copy in range(1, size + 1):
             total += 1
             length = len(weights) + total - copy
             half = (length + 1) // 2
-            lower = np.zeros(-(-half // copy) * copy)
+            lower = np.zeros(-(-half // copy) * copy, weights.dtype)
             lower[: min(half, len(weights))] = weights[:half]
             lower[total:] -= lower[:-total].copy()
-            lower = lower.reshape(-1, copy).cumsum(axis=0).ravel()[:half] * (copy / total)
+            lower = lower.reshape(-1, copy).cumsum(axis=0).ravel()[:half]
+            lower *= 1 if whole else copy / total
             weights = np.concatenate([lower, lower[: length - half][::-1]])
     cumulative = np.cumsum(weights)
-    return np.asarray(cumulative / cumulative[-1])
+    return np.asarray(cumulative / cumulative[-1], float)

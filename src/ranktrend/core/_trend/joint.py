@@ -237,7 +237,7 @@ def _notes(panels: _Panels, test: str) -> Array | int:
     for period in (panels.values.low[:, :third], panels.values.low[:, -third:]):
         gaps = np.isnan(period)
         if panels.values.shape[2] > 1 and gaps.any():
-            uneven |= gaps.all(axis=1).any(axis=1)
+            uneven |= np.all(gaps, axis=1).any(axis=1)
     notes = flag(Note.UNEVEN_PERIODS, uneven)
     if test == "sum":
         return notes | flag(Note.SCORES_CANCEL, np.isnan(panels.sum_deviation))

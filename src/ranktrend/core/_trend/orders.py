@@ -23,7 +23,7 @@ def own_times(panels: Intervals) -> Iterator[tuple[Array | slice, Array | None, 
     if panels.shape[2] and not gaps.any():
         yield slice(None), None, panels
         return
-    visited = ~gaps.all(axis=2)
+    visited = ~np.all(gaps, axis=2)
     for _, units in buckets(visited.sum(axis=1)):
         times = true_positions(visited[units])
         yield units, times, panels[units[:, None], times]
