@@ -91,10 +91,13 @@ def test_by_time_equals_enumeration(data, kind, rule):
     result = ranktrend.growth_by_time(as_table(*data), **ROLES, scores=kind, dropout=rule)
     assert result["pvalue"].notna().tolist() == tested.tolist()
     assert result["n_subjects"].tolist() == scored.sum(axis=0).tolist()
+    # A time stays in the family even if the observed assignment leaves it a single group.
+    varies = ~np.isnan(null[0])
+    adjusted = literal.step_down(null[:, varies])[tested[varies]]
     result, null = result[tested], null[:, tested]
     assert_allclose(result["statistic"], null[0], atol=1e-9)
     assert_allclose(result["pvalue"], [literal.share_at_least(n, n[0]) for n in null.T])
-    assert_allclose(result["pvalue_fwer"], literal.step_down(null))
+    assert_allclose(result["pvalue_fwer"], adjusted)
 
 
 @given(curves())

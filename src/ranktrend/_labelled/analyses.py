@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import core
+from ..core import _limits as limits
 from ..core import _results as results
 from ..core._growth.by_time import compare_summaries, growth_by_time
 from ..core._growth.pairwise import growth_pairwise
@@ -43,6 +44,8 @@ class Analysis:
     compute: Callable[[Block, Options], Columns]
     # Each subject's series are first reduced to one number, which removes the time axis.
     summarises: bool = False
+    # All variables enter one covariance matrix.
+    joint: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -55,6 +58,13 @@ class Analysis:
     @property
     def has_time(self) -> bool:
         return "time" in self.axes or self.summarises
+
+    def check_limits(self, lengths: dict[str, int], cells: int) -> None:
+        """Refuse a unit with axes this long, and this many cells, before it is laid out."""
+        limits.TIMES.check(lengths.get("time", 0))
+        limits.SUBJECTS.check(lengths.get("subject", 0))
+        limits.VARIABLES.check(lengths.get("variable", 0) if self.joint else 0)
+        limits.CELLS.check(cells)
 
 
 def comparisons(groups: Array, control: int | None) -> Array:
@@ -114,11 +124,13 @@ def _with_weights(block: Block, options: Options) -> Options:
 
 _PANEL, _CURVES = ("time", "variable"), ("subject", "time")
 
-TREND = Analysis("trend", _PANEL, "test", results.TrendResult, _trend)
+TREND = Analysis("trend", _PANEL, "test", results.TrendResult, _trend, joint=True)
 TREND_BY_VARIABLE = Analysis(
     "trend_by_variable", _PANEL, "variable", results.TrendByVariableResult, _trend_by_variable
 )
-TREND_COVARIANCE = Analysis("trend_covariance", _PANEL, "variable", None, _trend_covariance)
+TREND_COVARIANCE = Analysis(
+    "trend_covariance", _PANEL, "variable", None, _trend_covariance, joint=True
+)
 COMPARE_TRENDS = Analysis(
     "compare_trends",
     ("subject", "variable"),

@@ -93,7 +93,6 @@ class Kernel:
         analysis, labels = self.request.analysis, self.subjects
         assert labels is not None
         n_rows, n_units = len(labels.codes), math.prod(values.shape[: -self.n_core])
-        limits.SUBJECTS.check(n_rows)
         groups = read_key(pd.Series(group.ravel(), name=self.group_name), "group")
         check_group_order(self.request, groups.labels)
         keyed = (groups.codes >= 0) & (labels.codes >= 0)

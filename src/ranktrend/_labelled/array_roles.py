@@ -33,9 +33,13 @@ class ArrayRoles:
 
 def as_column(array: xr.DataArray) -> pd.Series[Any]:
     """The flattened values, with categories and time zones intact."""
+    index = array.indexes.get(array.name) if array.dims == (array.name,) else None
+    if index is not None and not isinstance(index, pd.MultiIndex):
+        return pd.Series(index, name=array.name)
     if isinstance(array.dtype, np.dtype):
         return pd.Series(array.to_numpy().ravel(), name=array.name)
-    return pd.Series(array.to_series().array, name=array.name)
+    # Some versions of xarray hand out their wrapper of the pandas array.
+    return pd.Series(getattr(array.data, "array", array.data), name=array.name)
 
 
 def find_roles(data: xr.Dataset | xr.DataArray, request: Request) -> ArrayRoles:

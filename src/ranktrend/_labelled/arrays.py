@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from .._reading.keys import Key, combine, read_key
+from .._reading.messages import show
 from .._reading.times import read_times
 from ..core._intervals import Array
 from ..core._results import column_dtype
-from .analyses import comparisons
+from .analyses import Analysis, comparisons
 from .array_kernel import Kernel
 from .array_results import describe_column
 from .array_roles import MEMBER, ArrayRoles, as_column, find_roles
@@ -34,6 +36,7 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request) -> Any:
         core_dims.append(_VARIABLE if roles.variable_dim is None else roles.variable_dim)
         bounds = [b.set_dims([*b.dims, _VARIABLE]) if _VARIABLE in core_dims else b for b in bounds]
 
+    _check_limits(analysis, roles, {dim: bounds[0].sizes[dim] for dim in core_dims})
     arguments = [(_whole_units(bound, core_dims), core_dims) for bound in bounds]
     times = groups = None
     # Lazy labels stay lazy, unless the shape of the result or an option depends on them.
@@ -61,7 +64,7 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request) -> Any:
     coords = _coords_along(roles, kept) | row_coords
     if analysis.rows == "test" and row_dim is None:
         request.refuse_clashes([*coords, "test"])
-        coords["test"] = xr.Variable((), request.options["test"])
+        coords["test"] = xr.Variable((), np.array(request.options["test"], object))
     kept_names = {*kept, *_coords_along(roles, kept)}
     request.refuse_clashes([*kept_names, *{row_dim, *row_coords}])
 
@@ -92,6 +95,19 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request) -> Any:
         for name, output in zip(analysis.columns, outputs, strict=True)
     }
     return xr.Dataset(variables, _with_indexes(roles, coords), request.attrs)
+
+
+def _check_limits(analysis: Analysis, roles: ArrayRoles, sizes: dict[Hashable, int]) -> None:
+    dims = {
+        "time": [roles.visit_dim],
+        "variable": [roles.variable_dim],
+        "subject": roles.subject_dims,
+    }
+    lengths = {role: math.prod(sizes.get(dim, 1) for dim in own) for role, own in dims.items()}
+    cells = math.prod(sizes.values())
+    analysis.check_limits(
+        lengths, cells // max(lengths["time"], 1) if analysis.summarises else cells
+    )
 
 
 def _whole_units(values: xr.Variable, core_dims: list[Any]) -> xr.Variable:
@@ -167,6 +183,8 @@ def _rows(
     if rows == "time" and times is not None:
         return times.name, {times.name: xr.Variable([times.name], _storable(times))}
     if rows == "comparison" and groups is not None:
+        if len(groups) < 2:
+            raise ValueError(f"group: {show(groups.name)} needs two groups or more to compare.")
         a, b = _storable(groups)[comparisons(np.arange(len(groups)), control).T]
         return rows, {"group_a": xr.Variable(rows, a), "group_b": xr.Variable(rows, b)}
     if rows == "variable" and roles.variable_dim is not None:

@@ -14,11 +14,12 @@ from ..core._intervals import Array, Intervals
 from ..core._progress import portion
 from ..core._results import Columns, column_dtype
 from ..core._trend.by_variable import summarise_trends
-from .analyses import Block, Options, comparisons
+from .analyses import TREND_BY_VARIABLE
 from .frame_results import label_rows
 from .label_options import bind_options, group_label
-from .packing import Packed
+from .packing import Axis, Packed
 from .request import Request
+from .rows import Rows, every_result, labels_that_occur, pairs_that_occur
 from .table import Table, read_table
 
 
@@ -40,32 +41,34 @@ def analyse_frame(
         + [labels.name for labels in row_labels]
     )
     options = bind_options(request, table.labels("time"), table.labels("group"))
-    packed = Packed(
-        table, unit_roles, analysis.axes, request.duplicates, request.has_options_by_time
-    )
+    packed = Packed(table, unit_roles, analysis, request.duplicates, request.has_options_by_time)
     copies = len(table.variables) if wide_level else 1
     n_columns = len(row_labels[0]) if analysis.result is None else 0
 
-    pieces, done = [], 0
+    parts, done = [], 0
     for units, block in packed.blocks():
         with portion(done, block.values.low.size, packed.size):
             columns = analysis.compute(block, options)
         done += block.values.low.size
-        held, codes = _rows(packed, units, block, request, options, copies)
-        if analysis.result is None:
-            columns = {"covariance": _spread(columns["covariance"], codes[0], n_columns)}
-        ids = (units[:, None] * copies + np.arange(copies)).reshape(-1, 1)
-        pieces.append(_flatten(columns, ids, held, codes))
+        if analysis.result is None and "variable" in packed.axes:
+            columns = _spread(columns["covariance"], packed.axes["variable"], units, n_columns)
+        units = (units[:, None] * copies + np.arange(copies)).ravel()
+        if analysis.rows == "comparison":
+            subjects, control = packed.axes["subject"], options["control"]
+            parts.append(pairs_that_occur(columns, units, subjects, copies, block, control))
+        elif analysis.rows in packed.axes:
+            parts.append(labels_that_occur(columns, units, packed.axes[analysis.rows], copies))
+        else:
+            parts.append(every_result(columns, units, len(row_labels[0]) if row_labels else None))
 
-    empty = {name: np.empty(0, column_dtype(name)) for name in analysis.columns}
-    if analysis.result is None:
-        empty = {"covariance": np.empty((0, n_columns))}
+    shape = (0, n_columns) if analysis.result is None else (0,)
+    empty = {name: np.empty(shape, column_dtype(name)) for name in analysis.columns}
     nothing = np.empty(0, np.intp)
-    columns, ids, codes = _join(pieces or [(empty, nothing, [nothing] * len(row_labels))])
-    keys = [key.take(ids // copies) for key in packed.unit_keys]
-    keys += [Key(ids % copies, table.variables)] * wide_level
-    keys += [Key(*level) for level in zip(codes, row_labels, strict=True)]
-    return label_rows(columns, keys, request)
+    rows = Rows.join(parts or [Rows(empty, nothing, [nothing] * len(row_labels))])
+    keys = [key.take(rows.units // copies) for key in packed.unit_keys]
+    keys += [Key(rows.units % copies, table.variables)] * wide_level
+    keys += [Key(*level) for level in zip(rows.codes, row_labels, strict=True)]
+    return label_rows(rows.columns, keys, request)
 
 
 def _row_labels(table: Table, request: Request) -> list[pd.Index[Any]]:
@@ -79,86 +82,30 @@ def _row_labels(table: Table, request: Request) -> list[pd.Index[Any]]:
     return [table.variables if labels is None else labels]
 
 
-def _rows(
-    packed: Packed, units: Array, block: Block, request: Request, options: Options, copies: int
-) -> tuple[Array, list[Array]]:
-    """Which of a block's results are rows, (unit, result), and their codes in each level."""
-    rows, n_units = request.analysis.rows, len(block.values)
-    if rows == "test":
-        tests = np.arange(len(request.tests or [None]))[None]
-        return np.ones((n_units, tests.size), bool), [tests] if request.tests else []
-    if rows == "comparison":
-        pairs = comparisons(block.groups, options["control"])
-        subjects = packed.axes["subject"].occurs(units, block.values.shape[1]).repeat(copies, 0)
-        held = np.ones((n_units, len(pairs)), bool)
-        for code in set(pairs.ravel()) - {options["control"]}:
-            has_group = (subjects & (block.groups == code)).any(axis=1)
-            held[:, (pairs == code).any(axis=1)] &= has_group[:, None]
-        return held, [pairs[None, :, 0], pairs[None, :, 1]]
-    length = block.values.shape[2]
-    if rows not in packed.axes:
-        return np.ones((n_units, length), bool), [np.arange(length)[None]]
-    axis = packed.axes[rows]
-    codes = axis.keys[0].codes[axis.labels_of(units, length)]
-    held = axis.occurs(units, length).repeat(copies, axis=0)
-    return held, [codes if len(codes) == 1 else codes.repeat(copies, axis=0)]
-
-
-_Piece = tuple[Columns, Array, list[Array]]
-
-
-def _flatten(columns: Columns, ids: Array, held: Array, codes: list[Array]) -> _Piece:
-    chosen = slice(None) if held.all() else held.ravel()
-
-    def rows(array: Array) -> Array:
-        if array.ndim == 1:
-            return array[chosen]
-        whole = (
-            np.broadcast_to(array, held.shape + array.shape[2:])
-            if array.shape[:2] != held.shape
-            else array
-        )
-        return whole.reshape(held.size, *array.shape[2:])[chosen]
-
-    return {name: rows(c) for name, c in columns.items()}, rows(ids), [rows(c) for c in codes]
-
-
-def _join(pieces: list[_Piece]) -> _Piece:
-    if len(pieces) == 1:
-        return pieces[0]
-    columns, ids, codes = zip(*pieces, strict=True)
-    order = np.argsort(np.concatenate(ids), kind="stable")
-    return (
-        {name: np.concatenate([part[name] for part in columns])[order] for name in columns[0]},
-        np.concatenate(ids)[order],
-        [np.concatenate(level)[order] for level in zip(*codes, strict=True)],
-    )
-
-
-def _spread(matrices: Array, codes: Array, n_columns: int) -> Array:
+def _spread(matrices: Array, variables: Axis, units: Array, n_columns: int) -> Columns:
     """Give each unit's matrix a column for every variable of the table."""
+    codes = variables.keys[0].codes[variables.labels_of(units, matrices.shape[1])]
     spread = np.zeros((*matrices.shape[:2], n_columns))
     np.put_along_axis(spread, np.broadcast_to(codes[:, None], matrices.shape), matrices, axis=2)
-    return spread
+    return {"covariance": spread}
 
 
 def _summarise(table: Table, request: Request) -> Table:
     """Replace each subject's series by its summary, in a table without time."""
     roles = ("by", "group", "subject")
-    packed = Packed(table, roles, ("time", "variable"), request.duplicates)
+    packed = Packed(table, roles, TREND_BY_VARIABLE, request.duplicates)
     pieces = []
     for units, block in packed.blocks():
         assert block.time is not None
         summary = summarise_trends(block.values, block.time, request.options["summary"])
         columns = {"low": summary.low, "high": summary.high}
         if "variable" in packed.axes:
-            held, codes = _rows(packed, units, block, request, {}, 1)
-            pieces.append(_flatten(columns, units[:, None], held, codes))
+            pieces.append(labels_that_occur(columns, units, packed.axes["variable"]))
         else:
-            pieces.append((columns, units, []))
+            pieces.append(every_result(columns, units, None))
     if not pieces:
         return replace(table, keys={**table.keys, "time": []})
-    columns, units, codes = _join(pieces)
+    columns, units, codes = Rows.join(pieces)
     parts = iter(packed.unit_keys)
     keys = {role: [next(parts).take(units) for _ in table.keys[role]] for role in roles}
     keys["variable"] = [

@@ -11,10 +11,9 @@ import numpy as np
 
 from .._reading.duplicates import scatter
 from .._reading.keys import Key, combine, compress
-from ..core import _limits as limits
 from ..core._batches import buckets
 from ..core._intervals import Array, Intervals
-from .analyses import Block
+from .analyses import Analysis, Block
 from .table import Table
 
 # An axis is shared by all units if that pads them by less than this factor.
@@ -75,7 +74,7 @@ class Axis:
 
 
 class Packed:
-    """A table as units keyed by `unit_roles`, each a dense array over `axis_roles`.
+    """A table as units keyed by `unit_roles`, each a dense array over the axes of `analysis`.
 
     The variables of a wide table form the last axis if that is "variable", and else more units.
     """
@@ -84,7 +83,7 @@ class Packed:
         self,
         table: Table,
         unit_roles: Sequence[str],
-        axis_roles: Sequence[str],
+        analysis: Analysis,
         duplicates: str,
         share_time: bool = False,
     ) -> None:
@@ -92,9 +91,9 @@ class Packed:
         n_rows = len(table.values)
         unit_keys = [key for role in unit_roles for key in table.keys[role]]
         unit, n_units, self.unit_keys = combine(unit_keys, n_rows)
-        self._variables_are_units = "variable" not in axis_roles
+        self._variables_are_units = "variable" not in analysis.axes
         self.axes: dict[str, Axis] = {}
-        for role in axis_roles:
+        for role in analysis.axes:
             keys = table.keys["group"] + table.keys[role] if role == "subject" else table.keys[role]
             if role == "time":
                 (key,) = keys
@@ -110,7 +109,8 @@ class Packed:
             axis.shared = forced or full <= _PADDING * n_rows or axis.is_dense
         shapes = np.stack([axis.lengths for axis in self.axes.values()], axis=1)
         sizes = shapes.prod(axis=1)
-        self._check_limits(shapes, sizes)
+        longest = dict(zip(self.axes, shapes.max(axis=0, initial=0).tolist(), strict=True))
+        analysis.check_limits(longest, int(sizes.max(initial=0)))
 
         self._buckets = list(buckets(shapes))
         order = np.concatenate([units for _, units in self._buckets] or [np.arange(0)])
@@ -149,12 +149,6 @@ class Packed:
             elif "variable" in lengths:
                 values = values[..., 0]
             yield units, Block(values, time, group, self._table.n_members)
-
-    def _check_limits(self, shapes: Array, sizes: Array) -> None:
-        longest = dict(zip(self.axes, shapes.max(axis=0, initial=0).tolist(), strict=True))
-        limits.TIMES.check(longest.get("time", 0))
-        limits.SUBJECTS.check(longest.get("subject", 0))
-        limits.CELLS.check(int(sizes.max(initial=0)))
 
 
 def _columns_to_units(values: Intervals) -> Intervals:

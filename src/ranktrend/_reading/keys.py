@@ -81,7 +81,8 @@ def read_key(column: pd.Series[Any], role: str) -> Key:
     texts = [as_text(label) for label in labels]
     _warn_of_case(texts, role, column.name)
     if texts != labels or "" in texts:
-        distinct = pd.Index([text or None for text in texts])
+        dtype = distinct.dtype if kind == "string" and not categorical else None
+        distinct = pd.Index([text or None for text in texts], dtype=dtype)
         if categorical:
             order = distinct.dropna().unique()
             distinct = pd.CategoricalIndex(distinct, categories=order, ordered=is_ordered(column))

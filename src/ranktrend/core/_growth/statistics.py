@@ -23,12 +23,12 @@ class Statistic:
 def quadratic(curves: Curves) -> Statistic:
     """L_N: the contrasts of an orthonormal basis of the scores."""
     _, singular, basis = np.linalg.svd(_unit_length(curves.scores), full_matrices=False)
-    kept = singular > _NEGLIGIBLE
+    kept: Array = singular > _NEGLIGIBLE
     n_subjects = basis.shape[2]
     return Statistic(
         basis * kept[:, :, None],
         lambda contrasts, _: n_subjects * _sum_of_squares(contrasts),
-        np.sum(kept, axis=1) * (len(curves.sizes) - 1),
+        kept.sum(axis=1) * (len(curves.sizes) - 1),
     )
 
 
@@ -39,7 +39,7 @@ def weighted_sum(curves: Curves, weights: Array) -> Statistic:
     return Statistic(
         total,
         lambda contrasts, _: (n_subjects - 1) * _sum_of_squares(contrasts),
-        total.any(axis=(1, 2)) * (len(curves.sizes) - 1),
+        np.any(total, axis=(1, 2)) * (len(curves.sizes) - 1),
     )
 
 

@@ -1,0 +1,123 @@
+"""Every way to hold the same data gives the same bits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ranktrend
+from strategies import seeds
+from trials import (
+    CALLS,
+    LONG,
+    VARIABLES,
+    as_dataset,
+    as_wide,
+    assert_same,
+    dataset_as_frame,
+    long_trial,
+)
+
+pytestmark = pytest.mark.parametrize("name", CALLS)
+few = settings(max_examples=max(settings.default.max_examples // 12, 2))
+
+
+def run(name, data, **roles):
+    return getattr(ranktrend, name)(data, **CALLS[name], **roles)
+
+
+@few
+@given(seeds, st.booleans())
+def test_batch_groupby_apply_and_shuffled_rows(name, seed, censored):
+    table = long_trial(seed, censored)
+    expected = run(name, table, by="site", **LONG)
+    assert_same(getattr(table.groupby("site").ranktrend, name)(**CALLS[name], **LONG), expected)
+    shuffled = table.sample(frac=1, random_state=0).iloc[:, ::-1]
+    assert_same(run(name, shuffled, by="site", **LONG), expected)
+    assert_same(run(name, shuffled.set_index(["site", "day"]), by="site", **LONG), expected)
+    columns = list(table.columns.drop("site"))
+    assert_same(table.groupby("site")[columns].apply(lambda g: run(name, g, **LONG)), expected)
+
+
+@few
+@given(seeds, st.booleans())
+def test_wide_table(name, seed, censored):
+    table = long_trial(seed, censored)
+    expected = run(name, table, by="site", **LONG)
+    found = run(name, as_wide(table), by="site", value=VARIABLES[::-1])
+    if name == "growth_pairwise":
+        expected = expected.query("group_a != group_b")
+    found = found.rename_axis(index={"variable": "lab"}).loc[expected.index, expected.columns]
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-12, check_index_type=False)
+
+
+@few
+@given(seeds, st.booleans())
+def test_dataset(name, seed, censored):
+    table = long_trial(seed, censored)
+    expected = run(name, table, by="site", **LONG)
+    data = as_dataset(table)
+    rng = np.random.default_rng(seed)
+    shuffled = data.isel({dim: rng.permutation(data.sizes[dim]) for dim in ("day", "patient")})
+    for layout in (data, shuffled["result"].transpose("lab", "day", "site", "patient")):
+        found = getattr(layout.ranktrend, name)(**CALLS[name], variable="lab")
+        assert_same(dataset_as_frame(found, expected), expected)
+
+
+@few
+@given(seeds)
+def test_a_missing_value_is_an_absent_row(name, seed):
+    table = long_trial(seed)
+    expected = run(name, table, by="site", **LONG)
+    padded = pd.concat([table.assign(result=np.nan), table, table.assign(day=7, result=np.nan)])
+    assert_same(run(name, padded, by="site", **LONG).loc[expected.index], expected)
+
+
+@few
+@given(seeds)
+def test_increasing_transformations_change_no_pvalue(name, seed):
+    table = long_trial(seed)
+    changed = table.assign(
+        result=table["result"].where(table["lab"] != "alt", table["result"] ** 3)
+    )
+    options = {"summary": "tau"} if name == "compare_trends" else {}
+    expected, found = (run(name, t, by="site", **LONG, **options) for t in (table, changed))
+    ranked = expected.columns.difference(["slope", "slope_low", "slope_high", "intercept"])
+    assert_same(found[ranked], expected[ranked])
+
+
+def test_an_empty_table_gives_the_same_columns(name):
+    table = long_trial(0)
+    expected = run(name, as_wide(table), by="site", value=VARIABLES)
+    found = run(name, as_wide(table).iloc[:0], by="site", value=VARIABLES)
+    assert found.empty
+    assert found.index.names == expected.index.names
+    pd.testing.assert_series_equal(found.dtypes, expected.dtypes)
+    assert run(name, table.iloc[:0], by="site", **LONG).empty
+
+
+@pytest.mark.parametrize(
+    "cut",
+    [
+        lambda table: table.assign(result=np.nan),
+        lambda table: table.assign(result=1.0),
+        lambda table: table.query("patient == 'p00' and day == 0"),
+        lambda table: table.query("patient == 'p00' and day == 0 and lab == 'alt'"),
+    ],
+)
+def test_nothing_to_test_gives_nan_and_a_reason(name, cut):
+    table = cut(long_trial(0, ragged=False))
+    expected = run(name, table, by="site", **LONG)
+    assert len(expected)
+    if name == "growth_pairwise" and table["arm"].nunique() == 1:
+        with pytest.raises(ValueError, match="two groups or more"):
+            run(name, as_dataset(table), **LONG)
+    else:
+        assert_same(dataset_as_frame(run(name, as_dataset(table), **LONG), expected), expected)
+    if name == "trend_covariance":
+        assert (expected == 0).all(axis=None)
+    else:
+        assert expected["pvalue"].isna().all()
+        assert (expected["pvalue_method"] == "").all()
+        assert (expected["note"] != "").all()

@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from ranktrend import RankTrendWarning
+from trials import assert_same
+
+
+def growth(table, **options):
+    roles = {"time": "Time", "subject": "Chick", "group": "Diet", "value": "weight"}
+    return table.ranktrend.growth(**roles | options, n_resamples=99)
+
+
+def test_spaces_and_dtypes_make_no_new_label(chicks):
+    padding = np.resize(["", " ", "\u00a0\t"], len(chicks))
+    padded = chicks["Diet"].astype(str) + padding
+    mixed = chicks["Diet"].astype(object).where(padding == "", padded)
+    for diets in (padded, padded.astype("category"), mixed, chicks["Diet"].astype("Float64")):
+        assert_same(growth(chicks.assign(Diet=diets)), growth(chicks))
+
+
+def test_case_keeps_labels_apart_with_a_warning(chicks):
+    table = chicks.assign(Diet=chicks["Diet"].map({1: "high", 2: "High", 3: "low", 4: "none"}))
+    with pytest.warns(RankTrendWarning, match="'high' and 'High'"):
+        assert growth(table)["n_groups"].tolist() == [4, 4]
+
+
+def test_unused_categories_count_for_nothing(chicks):
+    table = chicks.assign(
+        Diet=pd.Categorical(chicks["Diet"], range(9)),
+        Chick=pd.Categorical(chicks["Chick"], range(99)),
+    )
+    assert_same(growth(table), growth(chicks))
+    assert len(table.ranktrend.trend(time="Time", subject="Chick", value="weight")) == 50
+    assert len(table.ranktrend.growth_pairwise(time="Time", subject="Chick", group="Diet")) == 6
+
+
+def test_empty_rows_are_ignored_and_keyless_ones_counted(chicks):
+    assert_same(growth(chicks.reindex(range(-3, 600))), growth(chicks))
+    table = chicks.astype({"Diet": str, "Time": float})
+    table.loc[[0, 1], "Diet"], table.loc[[1, 2], "Time"] = " ", np.nan
+    with pytest.warns(RankTrendWarning, match="3 rows have a value but no key") as caught:
+        assert_same(growth(table), growth(chicks.iloc[3:]))
+    assert len(caught) == 1
+
+
+def test_a_subject_that_changes_arm_is_refused(chicks):
+    chicks.loc[(chicks["Chick"] == 7) & (chicks["Time"] > 10), "Diet"] = 2
+    with pytest.raises(ValueError, match=r"Chick=7.*changed arm"):
+        growth(chicks)
+    with pytest.raises(ValueError, match="changed arm"):
+        chicks.ranktrend.compare_trends(time="Time", subject="Chick", group="Diet")
+
+
+def test_keys_of_several_columns(chicks):
+    table = chicks.assign(
+        fat=chicks["Diet"] > 2,
+        salt=chicks["Diet"] % 2,
+        pen=chicks["Chick"] // 7,
+        tag=chicks["Chick"] % 7,
+    )
+    found = growth(table, group=["fat", "salt"], subject=["pen", "tag"])
+    assert found["statistic"].tolist() == pytest.approx(growth(chicks)["statistic"].tolist())
+
+
+def test_combinations_that_are_spelt_alike_stay_apart():
+    table = pd.DataFrame({"a": ["x, y", "x"] * 2, "b": ["z", "y, z"] * 2, "height": [1, 5, 2, 6]})
+    assert table.ranktrend.intrapair(group=["a", "b"]).n_groups == 2

@@ -1,0 +1,80 @@
+"""A small untidy trial in each layout, and the call of each method on it."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ranktrend.core._notes import describe
+from strategies import messy
+
+VARIABLES = ["alb", "alt", "ast"]
+_PANEL = {"time": "day", "subject": "patient"}
+_CURVES = {**_PANEL, "group": "arm", "n_resamples": 99}
+CALLS = {
+    "trend": {**_PANEL, "test": ["sum", "quadratic", "combined"], "n_resamples": 99},
+    "trend_by_variable": {**_PANEL, "n_resamples": 99},
+    "trend_covariance": _PANEL,
+    "compare_trends": _CURVES,
+    "growth": {**_CURVES, "test": ["sum", "quadratic", "combined"], "dropout": "carry"},
+    "growth_by_time": {**_CURVES, "scores": "normal"},
+    "growth_pairwise": _CURVES,
+    "intrapair": {"group": "patient", "subject": "day", "n_resamples": 99, "test": ["squares"]},
+}
+LONG = {"variable": "lab", "value": "result"}
+KEYS = ["site", "patient", "day", "lab"]
+
+
+def long_trial(seed, censored=False, ragged=True):
+    """Two sites, whose patients keep a share of nine visits. No row lacks a value."""
+    rng = np.random.default_rng(seed)
+    patients = [f"p{number:02}" for number in range(12)]
+    levels = [["north", "south"], patients, [0, 1, 2, 4, 8, 10, 12, 20, 100], VARIABLES]
+    table = pd.MultiIndex.from_product(levels, names=KEYS).to_frame(index=False)
+    table["arm"] = table["patient"].map(dict(zip(patients, "abcabcaabbca", strict=True)))
+    shape = tuple(map(len, levels))
+    values = messy(rng, shape, censored=False)[0]
+    if ragged:
+        values[rng.random(shape[:3]) > rng.choice([0.15, 0.5, 1], (*shape[:2], 1))] = np.nan
+        values[rng.random((*shape[:2], 1, 3)).repeat(9, axis=2) < rng.choice([0, 0.5])] = np.nan
+    table["result"] = values.ravel()
+    table = table.dropna().reset_index(drop=True)
+    if censored:
+        marks = rng.choice(["", "<", ">="], len(table), p=[0.9, 0.06, 0.04])
+        table["result"] = [f"{m}{x:g}" for m, x in zip(marks, table["result"], strict=True)]
+    return table
+
+
+def as_wide(table):
+    keys = ["site", "arm", "patient", "day"]
+    wide = table.pivot(index=keys, columns="lab", values="result")
+    return wide.reindex(columns=VARIABLES).rename_axis(columns=None).reset_index()
+
+
+def as_dataset(table):
+    results = table.set_index(KEYS)["result"]
+    data = results.astype(float if results.dtype.kind == "f" else object).to_xarray().to_dataset()
+    arms = table.groupby("patient")["arm"].first()
+    return data.assign_coords(arm=("patient", arms.to_numpy(object)))
+
+
+def dataset_as_frame(result, like):
+    """The cells of an xarray result that are rows of the pandas one."""
+    if isinstance(result, xr.DataArray):
+        frame = result.to_series().unstack(result.dims[-1]).rename_axis(columns=None)
+        frame = frame.reorder_levels(like.index.names)
+    else:
+        frame = result.to_dataframe().reset_index().set_index(like.index.names)
+        methods = ["", "exact", "permutation", "asymptotic"]
+        frame["pvalue_method"] = [methods[code] for code in frame["pvalue_method"]]
+        frame["note"] = frame["note"].map(describe)
+    return frame.loc[like.index, like.columns]
+
+
+def assert_same(found, expected):
+    """Equal to the last bit."""
+    if isinstance(expected, pd.Series):
+        pd.testing.assert_series_equal(found, expected, check_exact=True)
+    else:
+        pd.testing.assert_frame_equal(
+            found, expected, check_exact=True, check_index_type=False, check_column_type=False
+        )
