@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ranktrend import core
-from ranktrend.core import _resampling
+from ranktrend.core import _resampling, _screening
 from ranktrend.core._trend import orders
 from strategies import messy
 
@@ -154,3 +154,21 @@ def test_empty_axes_give_nan_and_a_reason(shape):
     for result in (core.trend(x), core.growth(x, group), core.intrapair(x.sum(axis=1), group)):
         assert np.isnan(result.pvalue)
         assert result.note
+
+
+@pytest.mark.parametrize("levels", [2, 4, 1000])
+def test_screening_in_float32_changes_no_pvalue(levels, monkeypatch):
+    x = np.random.default_rng(0).integers(0, levels, (40, 12, 5)).astype(float)
+    x[::2, 3, 1] = np.nan
+
+    def pvalues():
+        tests = ["quadratic", "sum", "max", "ordered"]
+        return (
+            core.trend(x).pvalue,
+            core.trend(x[:, :6]).pvalue,
+            *core.growth(x, GROUP, tests).pvalue.T,
+        )
+
+    screened = pvalues()
+    monkeypatch.setattr(_screening, "_MARGIN", np.inf)
+    assert_array_equal(screened, pvalues())

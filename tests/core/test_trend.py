@@ -101,7 +101,7 @@ def test_every_length_gives_the_sums_of_signs(n, censored):
         assert joint.statistic == pytest.approx(sum(scores) / np.sqrt(expected.sum()))
 
 
-@pytest.mark.parametrize("n", [2, 3, 12, 41, 150, 2600])
+@pytest.mark.parametrize("n", [2, 3, 12, 41, 150, 480, 2600])
 @pytest.mark.parametrize("kind", ["smooth", "tied", "gappy", "staircase", "line"])
 def test_slopes_and_tau_equal_scipy(n, kind):
     rng = np.random.default_rng(n)
@@ -213,3 +213,16 @@ def test_masked_values_are_missing():
 def test_time_must_increase():
     with pytest.raises(ValueError, match="strictly increasing"):
         core.trend_by_variable([[1], [2], [3]], time=[0, 2, 1])
+
+
+@pytest.mark.parametrize("n", [5, 12, 30])
+@pytest.mark.parametrize("gaps", [0, 0.05])
+def test_slopes_of_a_batch_with_own_times_equal_scipy(n, gaps):
+    rng = np.random.default_rng(n)
+    x, time = rng.normal(size=(200, n, 2)).round(1), rng.integers(1, 4, (200, n)).cumsum(axis=1)
+    x[:, 3:, 0][rng.random((200, n - 3)) < gaps] = np.nan
+    found = core.trend_by_variable(x, time, method="asymptotic")
+    for unit, (values, own) in enumerate(zip(x[:, :, 0], time, strict=True)):
+        slope, _, low, high = stats.theilslopes(values[~np.isnan(values)], own[~np.isnan(values)])
+        limits = found.slope[unit, 0], found.slope_low[unit, 0], found.slope_high[unit, 0]
+        assert_allclose(limits, [slope, low, high])

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._reading.columns import as_names, find_name, is_several
+from .._reading.columns import NameFinder, is_several
 from .._reading.messages import Complaints, show, some
 from .._reading.values import check_one_scale, could_be_values, read_values
 from ..core._intervals import Array
@@ -44,21 +44,13 @@ def as_column(array: xr.DataArray) -> pd.Series[Any]:
 
 def find_roles(data: xr.Dataset | xr.DataArray, request: Request) -> ArrayRoles:
     source = _as_dataset(data)
-    available = list(dict.fromkeys([*source.dims, *source.variables]))
-    complaints = Complaints()
-
-    def find(role: str, wanted: Any) -> list[Hashable]:
-        found = []
-        for name in as_names(wanted, available):
-            with complaints.noting():
-                found.append(find_name(role, name, available))
-        return found
-
+    finder = NameFinder(list(dict.fromkeys([*source.dims, *source.variables])))
+    find, available = finder.find, finder.available
     roles = ("time", "subject", "group", "variable", "by", "value")
     names = {role: find(role, getattr(request, role)) for role in roles}
     members = {} if request.members is None else request.member_lists(available)
     members = {label: find("members", columns) for label, columns in members.items()}
-    complaints.raise_any()
+    finder.complaints.raise_any()
     refuse_shared_names({**names, "members": [name for own in members.values() for name in own]})
     for role in ("time", "group", "variable"):
         if len(names[role]) > 1:

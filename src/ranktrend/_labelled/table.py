@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._reading.columns import as_names, find_name, frame_names, get_column, is_several
+from .._reading.columns import NameFinder, frame_names, get_column, is_several
 from .._reading.keys import Key, combine, read_key
 from .._reading.messages import Complaints, show, warn_of_missing_keys
 from .._reading.subjects import refuse_switches
@@ -57,25 +57,18 @@ class Table:
 
 def find_names(frame: pd.DataFrame, request: Request, taken: Sequence[Hashable] = ()) -> Names:
     """Match the roles to columns, without reading them. `taken` are a groupby's keys."""
-    available, complaints = frame_names(frame), Complaints()
-
-    def find(role: str, wanted: Sequence[Any]) -> list[Hashable]:
-        found = []
-        for name in wanted:
-            with complaints.noting():
-                found.append(find_name(role, name, available, frame))
-        return found
-
-    keys = {role: find(role, as_names(getattr(request, role), available)) for role in _KEY_ROLES}
+    finder = NameFinder(frame_names(frame), frame)
+    find, available = finder.find, finder.available
+    keys = {role: find(role, getattr(request, role)) for role in _KEY_ROLES}
     if request.members is None:
-        columns = find("value", as_names(request.value, available))
+        columns = find("value", request.value)
         values = {name: [name] for name in columns}
         listed = is_several(request.value, available)
     else:
         values = {name: find("members", c) for name, c in request.member_lists(available).items()}
         columns = [name for names in values.values() for name in names]
         listed = None not in values
-    complaints.raise_any()
+    finder.complaints.raise_any()
     refuse_shared_names({**keys, "value" if request.members is None else "members": columns})
     _check_combination(request, keys, listed, len(values))
     if not values:

@@ -1,13 +1,14 @@
 """Finding the column that a role names."""
 
 import difflib
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from .messages import show, some
+from .messages import Complaints, show, some
 
 
 def as_names(given: Any, available: Sequence[Hashable]) -> list[Hashable]:
@@ -23,16 +24,39 @@ def is_several(given: Any, available: Sequence[Hashable]) -> bool:
     return isinstance(given, list | range | pd.Index | np.ndarray)
 
 
-def find_name(
-    role: str, wanted: Any, available: Sequence[Hashable], frame: pd.DataFrame | None = None
-) -> Hashable:
-    """The exact name, or else the one that matches without case and surrounding spaces."""
-    if not isinstance(wanted, Hashable):
-        raise ValueError(f"{role}: give one name, not a {type(wanted).__name__}.")
-    matches = [name for name in available if name == wanted]
-    matches = matches or [name for name in available if _plain(name) == _plain(wanted)]
-    if len(matches) == 1:
+class NameFinder:
+    """Finds names exactly, or else without case and surrounding spaces, and notes the misses."""
+
+    def __init__(self, available: Sequence[Hashable], frame: pd.DataFrame | None = None) -> None:
+        self.available, self._frame = available, frame
+        self.complaints = Complaints()
+        self._exact: dict[Hashable, list[Hashable]] = defaultdict(list)
+        for name in available:
+            self._exact[name].append(name)
+
+    def find(self, role: str, given: Any) -> list[Hashable]:
+        found = []
+        for wanted in as_names(given, self.available):
+            with self.complaints.noting():
+                found.append(self._find_one(role, wanted))
+        return found
+
+    def _find_one(self, role: str, wanted: Any) -> Hashable:
+        if not isinstance(wanted, Hashable):
+            raise ValueError(f"{role}: give one name, not a {type(wanted).__name__}.")
+        matches = self._exact[wanted] or [n for n in self.available if _plain(n) == _plain(wanted)]
+        if len(matches) != 1:
+            _refuse(role, wanted, matches, self.available, self._frame)
         return matches[0]
+
+
+def _refuse(
+    role: str,
+    wanted: Hashable,
+    matches: list[Hashable],
+    available: Sequence[Hashable],
+    frame: pd.DataFrame | None,
+) -> NoReturn:
     if matches:
         raise ValueError(
             f"{role}: {show(wanted)} fits several columns: {some(matches)}. "
@@ -56,9 +80,9 @@ def frame_names(frame: pd.DataFrame) -> list[Hashable]:
 
 
 def get_column(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
-    columns = list(frame.columns)
-    if name in columns:
-        return frame.iloc[:, columns.index(name)]
+    place = frame.columns.get_loc(name) if name in frame.columns else None
+    if isinstance(place, int):
+        return frame.iloc[:, place]
     return pd.Series(frame.index.get_level_values(frame.index.names.index(name)), name=name)
 
 

@@ -68,9 +68,9 @@ class Reassigned:
 
     def design(self, arrangements: Array) -> Array:
         contrasts = self._table.take(arrangements.astype(np.intp, copy=False), axis=1, mode="wrap")
-        return contrasts.reshape(-1, arrangements.shape[1]).T
+        return contrasts.transpose(2, 0, 1)
 
     def statistics(self, design: Array, units: slice) -> Array:
         features = self._features[units]
-        contrasts = features.reshape(-1, features.shape[2]) @ design
+        contrasts = features.reshape(-1, features.shape[2]) @ design.reshape(len(design), -1)
         return self._summarise(contrasts.reshape(*features.shape[:2], len(self._table), -1), units)

@@ -23,8 +23,9 @@ from .._options import (
     orient,
     read_tests,
 )
-from .._resampling import resample_tests
+from .._resampling import Problem, resample_tests
 from .._results import Columns, GrowthResult, blank_columns, finish, replace_pvalues, store
+from .._screening import MOST_TERMS, Screened
 from . import statistics
 from .contrasts import Reassigned, group_assignments, is_large, observed_contrasts
 from .curves import Curves, Scoring, Ties, read_curves, score_curves
@@ -211,10 +212,15 @@ def _resample(
         return null
 
     features = np.hstack([statistic.features for statistic in built.values()])
-    problem = Reassigned(features, curves.sizes, summarise)
+    problem: Problem = Reassigned(features, curves.sizes, summarise)
     turned = np.stack([turn(name, observed[name]) for name in built], axis=1)
     parts = np.tile(np.isin(list(built), _PARTS), (len(turned), 1))
     combined = "combined" in question.tests
+    # Weights by group are whitened afterwards, which could magnify a rounding error.
+    rough_will_do = not combined and question.weights.ndim == 1
+    if rough_will_do and len(features) > 1 and features.shape[2] <= MOST_TERMS:
+        rough = Reassigned(features.astype(np.float32), curves.sizes, summarise)
+        problem = Screened(problem, rough.statistics, turned)
     found = resample_tests(problem, arrangements, turned, list(built), parts if combined else None)
     everyone = np.arange(len(turned))
     replace_pvalues(columns, pending, everyone, question.tests, *found, arrangements.method)

@@ -27,7 +27,7 @@ from .._resampling import step_down_pvalues
 from .._results import Columns, TrendByVariableResult, finish, store
 from .exact import exact_pvalues
 from .orders import Reordered, own_times, resampling_blocks, time_orders
-from .signs import mann_scores, score_variances
+from .signs import count_falls, score_variances
 from .slopes import sen_slopes, sorted_median
 
 Summary = Literal["slope", "tau"]
@@ -73,7 +73,8 @@ def trend_by_variable(
     *batch, _, n_variables = values.shape
     times = _read_time(time, values)
     fill = partial(_fill, alternative=alternative, confidence_level=confidence_level, plan=plan)
-    columns = run_batch(TrendByVariableResult, values, 2, n_variables, fill, times)
+    cost = (values.shape[-2] + 16) * n_variables  # A short series weighs less than its results.
+    columns = run_batch(TrendByVariableResult, values, 2, n_variables, fill, times, cost=cost)
     return finish(TrendByVariableResult, columns, (*batch, n_variables))
 
 
@@ -151,7 +152,7 @@ def _describe(panel: Intervals, time: Array, confidence_level: float | None) -> 
     gappy = np.isnan(ordered[:, -1]).any()
     count = series.present.sum(axis=1) if gappy else np.full(len(series), n)
     variance, decided = score_variances(series, ordered, count)
-    score = np.where(count > 1, mann_scores(series), np.nan)
+    score = np.where(count > 1, decided - 2.0 * count_falls(series), np.nan)
     found = {
         "n_times": count,
         "score": score,

@@ -2,39 +2,37 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .. import _limits as limits
 from .. import _thresholds as thresholds
 from .._batches import buckets, run_batch, slabs, true_positions
-from .._corrections import bonferroni
 from .._intervals import Array, Intervals, read_intervals
-from .._notes import Method, Note, flag
+from .._notes import Method, Note
 from .._options import (
     Alternative,
     MethodName,
     Plan,
     Seed,
     check_direction,
-    normal_pvalue,
     orient,
     read_tests,
 )
-from .._resampling import resample_tests
+from .._resampling import Problem, resample_tests
 from .._results import Columns, TrendResult, blank_columns, finish, replace_pvalues, store
-from .._whitening import quadratic_form, whitener
+from .._screening import MOST_TERMS, Screened
+from .._whitening import whitener
+from .asymptotic import PARTS, asymptotic_test, is_accurate, notes_on
 from .exact import exact_pvalues
 from .orders import Reordered, own_times, resampling_blocks, time_orders
+from .panels import Panels
 from .signs import count_pairs, sign_moments
 
 TrendTest = Literal["quadratic", "max", "squares", "sum", "combined"]
-_PARTS = ("quadratic", "max", "squares")
 
 
 def trend(
@@ -108,62 +106,6 @@ def _read_panels(x: ArrayLike, upper: ArrayLike | None) -> Intervals:
     return values
 
 
-@dataclass
-class _Panels:
-    """Units of one shape, cut down to their own times and the variables that vary."""
-
-    values: Intervals
-    scores: Array
-    gram: Array
-    net: Array
-
-    @property
-    def n_times(self) -> int:
-        return self.values.shape[1]
-
-    @cached_property
-    def deviation(self) -> Array:
-        return np.asarray(np.sqrt(np.diagonal(self.gram, axis1=1, axis2=2).astype(float) / 3))
-
-    @cached_property
-    def sum_deviation(self) -> Array:
-        variance = self.gram.sum(axis=(1, 2), dtype=float) / 3
-        return np.asarray(np.sqrt(np.where(variance > 0, variance, np.nan)))
-
-    @cached_property
-    def z(self) -> Array:
-        return np.asarray(self.scores / self.deviation)
-
-    @cached_property
-    def correlation(self) -> Array:
-        scale = 1 / (np.sqrt(3) * self.deviation)
-        correlation: Array = np.einsum("ui,uj->uij", scale, scale)
-        correlation *= self.gram
-        return correlation
-
-    @cached_property
-    def quadratic(self) -> tuple[Array, Array]:
-        """The statistic and the rank of the covariance."""
-        return quadratic_form(self.correlation, self.z, count_pairs(self.n_times))
-
-    @property
-    def saturated(self) -> Array:
-        return self.quadratic[1] >= count_pairs(self.n_times)
-
-    @property
-    def short_of_times(self) -> Array:
-        return self.n_times < 2 * self.quadratic[1]
-
-    def subset(self, units: Array, variables: Array) -> "_Panels":
-        rows = units[:, None]
-        return _Panels(
-            self.values.map(lambda bound: bound[rows, :, variables].swapaxes(1, 2)),
-            self.scores[rows, variables],
-            self.gram[rows[:, None], variables[:, :, None], variables[:, None, :]],
-            self.net[rows, variables],
-        )
-
-
 def _fill(
     columns: Columns, slab: Intervals, tests: list[str], alternative: str, plan: Plan
 ) -> None:
@@ -173,7 +115,7 @@ def _fill(
         if values.shape[1] < 2:
             columns["note"][units] = Note.TOO_FEW_TIMES
             continue
-        whole = _Panels(values, *sign_moments(values))
+        whole = Panels(values, *sign_moments(values))
         varies = whole.deviation > 0
         for n_variables, rows in buckets(varies.sum(axis=1)):
             if not n_variables:
@@ -183,14 +125,14 @@ def _fill(
             store(columns, units[rows], _test(panels, tests, alternative, plan))
 
 
-def _test(panels: _Panels, tests: list[str], alternative: str, plan: Plan) -> Columns:
+def _test(panels: Panels, tests: list[str], alternative: str, plan: Plan) -> Columns:
     n_units, n, n_variables = panels.values.shape
     columns = blank_columns(TrendResult, n_units, len(tests))
     store(columns, ..., {"n_times": n, "n_variables": n_variables})
     for place, test in enumerate(tests):
-        statistic, pvalue = _asymptotic(panels, test, alternative)
+        statistic, pvalue = asymptotic_test(panels, test, alternative)
         found = {"statistic": statistic, "pvalue": pvalue, "pvalue_asymptotic": pvalue}
-        store(columns, np.s_[:, place], {**found, "note": _notes(panels, test)})
+        store(columns, np.s_[:, place], {**found, "note": notes_on(panels, test)})
         if test == "quadratic":
             columns["dof"][:, place] = panels.quadratic[1]
     columns["pvalue_method"][:] = Method.ASYMPTOTIC
@@ -199,7 +141,7 @@ def _test(panels: _Panels, tests: list[str], alternative: str, plan: Plan) -> Co
 
     pending = ~np.isnan(columns["pvalue"])
     if plan.method == "auto":
-        pending &= ~np.stack([_is_accurate(panels, test) for test in tests], axis=1)
+        pending &= ~np.stack([is_accurate(panels, test) for test in tests], axis=1)
     if n_variables == 1 and plan.method != "permutation":
         _enumerate_one_variable(columns, pending, panels, tests, alternative, plan)
     for units in resampling_blocks(np.flatnonzero(pending.any(axis=1)), panels.values):
@@ -207,61 +149,10 @@ def _test(panels: _Panels, tests: list[str], alternative: str, plan: Plan) -> Co
     return columns
 
 
-def _asymptotic(panels: _Panels, test: str, alternative: str) -> tuple[Array, Array]:
-    """A test's statistic and its large-sample p-value."""
-    n_variables = panels.z.shape[1]
-    if test == "quadratic":
-        statistic, rank = panels.quadratic
-        return statistic, special.chdtrc(rank, statistic)
-    if test == "sum":
-        statistic = panels.scores.sum(axis=1) / panels.sum_deviation
-        return statistic, normal_pvalue(statistic, alternative)
-    if test == "max":
-        largest = orient(panels.z, alternative).max(axis=1)
-        statistic = -largest if alternative == "less" else largest
-        return statistic, -np.expm1(n_variables * np.log1p(-normal_pvalue(statistic, alternative)))
-    if test == "squares":
-        statistic = np.square(panels.z).sum(axis=1)
-        scale = np.square(panels.correlation).sum(axis=2).sum(axis=1) / n_variables
-        return statistic, special.chdtrc(n_variables / scale, statistic / scale)
-    parts = np.stack([_asymptotic(panels, part, alternative)[1] for part in _PARTS], axis=1)
-    parts[panels.short_of_times, _PARTS.index("quadratic")] = np.nan
-    return bonferroni(parts)
-
-
-def _notes(panels: _Panels, test: str) -> Array | int:
-    if test not in ("quadratic", "sum"):
-        return 0
-    third = max(panels.n_times // 3, 1)
-    uneven = np.zeros(len(panels.values), bool)
-    for period in (panels.values.low[:, :third], panels.values.low[:, -third:]):
-        gaps = np.isnan(period)
-        if panels.values.shape[2] > 1 and gaps.any():
-            uneven |= np.all(gaps, axis=1).any(axis=1)
-    notes = flag(Note.UNEVEN_PERIODS, uneven)
-    if test == "sum":
-        return notes | flag(Note.SCORES_CANCEL, np.isnan(panels.sum_deviation))
-    weak = panels.short_of_times & ~panels.saturated
-    return notes | flag(Note.SATURATED, panels.saturated) | flag(Note.LOW_POWER, weak)
-
-
-def _is_accurate(panels: _Panels, test: str) -> Array:
-    """Whether the large-sample p-value holds its level. Bounds such as Šidák's fall short of it."""
-    n_units, n, n_variables = panels.values.shape
-    has_limit = test in ("quadratic", "sum") or (n_variables == 1 and test != "combined")
-    if not has_limit or n <= thresholds.EXACT_VALUES:
-        return np.zeros(n_units, bool)
-    if test == "sum":
-        scores = panels.net.sum(axis=1, keepdims=True)
-    else:
-        scores = whitener(panels.gram.astype(float))[0] @ panels.net
-    return thresholds.effective_size(scores) >= thresholds.TREND_SIZE
-
-
 def _enumerate_one_variable(
     columns: Columns,
     pending: Array,
-    panels: _Panels,
+    panels: Panels,
     tests: list[str],
     alternative: str,
     plan: Plan,
@@ -285,7 +176,7 @@ def _enumerate_one_variable(
 def _resample(
     columns: Columns,
     pending: Array,
-    panels: _Panels,
+    panels: Panels,
     units: Array,
     tests: list[str],
     alternative: str,
@@ -293,7 +184,7 @@ def _resample(
 ) -> None:
     orders = time_orders(panels.n_times, plan)
     combined = "combined" in tests
-    names = [name for name in (*_PARTS, "sum") if name in tests or (combined and name in _PARTS)]
+    names = [name for name in (*PARTS, "sum") if name in tests or (combined and name in PARTS)]
     deviation, sum_deviation = panels.deviation[units], panels.sum_deviation[units]
     if "quadratic" in names:
         whiten = whitener(panels.gram[units].astype(float) / 3)[0]
@@ -316,9 +207,12 @@ def _resample(
     observed = summarise(panels.scores[units, :, None], slice(None))[:, :, 0]
     parts = None
     if combined:
-        parts = np.tile(np.isin(names, _PARTS), (len(units), 1))
+        parts = np.tile(np.isin(names, PARTS), (len(units), 1))
         parts[panels.short_of_times[units], names.index("quadratic")] = False
-    problem = Reordered(panels.values[units], summarise)
+    reordered = Reordered(panels.values[units], summarise)
+    problem: Problem = reordered
+    if names == ["quadratic"] and count_pairs(panels.n_times) <= MOST_TERMS:
+        problem = Screened(reordered, reordered.rough_quadratic(whiten), observed)
     pvalues, smallest = resample_tests(problem, orders, observed, names, parts)
     if "quadratic" in pvalues:
         pvalues["quadratic"][panels.saturated[units]] = 1

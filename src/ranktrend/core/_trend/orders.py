@@ -64,17 +64,33 @@ class Reordered:
 
     def design(self, arrangements: Array) -> Array:
         if self._signs is None:
-            return np.argsort(arrangements, axis=1)
+            return np.argsort(arrangements, axis=1).T
         places = np.ascontiguousarray(arrangements.T, dtype=np.int16)
         return np.asarray(pair_signs(Intervals(places[None]))[0].astype(np.float32))
 
     def statistics(self, design: Array, units: slice) -> Array:
         if self._signs is None:
-            earlier, later = (bound[units][:, :, design] for bound in self._bounds)
-            n = design.shape[1]
+            earlier, later = (bound[units][:, :, design.T] for bound in self._bounds)
+            n = len(design)
             falls = count_inversions(earlier.reshape(-1, n), later.reshape(-1, n))
             scores = self._decided[units, :, None] - 2 * falls.reshape(earlier.shape[:3])
         else:
-            signs = self._signs[units]
-            scores = (signs.reshape(-1, self.depth) @ design).reshape(*signs.shape[:2], -1)
+            scores = _products(self._signs[units], design)
         return self._summarise(scores.astype(float), units)
+
+    def rough_quadratic(self, whiten: Array) -> Callable[[Array, slice], Array]:
+        """The quadratic form in float32, by a single product with whitened signs."""
+        if self._signs is None:
+            return self.statistics
+        whitened = (whiten @ self._signs).astype(np.float32)
+
+        def statistics(design: Array, units: slice) -> Array:
+            terms = _products(whitened[units], design)
+            return np.asarray(np.einsum("uvb,uvb->ub", terms, terms)[:, None])
+
+        return statistics
+
+
+def _products(signs: Array, design: Array) -> Array:
+    """(unit, variable, pair) times (pair, order), as one matrix product."""
+    return np.asarray(signs.reshape(-1, len(design)) @ design).reshape(*signs.shape[:2], -1)

@@ -14,7 +14,7 @@ from .inversions import NEVER_ABOVE, NEVER_BELOW, count_inversions
 # Up to here one float32 product gives the whole covariance.
 _SHORT = 40
 # Beyond this, counting inversions beats comparing all pairs of one series.
-_LONG = 250
+_LONG = 600
 
 
 def count_pairs(n: int) -> int:
@@ -35,17 +35,21 @@ def pair_signs(panel: Intervals, lags: Sequence[int] | None = None) -> Array:
     return np.asarray(rises.view(np.int8) - falls.view(np.int8))
 
 
-def mann_scores(series: Intervals) -> Array:
-    """The score of each row."""
+def count_falls(series: Intervals) -> Array:
+    """The pairs of each row that surely fall. Mann's score is the untied pairs less twice that."""
     n_series, n = series.shape
     if n > _LONG:
-        decided = order_counts(series)[0].sum(axis=1)
-        return np.asarray(decided - 2.0 * count_inversions(*integer_bounds(series)))
-    scores = np.zeros(n_series)
-    for rows in blocks(n_series, n, TILE):
-        for signs in _signs_in_parts(series[None, rows].swap()):
-            scores[rows] += signs[0].sum(axis=0, dtype=np.int16)
-    return scores
+        return count_inversions(*integer_bounds(series))
+    falls = np.zeros(n_series, np.int64)
+    for rows in blocks(n_series, n, TILE // 2):
+        by_time = series[rows].swap()
+        # Counting in single bytes is several times faster, and they hold 255 lags.
+        for lags in blocks(n - 1, 1, 255):
+            counts = np.zeros(by_time.shape, np.uint8)
+            for lag in range(lags.start + 1, lags.stop + 1):
+                counts[lag:] += (by_time.high[lag:] < by_time.low[:-lag]).view(np.uint8)
+            falls[rows] += counts.sum(axis=0, dtype=np.int32)
+    return falls
 
 
 def score_variances(series: Intervals, ordered: Array, count: Array) -> tuple[Array, Array]:
@@ -76,8 +80,9 @@ def sign_moments(panel: Intervals) -> tuple[Array, Array, Array]:
     gram = net @ net.swapaxes(1, 2)
     # Rough nanoseconds per variable for the two routes, which give the same integers.
     if count_pairs(n) * (1 + n_variables / 50) > (n_variables + 1) * (100 * n + 10**5 / n_units):
-        scores = mann_scores(series.reshape(-1, n)).reshape(n_units, n_variables)
-        gram[:, range(n_variables), range(n_variables)] += below.sum(axis=2)
+        decided = below.sum(axis=2)
+        scores = decided - 2.0 * count_falls(series.reshape(-1, n)).reshape(decided.shape)
+        gram[:, range(n_variables), range(n_variables)] += decided
         bounds = rank_bounds(series)
         for i, j in combinations(range(n_variables), 2):
             gram[:, i, j] += _concordance(bounds[:, i], bounds[:, j])

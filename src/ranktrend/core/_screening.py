@@ -1,0 +1,39 @@
+"""Null statistics in float32, computed again in full wherever they are too close to call."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._intervals import Array
+from ._resampling import Problem
+
+# Float32 errs by about 1e-6 in a standardised sum of this many terms, far inside the margin.
+MOST_TERMS = 2_000
+_MARGIN = 1e-4
+
+
+class Screened:
+    """A problem whose statistics are right only in which side of `observed` they lie on.
+
+    `rough(design, units)` stands in for `problem.statistics`, at half the cost. The last axis
+    of the design must run over the arrangements.
+    """
+
+    def __init__(
+        self, problem: Problem, rough: Callable[[Array, slice], Array], observed: Array
+    ) -> None:
+        self._problem, self._rough, self._observed = problem, rough, observed[:, :, None]
+        self._margin = _MARGIN * np.maximum(np.abs(self._observed), 1)
+        self.depth, self.width = problem.depth, -(-problem.width // 2)
+
+    def design(self, arrangements: Array) -> tuple[Array, Array]:
+        design = self._problem.design(arrangements)
+        return design, design.astype(np.float32, copy=False)
+
+    def statistics(self, design: tuple[Array, Array], units: slice) -> Array:
+        null = self._rough(design[1], units).astype(float, copy=False)
+        close = np.abs(null - self._observed[units]) < self._margin[units]
+        again = np.flatnonzero(close.any(axis=(0, 1)))
+        if len(again):
+            null[..., again] = self._problem.statistics(design[0][..., again], units)
+        return null

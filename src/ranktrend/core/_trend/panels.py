@@ -1,0 +1,68 @@
+"""Panels with their scores and covariance, and what follows from those."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._intervals import Array, Intervals
+from .._whitening import quadratic_form
+from .signs import count_pairs
+
+
+@dataclass
+class Panels:
+    """Units of one shape, cut down to their own times and the variables that vary."""
+
+    values: Intervals
+    scores: Array
+    gram: Array
+    net: Array
+
+    @property
+    def n_times(self) -> int:
+        return self.values.shape[1]
+
+    @cached_property
+    def deviation(self) -> Array:
+        return np.asarray(np.sqrt(np.diagonal(self.gram, axis1=1, axis2=2).astype(float) / 3))
+
+    @cached_property
+    def sum_deviation(self) -> Array:
+        variance = self.gram.sum(axis=(1, 2), dtype=float) / 3
+        return np.asarray(np.sqrt(np.where(variance > 0, variance, np.nan)))
+
+    @cached_property
+    def z(self) -> Array:
+        return np.asarray(self.scores / self.deviation)
+
+    @cached_property
+    def correlation(self) -> Array:
+        scale = 1 / (np.sqrt(3) * self.deviation)
+        correlation: Array = np.einsum("ui,uj->uij", scale, scale)
+        correlation *= self.gram
+        return correlation
+
+    @cached_property
+    def quadratic(self) -> tuple[Array, Array]:
+        """The statistic and the rank of the covariance."""
+        return quadratic_form(self.correlation, self.z, count_pairs(self.n_times))
+
+    @property
+    def saturated(self) -> Array:
+        return self.quadratic[1] >= count_pairs(self.n_times)
+
+    @property
+    def short_of_times(self) -> Array:
+        return self.n_times < 2 * self.quadratic[1]
+
+    def subset(self, units: Array, variables: Array) -> "Panels":
+        """Some units, each with its own variables."""
+        rows, size = units[:, None], self.gram.shape[1]
+        cells = ((rows * size + variables) * size)[:, :, None] + variables[:, None, :]
+        return Panels(
+            self.values.map(lambda bound: bound[rows, :, variables].swapaxes(1, 2)),
+            self.scores[rows, variables],
+            self.gram.take(cells),
+            self.net[rows, variables],
+        )

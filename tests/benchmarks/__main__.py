@@ -1,0 +1,21 @@
+"""Run the benchmarks: python tests/benchmarks [part of a name ...]"""
+
+import os
+import sys
+
+# One thread for each side. This must come before numpy is loaded.
+for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+
+if __name__ == "__main__":
+    import cluster
+    import peers
+    import scaling
+    from measuring import UnavailableError
+
+    for benchmark in (*peers.ALL, *scaling.ALL, *cluster.ALL):
+        if any(part in benchmark.__name__ for part in sys.argv[1:] or [""]):
+            try:
+                benchmark()
+            except UnavailableError as reason:
+                print(f"{benchmark.__name__}: skipped, {reason}")

@@ -1,0 +1,83 @@
+"""Whether time and memory grow no faster than the job."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import ranktrend
+from measuring import VARIABLES, long_table, megabytes, report, seconds, wide_table
+
+WIDE = {"subject": "subject", "value": VARIABLES, "method": "asymptotic"}
+LONG = {**WIDE, "variable": "lab", "value": "value"}
+
+
+def ten_times_the_subjects():
+    for layout, build, roles in [("wide", wide_table, WIDE), ("long", long_table, LONG)]:
+        small, large = (
+            seconds(partial(build(n).ranktrend.trend, **roles), 3)[0] for n in (10**4, 10**5)
+        )
+        report(f"time for 100,000 / 10,000 subjects, {layout}", large / small, "x", most=12)
+
+
+def memory_of(work, call, packed=0):
+    peak, result = megabytes(call)
+    size = result.nbytes if isinstance(result, xr.Dataset) else np.sum(result.memory_usage())
+    report(f"working memory, {work}", peak - (packed + size) / 1e6, "MB", most=200)
+
+
+def working_memory():
+    rng = np.random.default_rng(0)
+    n = 200_000
+    grid = xr.DataArray(rng.normal(size=(n, 12, 20)), dims=["subject", "time", "lab"])
+    for name in ("trend", "trend_by_variable"):
+        call = partial(getattr(ranktrend, name), grid, variable="lab", method="asymptotic")
+        memory_of(f"{name}, {n:,} subjects", call)
+    wide = wide_table(n)
+    memory_of("the same as a wide table", partial(wide.ranktrend.trend, **WIDE), grid.nbytes)
+    wide = wide.sample(frac=1, random_state=0)
+    memory_of("with its rows shuffled", partial(wide.ranktrend.trend, **WIDE), grid.nbytes)
+    memory_of("as a long table", partial(long_table(n).ranktrend.trend, **LONG), grid.nbytes)
+
+    panel = partial(grid[0, :, :4].ranktrend.trend, variable="lab", test="combined")
+    memory_of("ten million resamples", partial(panel, n_resamples=10**7))
+    curves = xr.DataArray(
+        rng.normal(size=(50_000, 4, 12, 12)), dims=["lab", "arm", "mouse", "time"]
+    )
+    growth = partial(curves.ranktrend.growth, group="arm", subject="mouse", n_resamples=99)
+    memory_of("growth, 50,000 variables", growth)
+
+
+def ragged_subjects():
+    rng = np.random.default_rng(0)
+    subject = np.concatenate([np.arange(20_000).repeat(8), np.full(20_000, -1)])
+    time = pd.Timestamp("2000") + pd.to_timedelta(rng.permutation(len(subject)), "h")
+    table = pd.DataFrame(rng.normal(size=(len(subject), 3))).assign(subject=subject, time=time)
+    for name in ("trend", "trend_by_variable"):
+        peak, _ = megabytes(
+            partial(getattr(ranktrend, name), table, subject="subject", value=[0, 1, 2])
+        )
+        report(f"{name}, 20,000 x 8 visits and 1 x 20,000", peak, "MB", most=300)
+
+
+def long_series():
+    n = 100_000
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(n, 4))).rename_axis("time")
+    theirs, tau = seconds(lambda: stats.kendalltau(table[0], table[1]).statistic)
+    spearman = stats.spearmanr(table[0], table[1]).statistic
+    for size in (2, 4):
+        ours, covariance = seconds(partial(table.ranktrend.trend_covariance, value=range(size)))
+        share = 3 / (2 * n + 5)
+        expected = share * tau + (1 - share) * spearman
+        assert_allclose(covariance.loc[0, 1] / covariance.loc[0, 0], expected)
+        ratio = ours / (size * (size - 1) / 2) / theirs
+        report(f"100,000 times, {size} variables / kendalltau per pair", ratio, "x", most=5)
+    slope = partial(table.ranktrend.trend_by_variable, value=0)
+    detail = f"{seconds(slope, 1)[0]:.2g} s; all pairs would take 40,000 MB"
+    report("Sen's slope and limits, 100,000 times", megabytes(slope)[0], "MB", detail, most=200)
+
+
+ALL = [ten_times_the_subjects, working_memory, ragged_subjects, long_series]
