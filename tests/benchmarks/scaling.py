@@ -1,6 +1,7 @@
 """Whether time and memory grow no faster than the job."""
 
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ranktrend
-from measuring import VARIABLES, long_table, megabytes, report, seconds, wide_table
+from measuring import VARIABLES, long_table, megabytes, report, seconds, side_by_side, wide_table
 
 WIDE = {"subject": "subject", "value": VARIABLES, "method": "asymptotic"}
 LONG = {**WIDE, "variable": "lab", "value": "value"}
@@ -17,16 +18,17 @@ LONG = {**WIDE, "variable": "lab", "value": "value"}
 
 def ten_times_the_subjects():
     for layout, build, roles in [("wide", wide_table, WIDE), ("long", long_table, LONG)]:
-        small, large = (
-            seconds(partial(build(n).ranktrend.trend, **roles), 3)[0] for n in (10**4, 10**5)
-        )
+        few, many = (partial(build(n).ranktrend.trend, **roles) for n in (10**4, 10**5))
+        # Ten short runs meet as many busy spells as one long run does.
+        (tenfold, _), (large, _) = side_by_side(partial(timeit, few, number=10), many, repeats=3)
+        small = tenfold / 10
         report(f"time for 100,000 / 10,000 subjects, {layout}", large / small, "x", most=12)
 
 
 def memory_of(work, call, packed=0):
     peak, result = megabytes(call)
     size = result.nbytes if isinstance(result, xr.Dataset) else np.sum(result.memory_usage())
-    report(f"working memory, {work}", peak - (packed + size) / 1e6, "MB", most=200)
+    report(f"working memory, {work}", max(peak - (packed + size) / 1e6, 0), "MB", most=200)
 
 
 def working_memory():

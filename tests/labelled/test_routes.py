@@ -3,13 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ranktrend
+from ranktrend._labelled import pieces
+from ranktrend._reading import distinct
 from strategies import seeds
 from trials import (
     CALLS,
+    KEYS,
     LONG,
     VARIABLES,
     as_dataset,
@@ -85,6 +89,28 @@ def test_increasing_transformations_change_no_pvalue(name, seed):
     expected, found = (run(name, t, by="site", **LONG, **options) for t in (table, changed))
     ranked = expected.columns.difference(["slope", "slope_low", "slope_high", "intercept"])
     assert_same(found[ranked], expected[ranked])
+
+
+@pytest.mark.parametrize("censored", [False, True])
+def test_a_table_read_and_packed_in_pieces(name, censored, monkeypatch):
+    table = long_trial(0, censored).astype({"lab": "category", "site": object})
+    layouts = [(table.sample(frac=1, random_state=0), LONG), (as_wide(table), {"value": VARIABLES})]
+    expected = [run(name, data, by="site", **roles) for data, roles in layouts]
+    monkeypatch.setattr(distinct, "_ROWS_AT_ONCE", 40)
+    monkeypatch.setattr(pieces, "_BYTES", 3000)
+    for (data, roles), whole in zip(layouts, expected, strict=True):
+        assert_same(run(name, data, by="site", **roles), whole)
+
+
+def test_hundreds_of_labels_in_each_key(name):
+    for shape in [(126, 4, 2), (6, 127, 2), (6, 4, 127)]:
+        values = np.random.default_rng(0).normal(size=shape)
+        table = xr.DataArray(values, dims=KEYS[1:], name="result").to_dataframe().reset_index()
+        table = table.assign(site="north", arm=table["patient"] % 2).iloc[1:]
+        options = {} if name == "trend_covariance" else {"method": "asymptotic"}
+        expected = run(name, table, by="site", **LONG, **options)
+        found = run(name, as_dataset(table).isel(day=slice(None, None, -1)), **LONG, **options)
+        assert_same(dataset_as_frame(found, expected), expected)
 
 
 def test_an_empty_table_gives_the_same_columns(name):

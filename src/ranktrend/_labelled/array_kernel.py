@@ -16,6 +16,7 @@ from .._reading.messages import show, warn_of_missing_keys
 from .._reading.subjects import refuse_switches
 from .._reading.times import Times, read_times
 from ..core import _limits as limits
+from ..core._batches import blocks
 from ..core._intervals import Array, Intervals
 from ..core._ranks import unsort
 from ..core._trend.by_variable import summarise_trends
@@ -66,7 +67,7 @@ class Kernel:
         n_units = math.prod(batch)
         values = values.reshape(n_units, n, n_variables)
         key, positions = self._read_times(time)
-        codes: Array = key.codes.reshape(time.shape)
+        codes: Array = key.codes.reshape(time.shape).astype(np.intp)
         shared = codes.size == n
         codes = codes.reshape(1, n) if shared else np.broadcast_to(codes, (*batch, n))
         codes = codes.reshape(1 if shared else n_units, n)
@@ -126,7 +127,8 @@ class Kernel:
         placed = self._place(cells.ravel(), rows, n_subjects * n_columns, keys).map(np.transpose)
         values = placed.reshape(n_units, n_subjects, *[n_columns] * (len(analysis.axes) - 1))
         if time is not None and len(np.unique(names.codes)) < n_subjects:
-            _check_subjects(values.present, names)
+            for units in blocks(n_units, n_subjects * n_columns):
+                _check_subjects(values[units].present, names)
         return Block(values, None, arms.codes[None], self.n_members)
 
     def _place(self, cells: Array, rows: Intervals, n_cells: int, keys: list[Key]) -> Intervals:

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._reading.keys import Key, compress
+from .._reading.distinct import compress
+from .._reading.keys import Key
 from ..core._intervals import Array
 from ..core._notes import Method, describe
 from ..core._results import Columns

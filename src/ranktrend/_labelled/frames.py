@@ -11,13 +11,13 @@ import pandas as pd
 
 from .._reading.keys import Key
 from ..core._intervals import Array, Intervals
-from ..core._progress import portion
 from ..core._results import Columns, column_dtype
 from ..core._trend.by_variable import summarise_trends
-from .analyses import TREND_BY_VARIABLE
+from .analyses import TREND_BY_VARIABLE, Block
 from .frame_results import label_rows
 from .label_options import bind_options, group_label
 from .packing import Axis, Packed
+from .pieces import map_blocks
 from .request import Request
 from .rows import Rows, every_result, labels_that_occur, pairs_that_occur
 from .table import Table, read_table
@@ -34,41 +34,37 @@ def analyse_frame(
     if analysis.summarises:
         unit_roles, table = ["by"], _summarise(table, request)
     row_labels = _row_labels(table, request)
-    wide_level = table.listed and "variable" not in analysis.axes
-    request.refuse_clashes(
-        [key.labels.name for role in unit_roles for key in table.keys[role]]
-        + ["variable"] * wide_level
-        + [labels.name for labels in row_labels]
-    )
+    unit_labels = [key.labels for role in unit_roles for key in table.keys[role]]
+    wide_labels = [table.variables] if table.listed and "variable" not in analysis.axes else []
+    levels = unit_labels + wide_labels + row_labels
+    request.refuse_clashes(labels.name for labels in levels)
     options = bind_options(request, table.labels("time"), table.labels("group"))
-    packed = Packed(table, unit_roles, analysis, request.duplicates, request.has_options_by_time)
-    copies = len(table.variables) if wide_level else 1
+    copies = len(table.variables) if wide_labels else 1
     n_columns = len(row_labels[0]) if analysis.result is None else 0
 
-    parts, done = [], 0
-    for units, block in packed.blocks():
-        with portion(done, block.values.low.size, packed.size):
-            columns = analysis.compute(block, options)
-        done += block.values.low.size
+    def analyse_block(packed: Packed, units: Array, block: Block) -> Rows:
+        columns = analysis.compute(block, options)
         if analysis.result is None and "variable" in packed.axes:
             columns = _spread(columns["covariance"], packed.axes["variable"], units, n_columns)
-        units = (units[:, None] * copies + np.arange(copies)).ravel()
         if analysis.rows == "comparison":
-            subjects, control = packed.axes["subject"], options["control"]
-            parts.append(pairs_that_occur(columns, units, subjects, copies, block, control))
+            subjects = packed.axes["subject"]
+            rows = pairs_that_occur(columns, subjects, units, block, options["control"])
         elif analysis.rows in packed.axes:
-            parts.append(labels_that_occur(columns, units, packed.axes[analysis.rows], copies))
+            rows = labels_that_occur(columns, packed.axes[analysis.rows], units)
         else:
-            parts.append(every_result(columns, units, len(row_labels[0]) if row_labels else None))
+            rows = every_result(columns, len(row_labels[0]) if row_labels else None)
+        unit, copy = np.divmod(rows.codes[0], copies)
+        keys = [key.codes[units[unit]] for key in packed.unit_keys] + [copy] * len(wide_labels)
+        return Rows(rows.columns, keys + rows.codes[1:])
 
-    shape = (0, n_columns) if analysis.result is None else (0,)
-    empty = {name: np.empty(shape, column_dtype(name)) for name in analysis.columns}
-    nothing = np.empty(0, np.intp)
-    rows = Rows.join(parts or [Rows(empty, nothing, [nothing] * len(row_labels))])
-    keys = [key.take(rows.units // copies) for key in packed.unit_keys]
-    keys += [Key(rows.units % copies, table.variables)] * wide_level
-    keys += [Key(*level) for level in zip(rows.codes, row_labels, strict=True)]
-    return label_rows(rows.columns, keys, request)
+    by_time = request.has_options_by_time
+    parts = map_blocks(analyse_block, table, unit_roles, analysis, request.duplicates, by_time)
+    if not parts:
+        shape = (0, n_columns) if analysis.result is None else (0,)
+        empty = {name: np.empty(shape, column_dtype(name)) for name in analysis.columns}
+        parts = [Rows(empty, [np.empty(0, np.intp)] * len(levels))]
+    rows = Rows.join(parts, len(unit_labels + wide_labels))
+    return label_rows(rows.columns, list(map(Key, rows.codes, levels)), request)
 
 
 def _row_labels(table: Table, request: Request) -> list[pd.Index[Any]]:
@@ -93,25 +89,27 @@ def _spread(matrices: Array, variables: Axis, units: Array, n_columns: int) -> C
 def _summarise(table: Table, request: Request) -> Table:
     """Replace each subject's series by its summary, in a table without time."""
     roles = ("by", "group", "subject")
-    packed = Packed(table, roles, TREND_BY_VARIABLE, request.duplicates)
-    pieces = []
-    for units, block in packed.blocks():
+
+    def summarise_block(packed: Packed, units: Array, block: Block) -> Rows:
         assert block.time is not None
         summary = summarise_trends(block.values, block.time, request.options["summary"])
         columns = {"low": summary.low, "high": summary.high}
+        rows = every_result(columns, None)
         if "variable" in packed.axes:
-            pieces.append(labels_that_occur(columns, units, packed.axes["variable"]))
-        else:
-            pieces.append(every_result(columns, units, None))
-    if not pieces:
+            rows = labels_that_occur(columns, packed.axes["variable"], units)
+        keys = [key.codes[units[rows.codes[0]]] for key in packed.unit_keys]
+        return Rows(rows.columns, keys + rows.codes[1:])
+
+    parts = map_blocks(summarise_block, table, roles, TREND_BY_VARIABLE, request.duplicates)
+    if not parts:
         return replace(table, keys={**table.keys, "time": []})
-    columns, units, codes = Rows.join(pieces)
-    parts = iter(packed.unit_keys)
-    keys = {role: [next(parts).take(units) for _ in table.keys[role]] for role in roles}
-    keys["variable"] = [
-        Key(c, k.labels) for c, k in zip(codes, table.keys["variable"], strict=True)
-    ]
-    values = Intervals(columns["low"], columns["high"]).reshape(len(units), len(table.variables))
+    columns, levels = Rows.join(parts)
+    codes = iter(levels)
+    keys = {
+        role: [Key(next(codes), key.labels) for key in table.keys[role]]
+        for role in (*roles, "variable")
+    }
+    values = Intervals(columns["low"], columns["high"]).reshape(-1, len(table.variables))
     return replace(table, keys={**keys, "time": []}, values=values)
 
 

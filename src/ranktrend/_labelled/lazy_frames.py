@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._reading.keys import as_text, distinct_values, is_ordered
+from .._reading.distinct import distinct_values
+from .._reading.keys import as_text, is_ordered
 from .._reading.messages import show
 from .frames import analyse_frame
 from .request import Request

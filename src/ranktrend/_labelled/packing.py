@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._reading.distinct import compress
 from .._reading.duplicates import scatter
-from .._reading.keys import Key, combine, compress
+from .._reading.keys import Key, combine
 from ..core._batches import buckets
 from ..core._intervals import Array, Intervals
 from .analyses import Analysis, Block
@@ -98,7 +99,9 @@ class Packed:
             if role == "time":
                 (key,) = keys
                 whole = [Key(np.arange(len(key.labels)), key.labels)]
-                self.axes[role] = Axis(whole, len(key.labels), key.codes, unit, n_units)
+                self.axes[role] = Axis(
+                    whole, len(key.labels), key.codes.astype(np.intp), unit, n_units
+                )
             elif keys:
                 label, n_labels, parts = combine(keys, n_rows)
                 self.axes[role] = Axis(parts, n_labels, label, unit, n_units)

@@ -46,7 +46,7 @@ class Table:
     def labels(self, role: str) -> pd.Index[Any] | None:
         return self.keys[role][0].labels if self.keys[role] else None
 
-    def take(self, rows: Array) -> Table:
+    def take(self, rows: Array | slice) -> Table:
         keys = {role: [key.take(rows) for key in keys] for role, keys in self.keys.items()}
         return replace(self, keys=keys, values=self.values[rows])
 

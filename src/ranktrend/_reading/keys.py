@@ -10,49 +10,21 @@ import numpy as np
 import pandas as pd
 
 from ..core._intervals import Array
+from .distinct import compress, distinct_values
 from .messages import show, warn
 
 
 class Key(NamedTuple):
-    """Positions in `labels`, which are sorted and carry the column's name; -1 for no label."""
+    """Positions in `labels`, which are sorted and carry the column's name; -1 for no label.
+
+    The codes may be of a narrow type, so widen them before any arithmetic.
+    """
 
     codes: Array
     labels: pd.Index[Any]
 
-    def take(self, rows: Array) -> Key:
+    def take(self, rows: Array | slice) -> Key:
         return Key(self.codes[rows], self.labels)
-
-
-def distinct_values(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
-    """Codes, -1 for missing, and the values that occur. Categories keep their order."""
-    column = without_arrow_dictionary(column)
-    dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        shifted, used = compress(column.cat.codes.to_numpy(np.intp) + 1, len(dtype.categories) + 1)
-        labels = pd.Categorical.from_codes(used[used > 0] - 1, dtype=dtype)
-        return shifted - int(0 in used[:1]), pd.CategoricalIndex(labels)
-    if isinstance(dtype, np.dtype) and dtype.kind == "i" and len(column):
-        numbers = column.to_numpy()
-        least, span = int(numbers.min()), int(numbers.max()) - int(numbers.min()) + 1
-        if span <= len(numbers):
-            codes, used = compress(np.subtract(numbers, least, dtype=np.intp), span)
-            return codes, pd.Index((used + least).astype(dtype))
-    try:
-        return pd.factorize(column)
-    except TypeError:
-        raise ValueError(
-            f"Column {show(column.name)} holds lists or other containers. "
-            "Give each value its own row, for example with df.explode."
-        ) from None
-
-
-def without_arrow_dictionary(column: pd.Series[Any]) -> pd.Series[Any]:
-    """Arrow's dictionary type is a categorical."""
-    if not hasattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered"):
-        return column
-    import pyarrow
-
-    return pd.Series(pyarrow.array(column).to_pandas(), name=column.name)
 
 
 def is_ordered(values: pd.Series[Any] | pd.Index[Any]) -> bool:
@@ -63,7 +35,7 @@ def recode(codes: Array, meanings: pd.Index[Any], name: Any, sort: bool = True) 
     """Merge the codes whose meanings are equal, and drop those whose meaning is missing."""
     merged, labels = pd.factorize(meanings, sort=sort)
     if not np.array_equal(merged, np.arange(len(merged))):
-        codes = np.append(merged, -1)[codes]
+        codes = np.append(merged, -1).astype(codes.dtype)[codes]
     return Key(codes, labels.set_names([name]))
 
 
@@ -115,22 +87,14 @@ def _warn_of_case(texts: list[str], role: str, name: Any) -> None:
             return
 
 
-def compress(codes: Array, size: int) -> tuple[Array, Array]:
-    """Renumber codes below `size` without gaps, in order. Also return the codes that occur."""
-    if size > 4 * len(codes) + 1024:
-        return pd.factorize(codes, sort=True)
-    occurs = np.zeros(size, bool)
-    occurs[codes] = True
-    return codes if occurs.all() else (np.cumsum(occurs) - 1)[codes], np.flatnonzero(occurs)
-
-
 def combine(keys: Sequence[Key], n_rows: int) -> tuple[Array, int, list[Key]]:
     """A code for each row's combination of keys, their number, and the keys of each."""
     codes, count = np.zeros(n_rows, np.intp), 1
     parts: list[Key] = []
     for key in keys:
         size = max(len(key.labels), 1)
-        codes, used = compress(codes * size + key.codes if parts else key.codes, count * size)
+        codes = codes * size + key.codes if parts else key.codes.astype(np.intp)
+        codes, used = compress(codes, count * size)
         parts = [part.take(used // size) for part in parts] + [Key(used % size, key.labels)]
         count = len(used)
     return codes, count, parts

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..core._intervals import Array
 from .dates import looks_like_date, parse_dates
-from .keys import Key, distinct_values, is_ordered, recode
+from .distinct import distinct_values
+from .keys import Key, is_ordered, recode
 from .messages import show, some, way_to_order
 from .numbers import NotNumbersError, is_missing, tidy
 from .values import NUMBER_TYPES, read_distinct

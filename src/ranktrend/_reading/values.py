@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..core._intervals import Array, Intervals, to_floats
-from .keys import Key, distinct_values, is_ordered, without_arrow_dictionary
+from .distinct import distinct_values, without_arrow_dictionary
+from .keys import Key, is_ordered
 from .messages import show, some, way_to_order
 from .numbers import NotNumbersError, is_number, parse_numbers
 
@@ -69,6 +70,8 @@ def check_one_scale(columns: Sequence[Any]) -> None:
 
 
 def stack_columns(columns: Sequence[Intervals], axis: int) -> Intervals:
+    if len(columns) == 1:
+        return columns[0].map(lambda bound: np.expand_dims(bound, axis))
     low = np.stack([column.low for column in columns], axis=axis)
     if all(column.upper is None for column in columns):
         return Intervals(low)

@@ -11,6 +11,8 @@ def tie_runs(ordered: Array) -> tuple[Array, Array]:
     positions = np.arange(n)
     differs = ordered[..., 1:] != ordered[..., :-1]
     start = np.zeros(ordered.shape, np.intp)
+    if differs.all():
+        return start + positions, start + (positions + 1)
     start[..., 1:] = differs * positions[1:]
     stop = np.full(ordered.shape, n)
     stop[..., :-1] = np.where(differs, positions[1:], n)
@@ -50,9 +52,12 @@ def net_ranks(values: Intervals) -> Array:
     return np.asarray(below - above)
 
 
-def rank_bounds(values: Intervals) -> Intervals:
-    """Intervals in the same order whose ends are whole numbers below twice the row's length."""
+def rank_bounds(values: Intervals, below: Array | None = None) -> Intervals:
+    """Intervals in the same order whose ends are whole numbers below twice the row's length.
+
+    `below`, from `order_counts`, saves a sort.
+    """
     if values.upper is None:
-        return Intervals(order_counts(values)[0]).where(values.present)
+        return Intervals(order_counts(values)[0] if below is None else below).where(values.present)
     ends = order_counts(Intervals(np.concatenate([values.low, values.upper], axis=-1)))[0]
     return Intervals(*np.split(ends, 2, axis=-1)).where(values.present)

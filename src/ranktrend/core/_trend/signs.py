@@ -81,9 +81,10 @@ def sign_moments(panel: Intervals) -> tuple[Array, Array, Array]:
     # Rough nanoseconds per variable for the two routes, which give the same integers.
     if count_pairs(n) * (1 + n_variables / 50) > (n_variables + 1) * (100 * n + 10**5 / n_units):
         decided = below.sum(axis=2)
-        scores = decided - 2.0 * count_falls(series.reshape(-1, n)).reshape(decided.shape)
+        bounds = rank_bounds(series, below)
+        falls = count_inversions(*_fill_gaps(bounds.reshape(-1, n)))
+        scores = decided - 2.0 * falls.reshape(decided.shape)
         gram[:, range(n_variables), range(n_variables)] += decided
-        bounds = rank_bounds(series)
         for i, j in combinations(range(n_variables), 2):
             gram[:, i, j] += _concordance(bounds[:, i], bounds[:, j])
             gram[:, j, i] = gram[:, i, j]
@@ -146,7 +147,12 @@ def _concordance(first: Intervals, second: Intervals) -> Array:
     both = first.present & second.present
     first, second = first.where(both), second.where(both)
     top = 2 * first.shape[1]
-    mirrored = Intervals(top - second.high, None if second.upper is None else top - second.low)
+    if first.upper is None:
+        # Pairs untied in both are those untied in each, less those untied in either.
+        rows = np.sort(np.vstack([first.low, second.low, first.low * top + second.low]), axis=1)
+        untied = score_variances(Intervals(rows), rows, np.tile(both.sum(axis=1), 3))[1]
+        return np.asarray([1, 1, -1] @ untied.reshape(3, -1) - 2 * _discordant(first, second))
+    mirrored = Intervals(top - second.high, top - second.low)
     return np.asarray(_discordant(first, mirrored) - _discordant(first, second))
 
 

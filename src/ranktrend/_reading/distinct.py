@@ -1,0 +1,87 @@
+"""A column as its distinct values and a code for each row, so that text is read only once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core._batches import blocks
+from ..core._intervals import Array
+from .messages import show
+
+# A whole column at once would take several times the memory of its codes.
+_ROWS_AT_ONCE = 1 << 21
+
+
+def distinct_values(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
+    """Codes in the narrowest type, -1 for missing, and the values that occur."""
+    column = without_arrow_dictionary(column)
+    codes = np.empty(len(column), np.int8)
+    known = _factorize(column.iloc[:0])[1]
+    for rows in blocks(len(column), 1, _ROWS_AT_ONCE):
+        own, labels = _factorize(column.iloc[rows])
+        if len(known):
+            both = pd.concat([pd.Series(part, dtype=part.dtype) for part in (known, labels)])
+            merged, labels = pd.factorize(both)
+            own = np.append(merged[len(known) :], -1)[own]
+        known = labels
+        codes = codes.astype(np.min_scalar_type(-len(known) - 1), copy=False)
+        codes[rows] = own
+    return codes, known
+
+
+def _factorize(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        shifted, used = compress(column.cat.codes.to_numpy(np.intp) + 1, len(dtype.categories) + 1)
+        labels = pd.Categorical.from_codes(used[used > 0] - 1, dtype=dtype)
+        return shifted - int(0 in used[:1]), pd.CategoricalIndex(labels)
+    if isinstance(dtype, np.dtype) and dtype.kind == "i" and len(column):
+        numbers = column.to_numpy()
+        least, span = int(numbers.min()), int(numbers.max()) - int(numbers.min()) + 1
+        if span <= len(numbers):
+            codes, used = compress(np.subtract(numbers, least, dtype=np.intp), span)
+            return codes, pd.Index((used + least).astype(dtype))
+    if (
+        isinstance(dtype, pd.StringDtype)
+        and dtype.storage != "python"
+        and len(_run_starts(column.iloc[:500])) < 200
+    ):
+        # Keys mostly come in runs, and Arrow compares neighbours much faster than it hashes.
+        starts = _run_starts(column)
+        codes, distinct = pd.factorize(column.iloc[starts])
+        return codes.repeat(np.diff(starts, append=len(column))), distinct
+    try:
+        return pd.factorize(column)
+    except TypeError:
+        raise ValueError(
+            f"Column {show(column.name)} holds lists or other containers. "
+            "Give each value its own row, for example with df.explode."
+        ) from None
+
+
+def _run_starts(column: pd.Series[Any]) -> Array:
+    texts: Any = column.array
+    starts = np.ones(len(texts), bool)
+    starts[1:] = pd.array(texts[1:] != texts[:-1], "boolean").to_numpy(bool, na_value=True)
+    return np.flatnonzero(starts)
+
+
+def without_arrow_dictionary(column: pd.Series[Any]) -> pd.Series[Any]:
+    """Arrow's dictionary type is a categorical."""
+    if not hasattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered"):
+        return column
+    import pyarrow
+
+    return pd.Series(pyarrow.array(column).to_pandas(), name=column.name)
+
+
+def compress(codes: Array, size: int) -> tuple[Array, Array]:
+    """Renumber codes below `size` without gaps, in order. Also return the codes that occur."""
+    if size > 4 * len(codes) + 1024:
+        return pd.factorize(codes, sort=True)
+    occurs = np.zeros(size, bool)
+    occurs[codes] = True
+    return codes if occurs.all() else (np.cumsum(occurs) - 1)[codes], np.flatnonzero(occurs)
