@@ -3,7 +3,7 @@
 Importing the package adds the `.ranktrend` accessor. `python -m ranktrend` gives a tour.
 """
 
-from . import _accessors, core, datasets
+from . import _accessors, core, datasets, plot, power
 from ._functions.adjust import adjust
 from ._functions.growth import growth, growth_by_time, growth_pairwise
 from ._functions.intrapair import intrapair
@@ -22,6 +22,8 @@ __all__ = [
     "growth_by_time",
     "growth_pairwise",
     "intrapair",
+    "plot",
+    "power",
     "trend",
     "trend_by_variable",
     "trend_covariance",

@@ -7,6 +7,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import pandas_flavor
 import xarray as xr
 
+from . import plot as plots
 from ._functions import adjust, growth, intrapair, trend
 
 Arguments = ParamSpec("Arguments")
@@ -28,6 +29,14 @@ def _method(
     return method
 
 
+class Plots(_Holder):
+    """Figures of the data beside their tests. Each is also a function in `ranktrend.plot`."""
+
+    trend = _method(plots.trend)
+    growth = _method(plots.growth)
+    intrapair = _method(plots.intrapair)
+
+
 class Accessor(_Holder):
     """Rank tests for repeated measurements. Each method is also a function in `ranktrend`."""
 
@@ -40,6 +49,11 @@ class Accessor(_Holder):
     growth = _method(growth.growth)
     intrapair = _method(intrapair.intrapair)
     adjust = _method(adjust.adjust)
+
+    @property
+    def plot(self) -> Plots:
+        """The figures `trend`, `growth` and `intrapair`."""
+        return Plots(self._data)
 
 
 def register() -> None:

@@ -1,5 +1,7 @@
 """Whether time and memory grow no faster than the job."""
 
+import subprocess
+import sys
 from functools import partial
 from timeit import timeit
 
@@ -82,4 +84,13 @@ def long_series():
     report("Sen's slope and limits, 100,000 times", megabytes(slope)[0], "MB", detail, most=200)
 
 
-ALL = [ten_times_the_subjects, working_memory, ragged_subjects, long_series]
+def import_time():
+    code = (
+        "from time import perf_counter as now; a = now(); import pandas, xarray; b = now(); "
+        "import ranktrend; print((now() - b) / (b - a))"
+    )
+    shares = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(9)]
+    report("import, on top of pandas and xarray", 100 * np.median(shares), "%", most=33)
+
+
+ALL = [import_time, ten_times_the_subjects, working_memory, ragged_subjects, long_series]

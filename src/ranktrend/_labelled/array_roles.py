@@ -23,6 +23,7 @@ MEMBER = "ranktrend_member"
 @dataclass(frozen=True)
 class ArrayRoles:
     source: xr.Dataset
+    measured: list[Hashable]
     bounds: list[xr.DataArray]  # the values and, if they may be censored, their upper ends
     time: xr.DataArray | None
     group: xr.DataArray | None
@@ -91,7 +92,8 @@ def find_roles(data: xr.Dataset | xr.DataArray, request: Request) -> ArrayRoles:
         if variable_dim is not None:
             raise ValueError("variable: give either this dimension or a list in `value`.")
         variable_dim = "variable"
-    return ArrayRoles(source, bounds, time, group, visit_dim, subject_dims, variable_dim)
+    measured = [name for own in columns.values() for name in own]
+    return ArrayRoles(source, measured, bounds, time, group, visit_dim, subject_dims, variable_dim)
 
 
 def _as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:

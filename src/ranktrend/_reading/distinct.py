@@ -12,7 +12,7 @@ from ..core._intervals import Array
 from .messages import show
 
 # A whole column at once would take several times the memory of its codes.
-_ROWS_AT_ONCE = 1 << 21
+_ROWS_AT_ONCE = 1 << 22
 
 
 def distinct_values(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:

@@ -9,8 +9,8 @@ from scipy import special
 
 from .. import _limits as limits
 from .. import _thresholds as thresholds
-from .._arrangements import count_partitions, draw, partitions
-from .._batches import buckets, read_groups, run_batch
+from .._arrangements import Arrangements, count_partitions, draw, partitions
+from .._batches import SLAB, buckets, read_groups, run_batch
 from .._intervals import Array, Intervals, read_intervals
 from .._notes import Method, Note, flag
 from .._options import (
@@ -80,6 +80,15 @@ def intrapair(
     return finish(IntrapairResult, columns, values.shape[:-1] + test_axis)
 
 
+def null_sample(values: Intervals, group: Array, test: str, seed: int) -> Array:
+    """One testable unit's statistic under all regroupings, or enough of them for a histogram."""
+    ((_, _, families),) = rank_families(values[None], group[None])
+    statistic, n = PairSum.of(test, families), families.ranks.size
+    plan = Plan("auto", int(np.clip(10**8 // n, 200, 20_000)), seed)
+    chunks = _regroupings(families.sizes, plan).chunks(max(SLAB // n, 1))
+    return np.concatenate([statistic.total(statistic.scores[0][c], families.sizes) for c in chunks])
+
+
 def _fill(
     columns: Columns,
     slab: Intervals,
@@ -129,11 +138,7 @@ def _test(families: Families, test: str, alternative: str, plan: Plan) -> Column
             moments = 2 * mean[units[0]], 2 * deviation[units[0]]
             tails[:, units] = exact_tails(sizes, pattern, d, *moments)
     elif len(pending):
-        few = count_partitions(sizes.tolist()) <= thresholds.EXACT_ARRANGEMENTS
-        if plan.enumerates(few):
-            arrangements = partitions(sizes.tolist())
-        else:
-            arrangements = draw(np.arange(sizes.sum()), plan)
+        arrangements = _regroupings(sizes, plan)
         chosen = PairSum(statistic.scores[pending], statistic.squared)
         problem = Regrouped(chosen, sizes, mean[pending], deviation[pending])
         tails[:, pending] = tail_pvalues(problem, arrangements, np.outer(z[pending], [-1, 1])).T
@@ -147,6 +152,12 @@ def _test(families: Families, test: str, alternative: str, plan: Plan) -> Column
         "pvalue_method": methods,
         "note": flag(Note.CONSTANT_STATISTIC, constant),
     }
+
+
+def _regroupings(sizes: Array, plan: Plan) -> Arrangements:
+    if plan.enumerates(count_partitions(sizes.tolist()) <= thresholds.EXACT_ARRANGEMENTS):
+        return partitions(sizes.tolist())
+    return draw(np.arange(sizes.sum()), plan)
 
 
 def _choose_tail(tails: Array, alternative: str) -> Array:

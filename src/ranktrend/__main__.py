@@ -1,0 +1,38 @@
+"""A tour of the three tests on the bundled data: python -m ranktrend"""
+
+import ranktrend
+
+_TOUR = {
+    "Does anything in a patient's panel drift? test='combined' finds far more than the original.": (
+        "labs = ranktrend.datasets.pbc()",
+        """drift = labs.ranktrend.trend(time="day", subject="id", test=["quadratic", "combined"],
+    value=["bili", "chol", "albumin", "alk.phos", "ast", "platelet", "protime"])""",
+        'drift.loc[[2], ["n_times", "statistic", "pvalue", "pvalue_method"]]',
+        'drift["pvalue"].le(0.05).groupby("test").sum().to_dict()  # patients flagged, of 312',
+    ),
+    "Do growth curves differ? 'quadratic' sees any shape, 'sum' curves that stay apart.": (
+        "chicks = ranktrend.datasets.chick_weight()",
+        """chicks.ranktrend.growth(time="Time", subject="Chick", group="Diet", value="weight")[
+    ["n_subjects", "statistic", "dof", "pvalue", "pvalue_asymptotic"]]""",
+    ),
+    "Are siblings alike in height? Chance alone gives a concordance of 2/3.": (
+        "children = ranktrend.datasets.galton()",
+        """children.ranktrend.intrapair(group="family", value="childHeight", test=["distance"])[
+    ["n_groups", "concordance", "concordance_low", "concordance_high", "pvalue"]]""",
+    ),
+}
+
+
+def _main() -> None:
+    print(">>> import ranktrend")
+    names = {"ranktrend": ranktrend}
+    for question, statements in _TOUR.items():
+        print(f"\n# {question}")
+        for statement in statements:
+            print(">>> " + statement.replace("\n", "\n... "))
+            # What is shown is what runs, and it prints its result as the prompt would.
+            exec(compile(statement, "<tour>", "single"), names)
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,60 @@
+"""Correlated normal noise, and Koziol's large-sample power under it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..core._intervals import Array
+
+
+def read_effect(name: str, given: ArrayLike, ndim: int, layout: str) -> Array:
+    try:
+        effect = np.array(given, float, ndmin=1)
+    except (TypeError, ValueError):
+        effect = np.empty(0)
+    if effect.ndim != ndim or not effect.size or not np.isfinite(effect).all():
+        raise ValueError(f"{name} must hold finite numbers, {layout}, got {given!r}.")
+    return effect
+
+
+def read_correlation(given: ArrayLike, size: int) -> Array:
+    matrix = np.asarray(given, float)
+    if matrix.ndim == 0:
+        matrix = np.where(np.eye(size), 1, matrix)
+    if not (
+        matrix.shape == (size, size)
+        and np.allclose(matrix, matrix.T)
+        and np.allclose(np.diagonal(matrix), 1)
+        and np.linalg.eigvalsh(matrix)[0] > -1e-10
+    ):
+        raise ValueError(
+            f"correlation must be a number from {-1 / max(size - 1, 1):.3g} to 1, or a "
+            f"{size} by {size} correlation matrix (symmetric, positive semidefinite, diagonal 1)."
+        )
+    return matrix
+
+
+def draw_noise(generator: np.random.Generator, correlation: Array, size: int, *shape: int) -> Array:
+    """An array (*shape, size, correlated entry).
+
+    A larger size extends the draws of a smaller one, which keeps the power curve smooth.
+    """
+    variances, axes = np.linalg.eigh(correlation)
+    root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    noise: Array = generator.normal(size=(size, *shape, len(root))) @ root
+    return np.moveaxis(noise, 0, -2)
+
+
+def koziol_power(test: str, size: int, effect: Array, correlation: Array, alpha: float) -> float:
+    """The noncentral chi-square figure for L_N or M_N with Wilcoxon scores."""
+    if test not in ("quadratic", "sum"):
+        return np.nan
+    # For standard normal noise: the shift of the mean score, and the covariance of the scores.
+    shifts = (effect - effect.mean(axis=0)) / (2 * np.sqrt(np.pi))
+    covariance = np.arcsin(correlation / 2) / (2 * np.pi)
+    if test == "sum":
+        shifts, covariance = shifts.sum(axis=1, keepdims=True), covariance.sum(keepdims=True)
+    inverse = np.linalg.pinv(covariance, 1e-10, hermitian=True)
+    noncentrality = size * np.sum(shifts @ inverse * shifts)
+    dof = round(np.trace(inverse @ covariance)) * (len(effect) - 1)
+    return float(1 - special.chndtr(special.chdtri(dof, alpha), dof, noncentrality))

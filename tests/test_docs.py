@@ -1,0 +1,38 @@
+"""Every example in the README and the manual runs, and prints what the page shows."""
+
+import doctest
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+from ranktrend.core._notes import PHRASES
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples_in(page):
+    text = page.read_text(encoding="utf-8")
+    assert "```python" not in text, "Write examples as pycon, so that they run."
+    return "\n".join(re.findall(r"^```pycon\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+
+
+@pytest.mark.parametrize("page", filter(examples_in, PAGES), ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    examples = doctest.DocTestParser().get_doctest(examples_in(page), {}, page.name, str(page), 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    failed, attempted = runner.run(examples)
+    plt.close("all")
+    assert attempted
+    assert not failed
+
+
+def test_the_manual_lists_every_note():
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    assert [
+        note for note, phrase in PHRASES.items() if f"| {int(note)} | {phrase} |" not in page
+    ] == []

@@ -1,0 +1,141 @@
+"""What users' programs rely on. Entries may be added, but never changed or removed."""
+
+import inspect
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ranktrend
+from ranktrend.core._notes import Method, Note
+from trials import CALLS, LONG, as_dataset, long_trial
+
+ROLES = "data, *, time='time', subject=None, variable=None, value=None, by=None"
+GROUP_ROLES = ROLES.replace("subject=None", "subject=None, group")
+LAST = "duplicates='raise', n_resamples=9999, rng=0, progress=False"
+TWO_SIDED = "method='auto', alternative='two-sided'"
+RANKING = "ties='average', dropout='ignore'"
+CORE = "n_resamples=9999, rng=0, upper=None"
+PLANNING = f"power=None, alpha=0.05, {TWO_SIDED}, n_simulations=2000, n_resamples=999, rng=0"
+GROWTH = (
+    f"{GROUP_ROLES}, test=('quadratic', 'sum'), {TWO_SIDED}, scores='wilcoxon', weights=None, "
+    f"{RANKING}, {LAST}"
+)
+INTRAPAIR = (
+    "data, *, group=None, subject=None, variable=None, value=None, members=None, by=None, "
+    f"test='distance', method='auto', alternative='greater', confidence_level=0.95, {LAST}"
+)
+SIGNATURES = {
+    "trend": f"{ROLES}, test='quadratic', {TWO_SIDED}, {LAST}",
+    "trend_by_variable": f"{ROLES}, {TWO_SIDED}, confidence_level=0.95, {LAST}",
+    "trend_covariance": f"{ROLES}, duplicates='raise'",
+    "compare_trends": f"{GROUP_ROLES}, summary='slope', method='auto', {LAST}",
+    "growth": GROWTH,
+    "growth_by_time": f"{GROUP_ROLES}, method='auto', scores='wilcoxon', {RANKING}, {LAST}",
+    "growth_pairwise": (
+        f"{GROUP_ROLES}, control=None, {TWO_SIDED}, scores='wilcoxon', weights=None, "
+        f"{RANKING}, {LAST}"
+    ),
+    "intrapair": INTRAPAIR,
+    "adjust": "data, *, correction='bh'",
+    "plot.trend": f"{ROLES}, test=None, {TWO_SIDED}, confidence_level=0.95, {LAST}",
+    "plot.growth": GROWTH,
+    "plot.intrapair": INTRAPAIR,
+    "power.trend": f"*, n_times=None, drift, correlation=0.0, test='quadratic', {PLANNING}",
+    "power.growth": (
+        f"*, n_per_group=None, effect, correlation=0.0, test=('quadratic', 'sum'), {PLANNING}"
+    ),
+    "power.intrapair": (
+        f"*, n_pairs=None, correlation, test='distance', {PLANNING.replace('two-sided', 'greater')}"
+    ),
+    "core.trend": f"x, test='quadratic', method='auto', *, alternative='two-sided', {CORE}",
+    "core.trend_by_variable": f"x, time=None, *, {TWO_SIDED}, confidence_level=0.95, {CORE}",
+    "core.trend_covariance": "x, *, upper=None",
+    "core.growth": (
+        "x, group, test='quadratic', method='auto', *, alternative='two-sided', "
+        f"scores='wilcoxon', weights=None, {RANKING}, {CORE}"
+    ),
+    "core.intrapair": (
+        "x, group, test='distance', method='auto', *, alternative='greater', "
+        f"confidence_level=0.95, {CORE}"
+    ),
+    "core.intrapair_distribution": "n_pairs",
+    "core.intrapair_critical_value": "n_pairs, alpha=0.05",
+    "datasets.pbc": "",
+    "datasets.chick_weight": "",
+    "datasets.galton": "",
+}
+ONE, MANY = "pvalue pvalue_asymptotic", "pvalue pvalue_asymptotic pvalue_fwer"
+COLUMNS = {
+    "trend": f"n_times n_variables statistic dof {ONE}",
+    "trend_by_variable": (
+        f"n_times score variance statistic tau slope slope_low slope_high intercept {MANY}"
+    ),
+    "compare_trends": f"n_subjects n_groups statistic dof {MANY}",
+    "growth": f"n_subjects n_groups n_times n_dropouts statistic dof {ONE}",
+    "growth_by_time": f"n_subjects statistic dof {MANY}",
+    "growth_pairwise": f"n_a n_b effect statistic {MANY}",
+    "intrapair": (
+        "n_groups n_subjects statistic concordance concordance_low concordance_high correlation "
+        + ONE
+    ),
+}
+
+
+def public_names(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def plain_signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))[1:-1]
+
+
+def test_names():
+    modules = {"core", "datasets", "plot", "power"}
+    found = {f"{m}.{name}" for m in modules for name in public_names(getattr(ranktrend, m))}
+    found |= public_names(ranktrend) - modules - {"dask"}
+    assert found == {*SIGNATURES, "RankTrendWarning"}
+    methods = {name for name in SIGNATURES if "." not in name}
+    assert public_names(pd.DataFrame().ranktrend) == {*methods, "plot"}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signatures(name):
+    function, method = ranktrend, pd.DataFrame().ranktrend
+    for part in name.split("."):
+        function, method = getattr(function, part), getattr(method, part, None)
+    assert plain_signature(function) == SIGNATURES[name]
+    if SIGNATURES[name].startswith("data"):
+        assert "data, " + plain_signature(method) == SIGNATURES[name]
+        assert method.__doc__ == function.__doc__
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_columns(name):
+    expected = [*COLUMNS[name].split(), "pvalue_method", "note"]
+    for data, by in ((long_trial(0), "site"), (as_dataset(long_trial(0)), None)):
+        assert list(getattr(ranktrend, name)(data, **CALLS[name], **LONG, by=by)) == expected
+    if name in ranktrend.core.__all__:
+        group = [] if name.startswith("trend") else [[0, 0, 1, 1]]
+        result = getattr(ranktrend.core, name)(np.eye(4), *group)
+        assert [field.name for field in fields(result)] == expected
+
+
+def test_columns_of_power():
+    found = ranktrend.power.growth(n_per_group=2, effect=[[0], [1]], n_simulations=1)
+    assert list(found) == ["n_per_group", "test", "power", "standard_error", "power_asymptotic"]
+
+
+def test_codes_in_stored_results():
+    assert [method.name for method in Method] == ["NONE", "EXACT", "PERMUTATION", "ASYMPTOTIC"]
+    assert [method.value for method in Method] == [0, 1, 2, 3]
+    notes = (
+        "too_few_times too_few_groups too_few_families no_variation scores_cancel saturated "
+        "low_power uneven_periods censored_no_slope censored_left_out fwer_by_permutation "
+        "dropout_ignore dropout_drop dropout_highest dropout_lowest dropout_carry "
+        "times_do_not_line_up single_members_left_out no_interval members_do_not_overlap "
+        "constant_statistic"
+    )
+    assert [Note[name.upper()] for name in notes.split()] == [1 << bit for bit in range(21)]

@@ -1,0 +1,43 @@
+"""Quick versions of the simulations in tests/calibration."""
+
+import numpy as np
+import pytest
+
+import null_studies as studies
+from ranktrend import core
+
+
+@pytest.mark.parametrize("kind", ["skewed", "mostly zero", "gappy"])
+@pytest.mark.parametrize(
+    ("simulate", "size"),
+    [
+        (studies.trend, (12, 6)),
+        (studies.trend, (70, 1)),
+        (studies.growth, ((8, 12), 8)),
+        (studies.growth, ((80, 80), 1)),
+        (studies.intrapair, (20, 2)),
+        (studies.intrapair, (300, 2)),
+        (studies.by_variable, (12, 6)),
+        (studies.by_time, ((10, 10), 6)),
+        (studies.pairwise, ((10, 10, 10), 3)),
+        (studies.compare_trends, ((15, 15), (8, 6))),
+        (studies.holm_over_subjects, (10, 4)),
+    ],
+)
+def test_the_level_holds(simulate, size, kind):
+    rate, error, _ = studies.level(simulate, size, kind, n_studies=1600, n_resamples=399, n_seeds=8)
+    assert (rate <= 0.055 + 3 * error).all()
+    if kind == "skewed":
+        fine_grained = ~rate["test"].isin(["median", "some effects"])
+        assert (rate >= 0.04 - 3 * error)[fine_grained].all()
+
+
+@pytest.mark.parametrize("n_pairs", [30, 100])
+@pytest.mark.parametrize("correlation", [0, 0.5, 0.9])
+def test_the_concordance_interval_covers(n_pairs, correlation):
+    covariance = [[1, correlation], [correlation, 1]]
+    x = np.random.default_rng(0).multivariate_normal([0, 0], covariance, (4000, n_pairs))
+    result = core.intrapair(x.reshape(4000, -1), np.arange(2 * n_pairs) // 2, method="asymptotic")
+    truth = 1 - np.arccos((1 + correlation) / 2) / np.pi
+    covered = (result.concordance_low <= truth) & (truth <= result.concordance_high)
+    assert 0.92 <= covered.mean() <= 0.98
