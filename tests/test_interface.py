@@ -136,6 +136,6 @@ def test_codes_in_stored_results():
         "low_power uneven_periods censored_no_slope censored_left_out fwer_by_permutation "
         "dropout_ignore dropout_drop dropout_highest dropout_lowest dropout_carry "
         "times_do_not_line_up single_members_left_out no_interval members_do_not_overlap "
-        "constant_statistic"
+        "constant_statistic unequal_follow_up"
     )
-    assert [Note[name.upper()] for name in notes.split()] == [1 << bit for bit in range(21)]
+    assert [Note[name.upper()] for name in notes.split()] == [1 << bit for bit in range(22)]

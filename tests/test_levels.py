@@ -1,7 +1,9 @@
 """Quick versions of the simulations in tests/calibration."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import null_studies as studies
 from ranktrend import core
@@ -30,6 +32,18 @@ def test_the_level_holds(simulate, size, kind):
     if kind == "skewed":
         fine_grained = ~rate["test"].isin(["median", "some effects"])
         assert (rate >= 0.04 - 3 * error)[fine_grained].all()
+
+
+@pytest.mark.parametrize(("visits", "noted"), [(8, False), (7, False), (6, True), (3, True)])
+@pytest.mark.parametrize("summary", ["slope", "tau"])
+def test_follow_up_that_would_break_the_level_gets_a_note(visits, noted, summary):
+    data = xr.DataArray(np.random.default_rng(0).normal(size=(2, 9, 8)), dims=["arm", "id", "time"])
+    data = data.assign_coords(time=pd.date_range("2020", periods=8)).rename("x")
+    data[1, :, visits:] = np.nan
+    roles = {"subject": "id", "group": "arm", "summary": summary}
+    assert bool(data.ranktrend.compare_trends(**roles)["note"]) == noted
+    note = data.to_dataframe().ranktrend.compare_trends(**roles)["note"].item()
+    assert ("unequal follow-up" in note) == noted
 
 
 @pytest.mark.parametrize("n_pairs", [30, 100])

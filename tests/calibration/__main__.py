@@ -28,11 +28,12 @@ TABLES = {
             ((80, 80), 2),
             ((80, 80, 300), 2),
             ((200, 200), 5),
+            ((8000, 8000), 1),
         ],
     ),
     "intrapair: families, members": (
         studies.intrapair,
-        [(6, 2), (7, 2), (30, 2), (30, 3), (200, 2), (201, 2), (201, 5), (1000, 2)],
+        [(6, 2), (7, 2), (30, 2), (30, 3), (200, 2), (201, 2), (201, 5), (1001, 5), (10_001, 2)],
     ),
     "trend_by_variable: times, variables": (
         studies.by_variable,
@@ -57,12 +58,12 @@ TABLES = {
     ),
     "adjust, Holm: times, subjects": (studies.holm_over_subjects, [(12, 20)]),
 }
-N_STUDIES = 10_000
 
 
 def row(simulate, size):
     """For each test, the lowest and highest level over the kinds of data, and the methods used."""
-    levels = [studies.level(simulate, size, kind, N_STUDIES) for kind in studies.KINDS]
+    effort = (4000, 199) if np.max(size[0]) > 1000 else (10_000, 999)
+    levels = [studies.level(simulate, size, kind, *effort) for kind in studies.KINDS]
     rate, error, methods = (xr.concat(part, "kind") for part in zip(*levels, strict=True))
     cells = {}
     for test in rate["test"].values:

@@ -7,8 +7,8 @@ from .._labelled import analyses
 from .._labelled.dispatch import analyse
 from .._reading.duplicates import Duplicates
 from ..core._options import Alternative, MethodName, Seed
-from ..core._trend.by_variable import Summary
 from ..core._trend.joint import TrendTest
+from ..core._trend.summaries import Summary
 from .arguments import Data, Name, Names, documented
 
 

@@ -19,7 +19,7 @@ from ..core import _limits as limits
 from ..core._batches import blocks
 from ..core._intervals import Array, Intervals
 from ..core._ranks import unsort
-from ..core._trend.by_variable import summarise_trends
+from ..core._trend.summaries import summarise_trends
 from .analyses import Block, Options
 from .label_options import check_group_order
 from .request import Request

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._reading.keys import Key
-from ..core._intervals import Array, Intervals
+from ..core._intervals import Array
 from ..core._results import Columns, column_dtype
-from ..core._trend.by_variable import summarise_trends
+from ..core._trend.summaries import Summaries, summarise_trends
 from .analyses import TREND_BY_VARIABLE, Block
 from .frame_results import label_rows
 from .label_options import bind_options, group_label
@@ -92,8 +92,7 @@ def _summarise(table: Table, request: Request) -> Table:
 
     def summarise_block(packed: Packed, units: Array, block: Block) -> Rows:
         assert block.time is not None
-        summary = summarise_trends(block.values, block.time, request.options["summary"])
-        columns = {"low": summary.low, "high": summary.high}
+        columns = vars(summarise_trends(block.values, block.time, request.options["summary"]))
         rows = every_result(columns, None)
         if "variable" in packed.axes:
             rows = labels_that_occur(columns, packed.axes["variable"], units)
@@ -109,7 +108,7 @@ def _summarise(table: Table, request: Request) -> Table:
         role: [Key(next(codes), key.labels) for key in table.keys[role]]
         for role in (*roles, "variable")
     }
-    values = Intervals(columns["low"], columns["high"]).reshape(-1, len(table.variables))
+    values = Summaries(**columns).reshape(-1, len(table.variables))
     return replace(table, keys={**keys, "time": []}, values=values)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._reading.keys import as_text, has_order
+from .._reading.keys import as_text, clean_text, has_order
 from .._reading.messages import show, some, way_to_order
 from .._reading.times import read_times
 from ..core._intervals import Array
@@ -67,7 +67,7 @@ def group_label(label: Any) -> Any:
     """Text is stripped as in the data, and the keys of several columns are joined."""
     if isinstance(label, tuple):
         return ", ".join(map(as_text, label))
-    return label.strip() if isinstance(label, str) else label
+    return clean_text(label) if isinstance(label, str) else label
 
 
 def _find_control(control: Any, groups: pd.Index[Any]) -> int:

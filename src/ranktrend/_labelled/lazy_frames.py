@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._reading.distinct import distinct_values
-from .._reading.keys import as_text, is_ordered
+from .._reading.keys import as_text, clean_text, is_ordered
 from .._reading.messages import show
 from .frames import analyse_frame
 from .request import Request
@@ -80,6 +80,6 @@ def _analyse_partition(part: pd.DataFrame, request: Request) -> pd.DataFrame:
     result: pd.DataFrame = analyse_frame(part, request)
     if request.analysis.result is None and request.variable is not None:
         (name,) = find_names(part, request).keys["variable"]
-        labels = [c.strip() if isinstance(c, str) else c for c in part[name].cat.categories]
+        labels = [clean_text(c) if isinstance(c, str) else c for c in part[name].cat.categories]
         result = result.reindex(columns=list(dict.fromkeys(labels)), fill_value=0.0)
     return result if result.index.names == [None] else result.reset_index()

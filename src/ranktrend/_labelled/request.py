@@ -14,7 +14,7 @@ from .._reading.duplicates import Duplicates
 from .._reading.messages import show, some
 from ..core._intervals import Intervals
 from ..core._options import check_choice, read_seed
-from ..core._trend.by_variable import Summary
+from ..core._trend.summaries import Summary
 from .analyses import Analysis, Block, Options
 
 

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from .keys import clean_text, fold
 from .messages import Complaints, show, some
 
 
@@ -88,7 +89,7 @@ def get_column(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
 
 def _plain(name: Hashable) -> str:
     parts = name if isinstance(name, tuple) else (name,)
-    return "\0".join(str(part).removeprefix("\ufeff").strip().casefold() for part in parts)
+    return "\0".join(fold(clean_text(str(part))) for part in parts)
 
 
 def _misread_file(frame: pd.DataFrame, wanted: Hashable) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ import pandas as pd
 from ..core._intervals import Array
 from .distinct import compress, distinct_values
 from .messages import show, warn
+
+_SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean")
 
 
 class Key(NamedTuple):
@@ -51,7 +54,7 @@ def read_key(column: pd.Series[Any], role: str) -> Key:
     if kind != "string" and not any(isinstance(label, str) for label in labels):
         return recode(codes, distinct, column.name)
     texts = [as_text(label) for label in labels]
-    _warn_of_case(texts, role, column.name)
+    _warn_of_suspects(texts, role, column.name)
     if texts != labels or "" in texts:
         dtype = distinct.dtype if kind == "string" and not categorical else None
         distinct = pd.Index([text or None for text in texts], dtype=dtype)
@@ -61,10 +64,22 @@ def read_key(column: pd.Series[Any], role: str) -> Key:
     return recode(codes, distinct, column.name)
 
 
+def clean_text(text: str) -> str:
+    """Drop what the eye cannot see: surrounding spaces, and the way an accent is encoded."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text).strip().strip("\ufeff\u200b").strip()
+
+
+def fold(text: str) -> str:
+    """One spelling for texts that differ only in case or in the width of their letters."""
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold()
+
+
 def as_text(label: Any) -> str:
     """A label among text labels: 1, 1.0 and " 1" are one."""
     if isinstance(label, str):
-        return label.strip()
+        return clean_text(label)
     return str(int(float(label)) if isinstance(label, float) and label.is_integer() else label)
 
 
@@ -75,16 +90,21 @@ def has_order(labels: pd.Index[Any]) -> bool:
     return all(isinstance(label, Real) for label in labels) and list(labels) == sorted(labels)
 
 
-def _warn_of_case(texts: list[str], role: str, name: Any) -> None:
-    spellings: dict[str, str] = {}
-    for text in texts:
-        first = spellings.setdefault(text.casefold(), text)
-        if first != text:
-            warn(
-                f"{role}: {show(first)} and {show(text)} in column {show(name)} differ only in "
-                "case and are kept apart. To merge them, apply .str.upper() to the column."
-            )
-            return
+def _warn_of_suspects(texts: list[str], role: str, name: Any) -> None:
+    spellings = dict(zip(map(fold, texts), texts, strict=True))
+    if len(spellings) < len(set(texts)):
+        first = next(text for text in texts if spellings[fold(text)] != text)
+        warn(
+            f"{role}: {show(first)} and {show(spellings[fold(first)])} in column {show(name)} "
+            "differ only in case or width and are kept apart. To merge them, apply "
+            ".str.normalize('NFKC').str.upper() to the column."
+        )
+    summaries = [spellings[word] for word in _SUMMARY_WORDS if word in spellings]
+    if summaries and role in ("group", "subject"):
+        warn(
+            f"{role}: {show(summaries[0])} in column {show(name)} looks like a sheet's summary "
+            f"row, and is analysed as a {role}. Leave the row out, or rename the {role}."
+        )
 
 
 def combine(keys: Sequence[Key], n_rows: int) -> tuple[Array, int, list[Key]]:

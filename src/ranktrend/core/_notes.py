@@ -39,6 +39,7 @@ class Note(IntFlag):
     NO_INTERVAL = 1 << 18
     MEMBERS_DO_NOT_OVERLAP = 1 << 19
     CONSTANT_STATISTIC = 1 << 20
+    UNEQUAL_FOLLOW_UP = 1 << 21
 
 
 PHRASES = {
@@ -68,6 +69,9 @@ PHRASES = {
         "two members' columns do not overlap in range: check that they hold the same quantity"
     ),
     Note.CONSTANT_STATISTIC: "too many ties: the statistic is the same for every arrangement",
+    Note.UNEQUAL_FOLLOW_UP: (
+        "the groups have unequal follow-up, so p-values may be too small: cut all to one period"
+    ),
 }
 
 

@@ -20,9 +20,11 @@ STEP_DOWN_TIMES = 200
 # Effective sizes: of a series, of the smallest group, and the number of families.
 TREND_SIZE = 30
 GROUP_SIZE = 25
-FAMILIES = 200
+PAIRS = 200
+# With three members or more the statistic is skewed: 200 families gave levels up to 0.057.
+FAMILIES = 1_000
 # On a coarse scale a statistic moves in steps, which only far larger samples smooth out.
-COARSE_GROUP_SIZE = 1_000
+COARSE_GROUP_SIZE = 2_000
 COARSE_FAMILIES = 10_000
 _COARSE_SHARE = 0.25
 

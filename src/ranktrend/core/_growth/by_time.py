@@ -13,11 +13,15 @@ from .._notes import Method, Note, flag
 from .._options import Plan
 from .._resampling import step_down_pvalues
 from .._results import Columns, CompareTrendsResult, GrowthByTimeResult, finish, store
+from .._trend.summaries import Summaries
 from . import statistics
 from .contrasts import Reassigned, group_assignments, group_sums, is_large, observed_contrasts
 from .curves import Curves, Scoring, read_curves, score_curves
 from .dropout import apply_dropout
 from .scores import Scores
+
+# Six visits against eight, in one of three equal arms, is where the level passes 0.055.
+_FOLLOW_UP_RATIO = 1.5
 
 
 def growth_by_time(
@@ -38,7 +42,10 @@ def compare_summaries(summaries: Intervals, group: Array, **plan: Any) -> Compar
     *batch, _, n_variables = values.shape
     scoring = Scoring.read("wilcoxon", "average", "ignore", n_variables)
     fill = partial(_fill_variables, scoring=scoring, plan=Plan.read(**plan))
-    columns = run_batch(CompareTrendsResult, values, 2, n_variables, fill, codes, cost=n_groups)
+    follow_up = summaries.follow_up if isinstance(summaries, Summaries) else np.ones(values.shape)
+    columns = run_batch(
+        CompareTrendsResult, values, 2, n_variables, fill, codes, follow_up, cost=n_groups
+    )
     return finish(CompareTrendsResult, columns, (*batch, n_variables))
 
 
@@ -51,11 +58,27 @@ def _fill_times(
 
 
 def _fill_variables(
-    columns: Columns, slab: Intervals, group: Array, scoring: Scoring, plan: Plan
+    columns: Columns, slab: Intervals, group: Array, follow_up: Array, scoring: Scoring, plan: Plan
 ) -> None:
     known = Intervals(_ten_digits(slab.low)).where(~slab.censored)
     _fill(columns, known.swap(), group, scoring, plan)
     columns["note"] |= flag(Note.CENSORED_LEFT_OUT, np.any(slab.censored, axis=1))
+    columns["note"] |= flag(Note.UNEQUAL_FOLLOW_UP, _is_unequal(follow_up, known.present, group))
+
+
+def _is_unequal(follow_up: Array, present: Array, group: Array) -> Array:
+    """Whether the groups' geometric means of (unit, subject, variable) lie far apart."""
+    n_units, _, n_variables = present.shape
+    n_groups = int(group.max(initial=0)) + 1
+    unit, subject, variable = np.nonzero(present)
+    cells = (unit * n_variables + variable) * n_groups + group[unit, subject]
+    total, count = (
+        np.bincount(cells, weights, n_units * n_variables * n_groups)
+        for weights in (np.log(follow_up[present]), None)
+    )
+    means = (total / count).reshape(n_units, n_variables, n_groups)
+    apart = np.fmax.reduce(means, axis=2) - np.fmin.reduce(means, axis=2)
+    return np.asarray(apart > np.log(_FOLLOW_UP_RATIO))
 
 
 def _ten_digits(numbers: Array) -> Array:

@@ -171,7 +171,7 @@ def _is_accurate(statistic: PairSum, sizes: Array) -> Array:
     # A few very large families dominate the sum, and count as those few.
     pairs = sizes * (sizes - 1.0)
     n_families = pairs.sum() ** 2 / np.square(pairs).sum()
-    if n_families <= thresholds.FAMILIES:
+    if n_families <= (thresholds.PAIRS if sizes[-1] == 2 else thresholds.FAMILIES):
         return np.zeros(len(statistic.scores), bool)
     centred = statistic.scores - statistic.scores.mean(axis=1, keepdims=True)
     share = thresholds.effective_size(centred[:, None]) / sizes.sum()

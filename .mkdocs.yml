@@ -1,0 +1,41 @@
+site_name: ranktrend
+theme:
+  name: readthedocs
+  highlightjs: false
+strict: true
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            # The Parameters sections are put together on import.
+            force_inspection: true
+            docstring_style: numpy
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_signature: false
+nav:
+  - index.md
+  - Guides:
+      - trend.md
+      - growth.md
+      - intrapair.md
+      - results.md
+      - planning.md
+      - preparing-data.md
+      - xarray-and-dask.md
+      - migrating.md
+  - Background:
+      - methods.md
+      - calibration.md
+      - validation.md
+      - performance.md
+      - architecture.md
+  - api.md

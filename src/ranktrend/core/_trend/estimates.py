@@ -1,0 +1,88 @@
+"""Each series' score, tau and Sen's line, from its real times."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _limits as limits
+from .._intervals import Array, Intervals
+from .._notes import Note, flag
+from .._results import Columns
+from .signs import count_falls, score_variances
+from .slopes import sen_slopes, sorted_median
+
+
+def read_time(time: ArrayLike | None, values: Intervals) -> Array:
+    limits.TIMES.check(values.shape[-2])
+    times = np.arange(values.shape[-2]) if time is None else np.asarray(time)
+    if times.dtype.kind not in "iufmM":
+        raise TypeError(f"time must hold numbers, datetime64 or timedelta64, not {times.dtype}.")
+    try:
+        return np.broadcast_to(times, values.shape[:-1])
+    except ValueError:
+        raise ValueError(
+            f"time must have one entry per time of x, {values.shape[:-1]}, got {times.shape}."
+        ) from None
+
+
+def own_time(time: Array, visits: Array | None) -> Array:
+    """The times of the non-empty visits, as a single row if all units share them."""
+    if visits is not None and visits.shape != time.shape:
+        time = np.take_along_axis(time, visits, axis=1)
+    elif time.strides[0] == 0:
+        time = time[:1]
+    if not (np.isfinite(time).all() and (time[:, 1:] > time[:, :-1]).all()):
+        raise ValueError("time must be finite and strictly increasing. Sort x and time first.")
+    return time
+
+
+def estimate(panel: Intervals, time: Array, confidence_level: float | None) -> Columns:
+    """The columns that need no p-value, (unit, variable); slopes only given a confidence level."""
+    n_units, n, n_variables = panel.shape
+    series = panel.swap().reshape(-1, n)
+    ordered = np.sort(series.low, axis=1)
+    gappy = np.isnan(ordered[:, -1]).any()
+    count = series.present.sum(axis=1) if gappy else np.full(len(series), n)
+    variance, decided = score_variances(series, ordered, count)
+    score = np.where(count > 1, decided - 2.0 * count_falls(series), np.nan)
+    found = {
+        "n_times": count,
+        "score": score,
+        "variance": np.where(count > 1, variance, np.nan),
+        "statistic": score / np.sqrt(variance),
+        "tau": score / np.sqrt(count * (count - 1) / 2 * decided),
+        "note": flag(Note.TOO_FEW_TIMES, count < 2)
+        | flag(Note.NO_VARIATION, (count > 1) & (decided == 0)),
+    }
+    if confidence_level is not None:
+        exact = series.low
+        if series.upper is not None:
+            censored = np.any(series.censored, axis=1)
+            exact = np.where(censored[:, None], np.nan, exact)
+            found["note"] |= flag(Note.CENSORED_NO_SLOPE, censored & (count > 1))
+            count = np.where(censored, 0, count)
+        numbers, middle = _time_scale(time, series, count, n_variables)
+        slope, low, high = sen_slopes(exact, numbers, count, variance, confidence_level)
+        intercept = sorted_median(ordered, count) - slope * middle
+        found.update(slope=slope, slope_low=low, slope_high=high, intercept=intercept)
+    return {name: column.reshape(n_units, n_variables) for name, column in found.items()}
+
+
+def _time_scale(
+    time: Array, series: Intervals, count: Array, n_variables: int
+) -> tuple[Array, Array]:
+    """Times as numbers (days, for dates and durations), and each series' median time."""
+    dated = time.dtype.kind == "M"
+    # Subtracting before converting keeps the precision of nanoseconds and large integers.
+    elapsed, origin = (
+        part / np.timedelta64(1, "D") if part.dtype.kind == "m" else part.astype(float)
+        for part in (time - time[:, :1], time[:, :1] - time[:, :1] if dated else time[:, :1])
+    )
+    if time.dtype.kind in "fi" and np.abs(origin).max() < 2.0**52:
+        elapsed, origin = time.astype(float), np.zeros_like(origin)
+    if len(time) > 1:
+        elapsed, origin = (np.repeat(part, n_variables, axis=0) for part in (elapsed, origin))
+    n = series.shape[1]
+    if (count == n).all():
+        return elapsed, origin[:, 0] + (elapsed[:, (n - 1) // 2] + elapsed[:, n // 2]) / 2
+    own = np.sort(np.where(series.present, elapsed, np.nan), axis=1)
+    return elapsed, sorted_median(own, count) + (-own[:, 0] if dated else origin[:, 0])
