@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ranktrend import RankTrendWarning
 from ranktrend._reading.times import read_times
 
 
@@ -85,6 +86,15 @@ def test_ordered_categories_count_in_steps():
     time = pd.Categorical(["end", "screening", "week 2"], order, ordered=True)
     table = pd.DataFrame({"time": time, "x": [6, 0, 4]})
     assert table.ranktrend.trend_by_variable().loc["x", ["score", "slope"]].tolist() == [3, 2]
+
+
+@pytest.mark.parametrize("dtype", [int, float, str])
+def test_dates_that_became_numbers_get_a_warning_where_slopes_use_them(dtype):
+    table = pd.DataFrame({"time": [20131226, 20140116], "x": [1, 2]}).astype({"time": dtype})
+    assert table.ranktrend.trend().n_times == 2
+    for data in (table, table.set_index("time").to_xarray()):
+        with pytest.warns(RankTrendWarning, match="look like dates"):
+            data.ranktrend.trend_by_variable()
 
 
 FORMATS = [

@@ -59,6 +59,10 @@ class Analysis:
     def has_time(self) -> bool:
         return "time" in self.axes or self.summarises
 
+    @property
+    def has_slopes(self) -> bool:
+        return self.summarises or "slope" in self.columns
+
     def check_limits(self, lengths: dict[str, int], cells: int) -> None:
         """Refuse a unit with axes this long, and this many cells, before it is laid out."""
         limits.TIMES.check(lengths.get("time", 0))

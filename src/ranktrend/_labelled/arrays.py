@@ -12,7 +12,7 @@ import xarray as xr
 
 from .._reading.keys import Key, combine, read_key
 from .._reading.messages import show
-from .._reading.times import read_times
+from .._reading.times import read_times, warn_of_dates_as_numbers
 from ..core._intervals import Array
 from ..core._results import column_dtype
 from .analyses import Analysis, comparisons
@@ -44,6 +44,8 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request) -> Any:
     subject_sizes = {dim: bounds[0].sizes[dim] for dim in subject_dims}
     if roles.time is not None:
         time, times = _read_time(roles.time, by_labels or analysis.rows == "time")
+        if times is not None and analysis.has_slopes:
+            warn_of_dates_as_numbers(times)
         own = subject_sizes if time.ndim > 1 else {}
         time = time.set_dims({**own, **time.sizes}) if own else time
         arguments.append((time, [*own, roles.visit_dim]))
@@ -53,20 +55,19 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request) -> Any:
     options = bind_options(request, times, groups)
 
     row_dim, row_coords = _rows(request, roles, times, groups, options.get("control"))
-    output_dims = {_ROW: 1} if analysis.rows == "variable" else {}
-    if row_dim is not None:
-        output_dims = {_ROW: next(iter(row_coords.values())).size if row_coords else 0}
-        if analysis.rows == "variable":
-            output_dims = {_ROW: bounds[0].sizes[row_dim]}
+    output_dims = {}
+    if analysis.rows == "variable":
+        output_dims[_ROW] = bounds[0].sizes[core_dims[-1]]
+    elif row_coords:
+        output_dims[_ROW] = next(iter(row_coords.values())).size
     if analysis.result is None:
         output_dims[_COLUMN] = output_dims[_ROW]
     kept = [dim for dim in bounds[0].dims if dim not in core_dims]
-    coords = _coords_along(roles, kept) | row_coords
+    coords = _coords_along(roles, kept)
     if analysis.rows == "test" and row_dim is None:
-        request.refuse_clashes([*coords, "test"])
-        coords["test"] = xr.Variable((), np.array(request.options["test"], object))
-    kept_names = {*kept, *_coords_along(roles, kept)}
-    request.refuse_clashes([*kept_names, *{row_dim, *row_coords}])
+        row_coords["test"] = xr.Variable((), np.array(request.options["test"], object))
+    request.refuse_clashes([*{*kept, *coords}, *{row_dim, *row_coords}])
+    coords |= row_coords
 
     kernel = Kernel(
         request,

@@ -20,12 +20,11 @@ from .request import Request
 def analyse(analysis: Analysis, arguments: Mapping[str, Any]) -> Any:
     """Run an analysis on the arguments of its public function."""
     data = arguments["data"]
-    request = Request.read(analysis, {k: v for k, v in arguments.items() if k != "data"})
+    request = Request.read(analysis, arguments)
     if is_lazy_frame(data):
         return analyse_lazy_frame(data, request)
-    is_array = isinstance(data, xr.Dataset | xr.DataArray)
     with progress_bar(request.progress, analysis.name):
-        if is_array:
+        if isinstance(data, xr.Dataset | xr.DataArray):
             return analyse_array(data, request)
         frame, groupers = as_frame(data)
         return analyse_frame(frame, request, groupers)

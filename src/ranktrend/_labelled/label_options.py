@@ -56,7 +56,8 @@ def bind_options(
 
 
 def check_group_order(request: Request, groups: pd.Index[Any]) -> None:
-    if "ordered" in (request.tests or [str(request.options.get("test"))]) and not has_order(groups):
+    tests: list[Any] = request.tests or [request.options.get("test")]
+    if "ordered" in tests and not has_order(groups):
         raise ValueError(
             f"group: test='ordered' needs groups with an order, and {some(groups)} have none. "
             f"Use one numeric column, or give the order:\n{way_to_order(groups.name)}"

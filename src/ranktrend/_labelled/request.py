@@ -36,8 +36,9 @@ class Request:
 
     @classmethod
     def read(cls, analysis: Analysis, arguments: Mapping[str, Any]) -> Request:
+        """Sort the arguments of a public function into roles and options."""
         own = {field.name for field in fields(cls)}
-        options = {name: value for name, value in arguments.items() if name not in own}
+        options = {name: value for name, value in arguments.items() if name not in {*own, "data"}}
         if "rng" in options:
             options["rng"] = read_seed(options["rng"])
         request = cls(analysis, options, **{n: v for n, v in arguments.items() if n in own})

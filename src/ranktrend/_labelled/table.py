@@ -13,7 +13,7 @@ from .._reading.columns import NameFinder, frame_names, get_column, is_several
 from .._reading.keys import Key, combine, read_key
 from .._reading.messages import Complaints, show, warn_of_missing_keys
 from .._reading.subjects import refuse_switches
-from .._reading.times import Times, read_times
+from .._reading.times import Times, read_times, warn_of_dates_as_numbers
 from .._reading.values import check_one_scale, could_be_values, read_values, stack_columns
 from ..core._intervals import Array, Intervals
 from .label_options import group_label
@@ -130,6 +130,8 @@ def read_table(
         with complaints.noting():
             key, positions = _read_time(get_column(frame, name), measured, request.partial)
             keys["time"].append(key)
+            if request.analysis.has_slopes:
+                warn_of_dates_as_numbers(key.labels)
     complaints.raise_any()
 
     variables = pd.Index(list(names.values), name="variable", tupleize_cols=False)

@@ -68,7 +68,7 @@ def _refuse(
         by_plain = {_plain(name): name for name in available}
         nearest = difflib.get_close_matches(_plain(wanted), by_plain, cutoff=0.5)
         hint = f"Did you mean {some(by_plain[name] for name in nearest)}? " if nearest else ""
-        hint += f"Set `{role}` to one of {some(available, 12)}."
+        hint += f"Set `{role}` to one of {some(available, 12)}." if available else "There are none."
     kind = "dimension or variable" if frame is None else "column or index level"
     raise ValueError(f"{role}: there is no {kind} {show(wanted)}. {hint}")
 

@@ -12,7 +12,7 @@ from ..core._intervals import Array
 from .dates import looks_like_date, parse_dates
 from .distinct import distinct_values
 from .keys import Key, is_ordered, recode
-from .messages import show, some, way_to_order
+from .messages import show, some, warn, way_to_order
 from .numbers import NotNumbersError, is_missing, tidy
 from .values import NUMBER_TYPES, read_distinct
 from .visits import parse_visits
@@ -33,6 +33,18 @@ def read_times(column: pd.Series[Any], partial: bool) -> Times:
         return Times(key, _positions(key.labels))
     except (ValueError, TypeError) as error:
         raise ValueError(f"time: in column {show(column.name)}, {error}") from None
+
+
+def warn_of_dates_as_numbers(labels: pd.Index[Any]) -> None:
+    """Numbers such as 20131226 are in the right order, but not the right distance apart."""
+    if labels.dtype.kind not in "iuf" or not len(labels) or not 19e6 < labels[0] < 21e6:
+        return
+    digits = [f"{label:.0f}" for label in labels]
+    if pd.to_datetime(digits, format="%Y%m%d", errors="coerce").notna().all():
+        warn(
+            f"time: {some(labels)} in column {show(labels.name)} look like dates, but slopes take "
+            "them as numbers. Convert the column with pd.to_datetime(..., format='%Y%m%d')."
+        )
 
 
 def _meanings(distinct: pd.Index[Any], name: Any, partial: bool) -> Any:
@@ -112,4 +124,4 @@ def _positions(labels: pd.Index[Any]) -> Array:
     positions = labels.to_numpy()
     if positions.dtype.kind == "f" and np.isinf(positions).any():
         raise ValueError("some times are infinite. Leave those rows out, or give their real time.")
-    return positions.astype(np.int64) if positions.dtype.kind == "b" else positions
+    return positions.astype(np.int64) if positions.dtype.kind in "bi" else positions

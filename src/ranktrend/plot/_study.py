@@ -37,7 +37,7 @@ class Unit(NamedTuple):
 class Study:
     def __init__(self, analysis: Analysis, arguments: Mapping[str, Any]) -> None:
         data = arguments["data"]
-        request = Request.read(analysis, {k: v for k, v in arguments.items() if k != "data"})
+        request = Request.read(analysis, arguments)
         if isinstance(data, xr.Dataset | xr.DataArray):
             data, request = _as_table(data, request)
         self.request = request
