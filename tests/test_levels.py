@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import special, stats
 
 import null_studies as studies
 from ranktrend import core
@@ -32,6 +33,32 @@ def test_the_level_holds(simulate, size, kind):
     if kind == "skewed":
         fine_grained = ~rate["test"].isin(["median", "some effects"])
         assert (rate >= 0.04 - 3 * error)[fine_grained].all()
+
+
+def assert_asymptotic_level(result, chances):
+    assert chances.sum() == pytest.approx(1, abs=1e-4)
+    assert (result.pvalue_method == 3).all()
+    assert 0.045 <= chances[result.pvalue <= 0.05].sum() <= 0.055
+
+
+@pytest.mark.parametrize(("n", "ones"), [(2010, 2010), (2100, 2100), (2200, 2150), (4700, 2350)])
+def test_two_levels_just_past_the_threshold_of_growth(n, ones):
+    """On the coarsest scale the true level is a sum over the counts of ones in the first group."""
+    counts = ones // 2 + np.arange(-90, 91)[:, None]
+    x = np.hstack([np.arange(n) < counts, np.arange(n) < ones - counts])[:, :, None]
+    result = core.growth(x, np.arange(2 * n) // n, "sum", n_resamples=1)
+    assert_asymptotic_level(result, stats.hypergeom.pmf(counts[:, 0], 2 * n, ones, n))
+
+
+@pytest.mark.parametrize("k", [10_010, 10_500])
+def test_two_levels_just_past_the_threshold_of_intrapair(k):
+    mixed = k // 4 * 2 + np.arange(-220, 221, 2)[:, None]
+    both = (k - mixed) // 2
+    x = np.stack([np.arange(k) < both, np.arange(k) < both + mixed], axis=2)
+    result = core.intrapair(x.reshape(len(x), -1), np.arange(2 * k) // 2, n_resamples=1)
+    log_ways = mixed * np.log(2) - special.gammaln(mixed + 1) - 2 * special.gammaln(both + 1)
+    log_all = special.gammaln(2 * k + 1) - 3 * special.gammaln(k + 1)
+    assert_asymptotic_level(result, np.exp(log_ways - log_all)[:, 0])
 
 
 @pytest.mark.parametrize(("visits", "noted"), [(8, False), (7, False), (6, True), (3, True)])

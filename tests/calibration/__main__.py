@@ -14,7 +14,7 @@ import null_studies as studies
 TABLES = {
     "trend: times, variables": (
         studies.trend,
-        [(5, 3), (7, 3), (8, 3), (12, 20), (30, 3), (50, 1), (60, 1), (100, 3), (130, 3), (400, 1)],
+        [(5, 3), (7, 3), (8, 3), (12, 20), (30, 3), (50, 1), (60, 1), (100, 3), (130, 3), (400, 2)],
     ),
     "growth: group sizes, times": (
         studies.growth,
@@ -28,7 +28,6 @@ TABLES = {
             ((80, 80), 2),
             ((80, 80, 300), 2),
             ((200, 200), 5),
-            ((8000, 8000), 1),
         ],
     ),
     "intrapair: families, members": (
@@ -37,7 +36,7 @@ TABLES = {
     ),
     "trend_by_variable: times, variables": (
         studies.by_variable,
-        [(7, 6), (12, 20), (60, 4), (201, 4)],
+        [(7, 6), (12, 20), (30, 4), (200, 4), (201, 4)],
     ),
     "growth_by_time: group sizes, times": (
         studies.by_time,
@@ -58,19 +57,23 @@ TABLES = {
     ),
     "adjust, Holm: times, subjects": (studies.holm_over_subjects, [(12, 20)]),
 }
+# These get fewer studies and resamples.
+LARGE = [(400, 2), (200, 4), (201, 4), (1001, 5), (10_001, 2)]
 
 
 def row(simulate, size):
     """For each test, the lowest and highest level over the kinds of data, and the methods used."""
-    effort = (4000, 199) if np.max(size[0]) > 1000 else (10_000, 999)
+    effort = (4000, 199) if size in LARGE else (10_000, 999)
     levels = [studies.level(simulate, size, kind, *effort) for kind in studies.KINDS]
     rate, error, methods = (xr.concat(part, "kind") for part in zip(*levels, strict=True))
     cells = {}
     for test in rate["test"].values:
         rates, errors = rate.sel(test=test).values, error.sel(test=test).values
         used = "".join(np.compress(methods.sel(test=test).max("kind") > 0.05, list("epa")))
+        # The method of an adjusted p-value need not be that of the p-value.
+        used = "" if "effect" in test else f" {used}"
         excess = " **!**" if (rates - 3 * errors > 0.055).any() else ""
-        cells[test] = f"{rates[0]:.3f} ({rates.min():.3f}–{rates.max():.3f}) {used}{excess}"
+        cells[test] = f"{rates[0]:.3f} ({rates.min():.3f}–{rates.max():.3f}){used}{excess}"
     return cells
 
 
