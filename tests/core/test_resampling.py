@@ -100,6 +100,13 @@ def test_auto_distrusts_the_limit_when_few_values_differ():
     assert pairs.pvalue_method.tolist() == [3, 2]
 
 
+def test_auto_waits_longer_for_families_than_for_pairs():
+    x = np.random.default_rng(0).normal(size=5005)
+    sizes = [(2, 201), (5, 201), (5, 1001)]
+    found = [core.intrapair(x[: m * k], np.arange(m * k) // m, n_resamples=9) for m, k in sizes]
+    assert [result.pvalue_method for result in found] == [3, 2, 3]
+
+
 def test_fwer_says_when_it_cannot_be_exact():
     result = core.trend_by_variable(np.random.default_rng(0).normal(size=(20, 2)), method="exact")
     assert (result.pvalue_method == 1).all()
