@@ -31,6 +31,11 @@ def run(name, data, **roles):
     return getattr(ranktrend, name)(data, **CALLS[name], **roles)
 
 
+def without_lone_groups(result):
+    """Only a long table can lack a group altogether. The other layouts give its pairs NaN."""
+    return result.query("group_a != group_b") if "group_a" in result.index.names else result
+
+
 @few
 @given(seeds, st.booleans())
 def test_batch_groupby_apply_and_shuffled_rows(name, seed, censored):
@@ -50,8 +55,7 @@ def test_wide_table(name, seed, censored):
     table = long_trial(seed, censored)
     expected = run(name, table, by="site", **LONG)
     found = run(name, as_wide(table), by="site", value=VARIABLES[::-1])
-    if name == "growth_pairwise":
-        expected = expected.query("group_a != group_b")
+    expected = without_lone_groups(expected)
     found = found.rename_axis(index={"variable": "lab"}).loc[expected.index, expected.columns]
     pd.testing.assert_frame_equal(found, expected, rtol=1e-12, check_index_type=False)
 
@@ -60,7 +64,7 @@ def test_wide_table(name, seed, censored):
 @given(seeds, st.booleans())
 def test_dataset(name, seed, censored):
     table = long_trial(seed, censored)
-    expected = run(name, table, by="site", **LONG)
+    expected = without_lone_groups(run(name, table, by="site", **LONG))
     data = as_dataset(table)
     rng = np.random.default_rng(seed)
     shuffled = data.isel({dim: rng.permutation(data.sizes[dim]) for dim in ("day", "patient")})
