@@ -34,9 +34,9 @@ def is_ordered(values: pd.Series[Any] | pd.Index[Any]) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype) and bool(values.dtype.ordered)
 
 
-def recode(codes: Array, meanings: pd.Index[Any], name: Any, sort: bool = True) -> Key:
+def recode(codes: Array, meanings: pd.Index[Any], name: Any) -> Key:
     """Merge the codes whose meanings are equal, and drop those whose meaning is missing."""
-    merged, labels = pd.factorize(meanings, sort=sort)
+    merged, labels = pd.factorize(meanings, sort=True)
     if not np.array_equal(merged, np.arange(len(merged))):
         codes = np.append(merged, -1).astype(codes.dtype)[codes]
     return Key(codes, labels.set_names([name]))

@@ -80,8 +80,7 @@ class Reordered:
 
     def rough_quadratic(self, whiten: Array) -> Callable[[Array, slice], Array]:
         """The quadratic form in float32, by a single product with whitened signs."""
-        if self._signs is None:
-            return self.statistics
+        assert self._signs is not None  # Panels short enough to screen always keep their signs.
         whitened = (whiten @ self._signs).astype(np.float32)
 
         def statistics(design: Array, units: slice) -> Array:
