@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import literal
 from ranktrend import core
-from ranktrend.core import _thresholds
+from ranktrend.core._pvalues import thresholds
 from strategies import alternatives, families, seeds
 
 TESTS = ["distance", "squares", "median", "van_der_waerden"]
@@ -131,7 +131,7 @@ def test_inversion_equals_the_whole_distribution(scale, sizes, monkeypatch):
     likeness = [group / len(sizes) + s * rng.normal(size=len(group)) for s in (0, 0.02, 0.3, 1, 9)]
     x = ordered[np.argsort(np.argsort([*likeness, within, within + rng.normal(size=len(group))]))]
     expected = {a: core.intrapair(x, group, alternative=a) for a in ("greater", "less")}
-    monkeypatch.setattr(_thresholds, "EXACT_WALK", 0)
+    monkeypatch.setattr(thresholds, "EXACT_WALK", 0)
     for alternative, whole in expected.items():
         assert (whole.pvalue_method == 1).all()
         found = core.intrapair(x, group, method="exact", alternative=alternative)

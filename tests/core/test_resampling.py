@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ranktrend import core
-from ranktrend.core import _resampling, _screening
+from ranktrend.core._pvalues import resampling, screening
 from ranktrend.core._trend import orders
 from strategies import messy
 
@@ -50,7 +50,7 @@ def test_chunking_and_keeping_do_not_change_pvalues(name, monkeypatch):
     x = np.random.default_rng(1).normal(size=(5, 12, 3))
     expected = CALLS[name](x, method="permutation", n_resamples=299).pvalue
     for budget, size in (("_DESIGN", 500), ("_PRODUCT", 100), ("_KEPT", 50)):
-        monkeypatch.setattr(_resampling, budget, size)
+        monkeypatch.setattr(resampling, budget, size)
     monkeypatch.setattr(orders, "_MOST_SIGNS", 0)
     assert_array_equal(CALLS[name](x, method="permutation", n_resamples=299).pvalue, expected)
 
@@ -177,5 +177,5 @@ def test_screening_in_float32_changes_no_pvalue(levels, monkeypatch):
         )
 
     screened = pvalues()
-    monkeypatch.setattr(_screening, "_MARGIN", np.inf)
+    monkeypatch.setattr(screening, "_MARGIN", np.inf)
     assert_array_equal(screened, pvalues())

@@ -3,8 +3,8 @@
 from typing import Any
 
 from .._labelled.adjusting import adjust_result
-from ..core._corrections import Correction
 from ..core._options import check_choice
+from ..core._pvalues.corrections import Correction
 from .arguments import Data, documented
 
 

@@ -9,9 +9,9 @@ import xarray as xr
 from .._reading.columns import frame_names, get_column
 from .._reading.messages import warn
 from ..core._batches import buckets
-from ..core._corrections import adjust_pvalues
-from ..core._intervals import Array
+from ..core._measurements import Array
 from ..core._notes import Method
+from ..core._pvalues.corrections import adjust_pvalues
 from .array_results import describe_column
 from .dispatch import is_lazy_frame
 

@@ -14,8 +14,8 @@ from ..core import _limits as limits
 from ..core import _results as results
 from ..core._growth.by_time import compare_summaries, growth_by_time
 from ..core._growth.pairwise import growth_pairwise
-from ..core._intervals import Array, Intervals
 from ..core._intrapair.members import flag_members_apart
+from ..core._measurements import Array, Measurements
 from ..core._results import Columns
 
 Options = dict[str, Any]
@@ -24,7 +24,7 @@ Options = dict[str, Any]
 class Block(NamedTuple):
     """Units of one shape. `time` and `group` have a row for each unit, or one for all."""
 
-    values: Intervals  # (unit, *axes)
+    values: Measurements  # (unit, *axes)
     time: Array | None = None
     group: Array | None = None
     n_members: int = 0

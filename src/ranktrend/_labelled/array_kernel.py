@@ -16,8 +16,8 @@ from .._reading.messages import show, warn_of_missing_keys
 from .._reading.subjects import refuse_switches
 from .._reading.times import Times, read_times
 from ..core import _limits as limits
-from ..core._batches import blocks
-from ..core._intervals import Array, Intervals
+from ..core._batches import slices
+from ..core._measurements import Array, Measurements
 from ..core._ranks import unsort
 from ..core._trend.summaries import summarise_trends
 from .analyses import Block, Options
@@ -47,7 +47,7 @@ class Kernel:
         rest = list(arrays)
         group = rest.pop() if analysis.has_groups else None
         time = rest.pop() if analysis.has_time else None
-        values = Intervals(*rest)
+        values = Measurements(*rest)
         batch = values.shape[: -self.n_core]
         if group is None:
             assert time is not None
@@ -61,7 +61,7 @@ class Kernel:
     def _read_times(self, time: Array) -> Times:
         return read_times(pd.Series(time.ravel(), name=self.time_name), self.lazy_time)
 
-    def _order_panels(self, values: Intervals, time: Array) -> tuple[Intervals, Array]:
+    def _order_panels(self, values: Measurements, time: Array) -> tuple[Measurements, Array]:
         """Panels (unit, time, variable) in order of time, and those times."""
         *batch, n, n_variables = values.shape
         n_units = math.prod(batch)
@@ -90,7 +90,7 @@ class Kernel:
         times = positions[own[:, :n]] if len(positions) else own[:, :n]
         return placed.reshape(*values.shape), times
 
-    def _with_groups(self, values: Intervals, time: Array | None, group: Array) -> Block:
+    def _with_groups(self, values: Measurements, time: Array | None, group: Array) -> Block:
         analysis, labels = self.request.analysis, self.subjects
         assert labels is not None
         n_rows, n_units = len(labels.codes), math.prod(values.shape[: -self.n_core])
@@ -127,11 +127,13 @@ class Kernel:
         placed = self._place(cells.ravel(), rows, n_subjects * n_columns, keys).map(np.transpose)
         values = placed.reshape(n_units, n_subjects, *[n_columns] * (len(analysis.axes) - 1))
         if time is not None and len(np.unique(names.codes)) < n_subjects:
-            for units in blocks(n_units, n_subjects * n_columns):
+            for units in slices(n_units, n_subjects * n_columns):
                 _check_subjects(values[units].present, names)
         return Block(values, None, arms.codes[None], self.n_members)
 
-    def _place(self, cells: Array, rows: Intervals, n_cells: int, keys: list[Key]) -> Intervals:
+    def _place(
+        self, cells: Array, rows: Measurements, n_cells: int, keys: list[Key]
+    ) -> Measurements:
         """Scatter the rows; a cell of -1 marks one without a key."""
         if cells.min(initial=0) < 0:
             lost = (cells < 0) & rows.present.any(axis=1)

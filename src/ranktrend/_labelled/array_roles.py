@@ -14,7 +14,7 @@ import xarray as xr
 from .._reading.columns import NameFinder, is_several
 from .._reading.messages import Complaints, show, some
 from .._reading.values import check_one_scale, could_be_values, read_values
-from ..core._intervals import Array
+from ..core._measurements import Array
 from .request import Request, only_candidate, refuse_shared_names
 
 MEMBER = "ranktrend_member"

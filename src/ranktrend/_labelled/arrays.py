@@ -13,7 +13,7 @@ import xarray as xr
 from .._reading.keys import Key, combine, read_key
 from .._reading.messages import show
 from .._reading.times import read_times, warn_of_dates_as_numbers
-from ..core._intervals import Array
+from ..core._measurements import Array
 from ..core._results import column_dtype
 from .analyses import Analysis, comparisons
 from .array_kernel import Kernel

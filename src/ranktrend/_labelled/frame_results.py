@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._reading.distinct import compress
 from .._reading.keys import Key
-from ..core._intervals import Array
+from ..core._measurements import Array
 from ..core._notes import Method, describe
 from ..core._results import Columns
 from .request import Request

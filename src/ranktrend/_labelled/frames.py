@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._reading.keys import Key
-from ..core._intervals import Array
+from ..core._measurements import Array
 from ..core._results import Columns, column_dtype
 from ..core._trend.summaries import Summaries, summarise_trends
 from .analyses import TREND_BY_VARIABLE, Block

@@ -13,7 +13,7 @@ import pandas as pd
 from .._reading.keys import as_text, clean_text, has_order
 from .._reading.messages import show, some, way_to_order
 from .._reading.times import read_times
-from ..core._intervals import Array
+from ..core._measurements import Array
 from .analyses import Block, Options
 from .request import Request
 

@@ -13,7 +13,7 @@ from .._reading.distinct import compress
 from .._reading.duplicates import scatter
 from .._reading.keys import Key, combine
 from ..core._batches import buckets
-from ..core._intervals import Array, Intervals
+from ..core._measurements import Array, Measurements
 from .analyses import Analysis, Block
 from .table import Table
 
@@ -154,6 +154,6 @@ class Packed:
             yield units, Block(values, time, group, self._table.n_members)
 
 
-def _columns_to_units(values: Intervals) -> Intervals:
+def _columns_to_units(values: Measurements) -> Measurements:
     n_units, *shape, n_columns = values.shape
     return values.map(lambda bound: np.moveaxis(bound, -1, 1)).reshape(n_units * n_columns, *shape)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core._intervals import Array
+from ..core._measurements import Array
 from ..core._progress import portion
 from .analyses import Analysis, Block
 from .packing import Packed

@@ -12,7 +12,7 @@ import pandas as pd
 from .._reading.columns import as_names
 from .._reading.duplicates import Duplicates
 from .._reading.messages import show, some
-from ..core._intervals import Intervals
+from ..core._measurements import Measurements
 from ..core._options import check_choice, read_seed
 from ..core._trend.summaries import Summary
 from .analyses import Analysis, Block, Options
@@ -98,7 +98,7 @@ class Request:
         if "control" in options:
             options["control"] = None
         shape = [n_times if axis == "time" else 1 for axis in self.analysis.axes]
-        empty = Block(Intervals(np.empty((0, *shape))), None, np.zeros((1, 1), np.intp))
+        empty = Block(Measurements(np.empty((0, *shape))), None, np.zeros((1, 1), np.intp))
         self.analysis.compute(empty, options)
 
     def _check_roles(self) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._intervals import Array
+from ..core._measurements import Array
 from ..core._notes import Note
 from ..core._results import Columns, GrowthPairwiseResult, blank_columns
 from .analyses import Block, comparisons

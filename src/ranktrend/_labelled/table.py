@@ -15,7 +15,7 @@ from .._reading.messages import Complaints, show, warn_of_missing_keys
 from .._reading.subjects import refuse_switches
 from .._reading.times import Times, read_times, warn_of_dates_as_numbers
 from .._reading.values import check_one_scale, could_be_values, read_values, stack_columns
-from ..core._intervals import Array, Intervals
+from ..core._measurements import Array, Measurements
 from .label_options import group_label
 from .request import Request, only_candidate, refuse_shared_names
 
@@ -37,7 +37,7 @@ class Table:
     """Rows that all have their keys. `keys` has a list for each role, `group` at most one."""
 
     keys: dict[str, list[Key]]
-    values: Intervals  # (row, variable of a wide table)
+    values: Measurements  # (row, variable of a wide table)
     variables: pd.Index[Any]
     listed: bool
     positions: Array = field(default_factory=lambda: np.empty(0))  # of the time labels
@@ -117,7 +117,7 @@ def read_table(
         for column in [*groupers, *columns] if role == "by" else columns:
             with complaints.noting():
                 keys[role].append(read_key(column, role))
-    measured: dict[Hashable, Intervals] = {}
+    measured: dict[Hashable, Measurements] = {}
     for members in names.values.values():
         columns = [get_column(frame, name) for name in members]
         with complaints.noting():
@@ -148,7 +148,9 @@ def read_table(
     return table
 
 
-def _read_time(column: pd.Series[Any], measured: dict[Hashable, Intervals], partial: bool) -> Times:
+def _read_time(
+    column: pd.Series[Any], measured: dict[Hashable, Measurements], partial: bool
+) -> Times:
     try:
         return read_times(column, partial)
     except ValueError:
@@ -165,13 +167,13 @@ def _counter(codes: Array, count: int) -> Key:
 
 def _one_row_per_member(
     keys: dict[str, list[Key]],
-    measured: dict[Hashable, Intervals],
+    measured: dict[Hashable, Measurements],
     names: Names,
     variables: pd.Index[Any],
     n_rows: int,
 ) -> Table:
     n_members = max(map(len, names.values.values()))
-    absent = Intervals(np.full(n_rows, np.nan))
+    absent = Measurements(np.full(n_rows, np.nan))
     families = [
         stack_columns([measured[m] for m in members] + [absent] * (n_members - len(members)), 1)
         for members in names.values.values()

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._batches import blocks
-from ..core._intervals import Array
+from ..core._batches import slices
+from ..core._measurements import Array
 from .messages import show
 
 # A whole column at once would take several times the memory of its codes.
@@ -20,7 +20,7 @@ def distinct_values(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
     column = without_arrow_dictionary(column)
     codes = np.empty(len(column), np.int8)
     known = _factorize(column.iloc[:0])[1]
-    for rows in blocks(len(column), 1, _ROWS_AT_ONCE):
+    for rows in slices(len(column), 1, _ROWS_AT_ONCE):
         own, labels = _factorize(column.iloc[rows])
         if len(known):
             both = pd.concat([pd.Series(part, dtype=part.dtype) for part in (known, labels)])

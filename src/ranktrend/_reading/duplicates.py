@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from ..core._intervals import Array, Intervals
+from ..core._measurements import Array, Measurements
 
 Duplicates = Literal["raise", "median", "mean", "first", "last"]
 
 
 def scatter(
-    cells: Array, values: Intervals, n_cells: int, rule: str, describe: Callable[[int], str]
-) -> Intervals:
+    cells: Array, values: Measurements, n_cells: int, rule: str, describe: Callable[[int], str]
+) -> Measurements:
     """Put rows (row, column) into (cell, column). `describe` names the key of a row."""
 
     def place(bound: Array) -> Array:

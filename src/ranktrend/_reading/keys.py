@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core._intervals import Array
+from ..core._measurements import Array
 from .distinct import compress, distinct_values
 from .messages import show, warn
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core._intervals import Array, Intervals
+from ..core._measurements import Array, Measurements
 from .messages import some
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", ".", "-", "—"}
@@ -43,7 +43,7 @@ def is_number(text: str) -> bool:
     return any(grammar.fullmatch(tidy(text)) for grammar in _TO_PYTHON)
 
 
-def parse_numbers(texts: Sequence[str], partial: bool) -> Intervals:
+def parse_numbers(texts: Sequence[str], partial: bool) -> Measurements:
     """Read the distinct texts of a column. A `partial` column must use decimal points."""
     tidied = [tidy(text) for text in texts]
     given = np.array([text not in _MISSING for text in tidied], bool)
@@ -81,7 +81,7 @@ def parse_numbers(texts: Sequence[str], partial: bool) -> Intervals:
     return point
 
 
-def _parse(texts: list[str], grammar: re.Pattern[str]) -> Intervals:
+def _parse(texts: list[str], grammar: re.Pattern[str]) -> Measurements:
     low, high = np.full((2, len(texts)), np.nan)
     for place, text in enumerate(texts):
         match = grammar.fullmatch(text)
@@ -93,10 +93,10 @@ def _parse(texts: list[str], grammar: re.Pattern[str]) -> Intervals:
             number = np.nextafter(number, -np.inf if bound == "<" else np.inf)
         low[place] = -np.inf if bound in ("<", "<=") else number
         high[place] = np.inf if bound in (">", ">=") else number
-    return Intervals(low, high)
+    return Measurements(low, high)
 
 
-def _order_differs(point: Intervals, comma: Intervals) -> bool:
+def _order_differs(point: Measurements, comma: Measurements) -> bool:
     """Whether 1.234 beside 950 leaves in doubt which is larger."""
     exact = point.low == point.high
     order = np.argsort(comma.low[exact])

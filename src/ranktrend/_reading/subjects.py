@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core._intervals import Array
+from ..core._measurements import Array
 
 
 def refuse_switches(label: Array, first: Array, last: Array, name: Callable[[int], str]) -> None:

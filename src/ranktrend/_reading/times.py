@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core._intervals import Array
+from ..core._measurements import Array
 from .dates import looks_like_date, parse_dates
 from .distinct import distinct_values
 from .keys import Key, is_ordered, recode

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._intervals import Array, Intervals, to_floats
+from ..core._measurements import Array, Measurements, to_floats
 from .distinct import distinct_values, without_arrow_dictionary
 from .keys import Key, is_ordered
 from .messages import show, some, way_to_order
@@ -19,15 +19,15 @@ from .numbers import NotNumbersError, is_number, parse_numbers
 NUMBER_TYPES = (Real, Decimal, np.bool_)
 
 
-def read_values(column: pd.Series[Any], partial: bool, variable: Key | None = None) -> Intervals:
+def read_values(column: pd.Series[Any], partial: bool, variable: Key | None = None) -> Measurements:
     """Read one column. `partial` says that this is only a part of it, as on dask."""
     column = without_arrow_dictionary(column)
     if is_ordered(column):
         grades = column.cat.codes.to_numpy()
-        return Intervals(np.where(grades < 0, np.nan, grades))
+        return Measurements(np.where(grades < 0, np.nan, grades))
     try:
         if column.dtype.kind in "biuf":
-            return Intervals(_numbers(column))
+            return Measurements(_numbers(column))
         codes, distinct = distinct_values(column)
         labels = distinct.tolist()
         try:
@@ -39,7 +39,7 @@ def read_values(column: pd.Series[Any], partial: bool, variable: Key | None = No
     return meanings.as_floats().map(lambda bound: np.append(bound, np.nan)[codes])
 
 
-def read_distinct(labels: list[Any], partial: bool) -> Intervals:
+def read_distinct(labels: list[Any], partial: bool) -> Measurements:
     """Read a mix of numbers and text, such as a spreadsheet's column."""
     numeric = np.array([isinstance(label, NUMBER_TYPES) for label in labels], bool)
     texts = ["" if done else str(label) for label, done in zip(labels, numeric, strict=True)]
@@ -69,13 +69,13 @@ def check_one_scale(columns: Sequence[Any]) -> None:
         )
 
 
-def stack_columns(columns: Sequence[Intervals], axis: int) -> Intervals:
+def stack_columns(columns: Sequence[Measurements], axis: int) -> Measurements:
     if len(columns) == 1:
         return columns[0].map(lambda bound: np.expand_dims(bound, axis))
     low = np.stack([column.low for column in columns], axis=axis)
     if all(column.upper is None for column in columns):
-        return Intervals(low)
-    return Intervals(low, np.stack([column.high for column in columns], axis=axis))
+        return Measurements(low)
+    return Measurements(low, np.stack([column.high for column in columns], axis=axis))
 
 
 def _numbers(column: pd.Series[Any]) -> Array:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._intervals import Array, Intervals
+from ._measurements import Array, Measurements
 from ._progress import portion
 from ._results import Columns, blank_columns
 
-# Both count array elements. A slab outweighs Python's overhead; a tile stays in the cache.
-SLAB = 1 << 19
+# Both count array elements. A chunk outweighs Python's overhead; a tile stays in the cache.
+CHUNK = 1 << 19
 TILE = 1 << 16
 
 
-def blocks(count: int, cost: int, budget: int = SLAB) -> Iterator[slice]:
+def slices(count: int, cost: int, budget: int = CHUNK) -> Iterator[slice]:
     """Cut `count` items of `cost` elements each into slices of about `budget` elements."""
     step = max(budget // max(cost, 1), 1)
     for start in range(0, count, step):
@@ -53,31 +53,33 @@ def take_units(array: Array, batch: tuple[int, ...], units: slice) -> Array:
     return array[np.unravel_index(np.arange(units.start, units.stop), batch)]
 
 
-def slabs(values: Intervals, n_axes: int, cost: int) -> Iterator[tuple[slice, Intervals]]:
+def float_chunks(
+    values: Measurements, n_axes: int, cost: int
+) -> Iterator[tuple[slice, Measurements]]:
     """The batch in flat pieces of float64."""
     batch = values.shape[:-n_axes]
-    for units in blocks(math.prod(batch), cost):
+    for units in slices(math.prod(batch), cost):
         upper = None if values.upper is None else take_units(values.upper, batch, units)
-        yield units, Intervals(take_units(values.low, batch, units), upper).as_floats()
+        yield units, Measurements(take_units(values.low, batch, units), upper).as_floats()
 
 
 def run_batch(
     result: type[Any],
-    values: Intervals,
+    values: Measurements,
     n_axes: int,
     width: int,
     fill: Callable[..., None],
     *companions: Array,
     cost: int = 0,
 ) -> Columns:
-    """Call `fill(columns, values, *companions)` on each slab; the columns are (unit, width)."""
+    """Call `fill(columns, values, *companions)` on each chunk; the columns are (unit, width)."""
     batch = values.shape[:-n_axes]
     count = math.prod(batch)
     columns = blank_columns(result, count, width)
-    for units, slab in slabs(values, n_axes, max(cost, math.prod(values.shape[-n_axes:]))):
-        with portion(units.start, len(slab), count), np.errstate(all="ignore"):
+    for units, chunk in float_chunks(values, n_axes, max(cost, math.prod(values.shape[-n_axes:]))):
+        with portion(units.start, len(chunk), count), np.errstate(all="ignore"):
             views = {name: column[units] for name, column in columns.items()}
-            fill(views, slab, *(take_units(other, batch, units) for other in companions))
+            fill(views, chunk, *(take_units(other, batch, units) for other in companions))
     return columns
 
 

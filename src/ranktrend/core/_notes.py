@@ -7,7 +7,7 @@ from enum import IntEnum, IntFlag
 
 import numpy as np
 
-from ._intervals import Array
+from ._measurements import Array
 
 
 class Method(IntEnum):

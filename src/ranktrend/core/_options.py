@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from . import _limits as limits
-from ._intervals import Array
+from ._measurements import Array
 
 MethodName = Literal["auto", "exact", "permutation", "asymptotic"]
 Alternative = Literal["two-sided", "greater", "less"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._intervals import Array, Intervals
+from ._measurements import Array, Measurements
 
 
 def tie_runs(ordered: Array) -> tuple[Array, Array]:
@@ -29,7 +29,7 @@ def unsort(ordered: Array, order: Array) -> Array:
     return restored
 
 
-def order_counts(values: Intervals) -> tuple[Array, Array]:
+def order_counts(values: Measurements) -> tuple[Array, Array]:
     """How many values are surely below each one, and surely above; 0 where it is missing."""
     present = values.present
     count = present.sum(axis=-1, keepdims=True)
@@ -46,18 +46,20 @@ def order_counts(values: Intervals) -> tuple[Array, Array]:
     return below * present, (count - not_above) * present
 
 
-def net_ranks(values: Intervals) -> Array:
+def net_ranks(values: Measurements) -> Array:
     """Gehan's score, below minus above. Without censoring it is twice the centred midrank."""
     below, above = order_counts(values)
     return np.asarray(below - above)
 
 
-def rank_bounds(values: Intervals, below: Array | None = None) -> Intervals:
-    """Intervals in the same order whose ends are whole numbers below twice the row's length.
+def rank_bounds(values: Measurements, below: Array | None = None) -> Measurements:
+    """Measurements in the same order whose ends are whole numbers below twice the row's length.
 
     `below`, from `order_counts`, saves a sort.
     """
     if values.upper is None:
-        return Intervals(order_counts(values)[0] if below is None else below).where(values.present)
-    ends = order_counts(Intervals(np.concatenate([values.low, values.upper], axis=-1)))[0]
-    return Intervals(*np.split(ends, 2, axis=-1)).where(values.present)
+        return Measurements(order_counts(values)[0] if below is None else below).where(
+            values.present
+        )
+    ends = order_counts(Measurements(np.concatenate([values.low, values.upper], axis=-1)))[0]
+    return Measurements(*np.split(ends, 2, axis=-1)).where(values.present)

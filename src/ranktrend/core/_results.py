@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._intervals import Array
+from ._measurements import Array
 from ._notes import Method
 
 Result = TypeVar("Result")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._batches import TILE, blocks
-from ._intervals import Array
+from ._batches import TILE, slices
+from ._measurements import Array
 
 # A variable counts as a combination of others if they leave less than this share of its variance.
 _DEPENDENT = 1e-10
@@ -18,7 +18,7 @@ def quadratic_form(correlation: Array, z: Array, most_rank: int) -> tuple[Array,
     if size == 1:
         return z[:, 0] ** 2, rank
     if size <= most_rank:
-        for units in blocks(n_units, size * size, TILE):
+        for units in slices(n_units, size * size, TILE):
             form[units] = _full_rank_form(correlation[units], z[units])
     doubtful = np.flatnonzero(np.isnan(form))
     if len(doubtful):

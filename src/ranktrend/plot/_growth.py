@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._labelled import analyses
-from ..core._intervals import Array, Intervals
+from ..core._measurements import Array, Measurements
 from ..core._trend.slopes import sorted_median
 from . import _style as style
 from ._study import Study, split_by_unit
@@ -53,7 +53,7 @@ def _look(code: int) -> dict[str, Any]:
 
 
 def _draw_group(
-    axes: Axes, x: Array, curves: Intervals, last_time: int, look: dict[str, Any]
+    axes: Axes, x: Array, curves: Measurements, last_time: int, look: dict[str, Any]
 ) -> None:
     curves = curves[np.any(curves.present, axis=1)]
     y = style.at_limits(curves)

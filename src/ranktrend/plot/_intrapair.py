@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._labelled import analyses
-from ..core._intervals import Array
 from ..core._intrapair.likeness import null_sample
+from ..core._measurements import Array
 from . import _style as style
 from ._study import Study, Unit, split_by_unit
 

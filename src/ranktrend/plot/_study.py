@@ -19,7 +19,7 @@ from .._labelled.request import Request
 from .._labelled.table import find_names, read_table
 from .._reading.columns import get_column
 from .._reading.keys import is_ordered
-from ..core._intervals import Array, Intervals
+from ..core._measurements import Array, Measurements
 from ..core._progress import progress_bar
 
 _MOST_PANELS = 100
@@ -29,7 +29,7 @@ class Unit(NamedTuple):
     """One analysis: its title, its values over the axes of the analysis, and its variable."""
 
     title: str
-    values: Intervals
+    values: Measurements
     group: Array
     variable: int
 

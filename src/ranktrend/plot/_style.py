@@ -15,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from .._labelled.table import Table
-from ..core._intervals import Array, Intervals
+from ..core._measurements import Array, Measurements
 from ._study import check_panels
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -63,13 +63,13 @@ def show_tests(rows: pd.DataFrame) -> str:
     return ", ".join(f"{test} {show_pvalue(p)}" for test, p in rows["pvalue"].items())
 
 
-def at_limits(values: Intervals) -> Array:
+def at_limits(values: Measurements) -> Array:
     """Where to draw each value: a censored one at its limit, an infinite one nowhere."""
     shown = np.where(np.isfinite(values.high), values.high, values.low)
     return np.where(np.isfinite(shown), shown, np.nan)
 
 
-def mark_censored(axes: Axes, x: Array, values: Intervals, colour: str) -> None:
+def mark_censored(axes: Axes, x: Array, values: Measurements, colour: str) -> None:
     """Open triangles, pointing to where the true value lies."""
     x, below = np.broadcast_to(x, values.shape), np.isfinite(values.high)
     for marker, side in (("v", below), ("^", ~below)):

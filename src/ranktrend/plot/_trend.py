@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._labelled import analyses
-from ..core._intervals import Intervals
+from ..core._measurements import Measurements
 from . import _style as style
 from ._study import Study
 
@@ -43,7 +43,9 @@ def draw_trend(study: Study, test: Any) -> Figure:
     return figure
 
 
-def _draw_series(axes: Axes, time: style.TimeAxis, values: Intervals, row: pd.Series[Any]) -> None:
+def _draw_series(
+    axes: Axes, time: style.TimeAxis, values: Measurements, row: pd.Series[Any]
+) -> None:
     exact = values.present & ~values.censored
     axes.plot(time.x[exact], values.low[exact], "o", color=style.PALETTE[0], markersize=3.5)
     style.mark_censored(axes, time.x, values, style.PALETTE[0])

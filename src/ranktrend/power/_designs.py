@@ -9,8 +9,8 @@ import pandas as pd
 from .. import core
 from .._functions.arguments import documented
 from ..core._growth.joint import GrowthTest
-from ..core._intervals import Array
 from ..core._intrapair.mantel import IntrapairTest
+from ..core._measurements import Array
 from ..core._options import Alternative, MethodName, Seed, read_tests
 from ..core._trend.joint import TrendTest
 from ._normal_model import draw_noise, koziol_power, read_correlation, read_effect

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..core._intervals import Array
+from ..core._measurements import Array
 
 
 def read_effect(name: str, given: ArrayLike, ndim: int, layout: str) -> Array:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._batches import blocks
-from ..core._intervals import Array
+from ..core._batches import slices
+from ..core._measurements import Array
 from ..core._options import Seed, check_count, check_probability, read_seed
 
 Sizes = int | Sequence[int] | Array | None
@@ -40,7 +40,7 @@ def power_table(
     @cache
     def rejected(size: int, *tests: str) -> Array:
         count = np.zeros(len(tests))
-        for batch in blocks(n_simulations, 1, _BATCH):
+        for batch in slices(n_simulations, 1, _BATCH):
             generator = np.random.default_rng([seed, batch.start])
             pvalues = design.simulate(size, batch.stop - batch.start, generator, list(tests))
             count += np.sum(pvalues <= alpha * (1 + 1e-12), axis=0)

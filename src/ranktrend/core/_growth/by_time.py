@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from .._batches import run_batch
-from .._corrections import adjust_pvalues
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._notes import Method, Note, flag
 from .._options import Plan
-from .._resampling import step_down_pvalues
+from .._pvalues.corrections import adjust_pvalues
+from .._pvalues.resampling import step_down_pvalues
 from .._results import Columns, CompareTrendsResult, GrowthByTimeResult, finish, store
 from .._trend.summaries import Summaries
 from . import statistics
@@ -25,7 +25,7 @@ _FOLLOW_UP_RATIO = 1.5
 
 
 def growth_by_time(
-    values: Intervals, group: Array, *, scores: Scores, ties: str, dropout: str, **plan: Any
+    values: Measurements, group: Array, *, scores: Scores, ties: str, dropout: str, **plan: Any
 ) -> GrowthByTimeResult:
     """M_N at each time of (..., subject, time), adjusted over the times."""
     values, codes, n_groups = read_curves(values.low, group, values.upper)
@@ -36,7 +36,7 @@ def growth_by_time(
     return finish(GrowthByTimeResult, columns, (*batch, n_times))
 
 
-def compare_summaries(summaries: Intervals, group: Array, **plan: Any) -> CompareTrendsResult:
+def compare_summaries(summaries: Measurements, group: Array, **plan: Any) -> CompareTrendsResult:
     """Compare the output of `summarise_trends`, (..., subject, variable), between groups."""
     values, codes, n_groups = read_curves(summaries.low, group, summaries.upper)
     *batch, _, n_variables = values.shape
@@ -50,19 +50,24 @@ def compare_summaries(summaries: Intervals, group: Array, **plan: Any) -> Compar
 
 
 def _fill_times(
-    columns: Columns, slab: Intervals, group: Array, scoring: Scoring, plan: Plan
+    columns: Columns, chunk: Measurements, group: Array, scoring: Scoring, plan: Plan
 ) -> None:
-    values, _, note = apply_dropout(slab.swap(), scoring.dropout)
+    values, _, note = apply_dropout(chunk.swap(), scoring.dropout)
     _fill(columns, values, group, scoring, plan)
     columns["note"] |= note[:, None]
 
 
 def _fill_variables(
-    columns: Columns, slab: Intervals, group: Array, follow_up: Array, scoring: Scoring, plan: Plan
+    columns: Columns,
+    chunk: Measurements,
+    group: Array,
+    follow_up: Array,
+    scoring: Scoring,
+    plan: Plan,
 ) -> None:
-    known = Intervals(_ten_digits(slab.low)).where(~slab.censored)
+    known = Measurements(_ten_digits(chunk.low)).where(~chunk.censored)
     _fill(columns, known.swap(), group, scoring, plan)
-    columns["note"] |= flag(Note.CENSORED_LEFT_OUT, np.any(slab.censored, axis=1))
+    columns["note"] |= flag(Note.CENSORED_LEFT_OUT, np.any(chunk.censored, axis=1))
     columns["note"] |= flag(Note.UNEQUAL_FOLLOW_UP, _is_unequal(follow_up, known.present, group))
 
 
@@ -91,7 +96,9 @@ def _ten_digits(numbers: Array) -> Array:
     return np.where(ordinary, np.rint(nudged / step) * step, numbers)
 
 
-def _fill(columns: Columns, values: Intervals, group: Array, scoring: Scoring, plan: Plan) -> None:
+def _fill(
+    columns: Columns, values: Measurements, group: Array, scoring: Scoring, plan: Plan
+) -> None:
     columns["note"][:] = Note.TOO_FEW_GROUPS
     for curves in score_curves(values, group, scoring, plan.seed):
         sizes = group_sums(curves.present.astype(np.int32), curves)

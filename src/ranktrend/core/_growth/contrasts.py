@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _limits as limits
-from .. import _thresholds as thresholds
-from .._arrangements import Arrangements, assignments, count_assignments, draw
-from .._intervals import Array
+from .._measurements import Array
 from .._options import Plan
+from .._pvalues import thresholds
+from .._pvalues.arrangements import Arrangements, assignments, count_assignments, draw
 from .curves import Curves
 
 
@@ -64,7 +64,9 @@ class Reassigned:
     ) -> None:
         self._features, self._summarise = features, summarise
         self._table = helmert(sizes)
-        self.width, self.depth = (len(self._table) * length for length in features.shape[1:])
+        self.unit_size, self.design_size = (
+            len(self._table) * length for length in features.shape[1:]
+        )
 
     def design(self, arrangements: Array) -> Array:
         contrasts = self._table.take(arrangements.astype(np.intp, copy=False), axis=1, mode="wrap")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _limits as limits
 from .._batches import buckets, read_groups, true_positions
-from .._intervals import Array, Intervals, read_intervals
+from .._measurements import Array, Measurements, read_measurements
 from .._options import check_choice
 from .._ranks import net_ranks, order_counts, unsort
 from .dropout import Dropout
@@ -43,7 +43,7 @@ class Curves:
     Groups sit in slots by ascending size, so that a p-value does not depend on their labels.
     """
 
-    units: Array  # (unit,) positions in the slab
+    units: Array  # (unit,) positions in the chunk
     times: Array  # (unit, time) positions on the input's time axis
     groups: Array  # (unit, slot) group codes
     sizes: Array  # (slot,)
@@ -54,9 +54,9 @@ class Curves:
 
 def read_curves(
     x: ArrayLike, group: ArrayLike, upper: ArrayLike | None
-) -> tuple[Intervals, Array, int]:
+) -> tuple[Measurements, Array, int]:
     """The values (..., subject, time), group codes (..., subject), and the number of groups."""
-    values = read_intervals(x, upper, ("subject", "time"))
+    values = read_measurements(x, upper, ("subject", "time"))
     n_subjects, n_times = values.shape[-2:]
     limits.SUBJECTS.check(n_subjects)
     limits.TIMES.check(n_times)
@@ -71,14 +71,16 @@ def count_by_group(mask: Array, group: Array, n_groups: int) -> Array:
     return sums.reshape(len(group), n_groups).astype(np.int64)
 
 
-def score_curves(values: Intervals, group: Array, scoring: Scoring, seed: int) -> Iterator[Curves]:
+def score_curves(
+    values: Measurements, group: Array, scoring: Scoring, seed: int
+) -> Iterator[Curves]:
     """Score (unit, time, subject), leaving out empty times and subjects, and empty units."""
     if not values.low.size:
         return
     present = values.present
     held, enrolled = np.any(present, axis=2), np.any(present, axis=1)
     if values.upper is not None:
-        values = Intervals(net_ranks(values)).where(present)
+        values = Measurements(net_ranks(values)).where(present)
     below, above = order_counts(values)
     sizes = count_by_group(enrolled, group, int(group.max()) + 1)
     by_size = np.argsort(sizes, axis=1, kind="stable")
@@ -119,7 +121,7 @@ def _break_ties(
     start = digest + np.random.SeedSequence(seed).generate_state(1, np.uint64)
     cells = np.arange(n_times * n_subjects, dtype=np.uint64).reshape(n_times, n_subjects)
     chance = (_mix(_mix(start)[:, None, None] + cells) >> np.uint64(34)) / 2**30
-    return *order_counts(Intervals(below + chance).where(present)), present
+    return *order_counts(Measurements(below + chance).where(present)), present
 
 
 def _mix(numbers: Array) -> Array:

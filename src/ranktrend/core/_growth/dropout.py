@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._ranks import rank_bounds
 
@@ -12,12 +12,12 @@ Dropout = Literal["ignore", "drop", "highest", "lowest", "carry"]
 
 
 class FollowUp(NamedTuple):
-    values: Intervals
+    values: Measurements
     n_dropouts: Array
     note: Array
 
 
-def apply_dropout(values: Intervals, rule: str) -> FollowUp:
+def apply_dropout(values: Measurements, rule: str) -> FollowUp:
     """Apply the rule to (unit, time, subject). Empty times and subjects stay empty."""
     present = values.present
     n_units, n_times, n_subjects = values.shape

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._batches import run_batch
-from .._corrections import bonferroni
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._notes import Method, Note, flag
 from .._options import (
     Alternative,
@@ -23,9 +22,10 @@ from .._options import (
     orient,
     read_tests,
 )
-from .._resampling import Problem, resample_tests
+from .._pvalues.corrections import bonferroni
+from .._pvalues.resampling import Problem, resample_tests
+from .._pvalues.screening import MOST_TERMS, Screened
 from .._results import Columns, GrowthResult, blank_columns, finish, replace_pvalues, store
-from .._screening import MOST_TERMS, Screened
 from . import statistics
 from .contrasts import Reassigned, group_assignments, is_large, observed_contrasts
 from .curves import Curves, Scoring, Ties, read_curves, score_curves
@@ -122,8 +122,8 @@ def read_weights(weights: ArrayLike | None, tests: list[str], n_times: int, n_gr
     return table
 
 
-def fill_growth(columns: Columns, slab: Intervals, group: Array, question: Question) -> None:
-    values, n_dropouts, note = apply_dropout(slab.swap(), question.scoring.dropout)
+def fill_growth(columns: Columns, chunk: Measurements, group: Array, question: Question) -> None:
+    values, n_dropouts, note = apply_dropout(chunk.swap(), question.scoring.dropout)
     columns["note"][:] = Note.TOO_FEW_GROUPS
     for curves in score_curves(values, group, question.scoring, question.plan.seed):
         _, n_times, n_subjects = curves.scores.shape

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._batches import run_batch
-from .._corrections import adjust_pvalues
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._options import Plan, check_direction
 from .._progress import portion
+from .._pvalues.corrections import adjust_pvalues
 from .._ranks import net_ranks
 from .._results import Columns, GrowthPairwiseResult, GrowthResult, blank_columns, finish, store
 from .curves import Scoring, read_curves
@@ -19,7 +19,7 @@ from .scores import Scores
 
 
 def growth_pairwise(
-    values: Intervals,
+    values: Measurements,
     group: Array,
     pairs: Array,
     *,
@@ -48,14 +48,14 @@ def growth_pairwise(
 
 
 def _fill(
-    columns: Columns, slab: Intervals, group: Array, pairs: Array, question: Question
+    columns: Columns, chunk: Measurements, group: Array, pairs: Array, question: Question
 ) -> None:
     for place, (a, b) in enumerate(pairs):
         in_either = (group == a) | (group == b)
         subjects = in_either.any(axis=0)
-        values = slab[:, subjects].where(in_either[:, subjects, None])
+        values = chunk[:, subjects].where(in_either[:, subjects, None])
         in_b = group[:, subjects] == b
-        tested = blank_columns(GrowthResult, len(slab), 1)
+        tested = blank_columns(GrowthResult, len(chunk), 1)
         with portion(place, 1, len(pairs)):
             fill_growth(tested, values, in_b.astype(np.intp), question)
         found = {name: column[:, 0] for name, column in tested.items()}
@@ -64,7 +64,7 @@ def _fill(
     columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
 
 
-def _effect(values: Intervals, in_b: Array) -> Columns:
+def _effect(values: Measurements, in_b: Array) -> Columns:
     """The group sizes, and the chance that b lies above a, for (unit, time, subject)."""
     present_a, present_b = values.present & ~in_b[:, None], values.present & in_b[:, None]
     comparisons = present_a.sum(axis=2) * present_b.sum(axis=2)

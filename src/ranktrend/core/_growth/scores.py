@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from .._batches import blocks, buckets
-from .._intervals import Array
+from .._batches import buckets, slices
+from .._measurements import Array
 from .._options import check_choice
 
 ScoreName = Literal["wilcoxon", "normal", "van_der_waerden", "median"]
@@ -69,7 +69,7 @@ def _normal_order_statistics(m: int) -> Array:
     ranks = np.arange(1, m // 2 + 1)[:, None]
     grid = np.arange(-24, 12, 0.3)
     lower = np.empty(len(ranks))
-    for rows in blocks(len(ranks), len(grid)):
+    for rows in slices(len(ranks), len(grid)):
         rank = ranks[rows]
         u = (rank - 0.375) / (m + 0.25)
         centre = special.ndtri(u)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._intervals import Array
+from .._measurements import Array
 from .._whitening import whitener
 from .contrasts import helmert
 from .curves import Curves

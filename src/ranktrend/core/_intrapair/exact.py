@@ -5,8 +5,8 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .. import _limits as limits
-from .. import _thresholds as thresholds
-from .._intervals import Array
+from .._measurements import Array
+from .._pvalues import thresholds
 from .inversion import tail_probabilities
 from .tilted_walk import tilt_walk
 from .untied_pairs import untied_tails

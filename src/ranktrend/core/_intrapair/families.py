@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._batches import buckets
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._ranks import net_ranks, order_counts, tie_runs, unsort
 
 
@@ -37,7 +37,7 @@ class Families:
         return np.add.reduceat(per_member, self.starts, axis=-1)
 
 
-def rank_families(values: Intervals, group: Array) -> Iterator[tuple[Array, Array, Families]]:
+def rank_families(values: Measurements, group: Array) -> Iterator[tuple[Array, Array, Families]]:
     """Units of (unit, subject) with the same sizes, whether each lost a lone member, and ranks."""
     present = values.present
     labels = np.where(present, group, -1)
@@ -48,7 +48,7 @@ def rank_families(values: Intervals, group: Array) -> Iterator[tuple[Array, Arra
     size[size == 1] = 0
     values = values.where(size > 0)
     if values.upper is not None:
-        values = Intervals(net_ranks(values)).where(size > 0)
+        values = Measurements(net_ranks(values)).where(size > 0)
     below, above = order_counts(values)
     n = values.shape[1]
     order = np.argsort((size * (int(group.max(initial=0)) + 1) + group) * n + below, axis=1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._intervals import Array
+from .._measurements import Array
 
 _LOG_UNDERFLOW = -720
 # The window, in standard deviations and largest jumps, outside which nothing is left.

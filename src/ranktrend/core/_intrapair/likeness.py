@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _limits as limits
-from .. import _thresholds as thresholds
-from .._arrangements import Arrangements, count_partitions, draw, partitions
-from .._batches import SLAB, buckets, read_groups, run_batch
-from .._intervals import Array, Intervals, read_intervals
+from .._batches import CHUNK, buckets, read_groups, run_batch
+from .._measurements import Array, Measurements, read_measurements
 from .._notes import Method, Note, flag
 from .._options import (
     Alternative,
@@ -22,7 +20,9 @@ from .._options import (
     check_probability,
     read_tests,
 )
-from .._resampling import tail_pvalues
+from .._pvalues import thresholds
+from .._pvalues.arrangements import Arrangements, count_partitions, draw, partitions
+from .._pvalues.resampling import tail_pvalues
 from .._results import Columns, IntrapairResult, finish, store
 from .concordance import concordance
 from .exact import exact_tails, is_cheap
@@ -72,7 +72,7 @@ def intrapair(
     check_choice("alternative", alternative, Alternative)
     check_probability("confidence_level", confidence_level)
     plan = Plan.read(method, n_resamples, rng)
-    values = read_intervals(x, upper, ("subject",))
+    values = read_measurements(x, upper, ("subject",))
     limits.SUBJECTS.check(values.shape[-1])
     codes, _ = read_groups(group, values.shape)
     fill = partial(_fill, tests=tests, alternative=alternative, level=confidence_level, plan=plan)
@@ -80,25 +80,25 @@ def intrapair(
     return finish(IntrapairResult, columns, values.shape[:-1] + test_axis)
 
 
-def null_sample(values: Intervals, group: Array, test: str, seed: int) -> Array:
+def null_sample(values: Measurements, group: Array, test: str, seed: int) -> Array:
     """One testable unit's statistic under all regroupings, or enough of them for a histogram."""
     ((_, _, families),) = rank_families(values[None], group[None])
     statistic, n = PairSum.of(test, families), families.ranks.size
     plan = Plan("auto", int(np.clip(10**8 // n, 200, 20_000)), seed)
-    chunks = _regroupings(families.sizes, plan).chunks(max(SLAB // n, 1))
+    chunks = _regroupings(families.sizes, plan).chunks(max(CHUNK // n, 1))
     return np.concatenate([statistic.total(statistic.scores[0][c], families.sizes) for c in chunks])
 
 
 def _fill(
     columns: Columns,
-    slab: Intervals,
+    chunk: Measurements,
     group: Array,
     tests: list[str],
     alternative: str,
     level: float,
     plan: Plan,
 ) -> None:
-    for units, lone, families in rank_families(slab, group):
+    for units, lone, families in rank_families(chunk, group):
         sizes = families.sizes
         store(columns, units, {"n_groups": len(sizes), "n_subjects": sizes.sum()})
         columns["note"][units] = flag(Note.SINGLE_MEMBERS_LEFT_OUT, lone)[:, None]

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from .._intervals import Array
+from .._measurements import Array
 from .families import Families
 
 IntrapairTest = Literal["distance", "squares", "median", "van_der_waerden"]
@@ -88,8 +88,8 @@ class Regrouped:
         # Units with the same ties, above all those with none, share their null distribution.
         self._ordered = np.sort(statistic.scores, axis=1)
         self._shared = bool((self._ordered == self._ordered[0]).all())
-        self.depth = self._ordered.shape[1]
-        self.width = 2 if self._shared else self.depth
+        self.design_size = self._ordered.shape[1]
+        self.unit_size = 2 if self._shared else self.design_size
 
     def design(self, arrangements: Array) -> Array:
         if self._shared:

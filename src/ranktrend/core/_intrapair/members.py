@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._notes import Note, flag
 
 
-def flag_members_apart(values: Intervals) -> Array:
+def flag_members_apart(values: Measurements) -> Array:
     """The note for units of (unit, family, member) where two members' ranges do not overlap."""
     least = np.fmin.reduce(values.low, axis=1, initial=np.inf, dtype=float)
     most = np.fmax.reduce(values.high, axis=1, initial=-np.inf, dtype=float)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._batches import blocks
-from .._intervals import Array
+from .._batches import slices
+from .._measurements import Array
 from .inversion import Tilted
 from .walk import Walk
 
@@ -43,7 +43,7 @@ def _spectrum(walk: Walk, chances: list[Array], period: int) -> tuple[Array, Arr
     frequencies = np.arange(1, period // 2 + 1)
     widest = max(len(gain) for _, gain in stages)
     kept, transform = [], []
-    for chunk in blocks(len(frequencies), widest, 1 << 20):
+    for chunk in slices(len(frequencies), widest, 1 << 20):
         alive = frequencies[chunk]
         weights = np.ones((1, len(alive)), complex)
         for number, (matrix, gain) in enumerate(stages):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .. import _limits as limits
-from .._intervals import Array
+from .._measurements import Array
 from .._options import check_count, check_probability
 from .inversion import Tilted, tail_chances, tail_probabilities
 from .walk import build_walk, full_distribution

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._intervals import Array
+from .._measurements import Array
 
 
 class Step(NamedTuple):

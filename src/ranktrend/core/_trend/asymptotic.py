@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from .. import _thresholds as thresholds
-from .._corrections import bonferroni
-from .._intervals import Array
+from .._measurements import Array
 from .._notes import Note, flag
 from .._options import normal_pvalue, orient
+from .._pvalues import thresholds
+from .._pvalues.corrections import bonferroni
 from .._whitening import whitener
 from .panels import Panels
 
@@ -62,5 +62,5 @@ def is_accurate(panels: Panels, test: str) -> Array:
     if test == "sum":
         scores = panels.net.sum(axis=1, keepdims=True)
     else:
-        scores = whitener(panels.gram.astype(float))[0] @ panels.net
+        scores = whitener(panels.thrice_covariance.astype(float))[0] @ panels.net
     return thresholds.effective_size(scores) >= thresholds.TREND_SIZE

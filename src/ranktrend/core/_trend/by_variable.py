@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits as limits
-from .. import _thresholds as thresholds
 from .._batches import run_batch
-from .._corrections import adjust_pvalues
-from .._intervals import Array, Intervals, read_intervals
+from .._measurements import Array, Measurements, read_measurements
 from .._notes import Method, Note, flag
 from .._options import (
     Alternative,
@@ -21,12 +19,14 @@ from .._options import (
     normal_pvalue,
     orient,
 )
+from .._pvalues import thresholds
+from .._pvalues.corrections import adjust_pvalues
+from .._pvalues.resampling import step_down_pvalues
 from .._ranks import net_ranks
-from .._resampling import step_down_pvalues
 from .._results import Columns, TrendByVariableResult, finish, store
 from .estimates import estimate, own_time, read_time
 from .exact import exact_pvalues
-from .orders import Reordered, own_times, resampling_blocks, time_orders
+from .orders import Reordered, own_times, resampling_batches, time_orders
 
 
 def trend_by_variable(
@@ -65,7 +65,7 @@ def trend_by_variable(
     check_choice("alternative", alternative, Alternative)
     check_probability("confidence_level", confidence_level)
     plan = Plan.read(method, n_resamples, rng)
-    values = read_intervals(x, upper, ("time", "variable"))
+    values = read_measurements(x, upper, ("time", "variable"))
     *batch, _, n_variables = values.shape
     times = read_time(time, values)
     fill = partial(_fill, alternative=alternative, confidence_level=confidence_level, plan=plan)
@@ -76,13 +76,13 @@ def trend_by_variable(
 
 def _fill(
     columns: Columns,
-    slab: Intervals,
+    chunk: Measurements,
     time: Array,
     alternative: str,
     confidence_level: float,
     plan: Plan,
 ) -> None:
-    for units, visits, panel in own_times(slab):
+    for units, visits, panel in own_times(chunk):
         if panel.shape[1] < 2:
             count = panel.present.sum(axis=1)
             store(columns, units, {"n_times": count, "note": Note.TOO_FEW_TIMES})
@@ -92,7 +92,7 @@ def _fill(
         store(columns, units, found)
 
 
-def _test(found: Columns, panel: Intervals, alternative: str, plan: Plan) -> None:
+def _test(found: Columns, panel: Measurements, alternative: str, plan: Plan) -> None:
     """Add the p-values to the columns of `estimate`."""
     asymptotic = normal_pvalue(found["statistic"], alternative)
     methods = np.full(asymptotic.shape, Method.ASYMPTOTIC, np.int8)
@@ -115,7 +115,7 @@ def _test(found: Columns, panel: Intervals, alternative: str, plan: Plan) -> Non
         plan = Plan("permutation", plan.n_resamples, plan.seed)
         found["note"] |= flag(Note.FWER_BY_PERMUTATION, testable & several[:, None])
 
-    for units in resampling_blocks(np.flatnonzero(joint), panel):
+    for units in resampling_batches(np.flatnonzero(joint), panel):
         orders = time_orders(n, plan)
         summarise = partial(_z_scores, np.sqrt(found["variance"][units]), alternative)
         observed = orient(found["statistic"][units], alternative)
@@ -131,7 +131,7 @@ def _z_scores(deviation: Array, alternative: str, scores: Array, units: slice) -
 
 
 def _test_singly(
-    found: Columns, series: Intervals, testable: Array, alternative: str, plan: Plan
+    found: Columns, series: Measurements, testable: Array, alternative: str, plan: Plan
 ) -> Array:
     """Settle the series that need no rearranging of whole visits, and return which they are."""
     count = found["n_times"]

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits as limits
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._results import Columns
 from .signs import count_falls, score_variances
 from .slopes import sen_slopes, sorted_median
 
 
-def read_time(time: ArrayLike | None, values: Intervals) -> Array:
+def read_time(time: ArrayLike | None, values: Measurements) -> Array:
     limits.TIMES.check(values.shape[-2])
     times = np.arange(values.shape[-2]) if time is None else np.asarray(time)
     if times.dtype.kind not in "iufmM":
@@ -35,23 +35,23 @@ def own_time(time: Array, visits: Array | None) -> Array:
     return time
 
 
-def estimate(panel: Intervals, time: Array, confidence_level: float | None) -> Columns:
+def estimate(panel: Measurements, time: Array, confidence_level: float | None) -> Columns:
     """The columns that need no p-value, (unit, variable); slopes only given a confidence level."""
     n_units, n, n_variables = panel.shape
     series = panel.swap().reshape(-1, n)
     ordered = np.sort(series.low, axis=1)
     gappy = np.isnan(ordered[:, -1]).any()
     count = series.present.sum(axis=1) if gappy else np.full(len(series), n)
-    variance, decided = score_variances(series, ordered, count)
-    score = np.where(count > 1, decided - 2.0 * count_falls(series), np.nan)
+    variance, untied_pairs = score_variances(series, ordered, count)
+    score = np.where(count > 1, untied_pairs - 2.0 * count_falls(series), np.nan)
     found = {
         "n_times": count,
         "score": score,
         "variance": np.where(count > 1, variance, np.nan),
         "statistic": score / np.sqrt(variance),
-        "tau": score / np.sqrt(count * (count - 1) / 2 * decided),
+        "tau": score / np.sqrt(count * (count - 1) / 2 * untied_pairs),
         "note": flag(Note.TOO_FEW_TIMES, count < 2)
-        | flag(Note.NO_VARIATION, (count > 1) & (decided == 0)),
+        | flag(Note.NO_VARIATION, (count > 1) & (untied_pairs == 0)),
     }
     if confidence_level is not None:
         exact = series.low
@@ -68,7 +68,7 @@ def estimate(panel: Intervals, time: Array, confidence_level: float | None) -> C
 
 
 def _time_scale(
-    time: Array, series: Intervals, count: Array, n_variables: int
+    time: Array, series: Measurements, count: Array, n_variables: int
 ) -> tuple[Array, Array]:
     """Times as numbers (days, for dates and durations), and each series' median time."""
     dated = time.dtype.kind == "M"

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._batches import buckets
-from .._intervals import Array
+from .._measurements import Array
 from .._options import orient
 from .._ranks import tie_runs
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._intervals import Array
+from .._measurements import Array
 
 # Fillers that are never part of an inversion. Ranks lie between them.
 NEVER_ABOVE, NEVER_BELOW = -1, 2**29

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits as limits
-from .. import _thresholds as thresholds
-from .._batches import buckets, run_batch, slabs, true_positions
-from .._intervals import Array, Intervals, read_intervals
+from .._batches import buckets, float_chunks, run_batch, true_positions
+from .._measurements import Array, Measurements, read_measurements
 from .._notes import Method, Note
 from .._options import (
     Alternative,
@@ -22,13 +21,14 @@ from .._options import (
     orient,
     read_tests,
 )
-from .._resampling import Problem, resample_tests
+from .._pvalues import thresholds
+from .._pvalues.resampling import Problem, resample_tests
+from .._pvalues.screening import MOST_TERMS, Screened
 from .._results import Columns, TrendResult, blank_columns, finish, replace_pvalues, store
-from .._screening import MOST_TERMS, Screened
 from .._whitening import whitener
 from .asymptotic import PARTS, asymptotic_test, is_accurate, notes_on
 from .exact import exact_pvalues
-from .orders import Reordered, own_times, resampling_blocks, time_orders
+from .orders import Reordered, own_times, resampling_batches, time_orders
 from .panels import Panels
 from .signs import count_pairs, sign_moments
 
@@ -93,24 +93,24 @@ def trend_covariance(x: ArrayLike, *, upper: ArrayLike | None = None) -> Array:
     values = _read_panels(x, upper)
     *batch, n, n_variables = values.shape
     covariance = np.zeros((math.prod(batch), n_variables, n_variables))
-    for block, slab in slabs(values, 2, max(n, n_variables) * n_variables):
-        for units, _, panel in own_times(slab):
+    for block, chunk in float_chunks(values, 2, max(n, n_variables) * n_variables):
+        for units, _, panel in own_times(chunk):
             covariance[block][units] = sign_moments(panel)[1].astype(float) / 3
     return covariance.reshape(*batch, n_variables, n_variables)
 
 
-def _read_panels(x: ArrayLike, upper: ArrayLike | None) -> Intervals:
-    values = read_intervals(x, upper, ("time", "variable"))
+def _read_panels(x: ArrayLike, upper: ArrayLike | None) -> Measurements:
+    values = read_measurements(x, upper, ("time", "variable"))
     limits.TIMES.check(values.shape[-2])
     limits.VARIABLES.check(values.shape[-1])
     return values
 
 
 def _fill(
-    columns: Columns, slab: Intervals, tests: list[str], alternative: str, plan: Plan
+    columns: Columns, chunk: Measurements, tests: list[str], alternative: str, plan: Plan
 ) -> None:
-    for units, _, values in own_times(slab):
-        units = np.arange(len(slab))[units]
+    for units, _, values in own_times(chunk):
+        units = np.arange(len(chunk))[units]
         columns["n_times"][units] = values.shape[1]
         if values.shape[1] < 2:
             columns["note"][units] = Note.TOO_FEW_TIMES
@@ -144,7 +144,7 @@ def _test(panels: Panels, tests: list[str], alternative: str, plan: Plan) -> Col
         pending &= ~np.stack([is_accurate(panels, test) for test in tests], axis=1)
     if n_variables == 1 and plan.method != "permutation":
         _enumerate_one_variable(columns, pending, panels, tests, alternative, plan)
-    for units in resampling_blocks(np.flatnonzero(pending.any(axis=1)), panels.values):
+    for units in resampling_batches(np.flatnonzero(pending.any(axis=1)), panels.values):
         _resample(columns, pending, panels, units, tests, alternative, plan)
     return columns
 
@@ -187,7 +187,7 @@ def _resample(
     names = [name for name in (*PARTS, "sum") if name in tests or (combined and name in PARTS)]
     deviation, sum_deviation = panels.deviation[units], panels.sum_deviation[units]
     if "quadratic" in names:
-        whiten = whitener(panels.gram[units].astype(float) / 3)[0]
+        whiten = whitener(panels.thrice_covariance[units].astype(float) / 3)[0]
 
     def summarise(scores: Array, tile: slice) -> Array:
         statistics = np.empty((len(scores), len(names), scores.shape[2]))

@@ -7,7 +7,7 @@ inversions places a trial slope, and sampling them narrows the bracket around th
 
 import numpy as np
 
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._ranks import order_counts, unsort
 from .inversions import count_inversions, list_inversions
 from .signs import count_pairs
@@ -35,7 +35,7 @@ def select_slopes(values: Array, time: Array, places: Array) -> Array:
 
 
 def _falls_and_rises(values: Array) -> tuple[int, int]:
-    below = order_counts(Intervals(values[None]))[0]
+    below = order_counts(Measurements(values[None]))[0]
     falls = int(count_inversions(below, below)[0])
     return falls, int(below.sum()) - falls
 

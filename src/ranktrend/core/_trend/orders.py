@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .. import _limits as limits
-from .. import _thresholds as thresholds
-from .._arrangements import Arrangements, assignments, draw
-from .._batches import SLAB, blocks, buckets, true_positions
-from .._intervals import Array, Intervals
+from .._batches import CHUNK, buckets, slices, true_positions
+from .._measurements import Array, Measurements
 from .._options import Plan
+from .._pvalues import thresholds
+from .._pvalues.arrangements import Arrangements, assignments, draw
 from .._ranks import order_counts
 from .inversions import count_inversions
 from .signs import count_pairs, integer_bounds, pair_signs
 
-_MOST_SIGNS = 32 * SLAB
+_MOST_SIGNS = 32 * CHUNK
 
 
-def own_times(panels: Intervals) -> Iterator[tuple[Array | slice, Array | None, Intervals]]:
+def own_times(panels: Measurements) -> Iterator[tuple[Array | slice, Array | None, Measurements]]:
     """Units with equally many non-empty times, which times those are (None: all), and the data."""
     gaps = np.isnan(panels.low)
     if panels.shape[2] and not gaps.any():
@@ -36,10 +36,10 @@ def time_orders(n: int, plan: Plan) -> Arrangements:
     return draw(np.arange(n), plan)
 
 
-def resampling_blocks(units: Array, panel: Intervals) -> Iterator[Array]:
+def resampling_batches(units: Array, panel: Measurements) -> Iterator[Array]:
     """As many of these units at a time as the signs of all their pairs allow."""
     _, n, n_variables = panel.shape
-    for block in blocks(len(units), count_pairs(n) * n_variables, 8 * SLAB):
+    for block in slices(len(units), count_pairs(n) * n_variables, 8 * CHUNK):
         yield units[block]
 
 
@@ -49,31 +49,31 @@ class Reordered:
     `summarise(scores, units)` turns scores (unit, variable, order) into the statistics.
     """
 
-    def __init__(self, panel: Intervals, summarise: Callable[[Array, slice], Array]) -> None:
+    def __init__(self, panel: Measurements, summarise: Callable[[Array, slice], Array]) -> None:
         _, n, n_variables = panel.shape
         self._summarise = summarise
         self._signs: Array | None = None
         # Per order, the product costs about a nanosecond a pair, and recounting 100 a value.
         if n <= 500 * n_variables and count_pairs(n) * n_variables <= _MOST_SIGNS:
             self._signs = pair_signs(panel).swapaxes(1, 2).astype(np.float32, order="C")
-            self.depth, self.width = count_pairs(n), n_variables
+            self.design_size, self.unit_size = count_pairs(n), n_variables
         else:
             self._bounds = integer_bounds(panel.swap())
-            self._decided = order_counts(panel.swap())[0].sum(axis=2)
-            self.depth, self.width = n, 4 * n * n_variables
+            self._untied_pairs = order_counts(panel.swap())[0].sum(axis=2)
+            self.design_size, self.unit_size = n, 4 * n * n_variables
 
     def design(self, arrangements: Array) -> Array:
         if self._signs is None:
             return np.argsort(arrangements, axis=1).T
         places = np.ascontiguousarray(arrangements.T, dtype=np.int16)
-        return np.asarray(pair_signs(Intervals(places[None]))[0].astype(np.float32))
+        return np.asarray(pair_signs(Measurements(places[None]))[0].astype(np.float32))
 
     def statistics(self, design: Array, units: slice) -> Array:
         if self._signs is None:
             earlier, later = (bound[units][:, :, design.T] for bound in self._bounds)
             n = len(design)
             falls = count_inversions(earlier.reshape(-1, n), later.reshape(-1, n))
-            scores = self._decided[units, :, None] - 2 * falls.reshape(earlier.shape[:3])
+            scores = self._untied_pairs[units, :, None] - 2 * falls.reshape(earlier.shape[:3])
         else:
             scores = _products(self._signs[units], design)
         return self._summarise(scores.astype(float), units)

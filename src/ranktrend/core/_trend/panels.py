@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._intervals import Array, Intervals
+from .._measurements import Array, Measurements
 from .._whitening import quadratic_form
 from .signs import count_pairs
 
@@ -14,9 +14,9 @@ from .signs import count_pairs
 class Panels:
     """Units of one shape, cut down to their own times and the variables that vary."""
 
-    values: Intervals
+    values: Measurements
     scores: Array
-    gram: Array
+    thrice_covariance: Array
     net: Array
 
     @property
@@ -25,11 +25,13 @@ class Panels:
 
     @cached_property
     def deviation(self) -> Array:
-        return np.asarray(np.sqrt(np.diagonal(self.gram, axis1=1, axis2=2).astype(float) / 3))
+        return np.asarray(
+            np.sqrt(np.diagonal(self.thrice_covariance, axis1=1, axis2=2).astype(float) / 3)
+        )
 
     @cached_property
     def sum_deviation(self) -> Array:
-        variance = self.gram.sum(axis=(1, 2), dtype=float) / 3
+        variance = self.thrice_covariance.sum(axis=(1, 2), dtype=float) / 3
         return np.asarray(np.sqrt(np.where(variance > 0, variance, np.nan)))
 
     @cached_property
@@ -40,7 +42,7 @@ class Panels:
     def correlation(self) -> Array:
         scale = 1 / (np.sqrt(3) * self.deviation)
         correlation: Array = np.einsum("ui,uj->uij", scale, scale)
-        correlation *= self.gram
+        correlation *= self.thrice_covariance
         return correlation
 
     @cached_property
@@ -58,11 +60,11 @@ class Panels:
 
     def subset(self, units: Array, variables: Array) -> "Panels":
         """Some units, each with its own variables."""
-        rows, size = units[:, None], self.gram.shape[1]
+        rows, size = units[:, None], self.thrice_covariance.shape[1]
         cells = ((rows * size + variables) * size)[:, :, None] + variables[:, None, :]
         return Panels(
             self.values.map(lambda bound: bound[rows, :, variables].swapaxes(1, 2)),
             self.scores[rows, variables],
-            self.gram.take(cells),
+            self.thrice_covariance.take(cells),
             self.net[rows, variables],
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._intervals import Array
+from .._measurements import Array
 
 # The lengths from which partitioning, and then sieving, beats sorting.
 _PARTITION_FROM, _SIEVE_FROM = 256, 30_000

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .._batches import SLAB, TILE, blocks
-from .._intervals import Array, Intervals
+from .._batches import CHUNK, TILE, slices
+from .._measurements import Array, Measurements
 from .._ranks import order_counts, rank_bounds, tie_runs
 from .inversions import NEVER_ABOVE, NEVER_BELOW, count_inversions
 
@@ -21,7 +21,7 @@ def count_pairs(n: int) -> int:
     return n * (n - 1) // 2
 
 
-def pair_signs(panel: Intervals, lags: Sequence[int] | None = None) -> Array:
+def pair_signs(panel: Measurements, lags: Sequence[int] | None = None) -> Array:
     """The signs of panels (unit, time, variable), as (unit, pair, variable), lag by lag."""
     n_units, n, n_variables = panel.shape
     lags = range(1, n) if lags is None else lags
@@ -35,16 +35,16 @@ def pair_signs(panel: Intervals, lags: Sequence[int] | None = None) -> Array:
     return np.asarray(rises.view(np.int8) - falls.view(np.int8))
 
 
-def count_falls(series: Intervals) -> Array:
+def count_falls(series: Measurements) -> Array:
     """The pairs of each row that surely fall. Mann's score is the untied pairs less twice that."""
     n_series, n = series.shape
     if n > _LONG:
         return count_inversions(*integer_bounds(series))
     falls = np.zeros(n_series, np.int64)
-    for rows in blocks(n_series, n, TILE // 2):
+    for rows in slices(n_series, n, TILE // 2):
         by_time = series[rows].swap()
         # Counting in single bytes is several times faster, and they hold 255 lags.
-        for lags in blocks(n - 1, 1, 255):
+        for lags in slices(n - 1, 1, 255):
             counts = np.zeros(by_time.shape, np.uint8)
             for lag in range(lags.start + 1, lags.stop + 1):
                 counts[lag:] += (by_time.high[lag:] < by_time.low[:-lag]).view(np.uint8)
@@ -52,24 +52,24 @@ def count_falls(series: Intervals) -> Array:
     return falls
 
 
-def score_variances(series: Intervals, ordered: Array, count: Array) -> tuple[Array, Array]:
+def score_variances(series: Measurements, ordered: Array, count: Array) -> tuple[Array, Array]:
     """Each row's variance and its number of untied pairs; `ordered` is the sorted lower ends."""
-    decided = count * (count - 1) / 2
+    untied_pairs = count * (count - 1) / 2
     squares = (count**3 - count) / 3
     same = ordered[:, 1:] == ordered[:, :-1]
     if series.upper is not None:
         below, above = order_counts(series)
-        decided, squares = below.sum(axis=1), np.square(below - above).sum(axis=1)
+        untied_pairs, squares = below.sum(axis=1), np.square(below - above).sum(axis=1)
     elif same.any():
         tied = np.flatnonzero(same.any(axis=1))
         start, stop = tie_runs(ordered[tied])
         run = stop - start
-        decided[tied] -= (run - 1).sum(axis=1) / 2
+        untied_pairs[tied] -= (run - 1).sum(axis=1) / 2
         squares[tied] -= (run * run - 1).sum(axis=1) / 3
-    return (decided + squares) / 3, decided
+    return (untied_pairs + squares) / 3, untied_pairs
 
 
-def sign_moments(panel: Intervals) -> tuple[Array, Array, Array]:
+def sign_moments(panel: Measurements) -> tuple[Array, Array, Array]:
     """The scores K, the integers 3Σ, and the net ranks D as (unit, variable, time)."""
     if panel.shape[1] <= _SHORT:
         return _short_moments(panel)
@@ -77,32 +77,32 @@ def sign_moments(panel: Intervals) -> tuple[Array, Array, Array]:
     series = panel.swap()
     below, above = order_counts(series)
     net = (below - above).astype(float)
-    gram = net @ net.swapaxes(1, 2)
+    thrice_covariance = net @ net.swapaxes(1, 2)
     # Rough nanoseconds per variable for the two routes, which give the same integers.
     if count_pairs(n) * (1 + n_variables / 50) > (n_variables + 1) * (100 * n + 10**5 / n_units):
-        decided = below.sum(axis=2)
+        untied_pairs = below.sum(axis=2)
         bounds = rank_bounds(series, below)
         falls = count_inversions(*_fill_gaps(bounds.reshape(-1, n)))
-        scores = decided - 2.0 * falls.reshape(decided.shape)
-        gram[:, range(n_variables), range(n_variables)] += decided
+        scores = untied_pairs - 2.0 * falls.reshape(untied_pairs.shape)
+        thrice_covariance[:, range(n_variables), range(n_variables)] += untied_pairs
         for i, j in combinations(range(n_variables), 2):
-            gram[:, i, j] += _concordance(bounds[:, i], bounds[:, j])
-            gram[:, j, i] = gram[:, i, j]
-        return scores, gram, net
+            thrice_covariance[:, i, j] += _concordance(bounds[:, i], bounds[:, j])
+            thrice_covariance[:, j, i] = thrice_covariance[:, i, j]
+        return scores, thrice_covariance, net
     scores = np.zeros((n_units, n_variables))
     for signs in _signs_in_parts(panel):
         floats = signs.astype(np.float32)
         scores += np.ones(floats.shape[1], np.float32) @ floats
-        gram += floats.swapaxes(1, 2) @ floats
-    return scores, gram, net
+        thrice_covariance += floats.swapaxes(1, 2) @ floats
+    return scores, thrice_covariance, net
 
 
-def integer_bounds(series: Intervals) -> tuple[Array, Array]:
+def integer_bounds(series: Measurements) -> tuple[Array, Array]:
     """The rows as the two arguments of `count_inversions`."""
     return _fill_gaps(rank_bounds(series))
 
 
-def _fill_gaps(bounds: Intervals) -> tuple[Array, Array]:
+def _fill_gaps(bounds: Measurements) -> tuple[Array, Array]:
     present = bounds.present
     return (
         np.where(present, bounds.low, NEVER_ABOVE).astype(np.int32),
@@ -110,19 +110,19 @@ def _fill_gaps(bounds: Intervals) -> tuple[Array, Array]:
     )
 
 
-def _signs_in_parts(panel: Intervals) -> Iterator[Array]:
+def _signs_in_parts(panel: Measurements) -> Iterator[Array]:
     n_units, n, n_variables = panel.shape
-    for lags in blocks(n - 1, n_units * n * n_variables, 4 * SLAB):
+    for lags in slices(n - 1, n_units * n * n_variables, 4 * CHUNK):
         yield pair_signs(panel, range(lags.start + 1, lags.stop + 1))
 
 
-def _short_moments(panel: Intervals) -> tuple[Array, Array, Array]:
+def _short_moments(panel: Measurements) -> tuple[Array, Array, Array]:
     n_units, n, n_variables = panel.shape
     n_pairs = count_pairs(n)
     scores = np.empty((n_units, n_variables))
-    gram = np.empty((n_units, n_variables, n_variables), np.float32)
+    thrice_covariance = np.empty((n_units, n_variables, n_variables), np.float32)
     net = np.empty((n_units, n, n_variables), np.float32)
-    for units in blocks(n_units, (n_pairs + n) * n_variables, 4 * TILE):
+    for units in slices(n_units, (n_pairs + n) * n_variables, 4 * TILE):
         signs = pair_signs(panel[units])
         stacked = np.empty((len(signs), n_pairs + n + 1, n_variables), np.float32)
         stacked[:, :n_pairs] = signs
@@ -130,8 +130,10 @@ def _short_moments(panel: Intervals) -> tuple[Array, Array, Array]:
         stacked[:, n_pairs:] = sums
         net[units], scores[units] = sums[:, :n], sums[:, n]
         # Two distinct arrays keep numpy from the symmetric routine, which is slow when small.
-        np.matmul(stacked[:, :-1].swapaxes(1, 2), stacked[:, :-1].copy(), out=gram[units])
-    return scores, gram, net.swapaxes(1, 2)
+        np.matmul(
+            stacked[:, :-1].swapaxes(1, 2), stacked[:, :-1].copy(), out=thrice_covariance[units]
+        )
+    return scores, thrice_covariance, net.swapaxes(1, 2)
 
 
 @lru_cache(maxsize=_SHORT)
@@ -142,7 +144,7 @@ def _summing_matrix(n: int) -> Array:
     return np.vstack([incidence.T, np.ones((1, count_pairs(n)), np.float32)])
 
 
-def _concordance(first: Intervals, second: Intervals) -> Array:
+def _concordance(first: Measurements, second: Measurements) -> Array:
     """Concordant minus discordant pairs of two series of whole numbers, for each unit."""
     both = first.present & second.present
     first, second = first.where(both), second.where(both)
@@ -150,13 +152,13 @@ def _concordance(first: Intervals, second: Intervals) -> Array:
     if first.upper is None:
         # Pairs untied in both are those untied in each, less those untied in either.
         rows = np.sort(np.vstack([first.low, second.low, first.low * top + second.low]), axis=1)
-        untied = score_variances(Intervals(rows), rows, np.tile(both.sum(axis=1), 3))[1]
+        untied = score_variances(Measurements(rows), rows, np.tile(both.sum(axis=1), 3))[1]
         return np.asarray([1, 1, -1] @ untied.reshape(3, -1) - 2 * _discordant(first, second))
-    mirrored = Intervals(top - second.high, top - second.low)
+    mirrored = Measurements(top - second.high, top - second.low)
     return np.asarray(_discordant(first, mirrored) - _discordant(first, second))
 
 
-def _discordant(first: Intervals, second: Intervals) -> Array:
+def _discordant(first: Measurements, second: Measurements) -> Array:
     """The pairs where `first` surely rises and `second` surely falls."""
     earlier, later = _fill_gaps(second)
     if first.upper is None:

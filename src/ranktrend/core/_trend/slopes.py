@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from .._batches import TILE, blocks
-from .._intervals import Array
+from .._batches import TILE, slices
+from .._measurements import Array
 from .long_slopes import select_slopes
 from .selection import order_statistics
 from .signs import count_pairs
@@ -63,7 +63,7 @@ def _differences(series: Array) -> Iterator[tuple[slice, Array]]:
     ahead, here = sliding_window_view(circle, n, axis=1)[:, 1:], circle[:, None, :n]
     buffer = np.moveaxis(np.empty((n // 2, n, step)), 2, 0) if step > n else np.empty(ahead.shape)
     infinite = np.isinf(series).any()
-    for rows in blocks(n_series, 1, step):
+    for rows in slices(n_series, 1, step):
         size = rows.stop - rows.start
         circle[:size, :n], circle[:size, n:] = series[rows], series[rows, : n // 2]
         np.subtract(ahead, here, out=buffer)

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from .._batches import slabs, take_units
-from .._intervals import Array, Intervals
+from .._batches import float_chunks, take_units
+from .._measurements import Array, Measurements
 from .estimates import estimate, own_time, read_time
 from .orders import own_times
 
@@ -18,7 +18,7 @@ Summary = Literal["slope", "tau"]
 
 
 @dataclass(frozen=True)
-class Summaries(Intervals):
+class Summaries(Measurements):
     """Slopes or taus; censoring leaves a slope unbounded.
 
     `follow_up` is the root of the sum of squares of a series' centred times. The error of a
@@ -32,13 +32,13 @@ class Summaries(Intervals):
         return Summaries(ends.low, ends.upper, follow_up=function(self.follow_up))
 
 
-def summarise_trends(values: Intervals, time: Array, summary: str) -> Summaries:
+def summarise_trends(values: Measurements, time: Array, summary: str) -> Summaries:
     """Reduce (..., time, variable) to (..., variable)."""
     *batch, n_times, n_variables = values.shape
     times = read_time(time, values)
     low, high, follow_up = np.full((3, math.prod(batch), n_variables), np.nan)
-    for block, slab in slabs(values, 2, n_times * n_variables):
-        for units, visits, panel in own_times(slab):
+    for block, chunk in float_chunks(values, 2, n_times * n_variables):
+        for units, visits, panel in own_times(chunk):
             if panel.shape[1] > 1:
                 own = own_time(take_units(times, tuple(batch), block)[units], visits)
                 with np.errstate(all="ignore"):
@@ -48,7 +48,7 @@ def summarise_trends(values: Intervals, time: Array, summary: str) -> Summaries:
     return found.map(lambda array: array.reshape(*batch, n_variables))
 
 
-def _summarise(panel: Intervals, time: Array, summary: str) -> tuple[Array, Array]:
+def _summarise(panel: Measurements, time: Array, summary: str) -> tuple[Array, Array]:
     found = estimate(panel, time, 0.5 if summary == "slope" else None)
     if summary == "tau":
         tau = np.where(found["variance"] == 0, 0.0, found["tau"])

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from ._intervals import Array
-from ._ranks import unsort
+from .._measurements import Array
+from .._ranks import unsort
 
 Correction = Literal["bh", "by", "holm"]
 

@@ -5,8 +5,8 @@ The sizes come from the simulation in tests/calibration, which runs both sides o
 
 import numpy as np
 
-from ._intervals import Array
-from ._ranks import tie_runs
+from .._measurements import Array
+from .._ranks import tie_runs
 
 EXACT_TIMES = 7
 EXACT_VALUES = 50

@@ -8,12 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ._arrangements import Arrangements
-from ._batches import blocks
-from ._intervals import Array
-from ._notes import Method
-from ._progress import report
-from ._ranks import unsort
+from .._batches import slices
+from .._measurements import Array
+from .._notes import Method
+from .._progress import report
+from .._ranks import unsort
+from .arrangements import Arrangements
 
 _TOLERANCE = 1e-9
 # In array elements: one design, one product, and the null statistics kept for a combined test.
@@ -26,11 +26,11 @@ class Problem(Protocol):
     """Units of one shape, whose statistics can be recomputed for any arrangement."""
 
     @property
-    def depth(self) -> int:
+    def design_size(self) -> int:
         """Elements of the design per arrangement."""
 
     @property
-    def width(self) -> int:
+    def unit_size(self) -> int:
         """Elements computed per unit and arrangement."""
 
     def design(self, arrangements: Array) -> Any:
@@ -79,7 +79,7 @@ def combined_pvalues(
     as_small = np.zeros(len(observed), np.int64)
     parts = parts & ~np.isnan(observed)
     total = arrangements.count + _added(arrangements)
-    for units in blocks(len(observed), total * observed.shape[1], _KEPT):
+    for units in slices(len(observed), total * observed.shape[1], _KEPT):
         null = _Replay(problem, arrangements, units, observed.shape[1])
         counts[units] = _count_extreme(null, observed[units])
         fewest = np.where(parts[units], counts[units], arrangements.count).min(axis=1)
@@ -140,12 +140,12 @@ def _cutoff(
 def _tiles(problem: Problem, arrangements: Arrangements, units: slice) -> Iterator[_Tile]:
     """Null statistics, with the units (counted from the first) and arrangements they belong to."""
     n_units = units.stop - units.start
-    size = min(_DESIGN // problem.depth, 8 * _PRODUCT // problem.width, 1024)
+    size = min(_DESIGN // problem.design_size, 8 * _PRODUCT // problem.unit_size, 1024)
     done = 0
     for chunk in arrangements.chunks(max(size, 1)):
         design = problem.design(chunk)
         columns = slice(done, done + len(chunk))
-        for tile in blocks(n_units, problem.width * len(chunk), _PRODUCT):
+        for tile in slices(n_units, problem.unit_size * len(chunk), _PRODUCT):
             chosen = slice(units.start + tile.start, units.start + tile.stop)
             yield tile, columns, problem.statistics(design, chosen)
         done = columns.stop

@@ -13,7 +13,7 @@ Array = NDArray[Any]
 
 
 @dataclass(frozen=True)
-class Intervals:
+class Measurements:
     """Closed intervals, NaN where missing. Without `upper` they are points."""
 
     low: Array
@@ -40,28 +40,30 @@ class Intervals:
     def __len__(self) -> int:
         return len(self.low)
 
-    def __getitem__(self, index: Any) -> Intervals:
+    def __getitem__(self, index: Any) -> Measurements:
         return self.map(lambda bound: bound[index])
 
-    def map(self, function: Callable[[Array], Array]) -> Intervals:
+    def map(self, function: Callable[[Array], Array]) -> Measurements:
         """Apply one function to both ends."""
-        return Intervals(function(self.low), None if self.upper is None else function(self.upper))
+        return Measurements(
+            function(self.low), None if self.upper is None else function(self.upper)
+        )
 
-    def reshape(self, *shape: int) -> Intervals:
+    def reshape(self, *shape: int) -> Measurements:
         return self.map(lambda bound: bound.reshape(shape))
 
-    def swap(self) -> Intervals:
+    def swap(self) -> Measurements:
         """Exchange the last two axes."""
         return self.map(lambda bound: np.ascontiguousarray(bound.swapaxes(-1, -2)))
 
-    def where(self, keep: Array) -> Intervals:
+    def where(self, keep: Array) -> Measurements:
         """Make every other value missing."""
         return self.map(lambda bound: np.where(keep, bound, np.nan))
 
-    def as_floats(self) -> Intervals:
+    def as_floats(self) -> Measurements:
         """Contiguous float64, as points if nothing is censored."""
         values = self.map(to_floats)
-        return values if values.upper is None or values.censored.any() else Intervals(values.low)
+        return values if values.upper is None or values.censored.any() else Measurements(values.low)
 
 
 def to_floats(numbers: Array) -> Array:
@@ -75,19 +77,19 @@ def to_floats(numbers: Array) -> Array:
     return floats
 
 
-def read_intervals(x: ArrayLike, upper: ArrayLike | None, axes: tuple[str, ...]) -> Intervals:
+def read_measurements(x: ArrayLike, upper: ArrayLike | None, axes: tuple[str, ...]) -> Measurements:
     """Check the arrays given to a core function, without copying them."""
     low = _numbers(x, "x")
     if low.ndim < len(axes):
         raise ValueError(f"x must have the axes (..., {', '.join(axes)}), got shape {low.shape}.")
     if upper is None:
-        return Intervals(low)
+        return Measurements(low)
     high = _numbers(upper, "upper")
     if high.shape != low.shape:
         raise ValueError(f"upper must have the shape of x, {low.shape}, got {high.shape}.")
     if (high < low).any() or (np.isnan(high) != np.isnan(low)).any():
         raise ValueError("upper must be at least x, and NaN exactly where x is NaN.")
-    return Intervals(low, high)
+    return Measurements(low, high)
 
 
 def _numbers(values: ArrayLike, name: str) -> Array:

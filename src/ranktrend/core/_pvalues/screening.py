@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._intervals import Array
-from ._resampling import Problem
+from .._measurements import Array
+from .resampling import Problem
 
 # Float32 errs by about 1e-6 in a standardised sum of this many terms, far inside the margin.
 MOST_TERMS = 2_000
@@ -24,7 +24,7 @@ class Screened:
     ) -> None:
         self._problem, self._rough, self._observed = problem, rough, observed[:, :, None]
         self._margin = _MARGIN * np.maximum(np.abs(self._observed), 1)
-        self.depth, self.width = problem.depth, -(-problem.width // 2)
+        self.design_size, self.unit_size = problem.design_size, -(-problem.unit_size // 2)
 
     def design(self, arrangements: Array) -> tuple[Array, Array]:
         design = self._problem.design(arrangements)

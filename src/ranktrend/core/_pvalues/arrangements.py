@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from . import _limits as limits
-from ._batches import blocks
-from ._intervals import Array
-from ._notes import Method
-from ._options import Plan
+from .. import _limits as limits
+from .._batches import slices
+from .._measurements import Array
+from .._notes import Method
+from .._options import Plan
 
 _UNCOUNTABLE = 10**18
 
@@ -34,7 +34,7 @@ def draw(labels: Array, plan: Plan) -> Arrangements:
     def chunks(size: int) -> Iterator[Array]:
         # Raw bits are the one stream that numpy keeps the same across its versions.
         source = np.random.SFC64([plan.seed, len(labels)])
-        for rows in blocks(plan.n_resamples, 1, size):
+        for rows in slices(plan.n_resamples, 1, size):
             # Sorting random keys that carry the labels is faster than swapping.
             keys = source.random_raw((rows.stop - rows.start, len(labels)))
             keys &= ~bits
@@ -106,7 +106,7 @@ def _enumerate(count: int, build: Callable[[Array], Array]) -> Arrangements:
     limits.EXACT_ARRANGEMENTS.check(count)
 
     def chunks(size: int) -> Iterator[Array]:
-        for rows in blocks(count, 1, size):
+        for rows in slices(count, 1, size):
             yield build(np.arange(rows.start, rows.stop))
 
     return Arrangements(Method.EXACT, count, chunks)

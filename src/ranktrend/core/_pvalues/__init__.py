@@ -1,0 +1,1 @@
+"""From a statistic and a null hypothesis to a p-value."""
