@@ -1,3 +1,6 @@
+import inspect
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -108,6 +111,68 @@ def test_the_size_found_is_the_first_to_reach_the_power(plan, size, study):
         assert row["standard_error"] == pytest.approx(np.sqrt(reached * (1 - reached) / 300))
 
 
+CERTAIN = {
+    "trend": (power.trend, {"n_times": 20, "drift": [50, 50]}),
+    "growth": (power.growth, {"n_per_group": 15, "effect": [[0, 0], [50, 0]]}),
+    "intrapair": (power.intrapair, {"n_pairs": 20, "correlation": 0.9999}),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("trend", {"test": "max", "alpha": 0.0005}),
+        ("trend", {"test": ["max", "combined"], "alpha": 0.001, "drift": [50] + [0] * 9}),
+        ("trend", {"test": "max", "alpha": 0.05, "n_resamples": 9}),
+        ("growth", {"test": "max", "alpha": 0.0005}),
+        ("growth", {"test": "combined", "alpha": 0.001}),
+        ("intrapair", {"test": "squares", "alpha": 0.0005}),
+        ("intrapair", {"test": "squares", "alpha": 0.001, "alternative": "two-sided"}),
+    ],
+)
+def test_a_certain_effect_is_found_at_a_level_below_the_floor(name, options):
+    plan, study = CERTAIN[name]
+    assert (plan(**study | options, n_simulations=30)["power"] == 1).all()
+
+
+def test_added_resamples_give_the_power_of_the_exact_test():
+    study = {"n_times": 15, "drift": [4], "alpha": 0.0005, "n_simulations": 1000}
+    exact, permuted = (
+        power.trend(**study, method=method)["power"] for method in ("exact", "permutation")
+    )
+    assert_within_error(permuted, 1000, exact, 1000)
+
+
+def test_resamples_are_added_only_for_the_test_that_lacks_them():
+    study = {"n_times": 12, "drift": [5, 0], "alpha": 0.002, "n_simulations": 100}
+    both = power.trend(**study, test=["max", "combined"])["power"].tolist()
+    assert both[0] == power.trend(**study, test="max")["power"].item()
+    assert both[0] != power.trend(**study, test="max", n_resamples=14_999)["power"].item()
+    assert both[1] == power.trend(**study, test="combined", n_resamples=14_999)["power"].item()
+
+
+def test_a_tiny_level_is_refused_only_where_the_answer_rests_on_resampling():
+    study = {"test": "sum", "alpha": 5e-8, "power": 0.8, "n_simulations": 50}
+    small = {"effect": [[0], [0.6]], **study}
+    assert power.growth(**small).equals(power.growth(**small, method="asymptotic"))
+    with pytest.raises(ValueError, match=r"out of reach.*method='asymptotic'\.$"):
+        power.growth(effect=[[0], [9]], **study)
+    with pytest.raises(ValueError, match="or n_resamples=9999999,"):
+        power.trend(n_times=20, drift=[50, 50], alpha=1e-6)
+
+
+def test_the_search_ends_at_the_limit_on_values(monkeypatch):
+    monkeypatch.setattr(power._limits, "VALUES", power._limits.VALUES._replace(most=100))
+    with pytest.raises(ValueError, match="n_per_group=25, where the search ends"):
+        power.growth(effect=[[0, 0], [0, 0.01]], power=0.9, n_simulations=20)
+
+
+@pytest.mark.parametrize("plan", [power.trend, power.growth, power.intrapair])
+def test_every_parameter_is_documented(plan):
+    documented = re.findall(r"^(\w+) : ", inspect.getdoc(plan), re.MULTILINE)
+    assert documented == list(inspect.signature(plan).parameters)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -122,6 +187,20 @@ def test_the_size_found_is_the_first_to_reach_the_power(plan, size, study):
         (lambda: power.growth(n_per_group=5, effect=[[0], [1, 2]]), "a list for each group"),
         (lambda: power.growth(n_per_group=5, effect=[[0, 1]]), "two groups"),
         (lambda: power.intrapair(n_pairs=5, correlation=1.2), "correlation must be"),
+        (lambda: power.intrapair(n_pairs=5, correlation="high"), "correlation must be"),
+        (lambda: power.intrapair(n_pairs=5, correlation=np.inf), "correlation must be"),
+        (lambda: power.intrapair(n_pairs=5, correlation=[[1, 0], [1]]), "correlation must be"),
+        (lambda: power.trend(n_times=5, drift=[1, 1], correlation={}), "correlation must be"),
+        (lambda: power.trend(n_times=[5, [6]], drift=[1]), "whole number of at least 2"),
+        (lambda: power.trend(n_times=[5, 300_001], drift=[1]), "300,000 times"),
+        (lambda: power.trend(n_times=1001, drift=[1] * 2000), "2,000,000 values"),
+        (lambda: power.trend(n_times=5, drift=range(10**10)), "2,000 correlated"),
+        (lambda: power.trend(n_times=range(2, 10**10), drift=[1]), "1,000 sizes"),
+        (lambda: power.trend(n_times=5, drift=[1], n_simulations=10**12), "10,000,000 simulated"),
+        (lambda: power.growth(n_per_group=10**9, effect=[[0], [1]]), "2,000,000 values"),
+        (lambda: power.growth(n_per_group=2, effect=np.eye(2, 10**5)), "2,000 correlated"),
+        (lambda: power.growth(n_per_group=2, effect=np.eye(1001, 2)), "1,000 groups"),
+        (lambda: power.intrapair(n_pairs=1_000_001, correlation=0.5), "2,000,000 values"),
     ],
 )
 def test_bad_plans_name_their_cause(call, message):

@@ -7,44 +7,19 @@ import numpy as np
 import pandas as pd
 
 from .. import core
-from .._functions.arguments import documented
 from ..core._growth.joint import GrowthTest
 from ..core._intrapair.mantel import IntrapairTest
 from ..core._measurements import Array
 from ..core._options import Alternative, MethodName, Seed, read_tests
 from ..core._trend.joint import TrendTest
 from ._normal_model import draw_noise, koziol_power, read_correlation, read_effect
-from ._simulation import Design, Sizes, power_table
+from ._simulation import Design, Tested
+from ._table import Sizes, power_table
 
 Vector = Sequence[float] | Array
 Matrix = Sequence[Sequence[float]] | Array | pd.DataFrame
 
-_SIZES = """int, list of int, or None
-        The sizes to try. With None and `power`, the smallest that reaches it is found."""
-_SHARED = {
-    "n_times": _SIZES,
-    "n_per_group": _SIZES,
-    "n_pairs": _SIZES,
-    "drift": """list of float
-        Each variable's linear change from the first time to the last, in standard deviations.""",
-    "effect": """list of lists of float
-        Each group's mean at each time, in standard deviations.""",
-    "correlation": """float or matrix
-        Of the noise: between variables, between times, or between the members of a pair.""",
-    "test": """str or list of str
-        The tests to run, each of which gets its own rows.""",
-    "alternative": """{"two-sided", "greater", "less"}
-        As in the test itself.""",
-    "power": """float, optional
-        The power to reach, when the size is None.""",
-    "alpha": """float
-        A study counts as a success if its p-value is at most this.""",
-    "n_simulations": """int
-        The number of studies simulated at each size.""",
-}
 
-
-@documented(**_SHARED)
 def trend(
     *,
     n_times: Sizes = None,
@@ -61,6 +36,33 @@ def trend(
 ) -> pd.DataFrame:
     """The chance that `trend` flags one subject, or the number of visits that it takes.
 
+    Parameters
+    ----------
+    n_times : int, list of int, or None
+        The numbers of visits to try.
+        With None and `power`, the smallest that reaches it is found.
+    drift : list of float
+        Each variable's linear change from the first time to the last, in standard deviations.
+    correlation : float or matrix
+        Of the noise, between variables.
+    test : str or list of str
+        The tests of `trend` to run, each of which gets its own rows.
+    power : float, optional
+        The power to reach, when `n_times` is None.
+    alpha : float
+        A study counts as a success if its p-value is at most this.
+    method : {"auto", "exact", "permutation", "asymptotic"}
+        How each study's p-value is found, as in `trend`.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means rising values.
+    n_simulations : int
+        The number of studies simulated at each size.
+    n_resamples : int
+        The number of random rearrangements behind a permutation p-value. More are drawn if
+        these are too few to reach `alpha`.
+    rng : int, numpy.random.Generator or None
+        The seed. The default gives the same numbers on every run, and None fresh ones.
+
     Returns
     -------
     DataFrame
@@ -75,17 +77,27 @@ def trend(
     drifts = read_effect("drift", drift, 1, "one for each variable")
     matrix = read_correlation(correlation, len(drifts))
 
-    def simulate(size: int, count: int, generator: np.random.Generator, tests: Any) -> Array:
-        x = draw_noise(generator, matrix, size, count) + np.linspace(0, drifts, size)
+    def simulate(
+        size: int, count: int, generator: np.random.Generator, tests: Any, resamples: int
+    ) -> Tested:
+        x = draw_noise(generator, matrix, size, count)
+        x += np.linspace(0, drifts, size)
         return core.trend(
-            x, tests, method, alternative=alternative, n_resamples=n_resamples, rng=generator
-        ).pvalue
+            x, tests, method, alternative=alternative, n_resamples=resamples, rng=generator
+        )
 
-    design = Design("n_times", 256, read_tests(test, TrendTest)[0], bool(drifts.any()), simulate)
-    return power_table(design, n_times, power, alpha, n_simulations, rng)
+    design = Design(
+        size_name="n_times",
+        largest=256,
+        values_per_size=len(drifts),
+        tests=read_tests(test, TrendTest)[0],
+        has_effect=bool(drifts.any()),
+        floors=_combined_floor(matrix),
+        simulate=simulate,
+    )
+    return power_table(design, n_times, power, alpha, n_simulations, n_resamples, rng)
 
 
-@documented(**_SHARED)
 def growth(
     *,
     n_per_group: Sizes = None,
@@ -101,6 +113,33 @@ def growth(
     rng: Seed = 0,
 ) -> pd.DataFrame:
     """The chance that `growth` tells the groups apart, or the subjects that it takes in each.
+
+    Parameters
+    ----------
+    n_per_group : int, list of int, or None
+        The numbers of subjects in each group to try.
+        With None and `power`, the smallest that reaches it is found.
+    effect : list of lists of float
+        Each group's mean at each time, in standard deviations.
+    correlation : float or matrix
+        Of the noise, between times.
+    test : str or list of str
+        The tests of `growth` to run, each of which gets its own rows.
+    power : float, optional
+        The power to reach, when `n_per_group` is None.
+    alpha : float
+        A study counts as a success if its p-value is at most this.
+    method : {"auto", "exact", "permutation", "asymptotic"}
+        How each study's p-value is found, as in `growth`.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means later groups above earlier ones.
+    n_simulations : int
+        The number of studies simulated at each size.
+    n_resamples : int
+        The number of random rearrangements behind a permutation p-value. More are drawn if
+        these are too few to reach `alpha`.
+    rng : int, numpy.random.Generator or None
+        The seed. The default gives the same numbers on every run, and None fresh ones.
 
     Returns
     -------
@@ -121,16 +160,26 @@ def growth(
         raise ValueError("effect: give the means of at least two groups.")
     matrix = read_correlation(correlation, means.shape[1])
 
-    def simulate(size: int, count: int, generator: np.random.Generator, tests: Any) -> Array:
-        x = draw_noise(generator, matrix, size, count, len(means)) + means[:, None]
+    def simulate(
+        size: int, count: int, generator: np.random.Generator, tests: Any, resamples: int
+    ) -> Tested:
+        x = draw_noise(generator, matrix, size, count, len(means))
+        x += means[:, None]
         x, group = x.reshape(count, -1, len(matrix)), np.arange(len(means)).repeat(size)
         return core.growth(
-            x, group, tests, method, alternative=alternative, n_resamples=n_resamples, rng=generator
-        ).pvalue
+            x, group, tests, method, alternative=alternative, n_resamples=resamples, rng=generator
+        )
 
-    differ = bool(np.ptp(means, axis=0).any())
-    design = Design("n_per_group", 4096, read_tests(test, GrowthTest)[0], differ, simulate)
-    table = power_table(design, n_per_group, power, alpha, n_simulations, rng)
+    design = Design(
+        size_name="n_per_group",
+        largest=4096,
+        values_per_size=means.size,
+        tests=read_tests(test, GrowthTest)[0],
+        has_effect=bool(np.ptp(means, axis=0).any()),
+        floors=_combined_floor(matrix),
+        simulate=simulate,
+    )
+    table = power_table(design, n_per_group, power, alpha, n_simulations, n_resamples, rng)
     table["power_asymptotic"] = [
         koziol_power(name, size, means, matrix, alpha)
         for name, size in zip(table["test"], table["n_per_group"], strict=True)
@@ -138,7 +187,6 @@ def growth(
     return table
 
 
-@documented(**_SHARED)
 def intrapair(
     *,
     n_pairs: Sizes = None,
@@ -154,6 +202,31 @@ def intrapair(
 ) -> pd.DataFrame:
     """The chance that `intrapair` finds the members alike, or the pairs that it takes.
 
+    Parameters
+    ----------
+    n_pairs : int, list of int, or None
+        The numbers of pairs to try.
+        With None and `power`, the smallest that reaches it is found.
+    correlation : float or matrix
+        Between the members of a pair.
+    test : str or list of str
+        The tests of `intrapair` to run, each of which gets its own rows.
+    power : float, optional
+        The power to reach, when `n_pairs` is None.
+    alpha : float
+        A study counts as a success if its p-value is at most this.
+    method : {"auto", "exact", "permutation", "asymptotic"}
+        How each study's p-value is found, as in `intrapair`.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means that the members are alike.
+    n_simulations : int
+        The number of studies simulated at each size.
+    n_resamples : int
+        The number of random rearrangements behind a permutation p-value. More are drawn if
+        these are too few to reach `alpha`.
+    rng : int, numpy.random.Generator or None
+        The seed. The default gives the same numbers on every run, and None fresh ones.
+
     Returns
     -------
     DataFrame
@@ -167,13 +240,29 @@ def intrapair(
     """
     matrix = read_correlation(correlation, 2)
 
-    def simulate(size: int, count: int, generator: np.random.Generator, tests: Any) -> Array:
+    def simulate(
+        size: int, count: int, generator: np.random.Generator, tests: Any, resamples: int
+    ) -> Tested:
         x = draw_noise(generator, matrix, size, count).reshape(count, -1)
         pair = np.arange(size).repeat(2)
         return core.intrapair(
-            x, pair, tests, method, alternative=alternative, n_resamples=n_resamples, rng=generator
-        ).pvalue
+            x, pair, tests, method, alternative=alternative, n_resamples=resamples, rng=generator
+        )
 
     tests = read_tests(test, IntrapairTest)[0]
-    design = Design("n_pairs", 16_384, tests, bool(matrix[0, 1]), simulate)
-    return power_table(design, n_pairs, power, alpha, n_simulations, rng)
+    design = Design(
+        size_name="n_pairs",
+        largest=16_384,
+        values_per_size=2,
+        tests=tests,
+        has_effect=bool(matrix[0, 1]),
+        # A two-sided p-value is twice the smaller tail.
+        floors=dict.fromkeys(tests, 2 if alternative == "two-sided" else 1),
+        simulate=simulate,
+    )
+    return power_table(design, n_pairs, power, alpha, n_simulations, n_resamples, rng)
+
+
+def _combined_floor(correlation: Array) -> dict[str, int]:
+    """Each of the three parts has its own most extreme resample, unless they are one test."""
+    return {"combined": 3 if len(correlation) > 1 else 1}

@@ -1,35 +1,50 @@
 """Correlated normal noise, and Koziol's large-sample power under it."""
 
+import reprlib
+from collections.abc import Sized
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from ..core._measurements import Array
+from . import _limits as limits
+
+
+def _as_numbers(given: ArrayLike) -> Array:
+    """Empty if it is no array of numbers."""
+    try:
+        return np.asarray(given, float)
+    except (TypeError, ValueError, OverflowError):
+        return np.empty(0)
 
 
 def read_effect(name: str, given: ArrayLike, ndim: int, layout: str) -> Array:
-    try:
-        effect = np.array(given, float, ndmin=1)
-    except (TypeError, ValueError):
-        effect = np.empty(0)
+    """An array (variable,) or (group, time)."""
+    if isinstance(given, Sized) and getattr(given, "ndim", None) != 0:
+        (limits.CORRELATED if ndim == 1 else limits.GROUPS).check(len(given))
+    effect = np.atleast_1d(_as_numbers(given))
+    limits.CORRELATED.check(effect.shape[-1])
     if effect.ndim != ndim or not effect.size or not np.isfinite(effect).all():
-        raise ValueError(f"{name} must hold finite numbers, {layout}, got {given!r}.")
+        raise ValueError(f"{name} must hold finite numbers, {layout}, got {reprlib.repr(given)}.")
     return effect
 
 
 def read_correlation(given: ArrayLike, size: int) -> Array:
-    matrix = np.asarray(given, float)
+    matrix = _as_numbers(given)
     if matrix.ndim == 0:
         matrix = np.where(np.eye(size), 1, matrix)
     if not (
         matrix.shape == (size, size)
+        and np.isfinite(matrix).all()
         and np.allclose(matrix, matrix.T)
         and np.allclose(np.diagonal(matrix), 1)
         and np.linalg.eigvalsh(matrix)[0] > -1e-10
     ):
         raise ValueError(
             f"correlation must be a number from {-1 / max(size - 1, 1):.3g} to 1, or a "
-            f"{size} by {size} correlation matrix (symmetric, positive semidefinite, diagonal 1)."
+            f"{size} by {size} correlation matrix (symmetric, positive semidefinite, diagonal 1), "
+            f"got {reprlib.repr(given)}."
         )
     return matrix
 

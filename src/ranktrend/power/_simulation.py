@@ -1,21 +1,32 @@
-"""Simulating studies of given sizes, or searching for the smallest that is enough."""
+"""The share of simulated studies that a test rejects."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-import pandas as pd
 
 from ..core._batches import slices
 from ..core._measurements import Array
-from ..core._options import Seed, check_count, check_probability, read_seed
-
-Sizes = int | Sequence[int] | Array | None
+from ..core._notes import Method
+from . import _limits as limits
 
 # Studies in one batch share their resamples, so batches are kept small.
 _BATCH = 100
+# Where resamples are added, alpha is this many times the smallest p-value.
+_HEADROOM = 10
+_ROUNDING = 1 + 1e-12
+
+
+class Tested(Protocol):
+    """Arrays (study, test)."""
+
+    @property
+    def pvalue(self) -> Array: ...
+
+    @property
+    def pvalue_method(self) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -23,61 +34,48 @@ class Design:
     size_name: str
     # The search for a size gives up beyond this one.
     largest: int
+    values_per_size: int
     tests: list[str]
     has_effect: bool
-    # Given the size, the number of studies, a generator and the tests: p-values (study, test).
-    simulate: Callable[[int, int, np.random.Generator, list[str]], Array]
+    # The smallest permutation p-value that a test can count on, times n_resamples + 1, if not 1.
+    floors: Mapping[str, int]
+    # Given the size, the number of studies, a generator, the tests and n_resamples.
+    simulate: Callable[[int, int, np.random.Generator, list[str], int], Tested]
 
 
-def power_table(
-    design: Design, sizes: Sizes, power: float | None, alpha: float, n_simulations: int, rng: Seed
-) -> pd.DataFrame:
-    check_probability("alpha", alpha)
-    n_simulations, seed = check_count("n_simulations", n_simulations), read_seed(rng)
-    if (sizes is None) == (power is None):
-        raise ValueError(f"Give either {design.size_name} or power, and leave the other None.")
+@dataclass(frozen=True)
+class Simulation:
+    design: Design
+    alpha: float
+    n_simulations: int
+    n_resamples: int
+    seed: int
 
-    @cache
-    def rejected(size: int, *tests: str) -> Array:
-        count = np.zeros(len(tests))
-        for batch in slices(n_simulations, 1, _BATCH):
-            generator = np.random.default_rng([seed, batch.start])
-            pvalues = design.simulate(size, batch.stop - batch.start, generator, list(tests))
-            count += np.sum(pvalues <= alpha * (1 + 1e-12), axis=0)
-        return count / n_simulations
+    def power(self, size: int, tests: Sequence[str]) -> Array:
+        """One for each test. All are NaN if one would need too many resamples to reach alpha."""
+        rejected = np.zeros(len(tests))
+        for batch in slices(self.n_simulations, 1, _BATCH):
+            tested = self._test(size, batch, tests, self.n_resamples)
+            pvalues = np.array(tested.pvalue)
+            # Exact and asymptotic p-values have no floor, and only a run shows which are used.
+            permuted = np.any(tested.pvalue_method == Method.PERMUTATION, axis=0)
+            for place, test in enumerate(tests):
+                if permuted[place] and self._floor(test) > self.alpha * _ROUNDING:
+                    needed = self.resamples_needed(test)
+                    if needed > limits.UNASKED_RESAMPLES:
+                        return np.full(len(tests), np.nan)
+                    pvalues[:, place] = self._test(size, batch, [test], needed).pvalue[:, 0]
+            rejected += np.sum(pvalues <= self.alpha * _ROUNDING, axis=0)
+        return rejected / self.n_simulations
 
-    rows = []
-    if power is None:
-        given: Any = sizes
-        for size in given if np.ndim(given) else [given]:
-            found = rejected(check_count(design.size_name, size, 2), *design.tests)
-            rows += [(int(size), *row) for row in zip(design.tests, found, strict=True)]
-    else:
-        check_probability("power", power)
-        for test in design.tests:
-            size = _smallest_size(design, test, power, rejected)
-            rows.append((size, test, rejected(size, test)[0]))
-    table = pd.DataFrame(rows, columns=[design.size_name, "test", "power"])
-    table["standard_error"] = np.sqrt(table["power"] * (1 - table["power"]) / n_simulations)
-    table.attrs = {"alpha": float(alpha), "n_simulations": n_simulations}
-    return table
+    def resamples_needed(self, test: str) -> int:
+        needed = _HEADROOM * self.design.floors.get(test, 1) / self.alpha / _ROUNDING
+        return math.ceil(min(needed, 1e18)) - 1
 
+    def _floor(self, test: str) -> float:
+        return self.design.floors.get(test, 1) / (self.n_resamples + 1)
 
-def _smallest_size(design: Design, test: str, power: float, rejected: Callable[..., Array]) -> int:
-    """A size that reaches the power, where the one before does not."""
-    if not design.has_effect:
-        raise ValueError("Without an effect no size gives any power. Describe the one to detect.")
-    too_small, enough = 1, 4
-    while rejected(enough, test)[0] < power:
-        if enough >= design.largest:
-            raise ValueError(
-                f"test={test!r} has a power of only {rejected(enough, test)[0]:.2f} at "
-                f"{design.size_name}={enough:,}, where the search ends. Check the effect, alpha "
-                f"and n_resamples, or give larger sizes in {design.size_name}."
-            )
-        too_small, enough = enough, 2 * enough
-    while enough - too_small > 1:
-        middle = (too_small + enough) // 2
-        reached = rejected(middle, test)[0] >= power
-        too_small, enough = (too_small, middle) if reached else (middle, enough)
-    return enough
+    def _test(self, size: int, batch: slice, tests: Sequence[str], n_resamples: int) -> Tested:
+        generator = np.random.default_rng([self.seed, batch.start])
+        count = batch.stop - batch.start
+        return self.design.simulate(size, count, generator, list(tests), n_resamples)

@@ -1,0 +1,16 @@
+"""The largest plans, checked before anything is simulated."""
+
+from ..core import _limits as core_limits
+from ..core._limits import Limit
+
+# A batch of a hundred such studies takes 1.6 GB, and twice that while it is drawn.
+VALUES = Limit(
+    2_000_000, "values in one simulated study", "Plan a smaller study, or fewer variables or times."
+)
+TIMES = core_limits.TIMES._replace(remedy="Lower n_times.")
+CORRELATED = Limit(2_000, "correlated variables or times in a plan", "Plan for fewer of them.")
+GROUPS = Limit(1_000, "groups in a plan", "Give `effect` one row for each group.")
+SIZES = Limit(1_000, "sizes in one call", "Give fewer, or give `power` to search for the size.")
+SIMULATIONS = Limit(10_000_000, "simulated studies", "Lower n_simulations.")
+# Every simulated study pays for them, so more are drawn only if the user asks.
+UNASKED_RESAMPLES = 1_000_000
