@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import ranktrend
 from trials import CALLS, LONG, as_dataset, as_wide, long_trial
@@ -70,6 +71,74 @@ def test_growth_shows_medians_dropouts_and_times(chicks):
     differing = chicks.ranktrend.growth_by_time(**CHICKS).query("pvalue_fwer <= 0.05").index
     assert [x for x, _ in marks(axes, "*")[0]] == differing.tolist()
     assert f"sum p = {chicks.ranktrend.growth(**CHICKS)['pvalue']['sum']:.2g}" in axes.get_title()
+
+
+@pytest.mark.parametrize("rule", ["ignore", "drop", "highest", "lowest", "carry"])
+def test_the_median_follows_the_dropout_rule(rule):
+    nan = np.nan
+    treated = [[50, 80, 90, 99], [60, 300, nan, nan], [70, 320, nan, nan], [80, 310, 500, nan]]
+    treated += [[90, 200, 450, nan], [95, 400, 600, nan]]
+    control = [[10, 20, 30, 40], [11, nan, 33, 44], [12, 24, 36, nan], [13, 26, 39, 52]]
+    wide = pd.DataFrame(treated + control).rename_axis(index="mouse", columns="time")
+    table = wide.reset_index().melt("mouse").assign(arm=lambda rows: rows["mouse"] // 6)
+    figure = table.ranktrend.plot.growth(subject="mouse", group="arm", value="value", dropout=rule)
+
+    gone = wide.bfill(axis=1).isna()
+    counted, legend = {
+        "ignore": (wide, "still observed"),
+        "drop": (wide.dropna(), "complete subjects"),
+        "highest": (wide.mask(gone, 1e9), "rank highest"),
+        "lowest": (wide.mask(gone, -1e9), "rank lowest"),
+        "carry": (wide.mask(gone, wide.ffill(axis=1)), "carried"),
+    }[rule]
+    medians = counted.groupby(counted.index // 6).median()
+    drawn = np.array(marks(figure.axes[0], "o"))[:, :, 1]
+    assert_allclose(drawn, medians.where(medians.abs() < 1e6))
+    assert legend in figure.legends[0].get_title().get_text()
+
+
+@pytest.mark.parametrize("n_drifting", [0, 30])
+def test_the_dots_of_the_heat_map_are_adjusted_over_all_cells(n_drifting):
+    values = np.random.default_rng(0).normal(size=(400, 12))
+    values[:n_drifting] += np.linspace(0, 4, 12)
+    cells = pd.MultiIndex.from_product(
+        [range(80), range(5), range(12)], names=["id", "lab", "time"]
+    )
+    table = pd.DataFrame({"value": values.ravel()}, cells).reset_index()
+    figure = table.ranktrend.plot.trend(subject="id", variable="lab", value="value")
+    axes = figure.axes[0]
+    subjects = [int(label.get_text()) for label in axes.get_yticklabels()]
+    labs = [int(label.get_text()) for label in axes.get_xticklabels()]
+    dotted = sorted(5 * subjects[int(y)] + labs[int(x)] for x, y in marks(axes, "o")[0])
+    pvalues = [stats.kendalltau(range(12), row, method="exact").pvalue for row in values]
+    assert dotted == np.flatnonzero(stats.false_discovery_control(pvalues) <= 0.05).tolist()
+    assert bool(dotted) == bool(n_drifting)
+    assert "all 400 tests\n(Benjamini–Hochberg)" in figure.get_supxlabel()
+
+
+@pytest.mark.parametrize(
+    ("zone", "name"),
+    [
+        (None, "time"),
+        ("Asia/Tokyo", "time (JST)"),
+        ("America/New_York", "time (EST)"),
+        ("+05:30", "time (UTC+05:30)"),
+    ],
+)
+def test_time_axes_show_local_time(zone, name):
+    times = pd.date_range("2020-01-02 08:00", periods=4, freq="h", tz=zone)
+    table = pd.DataFrame({"time": times.repeat(4), "id": [0, 1, 2, 3] * 4, "value": range(16)})
+    table["arm"] = table["id"] // 2
+    with plt.rc_context({"timezone": "Europe/Prague"}):
+        for figure in (
+            table.query("id == 0").ranktrend.plot.trend(value="value"),
+            table.ranktrend.plot.growth(subject="id", group="arm", value="value"),
+        ):
+            (axes,) = figure.axes
+            places = np.array(marks(axes, "o"))[0, :, 0]
+            assert_allclose(axes.get_xticks(), places, rtol=0, atol=1e-6)
+            shown = [label.get_text() for label in axes.get_xticklabels()]
+            assert (shown, axes.get_xlabel()) == (["08:00", "09:00", "10:00", "11:00"], name)
 
 
 def test_intrapair_shows_families_and_the_null_distribution():

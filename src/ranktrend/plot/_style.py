@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from datetime import timezone
 from typing import Any
 
 import matplotlib.dates
@@ -79,6 +80,11 @@ def mark_censored(axes: Axes, x: Array, values: Measurements, colour: str) -> No
             axes.plot(x[chosen], y, marker, color=colour, markerfacecolor="white", markersize=5)
 
 
+def _zone_name(times: pd.Index[Any]) -> str:
+    """Such as JST, or CET/CEST across a change of the clocks."""
+    return "/".join(dict.fromkeys(time.tzname() or f"UTC{time:%z}" for time in times))
+
+
 class TimeAxis:
     """The table's times as numbers `x`, in the unit of Sen's slope."""
 
@@ -88,6 +94,10 @@ class TimeAxis:
         self.dated = positions.dtype.kind == "M"
         # The dates of a model's own calendar cannot be drawn as real ones.
         self._calendar = self.dated and self._labels.dtype != object
+        # Matplotlib counts in UTC, and only the ticks know of a zone.
+        self._zone = getattr(self._labels, "tz", None)
+        if self._zone is not None:
+            self.name += f" ({_zone_name(self._labels)})"
         if self._calendar:
             positions = matplotlib.dates.date2num(positions)  # type: ignore[no-untyped-call]
         elif positions.dtype.kind in "mM":
@@ -102,6 +112,10 @@ class TimeAxis:
             label_ticks(axes.xaxis, self.x, self._labels, rotation=45, ha="right")
         elif self._calendar:
             dates: Any = matplotlib.dates
-            locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+            zone = self._zone or timezone.utc
+            locator = dates.AutoDateLocator(zone, minticks=2, maxticks=6)
             axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+            # The date that the ticks share gets a line of its own, above the name.
+            axes.xaxis.get_offset_text().set_fontsize(8)
+            axes.xaxis.labelpad = 13

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from .._labelled import analyses
 from ..core._measurements import Measurements
+from ..core._pvalues.corrections import adjust_pvalues
 from . import _style as style
 from ._study import Study
 
@@ -62,7 +63,9 @@ def _heat_map(result: pd.DataFrame, index: pd.MultiIndex) -> Figure:
     row, subjects = pd.factorize(index.droplevel(-1))
     column, variables = pd.factorize(index.get_level_values(-1))
     z, pvalue = np.full((2, len(subjects), len(variables)), np.nan)
-    z[row, column], pvalue[row, column] = result["statistic"], result["pvalue_fwer"]
+    z[row, column] = result["statistic"]
+    # The eye searches the whole map, and `pvalue_fwer` allows for one row of it only.
+    pvalue[row, column] = adjust_pvalues(result["pvalue"].to_numpy(), "bh")
     strength = np.nan_to_num(np.abs(z))
     rows = np.argsort(-strength.max(axis=1), kind="stable")
     columns = np.argsort(-np.square(strength).sum(axis=0), kind="stable")
@@ -90,7 +93,11 @@ def _heat_map(result: pd.DataFrame, index: pd.MultiIndex) -> Figure:
     figure.axes[0].set_ylabel(", ".join(names), fontsize=9, **style.PLAIN)
     bar = figure.colorbar(image, ax=figure.axes, shrink=min(1, 25 / min(length, _ROWS)))
     bar.set_label("z of the trend", fontsize=9)
-    figure.supxlabel(f"Dot: adjusted p ≤ {style.LEVEL}. Grey: not tested.", fontsize=8)
+    figure.supxlabel(
+        f"Dot: p ≤ {style.LEVEL}, adjusted over all {result['pvalue'].count():,} tests\n"
+        "(Benjamini–Hochberg). Grey: not tested.",
+        fontsize=8,
+    )
     return figure
 
 
