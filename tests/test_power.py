@@ -59,12 +59,22 @@ def test_table_3_of_luks(test, k, cutoff):
 @pytest.mark.parametrize(
     ("n_times", "drift", "expected", "least"),
     [
-        (12, [0] * 20, [0.009, 0.045, 0.037, 0.049, 0.042], 0.03),
-        (12, [3] * 3 + [0] * 3, [0.29, 0.70, 0.77, 0.91, 0.86], 0.8),
+        pytest.param(
+            12, [0] * 20, [0.009, 0.045, 0.037, 0.049, 0.042], 0.03, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            12, [3] * 3 + [0] * 3, [0.29, 0.70, 0.77, 0.91, 0.86], 0.8, marks=pytest.mark.slow
+        ),
         (12, [4] + [0] * 19, [0.04, 0.13, 0.51, 0.15, 0.45], 0.42),
-        (12, [2] * 10 + [0] * 10, [0.04, 0.12, 0.45, 0.74, 0.68], 0.6),
-        (15, [3] * 3 + [0] * 27, [0.05, 0.13, 0.68, 0.38, 0.63], 0.55),
-        (15, [2] * 15 + [0] * 15, [0.06, 0.14, 0.67, 0.90, 0.86], 0.82),
+        pytest.param(
+            12, [2] * 10 + [0] * 10, [0.04, 0.12, 0.45, 0.74, 0.68], 0.6, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            15, [3] * 3 + [0] * 27, [0.05, 0.13, 0.68, 0.38, 0.63], 0.55, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            15, [2] * 15 + [0] * 15, [0.06, 0.14, 0.67, 0.90, 0.86], 0.82, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_power_of_each_trend_test(n_times, drift, expected, least):
@@ -200,6 +210,7 @@ def test_every_parameter_is_documented(plan):
         (lambda: power.growth(n_per_group=10**9, effect=[[0], [1]]), "2,000,000 values"),
         (lambda: power.growth(n_per_group=2, effect=np.eye(2, 10**5)), "2,000 correlated"),
         (lambda: power.growth(n_per_group=2, effect=np.eye(1001, 2)), "1,000 groups"),
+        (lambda: power.growth(n_per_group=101, effect=np.eye(1000, 1)), "subjects times groups"),
         (lambda: power.intrapair(n_pairs=1_000_001, correlation=0.5), "2,000,000 values"),
     ],
 )

@@ -12,6 +12,7 @@ from ..core._intrapair.mantel import IntrapairTest
 from ..core._measurements import Array
 from ..core._options import Alternative, MethodName, Seed, read_tests
 from ..core._trend.joint import TrendTest
+from . import _limits as limits
 from ._normal_model import draw_noise, koziol_power, read_correlation, read_effect
 from ._simulation import Design, Tested
 from ._table import Sizes, power_table
@@ -89,7 +90,7 @@ def trend(
     design = Design(
         size_name="n_times",
         largest=256,
-        values_per_size=len(drifts),
+        costs={limits.TIMES: 1, limits.VALUES: len(drifts)},
         tests=read_tests(test, TrendTest)[0],
         has_effect=bool(drifts.any()),
         floors=_combined_floor(matrix),
@@ -173,7 +174,7 @@ def growth(
     design = Design(
         size_name="n_per_group",
         largest=4096,
-        values_per_size=means.size,
+        costs={limits.VALUES: means.size, limits.CONTRASTS: len(means) ** 2},
         tests=read_tests(test, GrowthTest)[0],
         has_effect=bool(np.ptp(means, axis=0).any()),
         floors=_combined_floor(matrix),
@@ -253,7 +254,7 @@ def intrapair(
     design = Design(
         size_name="n_pairs",
         largest=16_384,
-        values_per_size=2,
+        costs={limits.VALUES: 2},
         tests=tests,
         has_effect=bool(matrix[0, 1]),
         # A two-sided p-value is twice the smaller tail.

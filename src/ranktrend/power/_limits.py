@@ -10,6 +10,7 @@ VALUES = Limit(
 TIMES = core_limits.TIMES._replace(remedy="Lower n_times.")
 CORRELATED = Limit(2_000, "correlated variables or times in a plan", "Plan for fewer of them.")
 GROUPS = Limit(1_000, "groups in a plan", "Give `effect` one row for each group.")
+CONTRASTS = Limit(100_000_000, "subjects times groups in a plan", "Plan for fewer of either.")
 SIZES = Limit(1_000, "sizes in one call", "Give fewer, or give `power` to search for the size.")
 SIMULATIONS = Limit(10_000_000, "simulated studies", "Lower n_simulations.")
 # Every simulated study pays for them, so more are drawn only if the user asks.

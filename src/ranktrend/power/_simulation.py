@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ..core._batches import slices
+from ..core._limits import Limit
 from ..core._measurements import Array
 from ..core._notes import Method
 from . import _limits as limits
@@ -34,13 +35,18 @@ class Design:
     size_name: str
     # The search for a size gives up beyond this one.
     largest: int
-    values_per_size: int
+    # The limits on a study, each with what one unit of size counts towards it.
+    costs: Mapping[Limit, int]
     tests: list[str]
     has_effect: bool
     # The smallest permutation p-value that a test can count on, times n_resamples + 1, if not 1.
     floors: Mapping[str, int]
     # Given the size, the number of studies, a generator, the tests and n_resamples.
     simulate: Callable[[int, int, np.random.Generator, list[str], int], Tested]
+
+    def check_size(self, size: int) -> None:
+        for limit, cost in self.costs.items():
+            limit.check(size * cost)
 
 
 @dataclass(frozen=True)

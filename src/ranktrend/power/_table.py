@@ -54,10 +54,7 @@ def _read_sizes(design: Design, given: Any) -> list[int]:
     listed = given if several else [given]
     limits.SIZES.check(len(listed))
     sizes = [check_count(design.size_name, size, 2) for size in listed]
-    largest = max(sizes, default=0)
-    limits.VALUES.check(largest * design.values_per_size)
-    if design.size_name == "n_times":
-        limits.TIMES.check(largest)
+    design.check_size(max(sizes, default=0))
     return sizes
 
 
@@ -66,8 +63,8 @@ def _smallest_size(simulation: Simulation, test: str, power: float) -> tuple[int
     design = simulation.design
     if not design.has_effect:
         raise ValueError("Without an effect no size gives any power. Describe the one to detect.")
-    limits.VALUES.check(2 * design.values_per_size)
-    largest = min(design.largest, limits.VALUES.most // design.values_per_size)
+    design.check_size(2)
+    largest = min(design.largest, *(limit.most // cost for limit, cost in design.costs.items()))
 
     @cache
     def power_at(size: int) -> float:
