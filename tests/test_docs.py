@@ -19,7 +19,12 @@ def examples_in(page):
     return "\n".join(re.findall(r"^```pycon\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
 
 
-@pytest.mark.parametrize("page", list(filter(examples_in, PAGES)), ids=lambda page: page.name)
+def as_case(page):
+    simulates = page.name == "planning.md"
+    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * simulates)
+
+
+@pytest.mark.parametrize("page", [as_case(page) for page in PAGES if examples_in(page)])
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")

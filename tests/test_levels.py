@@ -10,7 +10,14 @@ import null_studies as studies
 from ranktrend import core
 
 
-@pytest.mark.parametrize("kind", ["skewed", "mostly zero", "gappy"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "skewed",
+        pytest.param("mostly zero", marks=pytest.mark.slow),
+        pytest.param("gappy", marks=pytest.mark.slow),
+    ],
+)
 @pytest.mark.parametrize(
     ("simulate", "size"),
     [
@@ -50,7 +57,7 @@ def test_two_levels_just_past_the_threshold_of_growth(n, ones):
     assert_asymptotic_level(result, stats.hypergeom.pmf(counts[:, 0], 2 * n, ones, n))
 
 
-@pytest.mark.parametrize("k", [10_010, 10_500])
+@pytest.mark.parametrize("k", [10_010, pytest.param(10_500, marks=pytest.mark.slow)])
 def test_two_levels_just_past_the_threshold_of_intrapair(k):
     mixed = k // 4 * 2 + np.arange(-220, 221, 2)[:, None]
     both = (k - mixed) // 2

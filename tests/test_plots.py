@@ -150,7 +150,9 @@ def test_intrapair_shows_families_and_the_null_distribution():
     assert (null.lines[0].get_xdata()[0], null.get_title()) == (3, "p = 0.067")
 
 
-@pytest.mark.parametrize("name", ["trend", "growth", "intrapair"])
+@pytest.mark.parametrize(
+    "name", ["trend", "growth", pytest.param("intrapair", marks=pytest.mark.slow)]
+)
 def test_every_kind_of_data_draws_the_same(name):
     table = long_trial(0, censored=True, ragged=False).query("lab != 'ast'")
     plot = getattr(ranktrend.plot, name)

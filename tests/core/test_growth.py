@@ -4,7 +4,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 import literal
 import ranktrend
@@ -136,7 +136,7 @@ def test_one_time_is_kruskal_wallis(seed):
 
 
 @pytest.mark.parametrize("scores", ["normal", ["normal", "wilcoxon", np.sqrt]])
-@pytest.mark.parametrize("n", [5, 24])
+@pytest.mark.parametrize("n", [5, pytest.param(24, marks=pytest.mark.slow)])
 def test_normal_and_mixed_scores(scores, n):
     x, group = np.random.default_rng(n).integers(0, 20, (n, 3)).astype(float), np.arange(n) % 2
     x[0, 1] = np.nan
@@ -176,14 +176,23 @@ def test_random_ties_hold_the_level_across_a_batch_with_one_seed():
 
 
 def test_koziols_pvalue():
-    x = np.random.default_rng(0).normal(size=(60, 21))
-    result = core.growth(x, np.arange(60) % 5, method="asymptotic")
-    assert result.dof == 84
-    assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, 84))
-    assert round(stats.chi2.sf(140.9, result.dof), 4) == 0.0001
+    """He prints no data, so the groups are moved apart until they have his L_N of 140.9."""
+    rng, group = np.random.default_rng(0), np.arange(60) % 5
+    noise, means = rng.normal(size=(60, 21)), rng.normal(size=(5, 21))[group]
+
+    def statistic(shift):
+        scores = literal.growth_scores(noise + shift * means)
+        return literal.growth_statistics(*scores, group)["quadratic"]
+
+    shift = optimize.brentq(lambda shift: statistic(shift) - 140.9, 0, 2, xtol=1e-4)
+    result = core.growth(noise + shift * means, group, method="asymptotic")
+    assert result.statistic == pytest.approx(statistic(shift))
+    assert result.pvalue == pytest.approx(stats.chi2.sf(statistic(shift), 84))
+    assert (result.dof, result.pvalue.round(4)) == (84, 0.0001)
 
 
-def test_five_million_assignments_are_exact():
-    x, group = np.random.default_rng(0).normal(size=25), np.arange(25) % 2
+@pytest.mark.parametrize("n", [19, pytest.param(25, marks=pytest.mark.slow)])
+def test_up_to_five_million_assignments_are_exact(n):
+    x, group = np.random.default_rng(0).normal(size=n), np.arange(n) % 2
     result = core.growth(x[:, None], group, "sum", "exact")
     assert result.pvalue == pytest.approx(stats.mannwhitneyu(x[::2], x[1::2], method="exact")[1])

@@ -122,7 +122,15 @@ SCALES = {
 
 
 @pytest.mark.parametrize("scale", SCALES)
-@pytest.mark.parametrize("sizes", [[2] * 90, [3] * 16, [2] * 8 + [3] * 3 + [4] * 2, [9, 12]])
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        [3] * 16,
+        [9, 12],
+        pytest.param([2] * 90, marks=pytest.mark.slow),
+        pytest.param([2] * 8 + [3] * 3 + [4] * 2, marks=pytest.mark.slow),
+    ],
+)
 def test_inversion_equals_the_whole_distribution(scale, sizes, monkeypatch):
     rng = np.random.default_rng(0)
     group = np.repeat(np.arange(len(sizes)), sizes)
@@ -150,7 +158,9 @@ def test_a_thousand_pairs_on_two_levels_equal_the_closed_form():
     assert_allclose(result.pvalue, expected, rtol=1e-8)
 
 
-@pytest.mark.parametrize(("size", "count"), [(2, 1000), (3, 100)])
+@pytest.mark.parametrize(
+    ("size", "count"), [pytest.param(2, 1000, marks=pytest.mark.slow), (3, 100)]
+)
 def test_heavy_ties_at_full_size_agree_with_resampling(size, count):
     rng = np.random.default_rng(size)
     z = (rng.normal(size=(count, size)) + 0.2 * rng.normal(size=(count, 1))).ravel()
@@ -188,4 +198,10 @@ def test_exact_pvalues_of_thousands_of_pairs(k, d, expected):
 @pytest.mark.parametrize("rounding", [1, 3])
 def test_a_pvalue_never_underflows(rounding):
     x = np.arange(1200)
-    assert 0 < core.intrapair(x // rounding, x // 2, method="exact").pvalue < 1e-300
+    assert core.intrapair(x // rounding, x // 2, method="exact").pvalue == np.finfo(float).tiny
+
+
+@pytest.mark.parametrize("k", [20, 140])
+def test_neighbouring_ranks_are_one_pairing_in_all(k):
+    x, expected = np.arange(2 * k), 1 / math.prod(range(1, 2 * k, 2))
+    assert_allclose(core.intrapair(x, x // 2, method="exact").pvalue, expected, rtol=1e-9)

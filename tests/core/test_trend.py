@@ -1,5 +1,6 @@
+import math
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -131,8 +132,25 @@ def test_infinite_values_are_extremes(n):
 
 
 @pytest.mark.parametrize(
+    "tie_sizes", [[1], [4], [1] * 7, [3, 4], [4, 3], [2, 2, 2, 2], [1, 3, 1, 2], [5, 2, 1]]
+)
+def test_the_recurrence_behind_the_far_tail_equals_enumeration(tie_sizes):
+    orders = set(permutations(np.repeat(range(len(tie_sizes)), tie_sizes).tolist()))
+    inversions = [sum(a > b for a, b in combinations(order, 2)) for order in orders]
+    assert literal.inversion_counts(tie_sizes).tolist() == np.bincount(inversions).tolist()
+
+
+@pytest.mark.parametrize(
     "tie_sizes",
-    [[1] * 170, [250, 250], [200, 200], [100] * 5, [497, 2, 1], [5] * 30, [60, 40] + [1] * 60],
+    [
+        [1] * 170,
+        [497, 2, 1],
+        [5] * 30,
+        [60, 40] + [1] * 60,
+        pytest.param([250, 250], marks=pytest.mark.slow),
+        pytest.param([200, 200], marks=pytest.mark.slow),
+        pytest.param([100] * 5, marks=pytest.mark.slow),
+    ],
 )
 def test_one_variable_is_exact_far_into_the_tail(tie_sizes):
     cumulative = np.cumsum(literal.inversion_counts(tie_sizes))
@@ -147,15 +165,23 @@ def test_one_variable_is_exact_far_into_the_tail(tie_sizes):
     assert_allclose(result.pvalue, np.maximum(expected, np.finfo(float).tiny), rtol=1e-6)
 
 
-def test_five_hundred_values_and_ten_times_are_exact():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=500) + np.arange(500) / 1000
+def test_five_hundred_values_are_exact():
+    x = np.random.default_rng(0).normal(size=500) + np.arange(500) / 1000
     result = core.trend(x[:, None], method="exact")
-    assert result.pvalue == pytest.approx(result.pvalue_asymptotic, rel=0.1)
-    assert core.trend(np.arange(500)[:, None], method="exact").pvalue > 0
-    x = rng.normal(size=10)
+    assert result.pvalue == pytest.approx(stats.kendalltau(range(500), x, method="exact").pvalue)
+
+
+@pytest.mark.parametrize("n", [20, 170, 171, 500])
+def test_a_rising_series_has_two_orders_in_all_or_the_smallest_float(n):
+    expected = max(2 / math.factorial(n), np.finfo(float).tiny)
+    assert_allclose(core.trend(np.arange(n)[:, None], method="exact").pvalue, expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("n", [8, pytest.param(10, marks=pytest.mark.slow)])
+def test_up_to_ten_times_are_exact(n):
+    x = np.random.default_rng(0).normal(size=n)
     doubled = core.trend(np.column_stack([x, 2 * x]), method="exact")
-    assert doubled.pvalue == pytest.approx(stats.kendalltau(range(10), x, method="exact").pvalue)
+    assert doubled.pvalue == pytest.approx(stats.kendalltau(range(n), x, method="exact").pvalue)
 
 
 @given(seeds)

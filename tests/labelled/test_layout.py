@@ -54,10 +54,18 @@ def test_one_analysis_is_a_series_that_apply_stacks(pbc):
 
 
 def test_attrs_record_the_call(chicks):
-    attrs = chicks.ranktrend.growth(**CHICKS, test="sum", scores=np.sqrt, rng=None).attrs
+    attrs = chicks.ranktrend.growth(**CHICKS, test="sum", scores=np.sqrt).attrs
     assert [attrs[key] for key in ("analysis", "test", "scores")] == ["growth", "sum", "sqrt"]
-    again = chicks.ranktrend.growth(**CHICKS, test="sum", rng=attrs["rng"])
-    assert again.attrs["rng"] == attrs["rng"]
+
+
+@pytest.mark.parametrize("rng", [None, np.random.default_rng(0)])
+def test_the_recorded_seed_replays_a_run(pbc, rng):
+    long = pbc.groupby("id").filter(lambda visits: len(visits) > 10)
+    roles = {"time": "day", "subject": "id", "value": ["albumin", "ast"], "n_resamples": 999}
+    first, second = (long.ranktrend.trend(**roles, rng=rng) for _ in range(2))
+    assert not first["pvalue"].equals(second["pvalue"])
+    again = long.ranktrend.trend(**roles, rng=first.attrs["rng"])
+    pd.testing.assert_frame_equal(again, first, check_exact=True)
 
 
 def test_a_lone_group_keeps_a_row(chicks):
