@@ -120,3 +120,17 @@ def test_any_text_is_read_or_refused_in_our_words(texts):
     except ValueError as error:
         outcome = str(error)[:20]
     assert outcome in [(len(texts),), "value: in column 'x'"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["ND<5", "nd < 5", "ND (<5)", "BLQ<5", "BLQ<(5.0)", "<LOQ 5", "<LOD=5", "< LLOQ (5)", "＜５"],
+)
+def test_a_named_limit_is_a_limit(text):
+    assert vars(read([text])) == vars(read(["<5"]))
+
+
+@pytest.mark.parametrize("text", ["ND 5", "ND(5)", "<LOQ5", "LOD<5", "ND>5", "10²", "<LOQ -"])
+def test_a_doubtful_limit_is_refused(text):
+    with pytest.raises(ValueError, match="cannot read"):
+        read([text])

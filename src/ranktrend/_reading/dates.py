@@ -3,18 +3,18 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .messages import some
+from .messages import COLUMN, some
+from .vocabulary import MONTH_NAMES
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
 _MONTHS = {
     name: number
-    for number, month in enumerate(_MONTH_NAMES.split(), 1)
+    for number, month in enumerate(MONTH_NAMES, 1)
     for name in (month, month[:3], month[:4])
 }
 
@@ -44,7 +44,11 @@ _READINGS = {
     "months": _compile(r"(?P<year>\d{4})-(?P<month>\d\d)", rf"{_NAME}[- ]?(?P<year>\d{{4}})"),
 }
 _ISO_ONLY = {"ISO": _compile(_ISO)}
-_FIX = "Convert the column with pd.to_datetime(..., format=...)."
+_FIX = (
+    "Correct them, or give their format:\n"
+    f"{COLUMN} = pd.to_datetime({COLUMN}.astype('string'), format=...)"
+)
+_YEARS_OF_NANOSECONDS = range(1678, 2262)
 
 
 def looks_like_date(text: str) -> bool:
@@ -72,8 +76,25 @@ def parse_dates(texts: Sequence[str], partial: bool) -> "pd.Index[Any]":
     (dates,) = fitting.values()
     zoned = {date.tzinfo is not None for date in dates}
     if len(zoned) > 1:
-        raise ValueError(f"some dates have a time zone and others have none. {_FIX}")
-    return pd.Index(pd.to_datetime(dates, utc=zoned == {True}))
+        raise ValueError("some dates have a time zone and others have none. Give each its zone.")
+    _refuse_stray_years(dates)
+    if all(date.year in _YEARS_OF_NANOSECONDS for date in dates):
+        return pd.Index(pd.to_datetime(dates, utc=zoned == {True}))
+    if any(date.nanosecond for date in dates):
+        raise ValueError("nanoseconds can be held only from 1678 to 2261. Round to microseconds.")
+    # pandas 2 would insist on nanoseconds.
+    index = pd.DatetimeIndex(np.array([date.to_datetime64() for date in dates], "datetime64[us]"))
+    return index.tz_localize("UTC") if zoned == {True} else index
+
+
+def _refuse_stray_years(dates: list[pd.Timestamp]) -> None:
+    """A year such as 0213 or 9999 among modern ones is a typing error, or a code for unknown."""
+    for early, late in pairwise(sorted({date.year for date in dates})):
+        if late - early > 800:
+            raise ValueError(
+                f"the years jump from {early} to {late}. Correct the dates, or if they are right:\n"
+                f"{COLUMN} = {COLUMN}.to_numpy('datetime64[us]')"
+            )
 
 
 def _parse(text: str, patterns: list[re.Pattern[str]]) -> pd.Timestamp | None:
@@ -94,8 +115,6 @@ def _parse(text: str, patterns: list[re.Pattern[str]]) -> pd.Timestamp | None:
         moment = datetime(year, month, int(parts.get("day", 1)), hour, minute, second).isoformat()
         fraction = f".{parts['fraction']}" if "fraction" in parts else ""
         zone = parts.get("zone", "").replace("utc", "z").upper()
-        date = pd.Timestamp(moment + fraction + zone)
-        date.as_unit("ns")  # Years that no study has are typing errors.
+        return pd.Timestamp(moment + fraction + zone)
     except ValueError:
         return None
-    return date

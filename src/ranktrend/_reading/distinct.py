@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from ..core._batches import slices
 from ..core._measurements import Array
 from .messages import show
+from .storage import plain_column
 
 # A whole column at once would take several times the memory of its codes.
 _ROWS_AT_ONCE = 1 << 22
@@ -17,19 +19,47 @@ _ROWS_AT_ONCE = 1 << 22
 
 def distinct_values(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
     """Codes in the narrowest type, -1 for missing, and the values that occur."""
-    column = without_arrow_dictionary(column)
+    column = plain_column(column)
     codes = np.empty(len(column), np.int8)
     known = _factorize(column.iloc[:0])[1]
     for rows in slices(len(column), 1, _ROWS_AT_ONCE):
         own, labels = _factorize(column.iloc[rows])
         if len(known):
             both = pd.concat([pd.Series(part, dtype=part.dtype) for part in (known, labels)])
-            merged, labels = pd.factorize(both)
+            merged, labels = _hash(both)
             own = np.append(merged[len(known) :], -1)[own]
         known = labels
         codes = codes.astype(np.min_scalar_type(-len(known) - 1), copy=False)
         codes[rows] = own
+    if column.dtype == object and _has_zones(known) and any(map(_is_repeated_hour, column)):
+        # Python takes the two passes through the hour in which clocks go back for equal.
+        return distinct_values(pd.Series(map(in_utc, column), dtype=object, name=column.name))
     return codes, known
+
+
+def _has_zones(labels: pd.Index[Any]) -> bool:
+    if labels.inferred_type in ("string", "bytes"):
+        return False
+    return any(isinstance(label, datetime) and label.tzinfo for label in labels)
+
+
+def _is_repeated_hour(label: Any) -> bool:
+    return isinstance(label, datetime) and label.tzinfo is not None and bool(label.fold)
+
+
+def in_utc(label: Any) -> Any:
+    zoned = isinstance(label, datetime) and label.tzinfo is not None
+    return label.astimezone(timezone.utc) if zoned else label
+
+
+def _hash(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
+    dtype = column.dtype
+    python_strings = isinstance(dtype, pd.StringDtype) and dtype.storage == "python"
+    if column.dtype != object and not python_strings:
+        return pd.factorize(column)
+    # Given nothing but text, pandas compares it only up to the first NUL.
+    codes, labels = pd.factorize(np.append(column.to_numpy(object), np.array([None])))
+    return codes[:-1], pd.Index(labels, dtype=dtype, tupleize_cols=False)
 
 
 def _factorize(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
@@ -54,7 +84,7 @@ def _factorize(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
         codes, distinct = pd.factorize(column.iloc[starts])
         return codes.repeat(np.diff(starts, append=len(column))), distinct
     try:
-        return pd.factorize(column)
+        return _hash(column)
     except TypeError:
         raise ValueError(
             f"Column {show(column.name)} holds lists or other containers. "
@@ -67,15 +97,6 @@ def _run_starts(column: pd.Series[Any]) -> Array:
     starts = np.ones(len(texts), bool)
     starts[1:] = pd.array(texts[1:] != texts[:-1], "boolean").to_numpy(bool, na_value=True)
     return np.flatnonzero(starts)
-
-
-def without_arrow_dictionary(column: pd.Series[Any]) -> pd.Series[Any]:
-    """Arrow's dictionary type is a categorical."""
-    if not hasattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered"):
-        return column
-    import pyarrow
-
-    return pd.Series(pyarrow.array(column).to_pandas(), name=column.name)
 
 
 def compress(codes: Array, size: int) -> tuple[Array, Array]:

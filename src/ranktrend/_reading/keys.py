@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -12,7 +11,10 @@ import pandas as pd
 
 from ..core._measurements import Array
 from .distinct import compress, distinct_values
-from .messages import show, warn
+from .messages import column_code, show, warn
+from .text import TEXT_TYPES, fold
+from .text import as_text as as_text
+from .text import clean_text as clean_text
 
 _SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean")
 
@@ -43,15 +45,15 @@ def recode(codes: Array, meanings: pd.Index[Any], name: Any) -> Key:
 
 
 def read_key(column: pd.Series[Any], role: str) -> Key:
-    """Surrounding spaces make no new label, and a blank is no label."""
+    """What the eye cannot see makes no new label, and a blank is no label."""
     codes, distinct = distinct_values(column)
     categorical = isinstance(distinct, pd.CategoricalIndex)
     plain = pd.Index(np.asarray(distinct)) if categorical else distinct
     kind = pd.api.types.infer_dtype(plain) if plain.dtype.kind in "OU" else ""
-    if kind not in ("string", "mixed", "mixed-integer"):
+    if kind not in ("string", "bytes", "mixed", "mixed-integer"):
         return recode(codes, distinct, column.name)
     labels = plain.tolist()
-    if kind != "string" and not any(isinstance(label, str) for label in labels):
+    if kind != "string" and not any(isinstance(label, TEXT_TYPES) for label in labels):
         return recode(codes, distinct, column.name)
     texts = [as_text(label) for label in labels]
     _warn_of_suspects(texts, role, column.name)
@@ -64,23 +66,17 @@ def read_key(column: pd.Series[Any], role: str) -> Key:
     return recode(codes, distinct, column.name)
 
 
-def clean_text(text: str) -> str:
-    """Drop what the eye cannot see: surrounding spaces, and the way an accent is encoded."""
-    if text.isascii():
-        return text.strip()
-    return unicodedata.normalize("NFC", text).strip().strip("\ufeff\u200b").strip()
-
-
-def fold(text: str) -> str:
-    """One spelling for texts that differ only in case or in the width of their letters."""
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold()
-
-
-def as_text(label: Any) -> str:
-    """A label among text labels: 1, 1.0 and " 1" are one."""
-    if isinstance(label, str):
-        return clean_text(label)
-    return str(int(float(label)) if isinstance(label, float) and label.is_integer() else label)
+def with_clean_categories(column: pd.Series[Any]) -> pd.Series[Any]:
+    """Merge the ordered categories that look the same, and make a blank one missing."""
+    given = column.cat.categories.tolist()
+    cleaned = [clean_text(label) if isinstance(label, TEXT_TYPES) else label for label in given]
+    if cleaned == given and "" not in cleaned:
+        return column
+    kept = [label for label in dict.fromkeys(cleaned) if label != ""]
+    places = {label: place for place, label in enumerate(kept)}
+    codes = np.array([*(places.get(label, -1) for label in cleaned), -1])[column.cat.codes]
+    merged = pd.Categorical.from_codes(codes, pd.Index(kept), ordered=True)
+    return pd.Series(merged, name=column.name)
 
 
 def has_order(labels: pd.Index[Any]) -> bool:
@@ -94,10 +90,11 @@ def _warn_of_suspects(texts: list[str], role: str, name: Any) -> None:
     spellings = dict(zip(map(fold, texts), texts, strict=True))
     if len(spellings) < len(set(texts)):
         first = next(text for text in texts if spellings[fold(text)] != text)
+        column = column_code(name)
         warn(
             f"{role}: {show(first)} and {show(spellings[fold(first)])} in column {show(name)} "
-            "differ only in case or width and are kept apart. To merge them, apply "
-            ".str.normalize('NFKC').str.upper() to the column."
+            "differ only in case or width and are kept apart. To merge them:\n"
+            f"{column} = {column}.astype('string').str.normalize('NFKC').str.upper()"
         )
     summaries = [spellings[word] for word in _SUMMARY_WORDS if word in spellings]
     if summaries and role in ("group", "subject"):

@@ -8,6 +8,12 @@ from typing import Any
 
 import numpy as np
 
+# Stands in a message for the code that selects the column, until `about` knows its name.
+COLUMN = "\0column\0"
+ORDERING = f"{COLUMN} = pd.Categorical({COLUMN}, categories=[...], ordered=True)"
+# Marks, in its attrs, a column that was taken from the index.
+FROM_INDEX = "ranktrend_from_index"
+
 
 class RankTrendWarning(UserWarning):
     """Something about the data or the result deserves a look."""
@@ -42,9 +48,32 @@ def some(values: Iterable[Any], most: int = 3) -> str:
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
 
 
+def literal(value: Any) -> str:
+    """A label as code."""
+    plain = value.item() if isinstance(value, np.number | np.character | np.bool_) else value
+    return ("pd." if type(plain).__module__.startswith("pandas.") else "") + repr(plain)
+
+
+def column_code(name: Any) -> str:
+    return f"df[{literal(name)}]"
+
+
 def way_to_order(name: Any) -> str:
-    column = f"df[{show(name)}]"
-    return f"{column} = pd.Categorical({column}, categories=[...], ordered=True)"
+    return ORDERING.replace(COLUMN, column_code(name))
+
+
+@contextmanager
+def about(role: str, column: Any) -> Iterator[None]:
+    """Name the role and the column in any error, and in the code that it offers."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        message = str(error)
+        if column.attrs.get(FROM_INDEX):
+            step = f"df = df.reset_index({literal(column.name)}); "
+            message = message.replace(f"\n{COLUMN}", f"\n{step}{COLUMN}")
+        message = message.replace(COLUMN, column_code(column.name))
+        raise ValueError(f"{role}: in column {show(column.name)}, {message}") from None
 
 
 class Complaints:

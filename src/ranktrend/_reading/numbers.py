@@ -2,14 +2,35 @@
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 
 import numpy as np
 
 from ..core._measurements import Array, Measurements
-from .messages import some
+from .messages import COLUMN, some
+from .text import tidy
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", ".", "-", "—"}
-_SAME_MEANING = str.maketrans({"−": "-", "–": "-", "’": "'", "≤": "<=", "≥": ">="})
+
+# What laboratories write for a result beyond their limits.
+BELOW = (
+    r"n\.?d\.?|b(?:l?lo?q|ql|dl|lo?d)|(?:not |non-?|un)detect(?:ed|able|s?)"
+    r"|below (?:lod|l?loq|detection(?: limit)?)"
+)
+ABOVE = r"a(?:u?lo?q|ql)|tntc|above u?loq"
+_LIMIT = r"l?lo[dq]|uloq|m?[dr]l|[pl]ql|ql"
+# "ND<5" and "<LOQ (5)" state their limit. The 5 of "ND 5" could be anything.
+_NAMED_LIMITS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"(?:{BELOW})[ ,:]*(<=?) ?\(?([^()]+)\)?",
+        rf"(?:{BELOW}) ?\((<=?)([^()]+)\)",
+        rf"(?:{ABOVE})[ ,:]*(>=?) ?\(?([^()]+)\)?",
+        rf"(?:{ABOVE}) ?\((>=?)([^()]+)\)",
+        rf"([<>]=?) ?(?:{_LIMIT})(?: ?[=:] ?| )([^()]+)",
+        rf"([<>]=?) ?(?:{_LIMIT}) ?\(([^()]+)\)",
+    )
+]
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -31,21 +52,44 @@ class NotNumbersError(ValueError):
         self.positions = positions
 
 
-def tidy(text: str) -> str:
-    return " ".join(text.translate(_SAME_MEANING).split()).lower()
-
-
-def is_missing(text: str) -> bool:
+def is_missing(text: str | bytes) -> bool:
     return tidy(text) in _MISSING
 
 
-def is_number(text: str) -> bool:
-    return any(grammar.fullmatch(tidy(text)) for grammar in _TO_PYTHON)
+def is_number(text: str | bytes) -> bool:
+    return any(grammar.fullmatch(_without_names(tidy(text))) for grammar in _TO_PYTHON)
 
 
-def parse_numbers(texts: Sequence[str], partial: bool) -> Measurements:
-    """Read the distinct texts of a column. A `partial` column must use decimal points."""
-    tidied = [tidy(text) for text in texts]
+def _without_names(text: str) -> str:
+    if "<" not in text and ">" not in text:
+        return text
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in _NAMED_LIMITS)), None)
+    return text if match is None else match[1] + match[2].strip()
+
+
+def parse_numbers(
+    texts: Sequence[str | bytes], partial: bool
+) -> tuple[Measurements, dict[int, Decimal]]:
+    """Read the distinct texts of a column. A `partial` column must use decimal points.
+
+    Also return, by place, the numbers that are too large for a float to hold every digit.
+    """
+    tidied = [_without_names(tidy(text)) for text in texts]
+    grammar, numbers = _choose_convention(texts, tidied, partial)
+    sizes = np.minimum(np.abs(numbers.low), np.abs(numbers.high))
+    large = {}
+    for place in np.flatnonzero(sizes >= 2**53 - 1).tolist():
+        match = grammar.fullmatch(tidied[place])
+        assert match is not None
+        # Decimal has a limit on exponents, and floats have long been infinite by then.
+        digits = re.sub(r"e\+?0*[1-9]\d{5,}", "e99999", match["number"])
+        large[place] = Decimal(digits.translate(_TO_PYTHON[grammar]))
+    return numbers, large
+
+
+def _choose_convention(
+    texts: Sequence[str | bytes], tidied: list[str], partial: bool
+) -> tuple[re.Pattern[str], Measurements]:
     given = np.array([text not in _MISSING for text in tidied], bool)
     point, comma = (_parse(tidied, grammar) for grammar in (_POINT, _COMMA))
     not_point, not_comma = given & ~point.present, given & ~comma.present
@@ -55,6 +99,12 @@ def parse_numbers(texts: Sequence[str], partial: bool) -> Measurements:
     def examples(chosen: Array) -> str:
         return some(texts[place] for place in np.flatnonzero(chosen).tolist())
 
+    storage = "'string'" if any(isinstance(text, bytes) for text in texts) else "object"
+
+    def rewriting(old: str, new: str) -> str:
+        # Unlike .str.replace, this keeps the cells that are numbers already.
+        return f"\n{COLUMN} = {COLUMN}.astype({storage}).replace(r'{old}', r'{new}', regex=True)"
+
     has_comma = np.array(["," in text for text in tidied], bool)
     if partial:
         other_style = has_comma | not_point
@@ -63,22 +113,24 @@ def parse_numbers(texts: Sequence[str], partial: bool) -> Measurements:
                 f"on dask, text is read only with decimal points, not {examples(other_style)}. "
                 "Convert it when reading, with read_csv(..., decimal=, thousands=)."
             )
-        return point
+        return _POINT, point
     if not_point.any() and not_comma.any():
         raise ValueError(
             f"decimal points ({examples(not_comma)}) are mixed with decimal commas "
-            f"({examples(not_point)}). Rewrite one kind with .str.replace."
+            f"({examples(not_point)}). If every comma is a decimal sign:{rewriting(',', '.')}"
         )
     if not_point.any():
-        return comma
+        return _COMMA, comma
     twofold = given & ((point.low != comma.low) | (point.high != comma.high))
     if not not_comma.any() and (has_comma.any() or _order_differs(point, comma)):
         raise ValueError(
-            f"{examples(twofold)} is ambiguous: the mark may be a decimal sign or a thousands "
-            "separator. Say which with read_csv(..., decimal=, thousands=), or rewrite it with "
-            ".str.replace."
+            f"{examples(twofold)} is ambiguous. Read the file with decimal= and thousands=. Or, "
+            "if the mark separates thousands:"
+            + rewriting("[.,]", "")
+            + "\nIf it is a decimal sign, a fourth decimal settles it:"
+            + rewriting(r"[.,](\d{3})", r".\g<1>0")
         )
-    return point
+    return _POINT, point
 
 
 def _parse(texts: list[str], grammar: re.Pattern[str]) -> Measurements:
@@ -99,5 +151,5 @@ def _parse(texts: list[str], grammar: re.Pattern[str]) -> Measurements:
 def _order_differs(point: Measurements, comma: Measurements) -> bool:
     """Whether 1.234 beside 950 leaves in doubt which is larger."""
     exact = point.low == point.high
-    order = np.argsort(comma.low[exact])
-    return bool((np.diff(point.low[exact][order]) < 0).any())
+    ordered = point.low[exact][np.argsort(comma.low[exact])]
+    return bool((ordered[1:] < ordered[:-1]).any())

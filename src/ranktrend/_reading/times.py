@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import date, timedelta
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,15 @@ import pandas as pd
 
 from ..core._measurements import Array
 from .dates import looks_like_date, parse_dates
-from .distinct import distinct_values
-from .keys import Key, is_ordered, recode
-from .messages import show, some, warn, way_to_order
-from .numbers import NotNumbersError, is_missing, tidy
-from .values import NUMBER_TYPES, read_distinct
+from .digits import is_one_number, may_wrap_around
+from .distinct import distinct_values, in_utc
+from .keys import Key, is_ordered, recode, with_clean_categories
+from .messages import COLUMN, ORDERING, about, some
+from .numbers import NotNumbersError, is_missing
+from .spacing import warn_of_dates_as_numbers as warn_of_dates_as_numbers
+from .storage import plain_column
+from .text import TEXT_TYPES, tidy
+from .values import NUMBER_TYPES, read_with_digits, refuse_rounded_ties
 from .visits import parse_visits
 
 
@@ -27,41 +32,30 @@ class Times(NamedTuple):
 
 def read_times(column: pd.Series[Any], partial: bool) -> Times:
     """Read one column. `partial` says that this is only a part of it, as on dask."""
-    codes, distinct = distinct_values(column)
-    try:
-        key = recode(codes, _meanings(distinct, column.name, partial), column.name)
+    plain = plain_column(column)
+    codes, distinct = distinct_values(with_clean_categories(plain) if is_ordered(plain) else plain)
+    with about("time", column):
+        key = recode(*_meanings(codes, distinct, partial), column.name)
         return Times(key, _positions(key.labels))
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"time: in column {show(column.name)}, {error}") from None
 
 
-def warn_of_dates_as_numbers(labels: pd.Index[Any]) -> None:
-    """Numbers such as 20131226 are in the right order, but not the right distance apart."""
-    if labels.dtype.kind not in "iuf" or not len(labels) or not 19e6 < labels[0] < 21e6:
-        return
-    digits = [f"{label:.0f}" for label in labels]
-    if pd.to_datetime(digits, format="%Y%m%d", errors="coerce").notna().all():
-        warn(
-            f"time: {some(labels)} in column {show(labels.name)} look like dates, but slopes take "
-            "them as numbers. Convert the column with pd.to_datetime(..., format='%Y%m%d')."
-        )
-
-
-def _meanings(distinct: pd.Index[Any], name: Any, partial: bool) -> Any:
+def _meanings(codes: Array, distinct: pd.Index[Any], partial: bool) -> tuple[Array, Any]:
+    """The codes, without those of blanks, and the time that each stands for."""
     native = isinstance(distinct.dtype, np.dtype) and distinct.dtype.kind in "biuf"
     indexed = isinstance(distinct, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
     if native or indexed or is_ordered(distinct):
-        return distinct
+        return codes, distinct
     labels = distinct.tolist()
-    given = np.array([not (isinstance(x, str) and is_missing(x)) for x in labels], bool)
-    meanings = _read_labels([labels[place] for place in np.flatnonzero(given)], name, partial)
-    if given.all():
-        return meanings
-    places = np.where(given, np.cumsum(given) - 1, -1)
-    return pd.Index(pd.Series(meanings).reindex(places))
+    given = np.array([not (isinstance(x, TEXT_TYPES) and is_missing(x)) for x in labels], bool)
+    if not given.all():
+        places = np.where(given, np.cumsum(given) - 1, -1)
+        codes = np.append(places, -1).astype(codes.dtype)[codes]
+        labels = [labels[place] for place in np.flatnonzero(given)]
+    in_row_order = bool(len(codes) and codes[0] == 0 and codes[-1] == len(labels) - 1)
+    return codes, _read_labels(labels, partial, in_row_order)
 
 
-def _read_labels(labels: list[Any], name: Any, partial: bool) -> Any:
+def _read_labels(labels: list[Any], partial: bool, in_row_order: bool) -> Any:
     """An index of the times that the labels stand for."""
 
     def all_are(*kinds: Any) -> bool:
@@ -70,39 +64,69 @@ def _read_labels(labels: list[Any], name: Any, partial: bool) -> Any:
     if all_are(timedelta, np.timedelta64) and labels:
         return pd.Index(pd.to_timedelta(labels))
     if all_are(int, np.integer):
-        return pd.Index(labels, dtype=np.int64)
+        return _integers([int(label) for label in labels])
     if all_are(pd.Period):
         return pd.Index(labels)
     if all(hasattr(label, "calendar") for label in labels):
         return pd.Index(labels, dtype=object)
 
-    texts = [tidy(str(label)) for label in labels]
-    if all_are(*NUMBER_TYPES, str):
+    texts = [tidy(x if isinstance(x, bytes) else str(in_utc(x))) for x in labels]
+    if all_are(*NUMBER_TYPES, *TEXT_TYPES):
         try:
-            return _read_numbers(labels, partial)
+            numbers = _read_numbers(labels, partial)
         except NotNumbersError:
             pass
+        else:
+            _refuse_false_numbers(labels, texts, in_row_order)
+            return numbers
     if any(map(looks_like_date, texts)) or all_are(date, np.datetime64):
         return parse_dates(texts, partial)
-    visits = parse_visits(texts) if all_are(str) else None
+    visits = parse_visits(texts, in_row_order) if all_are(*TEXT_TYPES) else None
     if visits is None:
         raise ValueError(
             f"cannot order the labels {some(labels)}. Use a numeric or date column, "
-            f"or give the order:\n{way_to_order(name)}"
+            f"or give the order:\n{ORDERING}"
         )
     if partial:
         raise ValueError(
             f"on dask, labels such as {some(labels)} are not read. "
             "Use a numeric or date column, or an ordered categorical with known categories."
         )
-    return _whole_if_possible(np.array(visits))
+    return _read_numbers(list(visits), partial)
 
 
 def _read_numbers(labels: list[Any], partial: bool) -> pd.Index[Any]:
-    numbers = read_distinct(labels, partial)
+    numbers, large = read_with_digits(labels, partial)
     if numbers.censored.any():
         raise NotNumbersError(np.flatnonzero(numbers.censored).tolist())
+    if large and np.isfinite(numbers.low).all():
+        exact = [large.get(place, Decimal(x)) for place, x in enumerate(numbers.low.tolist())]
+        if all(number == int(number) for number in exact):
+            return _integers([int(number) for number in exact])
+    refuse_rounded_ties(large)
     return _whole_if_possible(numbers.low)
+
+
+def _refuse_false_numbers(labels: list[Any], texts: list[str], in_row_order: bool) -> None:
+    if not any(isinstance(label, TEXT_TYPES) for label in labels):
+        return
+    digits = [text.replace(",", ".") for text in texts]
+    if not is_one_number(digits) or may_wrap_around(digits, "", in_row_order):
+        raise ValueError(
+            f"cannot order the labels {some(labels)}, which may be parts of dates or clock times. "
+            f"Use full dates, or give the order:\n{ORDERING}\nIf they are plain numbers:\n"
+            f"{COLUMN} = pd.to_numeric({COLUMN}.astype('string').str.replace(',', '.'))"
+        )
+
+
+def _integers(numbers: list[int]) -> pd.Index[Any]:
+    least, most = min(numbers, default=0), max(numbers, default=0)
+    for dtype in (np.int64, np.uint64):
+        if np.iinfo(dtype).min <= least and most <= np.iinfo(dtype).max:
+            return pd.Index(np.array(numbers, dtype))
+    exact = [Decimal(number) for number in numbers]
+    refuse_rounded_ties(dict(enumerate(exact)))
+    return pd.Index([float(number) for number in exact])
 
 
 def _whole_if_possible(numbers: Array) -> pd.Index[Any]:
@@ -114,7 +138,13 @@ def _positions(labels: pd.Index[Any]) -> Array:
     if isinstance(labels, pd.CategoricalIndex):
         return np.asarray(labels.codes, np.int64)
     if isinstance(labels, pd.PeriodIndex):
-        labels = labels.to_timestamp()
+        periods = labels
+        try:
+            labels = periods.to_timestamp()
+        except pd.errors.OutOfBoundsDatetime:
+            # pandas 2 would insist on nanoseconds.
+            starts = [period.asfreq("us", "start").ordinal for period in periods]
+            return np.array(starts, np.int64).view("datetime64[us]")
     if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
         labels = labels.tz_convert(None)
     if labels.dtype == object:

@@ -11,21 +11,24 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array, Measurements, to_floats
-from .distinct import distinct_values, without_arrow_dictionary
-from .keys import Key, is_ordered
-from .messages import show, some, way_to_order
+from .distinct import distinct_values
+from .keys import Key, is_ordered, with_clean_categories
+from .messages import COLUMN, about, some
 from .numbers import NotNumbersError, is_number, parse_numbers
+from .storage import plain_column
+from .text import as_text
+from .words import explain_words
 
 NUMBER_TYPES = (Real, Decimal, np.bool_)
 
 
 def read_values(column: pd.Series[Any], partial: bool, variable: Key | None = None) -> Measurements:
     """Read one column. `partial` says that this is only a part of it, as on dask."""
-    column = without_arrow_dictionary(column)
-    if is_ordered(column):
-        grades = column.cat.codes.to_numpy()
-        return Measurements(np.where(grades < 0, np.nan, grades))
-    try:
+    with about("value", column):
+        column = plain_column(column)
+        if is_ordered(column):
+            grades = with_clean_categories(column).cat.codes.to_numpy()
+            return Measurements(np.where(grades < 0, np.nan, grades))
         if column.dtype.kind in "biuf":
             return Measurements(_numbers(column))
         codes, distinct = distinct_values(column)
@@ -33,30 +36,61 @@ def read_values(column: pd.Series[Any], partial: bool, variable: Key | None = No
         try:
             meanings = read_distinct(labels, partial)
         except NotNumbersError as error:
-            raise ValueError(_words(labels, error.positions, codes, variable, column)) from None
-    except ValueError as error:
-        raise ValueError(f"value: in column {show(column.name)}, {error}") from None
+            raise ValueError(explain_words(labels, error.positions, codes, variable)) from None
     return meanings.as_floats().map(lambda bound: np.append(bound, np.nan)[codes])
 
 
 def read_distinct(labels: list[Any], partial: bool) -> Measurements:
     """Read a mix of numbers and text, such as a spreadsheet's column."""
-    numeric = np.array([isinstance(label, NUMBER_TYPES) for label in labels], bool)
-    texts = ["" if done else str(label) for label, done in zip(labels, numeric, strict=True)]
-    meanings = parse_numbers(texts, partial)
-    numbers = [float(labels[place]) for place in np.flatnonzero(numeric)]
-    meanings.low[numeric] = meanings.high[numeric] = numbers
+    meanings, large = read_with_digits(labels, partial)
+    refuse_rounded_ties(large)
     return meanings
+
+
+def read_with_digits(labels: list[Any], partial: bool) -> tuple[Measurements, dict[int, Decimal]]:
+    """Also return, by place, the numbers that are too large for a float to hold every digit."""
+    numeric = [isinstance(x, NUMBER_TYPES) and not isinstance(x, np.timedelta64) for x in labels]
+    texts = [
+        "" if done else label if isinstance(label, bytes) else str(label)
+        for label, done in zip(labels, numeric, strict=True)
+    ]
+    meanings, large = parse_numbers(texts, partial)
+    for place in np.flatnonzero(numeric).tolist():
+        number = labels[place]
+        if isinstance(number, int | np.integer) and abs(int(number)) >= 2**53:
+            number = Decimal(int(number))
+        meanings.low[place] = meanings.high[place] = rounded = float(number)
+        if abs(rounded) >= 2**53:
+            large[place] = number if isinstance(number, Decimal) else Decimal(rounded)
+    return meanings, large
+
+
+def refuse_rounded_ties(large: dict[int, Decimal]) -> None:
+    numbers = set(large.values())
+    if len({float(number) for number in numbers}) < len(numbers):
+        least = min(numbers, key=abs)
+        way = f":\n{COLUMN} = {COLUMN}.map(lambda x: int(x) - {least:f}, na_action='ignore')"
+        raise ValueError(
+            "integers beyond 2**53 would be tied by rounding. Subtract a constant first"
+            + (way if least.adjusted() < 50 and least.is_finite() else ".")
+        )
 
 
 def could_be_values(column: pd.Series[Any]) -> bool:
     """Whether a column might be the measurements, were `value` left out."""
-    column = without_arrow_dictionary(column)
+    column = plain_column(column)
     if is_ordered(column) or column.dtype.kind in "biuf":
         return True
     if column.dtype.kind in "mMc":
         return False
-    return any(is_number(text) for text in column.dropna().astype(str).unique())
+    return any(is_number(as_text(label)) for label in _hashable(column.dropna()).unique())
+
+
+def _hashable(column: pd.Series[Any]) -> pd.Series[Any]:
+    """Lists cannot be hashed, and astype(str) would mangle bytes."""
+    if column.dtype != object or pd.api.types.infer_dtype(column) in ("string", "bytes"):
+        return column
+    return column.map(as_text)
 
 
 def check_one_scale(columns: Sequence[Any]) -> None:
@@ -84,19 +118,3 @@ def _numbers(column: pd.Series[Any]) -> Array:
     if column.dtype.kind in "iu":
         to_floats(column.dropna().to_numpy(f"{column.dtype.kind}8"))
     return column.to_numpy(float, na_value=np.nan)
-
-
-def _words(
-    labels: list[Any], bad: list[int], codes: Array, variable: Key | None, column: pd.Series[Any]
-) -> str:
-    where = ""
-    if variable is not None:
-        holders = np.unique(variable.codes[np.isin(codes, bad)])
-        where = (
-            f" of {show(variable.labels.name)} {some(variable.labels[holders[holders >= 0]], 10)}"
-        )
-    return (
-        f"cannot read {some((labels[place] for place in bad), 5)}{where} as numbers. Leave those "
-        "rows out, replace the words by a limit such as '<5' or by NaN, or give their order:\n"
-        + way_to_order(column.name)
-    )

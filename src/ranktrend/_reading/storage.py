@@ -1,0 +1,48 @@
+"""Columns in storage that pandas holds but cannot compute on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_AWKWARD_ARROW_TYPES = (
+    *("dictionary", "string_view", "halffloat"),
+    *("binary", "large_binary", "fixed_size_binary"),
+)
+
+
+def plain_column(column: pd.Series[Any]) -> pd.Series[Any]:
+    """The same values in a dtype that can be hashed, sorted and indexed."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.ArrowDtype):
+        return _from_arrow(column)
+    if not isinstance(dtype, np.dtype):
+        return column
+    if dtype.kind in "SUT":
+        return column.astype(object)
+    if dtype.kind == "f" and dtype.itemsize == 2:
+        dtype = np.dtype(np.float32)
+    elif dtype.isnative:
+        return column
+    native = np.asarray(column.values).astype(dtype.newbyteorder("="))
+    return pd.Series(native, column.index, name=column.name)
+
+
+def _from_arrow(column: pd.Series[Any]) -> pd.Series[Any]:
+    import pyarrow
+
+    dtype: Any = column.dtype
+    kind = str(dtype.pyarrow_dtype)
+    if not kind.startswith(_AWKWARD_ARROW_TYPES):
+        return column
+    values = pyarrow.array(column.array)
+    if kind.startswith("dictionary"):
+        # Arrow's dictionary type is a categorical.
+        return pd.Series(values.to_pandas().array, column.index, name=column.name)
+    if kind == "string_view":
+        texts = pd.arrays.ArrowExtensionArray(values.cast(pyarrow.large_string()))
+        return pd.Series(texts, column.index, name=column.name)
+    plain = np.asarray(values.to_numpy(zero_copy_only=False))
+    return plain_column(pd.Series(plain, column.index, plain.dtype, column.name))

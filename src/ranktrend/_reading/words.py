@@ -1,0 +1,53 @@
+"""What to do about words among the measurements."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..core._measurements import Array
+from .keys import Key
+from .messages import COLUMN, ORDERING, show, some
+from .numbers import ABOVE, BELOW, is_number
+from .text import TEXT_TYPES, tidy
+
+_SIDES = {"<": re.compile(rf"{BELOW}|< ?[a-z.]+"), ">": re.compile(rf"{ABOVE}|> ?[a-z.]+")}
+
+
+def explain_words(labels: list[Any], bad: list[int], codes: Array, variable: Key | None) -> str:
+    """`bad` are the places of the labels that are no numbers, and `codes` each row's place."""
+    words = [labels[place] for place in bad]
+    texts = [word for word in words if isinstance(word, TEXT_TYPES)]
+    others = np.setdiff1d(np.arange(len(labels)), bad).tolist()
+    numbers = [p for p in others if not isinstance(labels[p], TEXT_TYPES) or is_number(labels[p])]
+    where, ways = "", []
+    if variable is not None:
+        holders = np.unique(variable.codes[np.isin(codes, bad) & (variable.codes >= 0)])
+        where = f" of {show(variable.labels.name)} {some(variable.labels[holders], 10)}"
+        wordy = np.setdiff1d(holders, variable.codes[np.isin(codes, numbers)])
+        if len(wordy) and numbers:
+            ways.append(f"Analyse {some(variable.labels[wordy], 10)} apart: it has no numbers.")
+    limits = {
+        word: f"{side}LIMIT"
+        for word in texts[:100]
+        for side, pattern in _SIDES.items()
+        if pattern.fullmatch(tidy(word))
+    }
+    if not texts:
+        ways.append("Name a column of real numbers.")
+    elif limits:
+        ways.append(
+            "Keep results beyond a limit, since a test without them is biased. Put in the LIMIT, "
+            "or None only where the word means that nothing was measured:\n"
+            f"{COLUMN} = {COLUMN}.astype(object).replace({limits})"
+        )
+    elif numbers:
+        ways.append(
+            "Write each as a number without a unit, as a limit such as '<5', or as None only "
+            "where nothing was measured."
+        )
+    else:
+        ways.append(f"Write numbers without units. For grades, give the order:\n{ORDERING}")
+    return f"cannot read {some(words, 5)}{where} as numbers. " + " ".join(ways)

@@ -1,0 +1,219 @@
+"""The code in each error and warning is taken from the message, run, and gives the right result."""
+
+import io
+import re
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from ranktrend import RankTrendWarning
+
+
+def analyse(table, **roles):
+    return table.ranktrend.trend_by_variable(**roles)
+
+
+def advice(table, **roles):
+    with pytest.raises((ValueError, RankTrendWarning)) as caught:
+        analyse(table, **roles)
+    return str(caught.value)
+
+
+def follow(table, fill=(), after="", **roles):
+    """Run the first line of code that comes `after` these words, with its blanks filled in."""
+    message = advice(table, **roles)
+    code = re.search(r"^(df|x = ).*", message[message.index(after) :], re.MULTILINE)[0]
+    for blank, filling in dict(fill).items():
+        assert blank in code
+        code = code.replace(blank, filling)
+    names = {"df": table.copy(), "pd": pd}
+    exec(code, names)
+    return names["df"]
+
+
+def series(times, values=None):
+    return pd.DataFrame({"time": times, "x": range(len(times)) if values is None else values})
+
+
+def as_bytes(texts):
+    return pd.Series([text.encode() for text in texts], dtype=object)
+
+
+STORES = pytest.mark.parametrize("store", [list, as_bytes, pd.Categorical])
+
+
+@STORES
+@pytest.mark.parametrize("indexed", [False, True])
+@pytest.mark.parametrize(
+    "labels", [["12:00 PM", "1:00 PM", "2:00 PM"], ["30.12", "31.12", "01.01"], ["z", "y", "x"]]
+)
+def test_giving_the_order_of_times(labels, indexed, store):
+    table = series(store(labels))
+    order = repr(table["time"].tolist())
+    table = follow(table.set_index("time") if indexed else table, {"[...]": order})
+    assert analyse(table)["score"].item() == 3
+
+
+@STORES
+def test_saying_that_times_are_plain_numbers(store):
+    table = follow(series(store(["1,10", "1,9", "2"]), [11, 19, 20]), after="plain numbers")
+    assert analyse(table)["slope"].item() == pytest.approx(10)
+
+
+@STORES
+def test_giving_the_format_of_dates(store):
+    table = follow(series(store(["01/02/2024", "03/02/2024"])), {"...": "'%d/%m/%Y'"})
+    assert analyse(table)["slope"].item() == 0.5
+
+
+@pytest.mark.parametrize("write", [date.isoformat, lambda day: day])
+def test_confirming_years_far_apart(write):
+    days = [date(213, 1, 1), date(2013, 1, 1)]
+    table = follow(series([write(day) for day in days], [day.toordinal() for day in days]))
+    assert analyse(table)["slope"].item() == pytest.approx(1)
+
+
+DAYS = [datetime(2019, 12, 30) + timedelta(7 * n) for n in range(3)]
+MONTHS = [datetime(2019, 11, 1), datetime(2019, 12, 1), datetime(2020, 1, 1)]
+HOURS = [datetime(2019, 12, 31, 22) + timedelta(hours=n) for n in range(3)]
+
+
+@pytest.mark.parametrize("store", [str, float, str.encode])
+@pytest.mark.parametrize(
+    ("form", "style", "dates"),
+    [
+        ("YYYYMMDD", "%Y%m%d", DAYS),
+        ("YYYYDDD", "%Y%j", DAYS),
+        ("YYYYWW", "%G%V", [day - timedelta(7) for day in DAYS]),
+        ("YYMMDD", "%y%m%d", [datetime(2045, 12, 30) + timedelta(7 * n) for n in range(3)]),
+        ("YYYYMM", "%Y%m", MONTHS),
+        ("YYYY.MM", "%Y.%m", MONTHS),
+        ("YYYYMMDDhh", "%Y%m%d%H", HOURS),
+        ("YYYYMMDDhhmm", "%Y%m%d%H%M", HOURS),
+        ("YYYYMMDDhhmmss", "%Y%m%d%H%M%S", HOURS),
+        ("YYYYMMDD.fraction", "%Y%m%d.5", DAYS),
+        ("DDMMYYYY", "%d%m%Y", [datetime(2020, 1, day) for day in (1, 2, 3)]),
+        ("MMDDYYYY", "%m%d%Y", [datetime(2020, 1, day) for day in (1, 2, 3)]),
+    ],
+)
+def test_unpacking_dates(form, style, dates, store):
+    days = [(moment - dates[0]) / timedelta(1) for moment in dates]
+    table = series([*(store(moment.strftime(style)) for moment in dates), None], [*days, None])
+    assert analyse(follow(table, after=f"{form}:"))["slope"].item() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("times", [[20193, 20194, 20201], [2019.3, 2019.4, 2020.1]])
+def test_unpacking_quarters(times):
+    assert analyse(follow(series(times)))["slope"].item() == pytest.approx(4)
+
+
+def test_giving_categories_their_times():
+    labels, months = ["Baseline", 1, 3, 6, 12], [0, 1, 3, 6, 12]
+    table = series(pd.Categorical(labels, labels, ordered=True), months)
+    assert analyse(follow(table, {"[...]": str(months)}))["slope"].item() == 1
+
+
+@STORES
+@pytest.mark.parametrize("word", ["ND", "n.d.", "BLQ", "<LOQ", "Not detected"])
+def test_non_detects_are_kept(word, store):
+    table = series(range(4), store([word, word, "6", "7"]))
+    assert not re.search("leave|drop", advice(table), re.IGNORECASE)
+    assert analyse(follow(table, {"LIMIT": "5"}))["score"].item() == 5
+
+
+def test_results_above_a_limit_are_kept():
+    table = follow(series(range(3), ["1", 2, "TNTC"]), {"LIMIT": "300"})
+    assert analyse(table)["score"].item() == 3
+
+
+@STORES
+def test_giving_the_order_of_grades(store):
+    table = series(range(3), store(["none", "mild", "bad"]))
+    table = follow(table, {"[...]": repr(table["x"].tolist())}, value="x")
+    assert analyse(table)["score"].item() == 3
+
+
+@pytest.mark.parametrize("store", [as_bytes, pd.Categorical, lambda texts: [texts[0], 12.0]])
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize(("meaning", "number"), [("separates thousands", 1234), ("sign", 1.234)])
+def test_saying_what_a_mark_means(mark, meaning, number, store):
+    values = store([f"1{mark}234", "12"])
+    if mark == "." and isinstance(values, list):
+        values[1] = "12"
+    table = follow(series([0, 1], values), after=meaning)
+    assert analyse(table)["slope"].item() == pytest.approx(12 - number)
+
+
+def test_mending_mixed_marks():
+    assert analyse(follow(series(range(3), ["1.5", "2,5", 3.5])))["slope"].item() == 1
+
+
+@pytest.mark.parametrize("write", [int, str])
+@pytest.mark.parametrize("name", ["time", "x"])
+def test_subtracting_a_constant(name, write):
+    large = pd.Series([*(write(2**70 + n) for n in range(3)), None], dtype=object)
+    table = series([0, 1, 2, None], [0, 1, 2, None]).assign(**{name: large})
+    assert analyse(follow(table))["slope"].item() == 1
+
+
+@pytest.mark.parametrize(
+    "labels", [["a", "A", 7, 7], ["a", "Ａ", "7", "7"], [b"a", b"A", b"7", b"7"]]
+)
+def test_merging_labels(labels):
+    table = follow(series([1, 2, 1, 2]).assign(id=labels), subject="id")
+    assert analyse(table, subject="id")["n_times"].tolist() == [2, 2]
+
+
+@pytest.mark.parametrize("ids", ["column", "index", "none"])
+@pytest.mark.parametrize(
+    "days",
+    [
+        ["0", "7", "14"],
+        [0, 7, 14],
+        ["Day 0", "Day 7", "Day 14"],
+        pd.date_range("2020", periods=3, freq="7D"),
+    ],
+)
+def test_melting_a_sheet(days, ids):
+    sheet = pd.DataFrame([[0, 7, 14], [0, 14, 28]], columns=days)
+    if ids != "none":
+        sheet = sheet.assign(subject=["a", "b"])
+    table = follow(sheet.set_index("subject") if ids == "index" else sheet)
+    assert analyse(table, subject="subject")["slope"].tolist() == [1, 2]
+
+
+def test_a_sheet_is_told_to_melt_and_nothing_else():
+    message = advice(pd.DataFrame({"id": [1], "0": [1], "7": [2]}), time="day", value="volume")
+    assert "var_name='day'" in message
+    assert "value_name='volume'" in message
+    assert "Set `" not in message
+
+
+@pytest.mark.parametrize("names", [["year", "1", "2"], ["year", "wt1", "wt2"]])
+def test_a_table_with_times_is_not_told_to_melt(names):
+    assert "Did you mean 'year'?" in advice(pd.DataFrame([[1, 2, 3]], columns=names))
+
+
+def test_only_likely_names_are_suggested():
+    grid = xr.DataArray(np.zeros((2, 2, 2)), dims=["year", "latitude", "longitude"])
+    assert "Did you mean 'year'?" in advice(grid)
+    assert "Did you mean" not in advice(grid.rename(year="n"))
+    assert "Did you mean 'latitude'?" in advice(grid, time="year", variable="latitde")
+
+
+def test_naming_the_index():
+    table = pd.DataFrame({"x": [1, 2, 3]}, pd.date_range("2020", periods=3))
+    assert analyse(follow(table))["slope"].item() == 1
+    assert "rename_axis" not in advice(table.assign(time=[1, 2, 3]), value="y")
+
+
+@pytest.mark.parametrize(
+    "text", ["time;x\n1;2\n2;4", "time\tx\n1\t2\n2\t4", "Study,\ntime,x\n1,2\n2,4"]
+)
+def test_reading_the_file_again(text):
+    code = re.search(r"pd.read_csv\(.*?\)", advice(pd.read_csv(io.StringIO(text))))[0]
+    table = eval(code.replace("...", "file"), {"pd": pd, "file": io.StringIO(text)})
+    assert analyse(table)["slope"].item() == 2

@@ -1,0 +1,98 @@
+"""Times whose distances would distort a slope get a warning, and others get none."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ranktrend import RankTrendWarning
+
+
+def warnings_for(times):
+    table = pd.DataFrame({"time": times, "x": range(len(times))})
+    assert table.ranktrend.trend().n_times == len(times)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RankTrendWarning)
+        table.ranktrend.trend_by_variable()
+    return " ".join(str(warning.message) for warning in caught)
+
+
+def in_order(labels):
+    return pd.Categorical(labels, labels, ordered=True)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [201911.0, 201912.0, 202001.0],
+        np.array([2019.11, 2019.12, 2020.01], np.float32),
+        ["2019.11", "2019.12", "2020.01"],
+        pd.array([2019365, 2020001], "Int64"),
+        [16591231, 16600101],
+    ],
+)
+def test_dates_as_numbers(times):
+    assert "look like dates" in warnings_for(times)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [2019, 2020, 2021],
+        [2019.25, 2019.5, 2020.0],
+        [2019.1, 2020.1],
+        [2019.1, 2019.2, 2019.3],
+        [20191, 20192, 20193],
+        [100000, 200000, 300000],
+        [1577836800, 1577923200],
+        [201912, 201960],
+    ],
+)
+def test_other_numbers(times):
+    assert warnings_for(times) == ""
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Baseline", 1, 3, 6, 12],
+        ["Baseline", "Week 4", "Week 6", "Week 8"],
+        [0, 1, 3],
+        [b"Week 2", b"Week 4", b"Week 8"],
+        ["Day 1", "Week 1", "Month 1"],
+        ["1 h", "2 d", "3 weeks"],
+        ["1/4 h", "1/2 h", "1 h"],
+        ["11:00 AM", "12:00 PM", "4:00 PM"],
+        ["Cycle 1 Day 1", "Cycle 1 Day 2", "Cycle 1 Day 8"],
+        ["7 days before", "1 day before", "1 day after"],
+        ["2020-01-01", "2020-02-01", "2020-06-01"],
+        list(pd.to_datetime(["1700", "1710", "2200"])),
+        list(pd.to_timedelta([1, 2, 4], "D")),
+        list(pd.IntervalIndex.from_breaks([0, 1, 2, 10])),
+    ],
+)
+def test_unequal_steps(labels):
+    assert "not equally far apart" in warnings_for(in_order(labels))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["early", "middle", "late"],
+        ["Baseline", "Week 4", "Week 8"],
+        ["Baseline", "Day 8", "Day 15"],
+        ["Baseline", "Visit 2", "Visit 3"],
+        ["Visit-1", "Visit-2", "Visit-3"],
+        [0.1, 0.2, 0.3],
+        ["30 min", "1 h", "90 min"],
+        ["6 months", "1 year", "18 months"],
+        ["23:00", "00:00", "01:00"],
+        ["Q3 2019", "Q4 2019", "Q1 2020"],
+        ["W51", "W52", "W01"],
+        ["2021-01", "2021-02", "2021-03"],
+        ["500 BC", "400 BC", "300 BC"],
+    ],
+)
+def test_equal_or_unknown_steps(labels):
+    assert warnings_for(in_order(labels)) == ""
