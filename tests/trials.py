@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ranktrend.core._notes import describe
+from ranktrend.core._notes import Note
 from strategies import messy
 
 VARIABLES = ["alb", "alt", "ast"]
@@ -66,7 +66,7 @@ def dataset_as_frame(result, like):
         frame = result.to_dataframe().reset_index().set_index(like.index.names)
         methods = ["", "exact", "permutation", "asymptotic"]
         frame["pvalue_method"] = [methods[code] for code in frame["pvalue_method"]]
-        frame["note"] = frame["note"].map(describe)
+        frame["note"] = frame["note"].map(Note.phrase)
     return frame.loc[like.index, like.columns]
 
 

@@ -1,22 +1,24 @@
 """Correcting a result for its number of units."""
 
-from typing import Any
+from typing import TypeVar, cast
 
-from .._labelled.adjusting import adjust_result
+from .._adjusting import adjust_result
 from ..core._options import check_choice
 from ..core._pvalues.corrections import Correction
-from .arguments import Data, documented
+
+Result = TypeVar("Result")
 
 
-@documented(
-    data="""DataFrame, Dataset or dask DataFrame
-        The result of a test.""",
-    correction="""{"bh", "by", "holm"}
+def adjust(data: Result, *, correction: Correction = "bh") -> Result:
+    """Correct `pvalue` over all rows or cells, apart for each of a list of tests.
+
+    Parameters
+    ----------
+    data : DataFrame, Dataset or dask DataFrame
+        The result of a test.
+    correction : {"bh", "by", "holm"}
         Benjamini and Hochberg's false discovery rate, Benjamini and Yekutieli's (for any
-        dependence), or Holm's family-wise error.""",
-)
-def adjust(data: Data, *, correction: Correction = "bh") -> Any:
-    """Correct `pvalue` over all rows or cells within each test.
+        dependence), or Holm's family-wise error.
 
     Returns
     -------
@@ -36,4 +38,4 @@ def adjust(data: Data, *, correction: Correction = "bh") -> Any:
     [0.02, nan, 0.04]
     """
     check_choice("correction", correction, Correction)
-    return adjust_result(data, correction)
+    return cast(Result, adjust_result(data, correction))

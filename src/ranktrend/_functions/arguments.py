@@ -1,14 +1,24 @@
-"""The arguments that the functions share: their types, and their entries in the docstrings."""
+"""The types of the arguments and results that the public functions share."""
 
+from __future__ import annotations
+
+import functools
 import inspect
-import textwrap
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, cast, overload
 
 import pandas as pd
 import xarray as xr
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from .._declarations.request import Request
+from .._dispatch import analyse
+
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame as LazyFrame
+
+    Weights = Mapping[Any, float] | pd.Series[Any]
+else:
+    Weights = Mapping | pd.Series
 
 
 class _Grouped(Protocol):
@@ -25,62 +35,55 @@ Name = Hashable
 Names = Hashable | Sequence[Hashable]
 Members = Sequence[Hashable] | Mapping[Any, Sequence[Hashable]]
 
-_SHARED = {
-    "data": """DataFrame, DataFrameGroupBy, Dataset, DataArray or dask DataFrame
-        It is never changed. The keys of a groupby act as `by`.""",
-    "time": """name
-        When each value was measured: numbers, dates, durations, an ordered categorical, or text
-        such as "Week 2". In xarray, a dimension or a variable along one.""",
-    "subject": """name or list of names
-        The patient, animal, site or family member. Labels count within their group.""",
-    "group": """name or list of names
-        The treatment arm, or for `intrapair` the family.""",
-    "variable": """name, optional
-        In a long table, which quantity a row holds. In xarray, a dimension.""",
-    "value": """name or list of names, optional
-        The measurements: one column, or one per variable. Text such as "<5" is read as censored.
-        It may be left out if just one column qualifies.""",
-    "by": """name or list of names, optional
-        Further keys. Each combination is a separate analysis.""",
-    "method": """{"auto", "exact", "permutation", "asymptotic"}
-        How to find `pvalue`. "auto" is exact where that is cheap, asymptotic where that is
-        accurate, and by permutation otherwise.""",
-    "alternative": """{"two-sided", "greater", "less"}
-        "greater" means rising values, or later groups above earlier ones.""",
-    "confidence_level": """float
-        The level of the confidence limits.""",
-    "scores": """str, callable, or a list of these with one per time
-        "wilcoxon", "normal", "van_der_waerden", "median", or a function on (0, 1).""",
-    "weights": """mapping or Series by time, optional
-        How much each time counts in the sum of scores. `growth` with test="sum" also takes a
-        DataFrame of time by group.""",
-    "ties": """{"average", "random"}
-        Tied subjects share the average of their scores, or are put in random order.""",
-    "dropout": """{"ignore", "drop", "highest", "lowest", "carry"}
-        After its last value a subject scores 0, ranks above or below everyone still observed,
-        or keeps that value. "drop" leaves out subjects with any missing value.""",
-    "duplicates": """{"raise", "median", "mean", "first", "last"}
-        What to do with two values for one subject, variable and time.""",
-    "n_resamples": """int
-        The number of random rearrangements behind a permutation p-value.""",
-    "rng": """int, numpy.random.Generator or None
-        The seed. The default gives the same numbers on every run, and None fresh ones.""",
-    "progress": """bool
-        Show a progress bar for data in memory. It needs tqdm.""",
-}
+P = ParamSpec("P")
+FromFrame = TypeVar("FromFrame", covariant=True)
+FromArray = TypeVar("FromArray", covariant=True)
 
 
-def documented(**own: str) -> Callable[[Function], Function]:
-    """Put a Parameters section before Returns, from `own` entries and the shared ones."""
+class Function(Protocol[P, FromFrame, FromArray]):
+    """A public function, whose result is of the kind of its data."""
 
-    def add_parameters(function: Function) -> Function:
-        entries = []
-        for name in inspect.signature(function).parameters:
-            kind, _, text = (_SHARED | own)[name].partition("\n")
-            entries.append(f"{name} : {kind}\n{textwrap.indent(textwrap.dedent(text), '    ')}")
-        section = "\n".join(["Parameters", "----------", *entries])
-        docstring = inspect.getdoc(function) or ""
-        function.__doc__ = docstring.replace("Returns\n---", f"{section}\n\nReturns\n---", 1)
-        return function
+    # Turns the arguments into a request, without running it.
+    __wrapped__: Callable[..., Request[Any]]
 
-    return add_parameters
+    @overload
+    def __call__(self, data: pd.DataFrame, *args: P.args, **kwargs: P.kwargs) -> FromFrame: ...
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, data: xr.Dataset | xr.DataArray, *args: P.args, **kwargs: P.kwargs
+    ) -> FromArray: ...
+    @overload
+    def __call__(self, data: _Grouped, *args: P.args, **kwargs: P.kwargs) -> pd.DataFrame: ...
+    @overload
+    def __call__(self, data: _Partitioned, *args: P.args, **kwargs: P.kwargs) -> LazyFrame: ...
+
+
+def _running(read: Callable[..., Request[Any]]) -> Any:
+    @functools.wraps(read)
+    def function(data: Any, *args: Any, **kwargs: Any) -> Any:
+        return analyse(data, read(data, *args, **kwargs))
+
+    cast(Any, function).__signature__ = inspect.signature(read).replace(
+        return_annotation="DataFrame | Series | Dataset | DataArray"
+    )
+    return function
+
+
+def gives_table(
+    read: Callable[Concatenate[Data, P], Request[Any]],
+) -> Function[P, pd.DataFrame, xr.Dataset]:
+    """Make a function that sorts its arguments into a request run that on its data."""
+    return cast("Function[P, pd.DataFrame, xr.Dataset]", _running(read))
+
+
+def gives_table_or_row(
+    read: Callable[Concatenate[Data, P], Request[Any]],
+) -> Function[P, pd.DataFrame | Any, xr.Dataset]:
+    """The same, where one row without keys is a Series. `Any` spares users a check for that."""
+    return cast("Function[P, pd.DataFrame | Any, xr.Dataset]", _running(read))
+
+
+def gives_matrix(
+    read: Callable[Concatenate[Data, P], Request[Any]],
+) -> Function[P, pd.DataFrame, xr.DataArray]:
+    return cast("Function[P, pd.DataFrame, xr.DataArray]", _running(read))

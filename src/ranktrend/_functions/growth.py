@@ -2,33 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import pandas as pd
 
-from .._labelled import analyses
-from .._labelled.dispatch import analyse
+from .._declarations import catalogue
+from .._declarations.request import Request
 from .._reading.duplicates import Duplicates
-from ..core._growth.curves import Ties
+from ..core._growth.by_time import ByTimeOptions
+from ..core._growth.curves import Scoring, Ties
 from ..core._growth.dropout import Dropout
-from ..core._growth.joint import GrowthTest
+from ..core._growth.joint import GrowthOptions, GrowthTest
+from ..core._growth.pairwise import PairwiseOptions
 from ..core._growth.scores import Scores
-from ..core._options import Alternative, MethodName, Seed
-from .arguments import Data, Name, Names, documented
-
-if TYPE_CHECKING:
-    Weights = Mapping[Any, float] | pd.Series[Any]
-else:
-    Weights = Mapping | pd.Series
+from ..core._options import Alternative, MethodName, Plan, Seed
+from .arguments import Data, Name, Names, Weights, gives_table, gives_table_or_row
 
 
-@documented(
-    test="""{"quadratic", "sum", "max", "ordered", "combined"}, or a list of these
-        "quadratic" is Koziol's L_N, for any difference in shape, and "sum" his M_N, for curves
-        that stay apart. "max" finds a difference at a few times. "ordered" is for doses, and is
-        the one with a direction. "combined" joins the first three."""
-)
+@gives_table_or_row
 def growth(
     data: Data,
     *,
@@ -49,15 +41,58 @@ def growth(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Any:
+) -> Request[Any]:
     """Test whether the groups' curves differ.
+
+    Parameters
+    ----------
+    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+        It is never changed. The keys of a groupby act as `by`.
+    time, subject, group : name
+        The planned visit, who was measured, and the treatment arm. The last two may be several
+        names, and subjects are numbered within their group.
+    variable, value : name, optional
+        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
+        for each variable. Text such as "<5" is read as censored.
+    by : name or list of names, optional
+        Further keys. Each combination is a separate analysis.
+    test : {"quadratic", "sum", "max", "ordered", "combined"}, or a list of these
+        "quadratic" is Koziol's L_N, for any difference in shape, and "sum" his M_N, for curves
+        that stay apart. "max" finds a difference at a few times. "ordered" is for doses, and is
+        the one with a direction. "combined" joins the first three.
+    method : {"auto", "exact", "permutation", "asymptotic"}
+        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
+        permutation otherwise.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means later groups above earlier ones.
+    scores : str, callable, or a list of these with one per time
+        "wilcoxon", "normal", "van_der_waerden", "median", or a function on (0, 1).
+    weights : mapping or Series by time, optional
+        How much each time counts in the sum of scores. "sum" also takes a DataFrame of time by
+        group.
+    ties : {"average", "random"}
+        Tied subjects share the average of their scores, or are put in random order.
+    dropout : {"ignore", "drop", "highest", "lowest", "carry"}
+        After its last value a subject scores 0, ranks above or below everyone still observed,
+        or keeps that value. "drop" leaves out subjects with any missing value.
+    duplicates : {"raise", "median", "mean", "first", "last"}
+        What to do with two values for one subject, variable and time.
+    n_resamples, rng : int
+        The number of random rearrangements, and their seed: also a Generator, or None.
+    progress : bool
+        Show a progress bar. It needs tqdm.
 
     Returns
     -------
     DataFrame, Series or Dataset
-        A row for each variable and test, with `n_subjects`, `n_groups`, `n_times`, `n_dropouts`,
-        `statistic`, `dof`, `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`. One
-        variable and one test give a Series.
+        A row for each variable and test. One variable and one test give a Series. The columns are:
+
+        - `n_subjects`, `n_groups`, `n_times`: those with a value. `n_dropouts` counts the
+          subjects that have none at the last times.
+        - `statistic`: a chi-square on `dof` degrees of freedom; a z for "ordered"; and for
+          "combined", the smallest p-value of its parts.
+        - `pvalue`, to report; `pvalue_method`, how it was found; `pvalue_asymptotic`, the
+          large-sample value; and `note`, what to beware of or why there is no result.
 
     Notes
     -----
@@ -79,10 +114,22 @@ def growth(
     quadratic      55.77   36
     sum            20.10    3
     """
-    return analyse(analyses.GROWTH, locals())
+    roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    plan = Plan.read(method, n_resamples, rng)
+    options = GrowthOptions(test, alternative, Scoring(scores, ties, dropout), plan)
+    by_label = {"weights": weights}
+    return Request(
+        catalogue.GROWTH,
+        roles,
+        options,
+        by_label,
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )
 
 
-@documented()
+@gives_table
 def growth_by_time(
     data: Data,
     *,
@@ -100,15 +147,38 @@ def growth_by_time(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Any:
+) -> Request[Any]:
     """Find the times at which the groups differ.
+
+    Parameters
+    ----------
+    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+        It is never changed. The keys of a groupby act as `by`.
+    time, subject, group : name
+        The planned visit, who was measured, and the treatment arm. The last two may be several
+        names, and subjects are numbered within their group.
+    variable, value : name, optional
+        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
+        for each variable. Text such as "<5" is read as censored.
+    by : name or list of names, optional
+        Further keys. Each combination is a separate analysis.
+    method, scores, ties, dropout, duplicates, n_resamples, rng, progress
+        As in `growth`.
 
     Returns
     -------
     DataFrame or Dataset
-        A row for each variable and time, with `n_subjects`, `statistic` (Kruskal-Wallis, for
-        Wilcoxon scores), `dof`, `pvalue`, `pvalue_asymptotic`, `pvalue_fwer` (over the times),
-        `pvalue_method` and `note`.
+        A row for each variable and time. The columns are:
+
+        - `n_subjects`: those with a score at that time.
+        - `statistic`: a chi-square on `dof` degrees of freedom, which for Wilcoxon scores is
+          Kruskal and Wallis's.
+        - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `growth`; and
+          `pvalue_fwer`, adjusted over one variable's times by Westfall and Young's step-down.
+
+    References
+    ----------
+    Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley.
 
     Examples
     --------
@@ -119,13 +189,19 @@ def growth_by_time(
     >>> result.query("pvalue_fwer < 0.001").index.tolist()[:2]
     [4, 6]
     """
-    return analyse(analyses.GROWTH_BY_TIME, locals())
+    roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    options = ByTimeOptions(Scoring(scores, ties, dropout), Plan.read(method, n_resamples, rng))
+    return Request(
+        catalogue.GROWTH_BY_TIME,
+        roles,
+        options,
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )
 
 
-@documented(
-    control="""label, optional
-        Compare each other group with this one only. It is then always `group_a`."""
-)
+@gives_table
 def growth_pairwise(
     data: Data,
     *,
@@ -146,15 +222,41 @@ def growth_pairwise(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Any:
+) -> Request[Any]:
     """Find which groups differ, ranking each two afresh.
+
+    Parameters
+    ----------
+    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+        It is never changed. The keys of a groupby act as `by`.
+    time, subject, group : name
+        The planned visit, who was measured, and the treatment arm. The last two may be several
+        names, and subjects are numbered within their group.
+    variable, value : name, optional
+        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
+        for each variable. Text such as "<5" is read as censored.
+    by : name or list of names, optional
+        Further keys. Each combination is a separate analysis.
+    control : label, optional
+        Compare each other group with this one only. It is then always `group_a`.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means b above a.
+    weights : mapping or Series by time, optional
+        How much each time counts.
+    method, scores, ties, dropout, duplicates, n_resamples, rng, progress
+        As in `growth`.
 
     Returns
     -------
     DataFrame or Dataset
-        A row for each variable, `group_a` and `group_b`, with `n_a`, `n_b`, `effect` (the chance
-        that a subject of b lies above one of a), `statistic` (the signed root of M_N), `pvalue`,
-        `pvalue_asymptotic`, `pvalue_fwer` (Holm's), `pvalue_method` and `note`.
+        A row for each variable, `group_a` and `group_b`. The columns are:
+
+        - `n_a`, `n_b`: the subjects of each group.
+        - `effect`: the chance that a subject of b lies above one of a, with the times weighted as
+          the test weights them.
+        - `statistic`: the root of M_N, positive if b lies above a.
+        - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `growth`; and
+          `pvalue_fwer`, adjusted over one variable's pairs by Holm's method.
 
     Examples
     --------
@@ -165,4 +267,16 @@ def growth_pairwise(
     >>> result.query("pvalue_fwer < 0.05").index.tolist()
     [(1, 2), (1, 3), (1, 4)]
     """
-    return analyse(analyses.GROWTH_PAIRWISE, locals())
+    roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    plan = Plan.read(method, n_resamples, rng)
+    options = PairwiseOptions(alternative, Scoring(scores, ties, dropout), plan)
+    by_label = {"control": control, "weights": weights}
+    return Request(
+        catalogue.GROWTH_PAIRWISE,
+        roles,
+        options,
+        by_label,
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )

@@ -3,22 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._labelled import analyses
-from .._labelled.dispatch import analyse
+from .._declarations import catalogue
+from .._declarations.request import Request
 from .._reading.duplicates import Duplicates
-from ..core._options import Alternative, MethodName, Seed
-from ..core._trend.joint import TrendTest
-from ..core._trend.summaries import Summary
-from .arguments import Data, Name, Names, documented
+from ..core._compare_trends.joint import TrendComparisonOptions
+from ..core._compare_trends.summaries import Summary
+from ..core._options import Alternative, MethodName, Plan, Seed
+from ..core._trend.by_variable import SeriesOptions
+from ..core._trend.joint import TrendOptions, TrendTest
+from .arguments import Data, Name, Names, gives_matrix, gives_table, gives_table_or_row
 
 
-@documented(
-    test="""{"quadratic", "max", "squares", "sum", "combined"}, or a list of these
-        "quadratic" is the published statistic, for many more times than variables. "max" finds
-        one or a few drifting variables, "squares" many, and "sum" many that drift the same way.
-        "combined" is the choice when nothing is known in advance. Only "sum" and "max" have a
-        direction."""
-)
+@gives_table_or_row
 def trend(
     data: Data,
     *,
@@ -34,15 +30,47 @@ def trend(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Any:
+) -> Request[Any]:
     """Test whether anything in each subject's panel of variables drifts over time.
+
+    Parameters
+    ----------
+    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+        It is never changed. The keys of a groupby act as `by`.
+    time, subject : name
+        When each value was measured, and in whom. `subject` may be several names.
+    variable, value : name, optional
+        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
+        for each variable. Text such as "<5" is read as censored.
+    by : name or list of names, optional
+        Further keys. Each combination is a separate analysis.
+    test : {"quadratic", "max", "squares", "sum", "combined"}, or a list of these
+        "quadratic" is the published statistic, for many more times than variables. "max" finds
+        one or a few drifting variables, "squares" many, and "sum" many that drift the same way.
+        "combined" is the choice when nothing is known in advance.
+    method : {"auto", "exact", "permutation", "asymptotic"}
+        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
+        permutation otherwise.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means rising values. Only "sum" and "max" have a direction.
+    duplicates : {"raise", "median", "mean", "first", "last"}
+        What to do with two values for one subject, variable and time.
+    n_resamples, rng : int
+        The number of random rearrangements, and their seed: also a Generator, or None.
+    progress : bool
+        Show a progress bar. It needs tqdm.
 
     Returns
     -------
     DataFrame, Series or Dataset
-        A row for each subject, and for each test in a list, with `n_times`, `n_variables`,
-        `statistic`, `dof`, `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`. One subject
-        and one test give a Series.
+        A row for each subject, and for each test in a list. One subject and one test give a
+        Series. The columns are:
+
+        - `n_times`, `n_variables`: the times with a value, and the variables that vary.
+        - `statistic`: the test's function of Mann's scores; for "combined", the smallest p-value
+          of its parts. `dof` is the rank of their covariance for "quadratic", and else 0.
+        - `pvalue`, to report; `pvalue_method`, how it was found; `pvalue_asymptotic`, the
+          large-sample value; and `note`, what to beware of or why there is no result.
 
     Notes
     -----
@@ -64,10 +92,14 @@ def trend(
     >>> result.loc[4, ["n_times", "pvalue_method"]].tolist()
     [..., 'exact']
     """
-    return analyse(analyses.TREND, locals())
+    roles = {"time": time, "subject": subject, "variable": variable, "by": by}
+    options = TrendOptions(test, alternative, Plan.read(method, n_resamples, rng))
+    return Request(
+        catalogue.TREND, roles, options, value=value, duplicates=duplicates, progress=progress
+    )
 
 
-@documented()
+@gives_table
 def trend_by_variable(
     data: Data,
     *,
@@ -83,20 +115,59 @@ def trend_by_variable(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Any:
+) -> Request[Any]:
     """Find which of each subject's variables drift, and how fast.
+
+    Parameters
+    ----------
+    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+        It is never changed. The keys of a groupby act as `by`.
+    time, subject : name
+        When each value was measured, and in whom. `subject` may be several names.
+    variable, value : name, optional
+        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
+        for each variable. Text such as "<5" is read as censored.
+    by : name or list of names, optional
+        Further keys. Each combination is a separate analysis.
+    method : {"auto", "exact", "permutation", "asymptotic"}
+        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
+        permutation otherwise.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means rising values.
+    confidence_level : float
+        Of the limits.
+    duplicates : {"raise", "median", "mean", "first", "last"}
+        What to do with two values for one subject, variable and time.
+    n_resamples, rng : int
+        The number of random rearrangements, and their seed: also a Generator, or None.
+    progress : bool
+        Show a progress bar. It needs tqdm.
 
     Returns
     -------
     DataFrame or Dataset
-        A row for each subject and variable, with `n_times`, Mann's `score`, its `variance`, their
-        z as `statistic`, Kendall's `tau`, Sen's `slope`, `slope_low`, `slope_high`, `intercept`,
-        `pvalue`, `pvalue_asymptotic`, `pvalue_fwer`, `pvalue_method` and `note`.
+        A row for each subject and variable. The columns are:
+
+        - `n_times`; Mann's `score`, the pairs of times that rise less those that fall; its
+          `variance` without a trend; their z as `statistic`; and Kendall's `tau`-b.
+        - Sen's `slope`, the median slope of all pairs, with `slope_low` and `slope_high`, which
+          are infinite if the series is too short; and the `intercept` of his line.
+        - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
+          `pvalue_fwer`, adjusted over one subject's variables by Westfall and Young's step-down.
 
     Notes
     -----
     The slope is per unit of a numeric time, per day for dates and durations, and per step for
-    ordered categories. `pvalue_fwer` is adjusted over one subject's variables.
+    ordered categories.
+
+    References
+    ----------
+    Mann, H. B. (1945). Nonparametric tests against trend. Econometrica 13, 245-259.
+
+    Sen, P. K. (1968). Estimates of the regression coefficient based on Kendall's tau. Journal of
+    the American Statistical Association 63, 1379-1389.
+
+    Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley.
 
     Examples
     --------
@@ -108,10 +179,19 @@ def trend_by_variable(
     variable
     alt         6.0    2.0
     """
-    return analyse(analyses.TREND_BY_VARIABLE, locals())
+    roles = {"time": time, "subject": subject, "variable": variable, "by": by}
+    options = SeriesOptions(alternative, confidence_level, Plan.read(method, n_resamples, rng))
+    return Request(
+        catalogue.TREND_BY_VARIABLE,
+        roles,
+        options,
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )
 
 
-@documented()
+@gives_matrix
 def trend_covariance(
     data: Data,
     *,
@@ -121,8 +201,22 @@ def trend_covariance(
     value: Names = None,
     by: Names = None,
     duplicates: Duplicates = "raise",
-) -> Any:
+) -> Request[Any]:
     """Find how the scores of each subject's variables covary over all orders of the visits.
+
+    Parameters
+    ----------
+    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+        It is never changed. The keys of a groupby act as `by`.
+    time, subject : name
+        When each value was measured, and in whom. `subject` may be several names.
+    variable, value : name, optional
+        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
+        for each variable. Text such as "<5" is read as censored.
+    by : name or list of names, optional
+        Further keys. Each combination is a separate analysis.
+    duplicates : {"raise", "median", "mean", "first", "last"}
+        What to do with two values for one subject, variable and time.
 
     Returns
     -------
@@ -141,14 +235,11 @@ def trend_covariance(
     x         11.0   5.0
     y          5.0  11.0
     """
-    return analyse(analyses.TREND_COVARIANCE, locals())
+    roles = {"time": time, "subject": subject, "variable": variable, "by": by}
+    return Request(catalogue.TREND_COVARIANCE, roles, None, value=value, duplicates=duplicates)
 
 
-@documented(
-    summary="""{"slope", "tau"}
-        What stands for a subject's drift. "tau" also works for censored values, but is
-        sensitive to unequal follow-up."""
-)
+@gives_table
 def compare_trends(
     data: Data,
     *,
@@ -164,17 +255,46 @@ def compare_trends(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Any:
+) -> Request[Any]:
     """Find the variables in which the groups drift differently.
 
     Each subject's series is reduced to one summary, and those are compared between the groups by
     the Kruskal-Wallis test.
 
+    Parameters
+    ----------
+    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+        It is never changed. The keys of a groupby act as `by`.
+    time, subject, group : name
+        When each value was measured, in whom, and the treatment arm. Subjects may have their
+        own times. The last two may be several names.
+    variable, value : name, optional
+        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
+        for each variable. Text such as "<5" is read as censored.
+    by : name or list of names, optional
+        Further keys. Each combination is a separate analysis.
+    summary : {"slope", "tau"}
+        What stands for a subject's drift. "tau" also works for censored values, but is
+        sensitive to unequal follow-up.
+    method : {"auto", "exact", "permutation", "asymptotic"}
+        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
+        permutation otherwise.
+    duplicates : {"raise", "median", "mean", "first", "last"}
+        What to do with two values for one subject, variable and time.
+    n_resamples, rng : int
+        The number of random rearrangements, and their seed: also a Generator, or None.
+    progress : bool
+        Show a progress bar. It needs tqdm.
+
     Returns
     -------
     DataFrame or Dataset
-        A row for each variable, with `n_subjects`, `n_groups`, `statistic`, `dof`, `pvalue`,
-        `pvalue_asymptotic`, `pvalue_fwer` (over the variables), `pvalue_method` and `note`.
+        A row for each variable. The columns are:
+
+        - `n_subjects`, `n_groups`: those with a summary.
+        - `statistic`: Kruskal and Wallis's, a chi-square on `dof` degrees of freedom.
+        - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
+          `pvalue_fwer`, adjusted over the variables by Westfall and Young's step-down.
 
     Examples
     --------
@@ -185,4 +305,13 @@ def compare_trends(
     >>> result["n_subjects"].tolist()
     [285, 285]
     """
-    return analyse(analyses.COMPARE_TRENDS, locals())
+    roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    options = TrendComparisonOptions(summary, Plan.read(method, n_resamples, rng))
+    return Request(
+        catalogue.COMPARE_TRENDS,
+        roles,
+        options,
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )

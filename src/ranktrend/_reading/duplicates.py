@@ -1,35 +1,46 @@
 """Placing values in cells, and what to do with two values for one cell."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from ..core._measurements import Array, Measurements
+from ..core._measurements import Array, Measurements, narrowest
+from ..core._ranks import tie_runs, unsort
 
 Duplicates = Literal["raise", "median", "mean", "first", "last"]
 
 
 def scatter(
     cells: Array, values: Measurements, n_cells: int, rule: str, describe: Callable[[int], str]
-) -> Measurements:
-    """Put rows (row, column) into (cell, column). `describe` names the key of a row."""
+) -> tuple[Measurements, Array | None]:
+    """Put rows (row, ...) into (cell, ...). `describe` names the key of a row.
+
+    If any values were averaged, it also returns how far rounding may have moved each cell.
+    """
+    if len(cells) == n_cells and (cells[1:] > cells[:-1]).all():
+        return values, None
+    if values.low.dtype.kind in "iu":
+        values = values.as_floats()
+    precision, shape = narrowest([values.precision, values.low.dtype]), values.shape[1:]
 
     def place(bound: Array) -> Array:
-        placed = np.full((n_cells, bound.shape[1]), np.nan)
-        if bound.shape[1] == 1:
-            placed[:, 0][cells] = bound[:, 0]
+        placed = np.full((n_cells, *shape), np.nan)
+        if math.prod(shape) == 1:
+            placed.ravel()[cells] = bound.reshape(-1)
         else:
             placed[cells] = bound
         return placed
 
-    if len(cells) == n_cells and (cells[1:] > cells[:-1]).all():
-        return values
-    placed = values.map(place)
+    placed = replace(values.map(place), precision=precision)
     filled = np.zeros(n_cells, bool)
     filled[cells] = True
     if np.count_nonzero(filled) == len(cells):
-        return placed
+        return placed, None
+    values = replace(values.reshape(len(cells), math.prod(shape)), precision=precision)
 
     # A missing value is no duplicate, so rows that share a cell are merged value by value.
     shared = np.flatnonzero(np.bincount(cells, minlength=n_cells)[cells] > 1)
@@ -46,14 +57,50 @@ def scatter(
             f"{describe(rows[starts[counts > 1][0]])}. Was `subject` or `variable` forgotten? "
             "For repeated measurements set duplicates='median', 'mean', 'first' or 'last'."
         )
-    merged = values[rows, columns].map(lambda bound: _merge(bound, targets, starts, counts, rule))
+    draws = values[rows, columns]
+    merged = draws.map(lambda bound: _merge(bound, targets, starts, counts, rule))
+    slack = None
+    if rule in ("mean", "median") and (counts > 1).any():
+        slack = np.zeros(placed.shape)
+        error = np.maximum.reduceat(draws.rounding_error(axis=()), starts)
+        np.put(slack, distinct, 2 * error * (counts > 1))
+        merged = merged.map(partial(_as_stored, draws=draws, starts=starts))
     # The mean of opposite infinities can be anything.
     undefined = (np.isnan(merged.low), np.isnan(merged.high))
     if merged.upper is not None:
         merged.low[undefined[0]], merged.upper[undefined[1]] = -np.inf, np.inf
     np.put(placed.low, distinct, merged.low)
     np.put(placed.high, distinct, merged.high)
-    return placed
+    return placed, slack
+
+
+def tie_merged(values: Measurements, slack: Array, by_variable: bool) -> Measurements:
+    """Make each average equal to those values of its unit that only rounding sets it apart from.
+
+    With `by_variable`, the last axis holds variables that are kept apart.
+    """
+    points = np.where(values.censored, np.nan, values.low)
+    shape = (len(points), -1, points.shape[-1] if by_variable else 1)
+    if not slack.any():
+        return values
+    rows, slack = (array.reshape(shape).swapaxes(1, 2) for array in (points, slack))
+    order = np.argsort(rows, axis=-1)
+    ordered, slack = (np.take_along_axis(array, order, axis=-1) for array in (rows, slack))
+    with np.errstate(invalid="ignore"):
+        apart = ~(np.diff(ordered) <= slack[..., 1:] + slack[..., :-1])
+    runs = np.cumsum(np.insert(apart, 0, False, axis=-1), axis=-1)
+    # A run takes its surest value, which is a measured one if it has any.
+    surest = np.take_along_axis(np.lexsort((ordered, slack, runs)), tie_runs(runs)[0], axis=-1)
+    tied = unsort(np.take_along_axis(ordered, surest, axis=-1), order)
+    tied = tied.swapaxes(1, 2).reshape(values.shape)
+    return values.map(lambda bound: np.where(np.isnan(points), bound, tied))
+
+
+def _as_stored(merged: Array, draws: Measurements, starts: Array) -> Array:
+    """Averages of float32 values are float32 values, so that their error stays known."""
+    with np.errstate(over="ignore"):
+        fits = np.logical_and.reduceat(draws.high.astype(draws.precision) == draws.high, starts)
+        return np.where(fits, merged.astype(draws.precision), merged)
 
 
 def _merge(numbers: Array, targets: Array, starts: Array, counts: Array, rule: str) -> Array:

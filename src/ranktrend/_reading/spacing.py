@@ -67,7 +67,7 @@ _AMOUNT = re.compile(r"(?:(?<![^\W\d])-)?\d+(?:[.,]\d+|/[1-9]\d?(?!\d))?")
 _CLOCK = re.compile(r"(\d\d?)(?::(\d\d)(?::(\d\d))?|(?= ?[ap]m)) ?([ap]m)?")
 
 
-def warn_of_dates_as_numbers(labels: pd.Index[Any]) -> None:
+def warn_of_uneven_steps(labels: pd.Index[Any]) -> None:
     """Warn of numbers such as 20131226, and of categories that stand for unequal steps."""
     if isinstance(labels, pd.CategoricalIndex):
         _warn_of_unequal_steps(labels)

@@ -16,7 +16,6 @@ from .distinct import distinct_values, in_utc
 from .keys import Key, is_ordered, recode, with_clean_categories
 from .messages import COLUMN, ORDERING, about, some
 from .numbers import NotNumbersError, is_missing
-from .spacing import warn_of_dates_as_numbers as warn_of_dates_as_numbers
 from .storage import plain_column
 from .text import TEXT_TYPES, tidy
 from .values import NUMBER_TYPES, read_with_digits, refuse_rounded_ties

@@ -7,10 +7,15 @@ is a sum of flags, which the manual lists.
 from ._growth.joint import growth
 from ._intrapair.likeness import intrapair
 from ._intrapair.untied_pairs import intrapair_critical_value, intrapair_distribution
+from ._results import GrowthResult, IntrapairResult, TrendByVariableResult, TrendResult
 from ._trend.by_variable import trend_by_variable
 from ._trend.joint import trend, trend_covariance
 
 __all__ = [
+    "GrowthResult",
+    "IntrapairResult",
+    "TrendByVariableResult",
+    "TrendResult",
     "growth",
     "intrapair",
     "intrapair_critical_value",

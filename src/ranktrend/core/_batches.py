@@ -1,7 +1,8 @@
-"""Working through a batch: in blocks of bounded size, and in buckets of one shape."""
+"""Working through a batch: in chunks of bounded size, and in buckets of one shape."""
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,38 +60,38 @@ def float_chunks(
     """The batch in flat pieces of float64."""
     batch = values.shape[:-n_axes]
     for units in slices(math.prod(batch), cost):
-        upper = None if values.upper is None else take_units(values.upper, batch, units)
-        yield units, Measurements(take_units(values.low, batch, units), upper).as_floats()
+        yield units, values.map(partial(take_units, batch=batch, units=units)).as_floats()
 
 
 def run_batch(
     result: type[Any],
     values: Measurements,
     n_axes: int,
-    width: int,
+    rows: tuple[int, ...],
     fill: Callable[..., None],
-    *companions: Array,
+    *companions: Array | None,
     cost: int = 0,
 ) -> Columns:
-    """Call `fill(columns, values, *companions)` on each chunk; the columns are (unit, width)."""
+    """Call `fill(columns, values, *companions)` on each chunk; the columns are (unit, *rows)."""
     batch = values.shape[:-n_axes]
     count = math.prod(batch)
-    columns = blank_columns(result, count, width)
+    columns = blank_columns(result, count, *rows)
     for units, chunk in float_chunks(values, n_axes, max(cost, math.prod(values.shape[-n_axes:]))):
         with portion(units.start, len(chunk), count), np.errstate(all="ignore"):
             views = {name: column[units] for name, column in columns.items()}
-            fill(views, chunk, *(take_units(other, batch, units) for other in companions))
+            own = (None if c is None else take_units(c, batch, units) for c in companions)
+            fill(views, chunk, *own)
     return columns
 
 
-def read_groups(group: ArrayLike, shape: tuple[int, ...]) -> tuple[Array, int]:
-    """Group labels as codes in sorted order, broadcast to (..., subject), and their number."""
-    labels = np.asarray(group)
+def read_labels(role: str, given: ArrayLike, shape: tuple[int, ...], what: str) -> Array:
+    """Labels as codes in sorted order, broadcast to `shape`, whose last axis runs over `what`."""
+    labels = np.asarray(given)
     if labels.shape not in (shape, shape[-1:]):
         raise ValueError(
-            f"group must have one label per subject, shape {shape[-1:]}, got {labels.shape}."
+            f"{role} must have one label per {what}, shape {shape[-1:]}, got {labels.shape}."
         )
     if (labels != labels).any() or (labels.dtype == object and None in labels):
-        raise ValueError("group has missing labels. Leave those subjects out.")
-    distinct, codes = np.unique(labels, return_inverse=True)
-    return np.broadcast_to(codes.reshape(labels.shape), shape), len(distinct)
+        raise ValueError(f"{role} has missing labels. Leave those {what}s out.")
+    codes = np.unique(labels, return_inverse=True)[1]
+    return np.broadcast_to(codes.reshape(labels.shape), shape)

@@ -23,10 +23,14 @@ TIMES = Limit(300_000, "times in a series", "Aggregate over time, or name `subje
 VARIABLES = Limit(2_000, "variables in a joint test", "Test fewer, or use trend_by_variable.")
 SUBJECTS = Limit(2_000_000, "subjects in one analysis", "Split the analysis with `by`.")
 GROUPS = Limit(1_000, "groups in one analysis", "Check that `group` names the treatment arm.")
+PAIRS_OF_GROUPS = Limit(20_000, "pairs of groups", "Name a `control`, or compare fewer groups.")
 CELLS = Limit(
-    100_000_000,
+    20_000_000,
     "cells in the table of one analysis",
     "If subjects have their own dates, use the planned visit as `time`.",
+)
+VISIT_CELLS = Limit(
+    100_000_000, "visits times variables in one analysis", "Compare fewer variables at a time."
 )
 RESAMPLES = Limit(10_000_000, "resamples", "Lower n_resamples.")
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ class Measurements:
 
     low: Array
     upper: Array | None = None
+    # The narrowest floats that any of them were held in, which bounds their rounding error.
+    precision: type[np.floating[Any]] = field(default=np.float64, kw_only=True)
 
     @property
     def high(self) -> Array:
@@ -45,9 +47,12 @@ class Measurements:
 
     def map(self, function: Callable[[Array], Array]) -> Measurements:
         """Apply one function to both ends."""
-        return Measurements(
-            function(self.low), None if self.upper is None else function(self.upper)
-        )
+        upper = None if self.upper is None else function(self.upper)
+        return Measurements(function(self.low), upper, precision=self.precision)
+
+    def any(self, axis: int) -> Array:
+        """Whether there is a value along this axis."""
+        return np.asarray(self.present.any(axis=axis))
 
     def reshape(self, *shape: int) -> Measurements:
         return self.map(lambda bound: bound.reshape(shape))
@@ -63,7 +68,31 @@ class Measurements:
     def as_floats(self) -> Measurements:
         """Contiguous float64, as points if nothing is censored."""
         values = self.map(to_floats)
-        return values if values.upper is None or values.censored.any() else Measurements(values.low)
+        upper = values.upper if values.upper is not None and values.censored.any() else None
+        return Measurements(
+            values.low, upper, precision=narrowest([self.precision, self.low.dtype])
+        )
+
+    def rounding_error(self, axis: int | tuple[int, ...]) -> Array:
+        """How far storage, or a change of unit, may have moved each value's finite end.
+
+        Values along `axis` share their dtype. Whole numbers that it holds are exact.
+        """
+        ends = np.where(np.isfinite(self.high), self.high, self.low)
+        ends = np.where(np.isfinite(ends), ends, 0)
+        size, wide, narrow = np.abs(ends), np.finfo(float).eps, float(np.finfo(self.precision).eps)
+        with np.errstate(over="ignore"):
+            fits = np.all(ends.astype(self.precision) == ends, axis=axis, keepdims=True)
+        whole = (ends == np.rint(ends)) & (size <= 2 / np.where(fits, narrow, wide))
+        relative = np.where(fits, max(narrow, 4 * wide), 4 * wide)
+        return np.asarray(size * relative * ~np.all(whole, axis=axis, keepdims=True))
+
+
+def narrowest(dtypes: Iterable[Any]) -> type[np.floating[Any]]:
+    """The least precise of float64 and any narrower floats among these dtypes."""
+    sizes = [np.dtype(dtype).itemsize for dtype in dtypes if np.dtype(dtype).kind == "f"]
+    floats: dict[int, type[np.floating[Any]]] = {2: np.float16, 4: np.float32}
+    return floats.get(min(sizes, default=8), np.float64)
 
 
 def to_floats(numbers: Array) -> Array:

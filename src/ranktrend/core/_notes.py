@@ -1,6 +1,7 @@
 """The codes behind the `note` and `pvalue_method` columns.
 
-Stored results hold these numbers: add new ones at the end, and never reuse one.
+Stored results hold these numbers: add new ones at the end, and never reuse one. There is room
+for 63 notes, though netCDF 3 can hold only the first 31.
 """
 
 from enum import IntEnum, IntFlag
@@ -15,6 +16,10 @@ class Method(IntEnum):
     EXACT = 1
     PERMUTATION = 2
     ASYMPTOTIC = 3
+
+    @classmethod
+    def phrase(cls, code: int) -> str:
+        return cls(code).name.lower() if code else ""
 
 
 class Note(IntFlag):
@@ -40,6 +45,14 @@ class Note(IntFlag):
     MEMBERS_DO_NOT_OVERLAP = 1 << 19
     CONSTANT_STATISTIC = 1 << 20
     UNEQUAL_FOLLOW_UP = 1 << 21
+    CANNOT_REACH_SIGNIFICANCE = 1 << 22
+    COARSE_SCALE = 1 << 23
+    ROUGH_INTERVAL = 1 << 24
+    STRATUM_OF_ONE_GROUP = 1 << 25
+
+    @classmethod
+    def phrase(cls, code: int) -> str:
+        return "; ".join(phrase for note, phrase in PHRASES.items() if code & note)
 
 
 PHRASES = {
@@ -49,7 +62,9 @@ PHRASES = {
     Note.NO_VARIATION: "no variation: all values are tied or cannot be ordered",
     Note.SCORES_CANCEL: "the scores cancel, so their sum cannot vary: use another test",
     Note.SATURATED: "saturated: the quadratic statistic cannot vary, use test='combined'",
-    Note.LOW_POWER: "the quadratic test has little power with so few times: use test='combined'",
+    Note.LOW_POWER: (
+        "the quadratic test has little power with so few times or subjects: use test='combined'"
+    ),
     Note.UNEVEN_PERIODS: "variables cover different periods: prefer test='max' or 'squares'",
     Note.CENSORED_NO_SLOPE: "censored values: no slope",
     Note.CENSORED_LEFT_OUT: "series with censored values are left out: use summary='tau'",
@@ -72,13 +87,13 @@ PHRASES = {
     Note.UNEQUAL_FOLLOW_UP: (
         "the groups have unequal follow-up, so p-values may be too small: cut all to one period"
     ),
+    Note.CANNOT_REACH_SIGNIFICANCE: "no arrangement of these data can reach p = 0.05",
+    Note.COARSE_SCALE: "many ties: even identical members would have a concordance well below 1",
+    Note.ROUGH_INTERVAL: "too few observations for the interval to keep its confidence level",
+    Note.STRATUM_OF_ONE_GROUP: "strata that hold a single group add nothing",
 }
 
 
-def flag(note: Note, condition: Array | bool) -> Array:
+def flag(note: Note, condition: Array | np.bool_ | bool) -> Array:
     """The note's code where the condition holds, and 0 elsewhere."""
-    return np.asarray(condition, dtype=np.int32) * np.int32(note)
-
-
-def describe(code: int) -> str:
-    return "; ".join(phrase for note, phrase in PHRASES.items() if code & note)
+    return np.asarray(condition, dtype=np.int64) * np.int64(note)

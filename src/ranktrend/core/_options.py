@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
@@ -36,15 +36,18 @@ def check_probability(option: str, value: object) -> None:
         raise ValueError(f"{option} must be a number between 0 and 1, got {value!r}.")
 
 
-def read_tests(test: str | Sequence[str], choices: Any) -> tuple[list[str], tuple[int, ...]]:
-    """The tests asked for, and the axis that they add to the result, if any."""
-    several = isinstance(test, list | tuple)
-    tests: list[Any] = list(test) if several else [test]
+def read_tests(test: str | Sequence[str], choices: Any) -> list[str]:
+    tests: list[Any] = list(test) if isinstance(test, list | tuple) else [test]
     for name in tests:
         check_choice("test", name, choices)
     if not tests or len(set(tests)) < len(tests):
         raise ValueError(f"test: name one or more tests, each once, got {test!r}.")
-    return tests, (len(tests),) if several else ()
+    return tests
+
+
+def axis_of_tests(test: str | Sequence[str]) -> tuple[int, ...]:
+    """A list of tests adds an axis to the result."""
+    return () if isinstance(test, str) else (len(test),)
 
 
 def check_direction(alternative: str, tests: Sequence[str], directed: Collection[str]) -> None:
@@ -69,11 +72,14 @@ def normal_pvalue(z: Array, alternative: str) -> Array:
     return np.asarray(sides * special.ndtr(-orient(z, alternative)))
 
 
-def read_seed(rng: Seed) -> int:
-    """One integer, so that every block, chunk and worker draws the same arrangements."""
+def read_seed(rng: Seed | str) -> int:
+    """One integer, so that every batch, chunk and worker draws the same arrangements."""
     if rng is None or isinstance(rng, np.random.Generator):
-        return int(np.random.default_rng(rng).integers(2**63))
-    if isinstance(rng, bool) or not isinstance(rng, Integral) or rng < 0:
+        # A fresh seed fits the 32 bits of every file format's attributes.
+        return int(np.random.default_rng(rng).integers(2**31 if rng is None else 2**63))
+    if isinstance(rng, str) and rng.isdecimal():
+        return int(rng)  # As a Dataset's attrs hold a larger one.
+    if isinstance(rng, bool) or not isinstance(rng, Integral) or int(rng) < 0:
         raise ValueError(f"rng must be a seed of 0 or more, a Generator or None, got {rng!r}.")
     return int(rng)
 
@@ -84,7 +90,7 @@ class Plan:
 
     method: str
     n_resamples: int
-    seed: int
+    rng: int
 
     @classmethod
     def read(cls, method: str, n_resamples: int, rng: Seed) -> Plan:
@@ -92,11 +98,8 @@ class Plan:
         limits.RESAMPLES.check(check_count("n_resamples", n_resamples))
         return cls(method, int(n_resamples), read_seed(rng))
 
-    def asymptotic(self, accurate: Array) -> Array:
-        """Which p-values are asymptotic, given where that is known to be accurate."""
-        if self.method == "auto":
-            return accurate
-        return np.full(accurate.shape, self.method == "asymptotic")
+    def using(self, method: str) -> Plan:
+        return replace(self, method=method)
 
     def enumerates(self, cheap: bool) -> bool:
         return self.method == "exact" or (self.method == "auto" and cheap)

@@ -1,5 +1,7 @@
 """Ranks along the last axis, with ties, gaps and censoring."""
 
+import math
+
 import numpy as np
 
 from ._measurements import Array, Measurements
@@ -29,9 +31,44 @@ def unsort(ordered: Array, order: Array) -> Array:
     return restored
 
 
-def order_counts(values: Measurements) -> tuple[Array, Array]:
-    """How many values are surely below each one, and surely above; 0 where it is missing."""
+def renumber(labels: Array) -> Array:
+    """Whole numbers below the rows' length that are equal where the labels are."""
+    order = np.argsort(labels, axis=-1)
+    return unsort(tie_runs(np.take_along_axis(labels, order, axis=-1))[0], order)
+
+
+def count_distinct(labels: Array, chosen: Array) -> Array:
+    """How many different codes the chosen entries of each row have."""
+    ordered = np.sort(np.where(chosen, labels, -1), axis=-1)
+    return np.asarray(np.count_nonzero(np.diff(ordered, axis=-1, prepend=-1), axis=-1))
+
+
+def sums_by_label(numbers: Array, labels: Array, n_labels: int) -> Array:
+    """Replace the last axis by the sum for each of the codes `labels`, which broadcast."""
+    *shape, _ = np.broadcast_shapes(numbers.shape, labels.shape)
+    n_rows = math.prod(shape)
+    cells, numbers = np.broadcast_arrays(
+        labels + n_labels * np.arange(n_rows).reshape(*shape, 1), numbers
+    )
+    return np.bincount(cells.ravel(), numbers.ravel(), n_rows * n_labels).reshape(*shape, n_labels)
+
+
+def totals_within(numbers: Array, labels: Array | None) -> Array:
+    """For each entry, the sum over those with its label. Without labels, one sum for each row."""
+    if labels is None:
+        return np.asarray(numbers.sum(axis=-1, keepdims=True))
+    sums = sums_by_label(numbers, labels, int(labels.max(initial=0)) + 1)
+    return np.take_along_axis(sums, labels[(None,) * (sums.ndim - labels.ndim)], axis=-1)
+
+
+def order_counts(values: Measurements, strata: Array | None = None) -> tuple[Array, Array]:
+    """How many values of its stratum are surely below each one, and above; 0 if it is missing."""
     present = values.present
+    if strata is not None:
+        offsets = 2.0 * values.shape[-1] * strata
+        below, above = order_counts(rank_bounds(values).map(lambda end: end + offsets))
+        before, after = order_counts(Measurements(offsets).where(present))
+        return below - before, above - after
     count = present.sum(axis=-1, keepdims=True)
     if values.upper is None:
         order = np.argsort(values.low, axis=-1)
@@ -46,9 +83,9 @@ def order_counts(values: Measurements) -> tuple[Array, Array]:
     return below * present, (count - not_above) * present
 
 
-def net_ranks(values: Measurements) -> Array:
+def net_ranks(values: Measurements, strata: Array | None = None) -> Array:
     """Gehan's score, below minus above. Without censoring it is twice the centred midrank."""
-    below, above = order_counts(values)
+    below, above = order_counts(values, strata)
     return np.asarray(below - above)
 
 

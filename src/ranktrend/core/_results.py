@@ -1,13 +1,13 @@
 """The result objects. Their fields, in order, are the columns of the labelled results."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ._measurements import Array
-from ._notes import Method
+from ._notes import Method, Note
 
 Result = TypeVar("Result")
 Columns = dict[str, Array]
@@ -15,120 +15,153 @@ Columns = dict[str, Array]
 SMALLEST_PVALUE = float(np.finfo(float).tiny)
 
 
+class Column(NamedTuple):
+    """What a field holds. `codes` is the enumeration that gives its numbers a meaning."""
+
+    long_name: str
+    dtype: type[np.generic] = np.float64
+    codes: type[Method | Note] | None = None
+
+
+def count(what: str) -> Column:
+    return Column(f"number of {what}", np.int64)
+
+
+Times = Annotated[Array, count("times with a value")]
+Subjects = Annotated[Array, count("subjects")]
+Groups = Annotated[Array, count("groups")]
+SubjectsOfA = Annotated[Array, count("subjects in group a")]
+SubjectsOfB = Annotated[Array, count("subjects in group b")]
+Effect = Annotated[Array, Column("chance that a subject of group b lies above one of group a")]
+Statistic = Annotated[Array, Column("test statistic")]
+Freedom = Annotated[Array, Column("degrees of freedom of the chi-square reference", np.int64)]
+PValue = Annotated[Array, Column("p-value")]
+Asymptotic = Annotated[Array, Column("large-sample p-value")]
+FamilyWise = Annotated[Array, Column("p-value adjusted for the family-wise error")]
+HowFound = Annotated[Array, Column("how the p-value was found", np.int8, Method)]
+Notes = Annotated[Array, Column("what to beware of", np.int64, Note)]
+
+
 @dataclass(frozen=True)
 class TrendResult:
-    n_times: Array
-    n_variables: Array
-    statistic: Array
-    dof: Array
-    pvalue: Array
-    pvalue_asymptotic: Array
-    pvalue_method: Array
-    note: Array
+    """The result of `core.trend`: an array for each column of `ranktrend.trend`."""
+
+    n_times: Times
+    n_variables: Annotated[Array, count("variables that vary")]
+    statistic: Statistic
+    dof: Freedom
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_method: HowFound
+    note: Notes
 
 
 @dataclass(frozen=True)
 class TrendByVariableResult:
-    n_times: Array
-    score: Array
-    variance: Array
-    statistic: Array
-    tau: Array
-    slope: Array
-    slope_low: Array
-    slope_high: Array
-    intercept: Array
-    pvalue: Array
-    pvalue_asymptotic: Array
-    pvalue_fwer: Array
-    pvalue_method: Array
-    note: Array
+    """The result of `core.trend_by_variable`, with the columns of `ranktrend.trend_by_variable`."""
+
+    n_times: Times
+    score: Annotated[Array, Column("Mann's score")]
+    variance: Annotated[Array, Column("variance of the score")]
+    statistic: Statistic
+    tau: Annotated[Array, Column("Kendall's tau-b against time")]
+    slope: Annotated[Array, Column("Sen's slope")]
+    slope_low: Annotated[Array, Column("lower confidence limit of the slope")]
+    slope_high: Annotated[Array, Column("upper confidence limit of the slope")]
+    intercept: Annotated[Array, Column("intercept of Sen's line")]
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_fwer: FamilyWise
+    pvalue_method: HowFound
+    note: Notes
+
+
+@dataclass(frozen=True)
+class TrendCovarianceResult:
+    covariance: Annotated[Array, Column("covariance of Mann's scores")]
 
 
 @dataclass(frozen=True)
 class CompareTrendsResult:
-    n_subjects: Array
-    n_groups: Array
-    statistic: Array
-    dof: Array
-    pvalue: Array
-    pvalue_asymptotic: Array
-    pvalue_fwer: Array
-    pvalue_method: Array
-    note: Array
+    n_subjects: Subjects
+    n_groups: Groups
+    statistic: Statistic
+    dof: Freedom
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_fwer: FamilyWise
+    pvalue_method: HowFound
+    note: Notes
 
 
 @dataclass(frozen=True)
 class GrowthResult:
-    n_subjects: Array
-    n_groups: Array
-    n_times: Array
-    n_dropouts: Array
-    statistic: Array
-    dof: Array
-    pvalue: Array
-    pvalue_asymptotic: Array
-    pvalue_method: Array
-    note: Array
+    """The result of `core.growth`: an array for each column of `ranktrend.growth`."""
+
+    n_subjects: Subjects
+    n_groups: Groups
+    n_times: Times
+    n_dropouts: Annotated[Array, count("subjects without a value at the last times")]
+    statistic: Statistic
+    dof: Freedom
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_method: HowFound
+    note: Notes
 
 
 @dataclass(frozen=True)
 class GrowthByTimeResult:
-    n_subjects: Array
-    statistic: Array
-    dof: Array
-    pvalue: Array
-    pvalue_asymptotic: Array
-    pvalue_fwer: Array
-    pvalue_method: Array
-    note: Array
+    n_subjects: Subjects
+    statistic: Statistic
+    dof: Freedom
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_fwer: FamilyWise
+    pvalue_method: HowFound
+    note: Notes
 
 
 @dataclass(frozen=True)
 class GrowthPairwiseResult:
-    n_a: Array
-    n_b: Array
-    effect: Array
-    statistic: Array
-    pvalue: Array
-    pvalue_asymptotic: Array
-    pvalue_fwer: Array
-    pvalue_method: Array
-    note: Array
+    n_a: SubjectsOfA
+    n_b: SubjectsOfB
+    effect: Effect
+    statistic: Statistic
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_fwer: FamilyWise
+    pvalue_method: HowFound
+    note: Notes
 
 
 @dataclass(frozen=True)
 class IntrapairResult:
-    n_groups: Array
-    n_subjects: Array
-    statistic: Array
-    concordance: Array
-    concordance_low: Array
-    concordance_high: Array
-    correlation: Array
-    pvalue: Array
-    pvalue_asymptotic: Array
-    pvalue_method: Array
-    note: Array
+    """The result of `core.intrapair`: an array for each column of `ranktrend.intrapair`."""
+
+    n_groups: Groups
+    n_subjects: Subjects
+    statistic: Statistic
+    concordance: Annotated[Array, Column("Rothery's concordance")]
+    concordance_low: Annotated[Array, Column("lower confidence limit of the concordance")]
+    concordance_high: Annotated[Array, Column("upper confidence limit of the concordance")]
+    correlation: Annotated[Array, Column("normal intraclass correlation with this concordance")]
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_method: HowFound
+    note: Notes
 
 
-def column_names(result: type[Any]) -> list[str]:
-    return [field.name for field in fields(result)]
-
-
-def column_dtype(name: str) -> type[np.generic]:
-    if name.startswith("n_") or name == "dof":
-        return np.int64
-    codes: dict[str, type[np.generic]] = {"pvalue_method": np.int8, "note": np.int32}
-    return codes.get(name, np.float64)
+def declared_columns(result: type[Any]) -> dict[str, Column]:
+    """The fields of a result class, whose annotations must not be postponed."""
+    return {name: hint.__metadata__[0] for name, hint in result.__annotations__.items()}
 
 
 def blank_columns(result: type[Any], *shape: int) -> Columns:
     """The columns of units that have not been tested."""
-    dtypes = {name: column_dtype(name) for name in column_names(result)}
     return {
-        name: np.full(shape, np.nan if dtype is np.float64 else 0, dtype)
-        for name, dtype in dtypes.items()
+        name: np.full(shape, np.nan if column.dtype is np.float64 else 0, column.dtype)
+        for name, column in declared_columns(result).items()
     }
 
 
@@ -138,27 +171,10 @@ def store(columns: Columns, index: Any, part: Mapping[str, Any]) -> None:
         columns[name][index] = part[name]
 
 
-def replace_pvalues(
-    columns: Columns,
-    pending: Array,
-    units: Array,
-    tests: Sequence[str],
-    pvalues: Mapping[str, Array],
-    smallest: Array | None,
-    method: Method,
-) -> None:
-    """Put these units' p-values in place of the asymptotic ones that are `pending`."""
-    for place, test in enumerate(tests):
-        chosen = pending[units, place]
-        found = {"pvalue": pvalues[test][chosen], "pvalue_method": method}
-        if test == "combined" and smallest is not None:
-            found["statistic"] = smallest[chosen]
-        store(columns, (units[chosen], place), found)
-
-
 def finish(result: type[Result], columns: Columns, shape: tuple[int, ...]) -> Result:
     """Apply the rules that all p-values share, and restore the batch axes."""
     for name in columns.keys() & {"pvalue", "pvalue_asymptotic", "pvalue_fwer"}:
         np.clip(columns[name], SMALLEST_PVALUE, 1, out=columns[name])
-    columns["pvalue_method"][np.isnan(columns["pvalue"])] = Method.NONE
-    return result(**{name: columns[name].reshape(shape) for name in column_names(result)})
+    if "pvalue" in columns:
+        columns["pvalue_method"][np.isnan(columns["pvalue"])] = Method.NONE
+    return result(**{name: column.reshape(shape) for name, column in columns.items()})

@@ -35,6 +35,26 @@ def whitener(covariance: Array) -> tuple[Array, Array]:
     return _pivoted_solve(correlation, scale[:, :, None] * np.eye(scale.shape[1]))
 
 
+def small_quadratic_forms(covariance: Array, z: Array, floor: float = 0) -> tuple[Array, Array]:
+    """z'C⁻z and the rank, for a great many small matrices, whose own axes come first.
+
+    A variance that the earlier entries leave below a positive `floor` is raised to it.
+    """
+    form, rank = np.zeros(z.shape[1:]), np.zeros(z.shape[1:], np.int64)
+    least = _DEPENDENT * np.einsum("ii...->...", covariance)
+    while len(z):
+        pivot = np.maximum(covariance[0, 0], floor)
+        independent = pivot > least
+        pivot = np.where(independent, pivot, np.inf)
+        form, rank = form + np.square(z[0]) / pivot, rank + independent
+        slopes = covariance[1:, 0] / pivot
+        z, covariance = (
+            z[1:] - slopes * z[0],
+            covariance[1:, 1:] - slopes[:, None] * covariance[0, 1:],
+        )
+    return form, rank
+
+
 def _full_rank_form(correlation: Array, z: Array) -> Array:
     """The form from one Cholesky factor of R bordered by z; NaN unless R is clearly regular.
 

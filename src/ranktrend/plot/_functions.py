@@ -5,12 +5,12 @@ from __future__ import annotations
 import importlib.util
 import inspect
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, ParamSpec
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
 
 from .._functions import growth as growth_functions
 from .._functions import intrapair as intrapair_functions
-from .._functions.arguments import Data, Name, Names, documented
-from .._labelled import analyses
+from .._functions import trend as trend_functions
+from .._functions.arguments import Data, Function, Name, Names
 from .._reading.duplicates import Duplicates
 from ..core._options import Alternative, MethodName, Seed
 from ..core._trend.joint import TrendTest
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
+Draw = Callable[[dict[str, Any]], "Figure"]
 
 
 def _need_matplotlib() -> None:
@@ -28,13 +29,13 @@ def _need_matplotlib() -> None:
 
 
 def _with_arguments_of(
-    test: Callable[Arguments, Any],
-) -> Callable[[Callable[[dict[str, Any]], Figure]], Callable[Arguments, Figure]]:
+    test: Function[Arguments, Any, Any],
+) -> Callable[[Draw], Callable[Concatenate[Data, Arguments], Figure]]:
     """Give a function of a dictionary of arguments the signature of a test."""
     signature = inspect.signature(test).replace(return_annotation="Figure")
 
-    def decorate(draw: Callable[[dict[str, Any]], Figure]) -> Callable[Arguments, Figure]:
-        def plot(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+    def decorate(draw: Draw) -> Callable[Concatenate[Data, Arguments], Figure]:
+        def plot(*args: Any, **kwargs: Any) -> Figure:
             _need_matplotlib()
             bound = signature.bind(*args, **kwargs)
             bound.apply_defaults()
@@ -47,10 +48,6 @@ def _with_arguments_of(
     return decorate
 
 
-@documented(
-    test="""str or list of str, optional
-        For one subject, tests of `trend` whose p-values head the figure."""
-)
 def trend(
     data: Data,
     *,
@@ -72,7 +69,10 @@ def trend(
 
     One subject gets a panel for each variable, with Sen's line and the adjusted p-value;
     triangles are censored values, drawn at their limit. Several subjects get a heat map of z,
-    the strongest first, with a dot where `pvalue_fwer` is at most 0.05.
+    the strongest first, with a dot where a cell survives the false discovery rate over all cells.
+
+    It takes the arguments of `trend_by_variable`, and `test`: for one subject, tests of `trend`
+    whose p-values head the figure.
 
     Returns
     -------
@@ -89,13 +89,14 @@ def trend(
     _need_matplotlib()
     from ._trend import draw_trend
 
-    return draw_trend(Study(analyses.TREND_BY_VARIABLE, arguments), test)
+    return draw_trend(Study(trend_functions.trend_by_variable, arguments), test)
 
 
 @_with_arguments_of(growth_functions.growth)
 def growth(arguments: dict[str, Any]) -> Figure:
     """Draw each subject's curve and each group's median. It takes the arguments of `growth`.
 
+    The median follows the dropout rule, and ends where it is no longer a measured value.
     A cross is a dropout's last value, and a star marks a time at which `growth_by_time` has
     `pvalue_fwer` at most 0.05. Each variable gets its own panel.
 
@@ -105,7 +106,7 @@ def growth(arguments: dict[str, Any]) -> Figure:
     """
     from ._growth import draw_growth
 
-    return draw_growth(Study(analyses.GROWTH, arguments))
+    return draw_growth(Study(growth_functions.growth, arguments))
 
 
 @_with_arguments_of(intrapair_functions.intrapair)
@@ -121,4 +122,4 @@ def intrapair(arguments: dict[str, Any]) -> Figure:
     """
     from ._intrapair import draw_intrapair
 
-    return draw_intrapair(Study(analyses.INTRAPAIR, arguments))
+    return draw_intrapair(Study(intrapair_functions.intrapair, arguments))

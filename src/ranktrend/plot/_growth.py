@@ -12,12 +12,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._labelled import analyses
-from ..core._growth.dropout import apply_dropout
+from .._declarations.catalogue import study_of
+from .._functions.growth import growth, growth_by_time
 from ..core._measurements import Array, Measurements
 from ..core._trend.slopes import sorted_median
 from . import _style as style
-from ._study import Study, split_by_unit
+from ._study import Study, Unit, split_by_unit
 
 _DASHES = ["-", "--", ":", "-."]
 _DROPOUT: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 5}
@@ -35,17 +35,16 @@ def draw_growth(study: Study) -> Figure:
     units, time = study.units(), style.TimeAxis(study.table)
     width, height = (6.8, 3.8) if len(units) == 1 else (4.2, 3.0)
     figure, panels = style.panels(len(units), math.ceil(math.sqrt(len(units))), width, height)
-    tests = study.request.tests or [study.request.options["test"]]
-    joint = split_by_unit(study.result(analyses.GROWTH, test=tests))
-    by_time = split_by_unit(study.result(analyses.GROWTH_BY_TIME, "test", "alternative", "weights"))
-    times, groups = (study.table.keys[role][0].labels for role in ("time", "group"))
-    rule = study.request.options["dropout"]
+    joint = split_by_unit(study.result(growth, test=study.tests))
+    by_time = split_by_unit(study.result(growth_by_time))
+    times, groups = (study.table.labels[role] for role in ("time", "group"))
+    rule = study.arguments["dropout"]
 
     for axes, unit, rows, singles in zip(panels, units, joint, by_time, strict=True):
         last_time = np.flatnonzero(unit.values.present.any(axis=0)).max(initial=0)
-        counted = _follow_rule(unit.values, rule)
-        for code in np.unique(unit.group).tolist():
-            members = unit.group == code
+        counted = _follow_rule(unit)
+        for code in np.unique(unit.role("group")).tolist():
+            members = unit.role("group") == code
             _draw_curves(axes, time.x, unit.values[members], last_time, _look(code)["color"])
             _draw_median(axes, time.x, counted[members], _look(code))
         differs = time.x[times.get_indexer(singles.index[singles["pvalue_fwer"] <= style.LEVEL])]
@@ -59,13 +58,12 @@ def draw_growth(study: Study) -> Figure:
     return figure
 
 
-def _follow_rule(curves: Measurements, rule: str) -> Measurements:
+def _follow_rule(unit: Unit) -> Measurements:
     """The values (subject, time) that the test counts. One beyond all others is infinite."""
-    counted = apply_dropout(curves.swap()[None], rule).values[0].swap()
-    if rule not in ("highest", "lowest"):
-        return counted
-    gone = counted.present & ~curves.present
-    return curves.map(lambda bound: np.where(gone, np.inf if rule == "highest" else -np.inf, bound))
+    data = study_of(unit.batch).take(slice(unit.place, unit.place + 1)).follow_up()
+    beyond = 0 if data.beyond is None else data.beyond
+    counted = data.values.map(lambda end: np.where(beyond, np.copysign(np.inf, beyond), end))
+    return counted[0].swap()
 
 
 def _look(code: int) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._labelled import analyses
+from .._functions.intrapair import intrapair
 from ..core._intrapair.likeness import null_sample
 from ..core._measurements import Array
 from . import _style as style
@@ -17,11 +17,11 @@ from ._study import Study, Unit, split_by_unit
 
 
 def draw_intrapair(study: Study) -> Figure:
-    units, options = study.units(), study.request.options
-    tests = study.request.tests or [options["test"]]
+    units, options = study.units(), study.arguments
+    tests = study.tests
     across = 1 + len(tests)
     figure, panels = style.panels(len(units) * across, across, 3.6, 2.7)
-    results = split_by_unit(study.result(analyses.INTRAPAIR, test=tests))
+    results = split_by_unit(study.result(intrapair, test=tests))
     for start, unit, rows in zip(range(0, len(panels), across), units, results, strict=True):
         families, *nulls = panels[start : start + across]
         _draw_families(families, unit)
@@ -33,7 +33,9 @@ def draw_intrapair(study: Study) -> Figure:
             axes.set_xlabel(f"{test} statistic (small: alike)", fontsize=9)
             if not np.isnan(pvalue):
                 _draw_null(
-                    axes, null_sample(unit.values, unit.group, test, options["rng"]), observed
+                    axes,
+                    null_sample(unit.values, unit.role("group"), test, options["rng"]),
+                    observed,
                 )
     return figure
 
@@ -48,8 +50,8 @@ def _show_concordance(row: pd.Series[Any], options: dict[str, Any]) -> str:
 
 def _draw_families(axes: Axes, unit: Unit) -> None:
     present = unit.values.present
-    kept = present & (np.bincount(unit.group, present)[unit.group] > 1)
-    values, family = unit.values[kept], unit.group[kept]
+    kept = present & (np.bincount(unit.role("group"), present)[unit.role("group")] > 1)
+    values, family = unit.values[kept], unit.role("group")[kept]
     members = pd.Series(style.at_limits(values)).groupby(family)
     place = members.median().rank(method="first")
     x, colour = place[family].to_numpy(), style.PALETTE[0]

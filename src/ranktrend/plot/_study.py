@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._labelled.analyses import Analysis
-from .._labelled.array_roles import MEMBER, as_column, find_roles
-from .._labelled.dispatch import as_frame, is_lazy_frame
-from .._labelled.frames import analyse_frame
-from .._labelled.packing import Packed
-from .._labelled.request import Request
-from .._labelled.table import find_names, read_table
+from .._arrays.layout import find_layout
+from .._arrays.values import broadcast_column
+from .._declarations.batch import Batch
+from .._declarations.request import Request
+from .._dispatch import as_frame, is_lazy_frame
+from .._frames.eager import analyse_frame
+from .._frames.reading import read_table
+from .._functions.arguments import Function
 from .._reading.columns import get_column
 from .._reading.keys import is_ordered
+from .._tables.packing import Packed
 from ..core._measurements import Array, Measurements
 from ..core._progress import progress_bar
 
@@ -26,50 +28,62 @@ _MOST_PANELS = 100
 
 
 class Unit(NamedTuple):
-    """One analysis: its title, its values over the axes of the analysis, and its variable."""
+    """One analysis: its title, its place in a batch, and its variable."""
 
     title: str
-    values: Measurements
-    group: Array
+    batch: Batch
+    place: int
     variable: int
+
+    @property
+    def values(self) -> Measurements:
+        return self.batch.values[self.place]
+
+    def role(self, name: str) -> Array:
+        meanings = self.batch.role(name)
+        return np.asarray(meanings[self.place % len(meanings)])
 
 
 class Study:
-    def __init__(self, analysis: Analysis, arguments: Mapping[str, Any]) -> None:
-        data = arguments["data"]
-        request = Request.read(analysis, arguments)
+    def __init__(self, function: Function[..., Any, Any], arguments: Mapping[str, Any]) -> None:
+        self.arguments, data = dict(arguments), arguments["data"]
         if isinstance(data, xr.Dataset | xr.DataArray):
-            data, request = _as_table(data, request)
-        self.request = request
+            data, roles = _as_table(data, self._request(function))
+            self.arguments |= roles
+        self.request = self._request(function)
         self._frame, self._groupers = as_frame(data.compute() if is_lazy_frame(data) else data)
-        self.table = read_table(self._frame, request, self._groupers)
+        self.table, names = read_table(self._frame, self.request, self._groupers)
         if not self.table.values.present.any():
             raise ValueError("There are no values to plot.")
-        taken = [column.name for column in self._groupers]
-        self._columns = list(find_names(self._frame, request, taken).values.values())
+        self.listed, self._columns = names.listed, list(names.values.values())
+        # All that a figure computes rests on one seed.
+        self.arguments["rng"] = self.request.arguments["rng"]
 
-    def result(self, analysis: Analysis, *dropped: str, **changed: Any) -> pd.DataFrame:
-        """Run an analysis with the figure's options, less the `dropped` ones."""
-        options = {k: v for k, v in self.request.options.items() if k not in dropped} | changed
-        request = replace(self.request, analysis=analysis, options=options)
-        with progress_bar(request.progress, analysis.name):
+    @property
+    def tests(self) -> list[str]:
+        return list(np.atleast_1d(self.arguments["test"]).tolist())
+
+    def _request(self, function: Function[..., Any, Any], **changed: Any) -> Request[Any]:
+        taken = inspect.signature(function).parameters
+        arguments = {name: given for name, given in self.arguments.items() if name in taken}
+        return function.__wrapped__(**arguments | changed)
+
+    def result(self, function: Function[..., Any, Any], **changed: Any) -> pd.DataFrame:
+        """Run an analysis with those of the figure's arguments that it takes."""
+        request = self._request(function, **changed)
+        with progress_bar(request.progress, request.analysis.name):
             result: pd.DataFrame = analyse_frame(self._frame, request, self._groupers)
         return result
 
     def units(self) -> list[Unit]:
         """In the order of the results. Every unit has all the times of the table."""
-        analysis, table = self.request.analysis, self.table
-        roles = ["by", "variable" if analysis.has_groups else "subject"]
-        packed = Packed(table, roles, analysis, self.request.duplicates, share_time=True)
-        copies = len(table.variables) if analysis.has_groups else 1
-        found = {}
-        for units, block in packed.blocks():
-            groups = np.zeros((1, 0), int) if block.group is None else block.group
-            for place in range(len(block.values)):
+        packed = Packed(self.table, self.request, share_time=True)
+        copies, found = self.table.values.shape[1], {}
+        for units, batch in packed.batches():
+            for place in range(len(batch.values)):
                 unit, copy = units[place // copies], place % copies
                 keys = [f"{k.labels.name} {k.labels[k.codes[unit]]}" for k in packed.unit_keys]
-                group = groups[place % len(groups)]
-                found[unit, copy] = Unit(", ".join(keys), block.values[place], group, copy)
+                found[unit, copy] = Unit(", ".join(keys), batch, place, copy)
         return [found[key] for key in sorted(found)]
 
     def value_name(self, variable: int) -> str:
@@ -99,29 +113,22 @@ def check_panels(count: int) -> None:
         )
 
 
-def _as_table(data: xr.Dataset | xr.DataArray, request: Request) -> tuple[pd.DataFrame, Request]:
+def _as_table(
+    data: xr.Dataset | xr.DataArray, request: Request[Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A row for each cell, and the same roles in the terms of a table."""
-    if isinstance(data, xr.DataArray) and data.name is None:
-        data = data.rename("value")
-    roles = find_roles(data, request)
-    sizes = {dim: roles.source.sizes[dim] for dim in roles.source[roles.measured[0]].dims}
-    time, group = (getattr(array, "name", None) for array in (roles.time, roles.group))
-    columns = {}
-    for name in dict.fromkeys([*sizes, time, group, *roles.measured]):
-        if name is not None:
-            array = roles.source[name]
-            places = xr.Variable(array.dims, np.arange(array.size).reshape(array.shape))
-            columns[name] = as_column(array).array.take(places.set_dims(sizes).values.ravel())
-
-    by_members = MEMBER in roles.subject_dims
-    subjects = [dim for dim in roles.subject_dims if dim != group]
-    used = {*roles.subject_dims, roles.visit_dim, roles.variable_dim}
-    changes: dict[str, Any] = {
-        "subject": None if by_members else subjects,
-        "group": group,
-        "variable": None if request.variable is None else roles.variable_dim,
-        "by": [dim for dim in sizes if dim not in used],
-    }
-    if request.value is None and not by_members:
-        changes["value"] = roles.measured[0]
-    return pd.DataFrame(columns), replace(request, **changes)
+    layout = find_layout(data, request)
+    source, dims = layout.source, layout.dims
+    sizes = dict(source[layout.measured[0]].sizes)
+    roles: dict[str, Any] = {r: [array.name for array in own] for r, own in layout.labels.items()}
+    if request.members is None:
+        roles.setdefault("subject", dims["subject"])
+        roles["value"] = layout.measured[0] if request.value is None else request.value
+    else:
+        roles.update(subject=None, group=None)
+    roles["variable"] = None if request.roles["variable"] is None else dims["variable"][0]
+    used = {dim for own in dims.values() for dim in own}
+    roles["by"] = list(dict.fromkeys([*(dim for dim in sizes if dim not in used), *roles["by"]]))
+    labels = [name for role in layout.labels for name in roles[role] or []]
+    names = dict.fromkeys([*sizes, *labels, *layout.measured])
+    return pd.DataFrame({name: broadcast_column(source[name], sizes) for name in names}), roles

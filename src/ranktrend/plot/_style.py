@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from .._labelled.table import Table
+from .._tables.table import Table
 from ..core._measurements import Array, Measurements
 from ._study import check_panels
 
@@ -89,7 +89,7 @@ class TimeAxis:
     """The table's times as numbers `x`, in the unit of Sen's slope."""
 
     def __init__(self, table: Table) -> None:
-        self._labels, positions = table.keys["time"][0].labels, table.positions
+        self._labels, positions = table.labels["time"], table.roles["time"][0].meanings
         self.name = str(self._labels.name)
         self.dated = positions.dtype.kind == "M"
         # The dates of a model's own calendar cannot be drawn as real ones.

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._labelled import analyses
+from .._functions.trend import trend, trend_by_variable
 from ..core._measurements import Measurements
 from ..core._pvalues.corrections import adjust_pvalues
 from . import _style as style
@@ -22,7 +22,7 @@ _CELL, _ROWS, _LABELLED = 0.105, 90, 360
 
 
 def draw_trend(study: Study, test: Any) -> Figure:
-    result = study.result(analyses.TREND_BY_VARIABLE)
+    result = study.result(trend_by_variable)
     if isinstance(result.index, pd.MultiIndex) and result.index.droplevel(-1).nunique() > 1:
         return _heat_map(result, result.index)
     (unit,) = study.units()
@@ -32,13 +32,13 @@ def draw_trend(study: Study, test: Any) -> Figure:
         zip(panels, result.index.get_level_values(-1), strict=True)
     ):
         _draw_series(axes, time, unit.values[:, place], result.iloc[place])
-        style.label_values(axes, str(name), study.grades(place if study.table.listed else 0))
+        style.label_values(axes, str(name), study.grades(place if study.listed else 0))
         time.label(axes)
         axes.sharex(panels[0])
     heading = [unit.title]
     if test is not None:
         tests = [test] if isinstance(test, str) else test
-        joint = study.result(analyses.TREND, "confidence_level", test=tests)
+        joint = study.result(trend, test=tests)
         heading.append(style.show_tests(joint.set_axis(list(tests))))
     figure.suptitle(": ".join(filter(None, heading)), fontsize=10, **style.PLAIN)
     return figure

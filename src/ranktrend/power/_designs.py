@@ -91,7 +91,7 @@ def trend(
         size_name="n_times",
         largest=256,
         costs={limits.TIMES: 1, limits.VALUES: len(drifts)},
-        tests=read_tests(test, TrendTest)[0],
+        tests=read_tests(test, TrendTest),
         has_effect=bool(drifts.any()),
         floors=_combined_floor(matrix),
         simulate=simulate,
@@ -175,7 +175,7 @@ def growth(
         size_name="n_per_group",
         largest=4096,
         costs={limits.VALUES: means.size, limits.CONTRASTS: len(means) ** 2},
-        tests=read_tests(test, GrowthTest)[0],
+        tests=read_tests(test, GrowthTest),
         has_effect=bool(np.ptp(means, axis=0).any()),
         floors=_combined_floor(matrix),
         simulate=simulate,
@@ -250,7 +250,7 @@ def intrapair(
             x, pair, tests, method, alternative=alternative, n_resamples=resamples, rng=generator
         )
 
-    tests = read_tests(test, IntrapairTest)[0]
+    tests = read_tests(test, IntrapairTest)
     design = Design(
         size_name="n_pairs",
         largest=16_384,

@@ -1,4 +1,4 @@
-"""From values to scored curves, in buckets of one shape and with subjects in a fixed order."""
+"""From ranks to the scored curves of whatever was assigned to a group: subjects, or clusters."""
 
 from __future__ import annotations
 
@@ -7,15 +7,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _limits as limits
-from .._batches import buckets, read_groups, true_positions
-from .._measurements import Array, Measurements, read_measurements
+from .._batches import buckets
+from .._hashing import mix
+from .._measurements import Array, Measurements
 from .._options import check_choice
-from .._ranks import net_ranks, order_counts, unsort
+from .._ranks import net_ranks, sums_by_label, totals_within, unsort
+from .._regression import residuals
+from .assignments import GroupAssignments
+from .design import Design
 from .dropout import Dropout
-from .scores import Score, Scores, centred_scores, read_scores
+from .ranking import Ranked, rank_subjects
+from .scores import Scores, centred_scores, read_scores
 
 Ties = Literal["average", "random"]
 
@@ -24,110 +28,142 @@ Ties = Literal["average", "random"]
 class Scoring:
     """The options that turn values into scores."""
 
-    kinds: list[Score]
-    kind_of_time: Array
-    ties: str
-    dropout: str
+    scores: Scores = "wilcoxon"
+    ties: str = "average"
+    dropout: str = "ignore"
 
-    @classmethod
-    def read(cls, scores: Scores, ties: str, dropout: str, n_times: int) -> Scoring:
-        check_choice("ties", ties, Ties)
-        check_choice("dropout", dropout, Dropout)
-        return cls(*read_scores(scores, n_times), ties, dropout)
+    def __post_init__(self) -> None:
+        read_scores(self.scores)
+        check_choice("ties", self.ties, Ties)
+        check_choice("dropout", self.dropout, Dropout)
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Units that share their group sizes and their number of times.
+    """Units that share their scheme and their number of times.
 
     Groups sit in slots by ascending size, so that a p-value does not depend on their labels.
+    A cluster counts as one subject.
     """
 
     units: Array  # (unit,) positions in the chunk
     times: Array  # (unit, time) positions on the input's time axis
     groups: Array  # (unit, slot) group codes
-    sizes: Array  # (slot,)
+    scheme: GroupAssignments
     slots: Array  # (unit, subject)
-    scores: Array  # (unit, time, subject)
+    members: Array  # (unit, subject) positions among the ranked subjects, or their clusters
+    scores: Array  # (unit, time, subject), centred within strata
     present: Array  # (unit, time, subject)
+    # (unit, time, ranked subject): the scores before covariates and clusters hide their ties.
+    plain_scores: Array
+    ranked: Ranked
+    rows: Array  # (unit,) positions in `ranked`
 
-
-def read_curves(
-    x: ArrayLike, group: ArrayLike, upper: ArrayLike | None
-) -> tuple[Measurements, Array, int]:
-    """The values (..., subject, time), group codes (..., subject), and the number of groups."""
-    values = read_measurements(x, upper, ("subject", "time"))
-    n_subjects, n_times = values.shape[-2:]
-    limits.SUBJECTS.check(n_subjects)
-    limits.TIMES.check(n_times)
-    limits.CELLS.check(n_subjects * n_times)
-    return values, *read_groups(group, values.shape[:-1])
-
-
-def count_by_group(mask: Array, group: Array, n_groups: int) -> Array:
-    """The sums of `mask` (unit, subject) within groups, (unit, group)."""
-    cells = group + n_groups * np.arange(len(group))[:, None]
-    sums = np.bincount(cells.ravel(), mask.ravel(), len(group) * n_groups)
-    return sums.reshape(len(group), n_groups).astype(np.int64)
+    def cell_counts(self) -> Array:
+        """The subjects with a score, (unit, time, stratum, slot)."""
+        n_strata, n_slots = self.scheme.table.shape
+        cells = (self.scheme.strata * n_slots + self.slots)[:, None]
+        counts = sums_by_label(self.present, cells, n_strata * n_slots)
+        return counts.reshape(*counts.shape[:2], n_strata, n_slots)
 
 
 def score_curves(
-    values: Measurements, group: Array, scoring: Scoring, seed: int
+    values: Measurements, design: Design, scoring: Scoring, seed: int
 ) -> Iterator[Curves]:
-    """Score (unit, time, subject), leaving out empty times and subjects, and empty units."""
-    if not values.low.size:
-        return
-    present = values.present
-    held, enrolled = np.any(present, axis=2), np.any(present, axis=1)
-    if values.upper is not None:
-        values = Measurements(net_ranks(values)).where(present)
-    below, above = order_counts(values)
-    sizes = count_by_group(enrolled, group, int(group.max()) + 1)
-    by_size = np.argsort(sizes, axis=1, kind="stable")
-    slot_of_group = unsort(np.broadcast_to(np.arange(sizes.shape[1]), sizes.shape), by_size)
-    n_times = held.sum(axis=1)
-    complete = present.sum(axis=(1, 2)) == n_times * enrolled.sum(axis=1)
-    # A fingerprint of its ranks places a subject, whatever the labels and the order of columns.
-    fingerprints = _mix((below + 1) * present).sum(axis=1)
-
-    for key, units in buckets(np.column_stack([n_times, complete, np.sort(sizes, axis=1)])):
-        own_sizes = key[2:][key[2:] > 0]
-        if not len(own_sizes):
-            continue
-        limits.GROUPS.check(len(own_sizes))
-        unused = sizes.shape[1] - len(own_sizes)
-        rows = units[:, None]
-        times, subjects = true_positions(held[units]), true_positions(enrolled[units])
-        order = np.lexsort((group[rows, subjects], fingerprints[rows, subjects]), axis=1)
-        subjects = np.take_along_axis(subjects, order, axis=1)
-        cells = (rows[:, None], times[:, :, None], subjects[:, None, :])
-        ranked = below[cells], above[cells], present[cells]
+    """Score those units of (unit, time, subject) that have groups to compare."""
+    kinds, kind_of_time = read_scores(scoring.scores, values.shape[1])
+    for ranked in rank_subjects(values, design):
         if scoring.ties == "random":
-            digest = _mix(fingerprints[rows, subjects] + _mix(order + 1)).sum(axis=1)
-            ranked = _break_ties(ranked[0], ranked[2], digest, seed)
-        scores = np.empty(ranked[0].shape)
-        for number, kind in enumerate(scoring.kinds):
-            chosen = scoring.kind_of_time[times] == number
-            scores[chosen] = centred_scores(kind, *(part[chosen] for part in ranked))
-        slots = slot_of_group[rows, group[rows, subjects]] - unused
-        yield Curves(units, times, by_size[units, unused:], own_sizes, slots, scores, ranked[2])
+            ranked = ranked.with_random_ties(seed)
+        plain, count = np.empty(ranked.below.shape), ranked.count
+        for number, kind in enumerate(kinds):
+            chosen = kind_of_time[ranked.times] == number
+            parts = (ranked.below, ranked.above, ranked.present, count)
+            plain[chosen] = centred_scores(kind, *(part[chosen] for part in parts))
+        scores = plain
+        if ranked.design.covariates is not None:
+            scores = residuals(plain, covariate_scores(ranked))
+        yield from _by_scheme(ranked, plain, *_by_cluster(scores, ranked))
 
 
-def _break_ties(
-    below: Array, present: Array, digest: Array, seed: int
-) -> tuple[Array, Array, Array]:
-    """Order tied subjects at random. A digest of each unit's data keeps their draws apart."""
-    _, n_times, n_subjects = below.shape
-    start = digest + np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    cells = np.arange(n_times * n_subjects, dtype=np.uint64).reshape(n_times, n_subjects)
-    chance = (_mix(_mix(start)[:, None, None] + cells) >> np.uint64(34)) / 2**30
-    return *order_counts(Measurements(below + chance).where(present)), present
+def covariate_scores(ranked: Ranked) -> Array:
+    """Wilcoxon scores (unit, time, covariate, subject) among those scored; 0 where missing."""
+    assert ranked.design.covariates is not None
+    present = ranked.present[:, :1] if ranked.present.all() else ranked.present
+    known = Measurements(ranked.design.covariates.swapaxes(1, 2)[:, None]).where(
+        present[:, :, None]
+    )
+    strata = None if ranked.strata is None else ranked.strata[:, None]
+    return np.asarray(net_ranks(known, strata) / (2 * (totals_within(known.present, strata) + 1)))
 
 
-def _mix(numbers: Array) -> Array:
-    """The SplitMix64 hash, which takes 0 to 0."""
-    mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        mixed ^= mixed >> np.uint64(shift)
-        mixed *= np.uint64(factor)
-    return np.asarray(mixed ^ (mixed >> np.uint64(31)))
+def _by_cluster(scores: Array, ranked: Ranked) -> tuple[Array, Array, Design]:
+    """The clusters' mean scores, which of them have any, and their groups and strata."""
+    design = Design(ranked.design.group, ranked.design.strata)
+    cluster = ranked.design.cluster
+    if cluster is None:
+        return scores, ranked.present, design
+    count = int(cluster[0, -1]) + 1
+    first = np.diff(cluster, axis=1, prepend=-1) > 0
+    design = design.map(lambda part: part[first].reshape(len(part), count))
+    sizes = sums_by_label(np.ones(cluster.shape), cluster, count)[:, None]
+    means = sums_by_label(scores, cluster[:, None], count) / sizes
+    present = sums_by_label(ranked.present, cluster[:, None], count) > 0
+    strata = None if design.strata is None else design.strata[:, None]
+    return centre(means, np.ones(means.shape, bool), strata), present, design
+
+
+def centre(scores: Array, present: Array, strata: Array | None) -> Array:
+    """Centre the present scores within strata. What is left of equal ones is exactly zero."""
+    count = np.maximum(totals_within(present, strata), 1)
+    centred = (scores - totals_within(scores * present, strata) / count) * present
+    return np.asarray(centred * (np.abs(centred) > 1e-12))
+
+
+def _by_scheme(
+    ranked: Ranked, plain: Array, scores: Array, present: Array, design: Design
+) -> Iterator[Curves]:
+    n_units, n = design.group.shape
+    codes, group = np.unique(design.group, return_inverse=True)
+    group = group.reshape(n_units, n)
+    strata = np.zeros_like(group) if design.strata is None else design.strata
+    n_strata, n_groups = int(strata[0, -1]) + 1, len(codes)
+    limits.CELLS.check(n_strata * n_groups)
+    tables = sums_by_label(np.ones(group.shape), strata * n_groups + group, n_strata * n_groups)
+    tables = tables.astype(np.int64).reshape(n_units, n_strata, n_groups)
+    members = np.broadcast_to(np.arange(n), group.shape)
+    keys = [tables.sum(axis=1)]
+    if n_strata > 1:
+        # Groups of one size may be spread differently, so their places tell them apart.
+        places = (mix(members + 1) >> np.uint64(36)).astype(float)
+        keys.insert(0, sums_by_label(places, group, n_groups))
+    by_size = np.lexsort(keys, axis=1)
+    slots = np.take_along_axis(unsort(np.indices(by_size.shape)[1], by_size), group, axis=1)
+    tables = np.take_along_axis(tables, by_size[:, None, :], axis=2)
+    if n_strata > 1:
+        # Strata in order of their allocation let more units share one scheme.
+        order = np.lexsort(np.moveaxis(tables, 2, 0), axis=1)
+        tables = np.take_along_axis(tables, order[:, :, None], axis=1)
+        place = np.take_along_axis(unsort(np.indices(order.shape)[1], order), strata, axis=1)
+        members = np.argsort(place, axis=1, kind="stable")
+        slots = np.take_along_axis(slots, members, axis=1)
+        scores, present = (np.take_along_axis(a, members[:, None], 2) for a in (scores, present))
+
+    for key, rows in buckets(tables.reshape(n_units, -1)):
+        table = key.reshape(n_strata, n_groups)
+        unused = int(np.count_nonzero(~table.any(axis=0)))
+        limits.GROUPS.check(n_groups - unused)
+        own = slice(None) if len(rows) == n_units else rows
+        yield Curves(
+            ranked.units[own],
+            ranked.times[own],
+            codes[by_size[own, unused:]],
+            GroupAssignments(table[:, unused:]),
+            slots[own] - unused,
+            members[own],
+            scores[own],
+            present[own],
+            plain[own],
+            ranked,
+            rows,
+        )

@@ -1,51 +1,85 @@
 """One test of whole growth curves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._batches import run_batch
-from .._measurements import Array, Measurements
+from .._batches import read_labels
+from .._measurements import Array, read_measurements
 from .._notes import Method, Note, flag
 from .._options import (
     Alternative,
     MethodName,
     Plan,
     Seed,
+    axis_of_tests,
     check_direction,
     normal_pvalue,
     orient,
     read_tests,
 )
+from .._pvalues.choice import COMBINED, Evidence, Rearranged, find_pvalues
 from .._pvalues.corrections import bonferroni
-from .._pvalues.resampling import Problem, resample_tests
+from .._pvalues.resampling import Problem
 from .._pvalues.screening import MOST_TERMS, Screened
-from .._results import Columns, GrowthResult, blank_columns, finish, replace_pvalues, store
-from . import statistics
-from .contrasts import Reassigned, group_assignments, is_large, observed_contrasts
-from .curves import Curves, Scoring, Ties, read_curves, score_curves
-from .dropout import Dropout, apply_dropout
+from .._ranks import count_distinct
+from .._results import Columns, GrowthResult, finish, store
+from . import cautions, statistics
+from .assignments import Reassigned, observe
+from .curves import Curves, Scoring, Ties, score_curves
+from .design import Design
+from .dropout import Dropout, FollowUp
 from .scores import Scores
 from .statistics import Statistic
+from .study import Study
 
 GrowthTest = Literal["quadratic", "sum", "max", "ordered", "combined"]
+
+
+class _Test(NamedTuple):
+    build: Callable[[Curves, Array], Statistic]
+    # A directed statistic is a z, and any other a chi-square.
+    directed: bool = False
+    # The largest of the times' statistics has only Bonferroni's bound for a limit.
+    largest: bool = False
+
+
+def _sum(curves: Curves, weights: Array) -> Statistic:
+    if weights.ndim == 1:
+        return statistics.weighted_sum(curves, weights[curves.times])
+    by_slot = weights[curves.times[:, None, :], curves.groups[:, :, None]]
+    return statistics.group_weighted_sum(curves, by_slot)
+
+
+_TESTS = {
+    "max": _Test(lambda curves, _: statistics.largest(curves), largest=True),
+    "ordered": _Test(lambda curves, w: statistics.ordered(curves, w[curves.times]), directed=True),
+    "quadratic": _Test(lambda curves, _: statistics.quadratic(curves)),
+    "sum": _Test(_sum),
+}
+# The tests that "combined" joins.
 _PARTS = ("quadratic", "sum", "max")
 
 
 @dataclass(frozen=True)
-class Question:
-    """What is asked of each unit."""
-
-    tests: list[str]
+class GrowthOptions:
+    test: str | Sequence[str]
     alternative: str
     scoring: Scoring
-    weights: Array
     plan: Plan
+
+    def __post_init__(self) -> None:
+        directed = [name for name, test in _TESTS.items() if test.directed]
+        check_direction(self.alternative, self.tests, directed)
+
+    @property
+    def tests(self) -> list[str]:
+        return read_tests(self.test, GrowthTest)
 
 
 def growth(
@@ -80,9 +114,8 @@ def growth(
 
     Returns
     -------
-    result
-        Frozen arrays named like the columns of `ranktrend.growth`, with the batch axes of `x`
-        and, for a list of tests, one more.
+    GrowthResult
+        Its arrays have the batch axes of `x` and, for a list of tests, one more.
 
     Examples
     --------
@@ -91,136 +124,156 @@ def growth(
     >>> print(core.growth(x, [0, 0, 0, 1, 1, 1], test="sum").pvalue)
     0.1
     """
-    tests, test_axis = read_tests(test, GrowthTest)
-    check_direction(alternative, tests, ("ordered",))
     plan = Plan.read(method, n_resamples, rng)
-    values, codes, n_groups = read_curves(x, group, upper)
-    n_times = values.shape[-1]
-    scoring = Scoring.read(scores, ties, dropout, n_times)
-    table = read_weights(weights, tests, n_times, n_groups)
-    fill = partial(fill_growth, question=Question(tests, alternative, scoring, table, plan))
-    cost = max(n_groups, values.shape[-2] * n_groups * (table.ndim - 1))
-    columns = run_batch(GrowthResult, values, 2, len(tests), fill, codes, cost=cost)
-    return finish(GrowthResult, columns, values.shape[:-2] + test_axis)
+    options = GrowthOptions(test, alternative, Scoring(scores, ties, dropout), plan)
+    values = read_measurements(x, upper, ("subject", "time"))
+    design = Design(read_labels("group", group, values.shape[:-1], "subject"))
+    return compare_curves(Study.of(values, design, dropout), weights, options)
 
 
-def read_weights(weights: ArrayLike | None, tests: list[str], n_times: int, n_groups: int) -> Array:
-    if weights is None:
-        return np.ones(n_times)
+def compare_curves(study: Study, weights: ArrayLike | None, options: GrowthOptions) -> GrowthResult:
+    table = read_weights(weights, options.tests, study)
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        fill_growth(columns, chunk.follow_up(), table, options)
+
+    cost = study.values.shape[-2] * table.shape[-1] * (table.ndim - 1)
+    columns = study.run(GrowthResult, (len(options.tests),), fill, cost)
+    return finish(GrowthResult, columns, study.batch + axis_of_tests(options.test))
+
+
+def check_weighted(tests: Sequence[str], by_group: bool) -> None:
     if not {"sum", "ordered", "combined"} & set(tests):
         raise ValueError(f"weights: test={tests[0]!r} takes none. Use test='sum' or 'ordered'.")
-    table = np.asarray(weights, dtype=float)
-    if table.ndim == 2 and "ordered" in tests:
+    if by_group and "ordered" in tests:
         raise ValueError("weights: a test with a direction takes weights by time only.")
-    if table.shape not in ((n_times,), (n_times, n_groups)):
+
+
+def read_weights(weights: ArrayLike | None, tests: Sequence[str], study: Study) -> Array:
+    """Weights by tested time, or by that and group code."""
+    if weights is None:
+        return np.ones(study.n_times)
+    try:
+        table = np.asarray(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"weights must be a table of numbers, got {weights!r}.") from None
+    check_weighted(tests, table.ndim == 2)
+    shape = (study.values.shape[-1], int(study.design.group.max(initial=0)) + 1)
+    if table.shape not in (shape[:1], shape):
         raise ValueError(
-            f"weights must have the shape (time,) or (time, group), {(n_times, n_groups)}, "
-            f"got {table.shape}."
+            f"weights must have the shape (time,) or (time, group), {shape}, got {table.shape}."
         )
     if not np.isfinite(table).all():
         raise ValueError("weights must be finite numbers. Give 0 to a time that should not count.")
-    return table
+    return table[study.first :]
 
 
-def fill_growth(columns: Columns, chunk: Measurements, group: Array, question: Question) -> None:
-    values, n_dropouts, note = apply_dropout(chunk.swap(), question.scoring.dropout)
+def fill_growth(columns: Columns, data: FollowUp, weights: Array, options: GrowthOptions) -> None:
+    enrolled = data.values.any(axis=1)
     columns["note"][:] = Note.TOO_FEW_GROUPS
-    for curves in score_curves(values, group, question.scoring, question.plan.seed):
-        _, n_times, n_subjects = curves.scores.shape
-        if len(curves.sizes) > 1:
-            store(columns, curves.units, _test(curves, question))
-        counts = {"n_subjects": n_subjects, "n_groups": len(curves.sizes), "n_times": n_times}
-        store(columns, curves.units, counts)
-    columns["n_dropouts"][:] = n_dropouts[:, None]
-    columns["note"] |= note[:, None]
+    for curves in score_curves(data.ranked, data.design, options.scoring, options.plan.rng):
+        store(columns, curves.units, _test(curves, weights, options))
+    counts = {
+        "n_subjects": enrolled.sum(axis=1),
+        "n_groups": count_distinct(data.design.group, enrolled),
+        "n_times": data.values.any(axis=2).sum(axis=1),
+        "n_dropouts": data.n_dropouts,
+    }
+    store(columns, ..., {name: count[:, None] for name, count in counts.items()})
+    columns["note"] |= (data.note | cautions.flag_lone_strata(enrolled, data.design))[:, None]
 
 
-def _build(name: str, curves: Curves, weights: Array) -> Statistic:
-    if name == "quadratic":
-        return statistics.quadratic(curves)
-    if name == "max":
-        return statistics.largest(curves)
-    if weights.ndim == 2:
-        by_slot = weights[curves.times[:, None, :], curves.groups[:, :, None]]
-        return statistics.group_weighted_sum(curves, by_slot)
-    build = statistics.ordered if name == "ordered" else statistics.weighted_sum
-    return build(curves, weights[curves.times])
-
-
-def _test(curves: Curves, question: Question) -> Columns:
-    tests, plan = question.tests, question.plan
-    n_units, _, n_subjects = curves.scores.shape
-    wanted = {*tests, *(_PARTS if "combined" in tests else ())} - {"combined"}
-    built = {name: _build(name, curves, question.weights) for name in sorted(wanted)}
+def _test(curves: Curves, weights: Array, options: GrowthOptions) -> Columns:
+    tests, scheme = options.tests, curves.scheme
+    wanted = {*tests, *(_PARTS if "combined" in tests else ())}
+    built = {name: test.build(curves, weights) for name, test in _TESTS.items() if name in wanted}
     varying_times = curves.scores.any(axis=2).sum(axis=1)
 
-    observed, pvalues = {}, {}
+    observed, asymptotic = {}, {}
     for name, statistic in built.items():
-        value = statistic.evaluate(observed_contrasts(statistic.features, curves), slice(None))
+        value = observe(statistic.evaluate, statistic.features, curves.slots, scheme)
         defined = statistic.features.any(axis=(1, 2)) & (varying_times > 0)
-        observed[name] = np.where(defined, value[:, 0], np.nan)
-        if name == "ordered":
-            pvalues[name] = normal_pvalue(observed[name], question.alternative)
+        observed[name] = np.where(defined, value, np.nan)
+        if _TESTS[name].directed:
+            asymptotic[name] = normal_pvalue(observed[name], options.alternative)
         else:
-            n_tests = varying_times if name == "max" else 1
-            pvalues[name] = np.minimum(n_tests * special.chdtrc(statistic.dof, observed[name]), 1)
+            tail = special.chdtrc(statistic.dof, observed[name])
+            asymptotic[name] = np.minimum(tail * (varying_times if _TESTS[name].largest else 1), 1)
     if "combined" in tests:
-        parts = np.stack([pvalues[part] for part in _PARTS], axis=1)
-        observed["combined"], pvalues["combined"] = bonferroni(parts)
+        parts = np.stack([asymptotic[part] for part in _PARTS], axis=1)
+        observed["combined"], asymptotic["combined"] = bonferroni(parts)
 
-    columns = blank_columns(GrowthResult, n_units, len(tests))
-    columns["pvalue_method"][:] = Method.ASYMPTOTIC
-    pending = np.zeros((n_units, len(tests)), bool)
-    for place, test in enumerate(tests):
-        defined = ~np.isnan(observed[test])
-        note = flag(Note.NO_VARIATION, varying_times == 0)
+    def is_accurate(name: str) -> Array:
+        # Weights by group are whitened afterwards, so their features say little.
+        if name not in built or _TESTS[name].largest or (name == "sum" and weights.ndim == 2):
+            return np.zeros(len(curves.units), bool)
+        return cautions.is_large(built[name].features, curves)
+
+    evidence = Evidence(
+        np.stack([asymptotic[name] for name in tests], axis=1),
+        lambda: np.stack([is_accurate(name) for name in tests], axis=1),
+        partial(_rearrange, curves, built, observed, weights.ndim == 2, options),
+        places=[list(built).index(name) if name in built else COMBINED for name in tests],
+        sparse=cautions.is_sparse(curves),
+    )
+    found, smallest = find_pvalues(evidence, scheme, options.plan)
+    values = np.stack([observed[name] for name in tests], axis=1)
+    joined = (found["pvalue_method"] != Method.ASYMPTOTIC) & np.equal(tests, "combined")
+    found["statistic"] = np.where(joined, smallest[:, None], values)
+    found["dof"] = np.zeros(values.shape, np.int64)
+    unequal = cautions.flag_unequal_dropout(curves)
+    for place, name in enumerate(tests):
+        defined = ~np.isnan(observed[name])
+        note = flag(Note.NO_VARIATION, varying_times == 0) | unequal * (defined & (name != "max"))
         note |= flag(Note.SCORES_CANCEL, ~defined & (varying_times > 0))
-        dof = built[test].dof * defined if test in built else 0
-        if test == "quadratic":
-            note |= flag(Note.SATURATED, dof == (n_subjects - 1) * (len(curves.sizes) - 1))
-        found = {"statistic": observed[test], "dof": dof, "note": note}
-        found.update(pvalue=pvalues[test], pvalue_asymptotic=pvalues[test])
-        store(columns, np.s_[:, place], found)
-        accurate = np.zeros(n_units, bool)
-        if test in ("quadratic", "ordered") or (test == "sum" and question.weights.ndim == 1):
-            accurate = is_large(built[test].features, curves, plan)
-        pending[:, place] = defined & ~plan.asymptotic(accurate)
-    if pending.any():
-        _resample(columns, pending, curves, built, observed, question)
-    return columns
+        if name in built:
+            found["dof"][:, place] = built[name].dof * defined
+        found["note"][:, place] |= note
+        if name == "quadratic":
+            _note_few_subjects(found["note"][:, place], found["dof"][:, place], curves)
+    return found
 
 
-def _resample(
-    columns: Columns,
-    pending: Array,
+def _note_few_subjects(note: Array, dof: Array, curves: Curves) -> None:
+    """The quadratic form spends a degree of freedom on each time and contrast."""
+    lengths, table = curves.scheme.lengths, curves.scheme.table
+    room = ((lengths - 1) * (np.count_nonzero(table, axis=1) - 1)).sum()
+    saturated = dof == room
+    note |= flag(Note.SATURATED, saturated) | flag(
+        Note.LOW_POWER, ~saturated & (2 * dof > room + 1)
+    )
+    note[saturated] &= ~np.int64(Note.CANNOT_REACH_SIGNIFICANCE)
+
+
+def _rearrange(
     curves: Curves,
     built: dict[str, Statistic],
     observed: dict[str, Array],
-    question: Question,
-) -> None:
-    arrangements = group_assignments(curves.sizes, question.plan)
+    weights_by_group: bool,
+    options: GrowthOptions,
+    _: Array,
+) -> Iterator[Rearranged]:
     ends = np.cumsum([statistic.features.shape[1] for statistic in built.values()])
 
     def turn(name: str, value: Array) -> Array:
-        return orient(value, question.alternative) if name == "ordered" else value
+        return orient(value, options.alternative) if _TESTS[name].directed else value
 
-    def summarise(contrasts: Array, units: slice) -> Array:
+    def evaluate(contrasts: Array, units: slice, design: Array | None) -> Array:
         null = np.empty((len(contrasts), len(built), contrasts.shape[3]))
         for place, (name, statistic) in enumerate(built.items()):
             own = contrasts[:, ends[place] - statistic.features.shape[1] : ends[place]]
-            null[:, place] = turn(name, statistic.evaluate(own, units))
+            null[:, place] = turn(name, statistic.evaluate(own, units, design))
         return null
 
     features = np.hstack([statistic.features for statistic in built.values()])
-    problem: Problem = Reassigned(features, curves.sizes, summarise)
+    problem: Problem = Reassigned(features, curves.scheme, evaluate)
     turned = np.stack([turn(name, observed[name]) for name in built], axis=1)
-    parts = np.tile(np.isin(list(built), _PARTS), (len(turned), 1))
-    combined = "combined" in question.tests
-    # Weights by group are whitened afterwards, which could magnify a rounding error.
-    rough_will_do = not combined and question.weights.ndim == 1
-    if rough_will_do and len(features) > 1 and features.shape[2] <= MOST_TERMS:
-        rough = Reassigned(features.astype(np.float32), curves.sizes, summarise)
+    parts = None
+    # Whitening afterwards could magnify a rounding error.
+    whitened = weights_by_group or not curves.scheme.is_free
+    if "combined" in options.tests:
+        parts = np.tile(np.isin(list(built), _PARTS), (len(turned), 1))
+    elif not whitened and len(features) > 1 and features.shape[2] <= MOST_TERMS:
+        rough = Reassigned(features.astype(np.float32), curves.scheme, evaluate)
         problem = Screened(problem, rough.statistics, turned)
-    found = resample_tests(problem, arrangements, turned, list(built), parts if combined else None)
-    everyone = np.arange(len(turned))
-    replace_pvalues(columns, pending, everyone, question.tests, *found, arrangements.method)
+    yield Rearranged(np.arange(len(turned)), problem, turned, parts)

@@ -1,79 +1,67 @@
 """The groups compared two at a time."""
 
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._batches import run_batch
-from .._measurements import Array, Measurements
-from .._options import Plan, check_direction
+from .._measurements import Array
+from .._notes import Note
+from .._options import Alternative, Plan, check_choice
 from .._progress import portion
 from .._pvalues.corrections import adjust_pvalues
-from .._ranks import net_ranks
 from .._results import Columns, GrowthPairwiseResult, GrowthResult, blank_columns, finish, store
-from .curves import Scoring, read_curves
-from .dropout import apply_dropout
-from .joint import Question, fill_growth, read_weights
-from .scores import Scores
+from .curves import Scoring
+from .dropout import FollowUp
+from .joint import GrowthOptions, fill_growth, read_weights
+from .ranking import rank_subjects
+from .statistics import rescale
+from .study import Study
 
 
-def growth_pairwise(
-    values: Measurements,
-    group: Array,
-    pairs: Array,
-    *,
-    alternative: str,
-    scores: Scores,
-    weights: Array | None,
-    ties: str,
-    dropout: str,
-    **plan: Any,
+@dataclass(frozen=True)
+class PairwiseOptions:
+    alternative: str
+    scoring: Scoring
+    plan: Plan
+
+    def __post_init__(self) -> None:
+        check_choice("alternative", self.alternative, Alternative)
+
+
+def compare_pairs(
+    study: Study, pairs: Array, weights: Array | None, options: PairwiseOptions
 ) -> GrowthPairwiseResult:
     """Compare the groups a and b of each row of `pairs`, ranked afresh, with Holm's adjustment."""
-    check_direction(alternative, [], ())
-    values, _, n_groups = read_curves(values.low, group, values.upper)
-    *batch, _, n_times = values.shape
-    question = Question(
-        ["ordered"],
-        alternative,
-        Scoring.read(scores, ties, dropout, n_times),
-        read_weights(weights, ["ordered"], n_times, n_groups),
-        Plan.read(**plan),
-    )
-    fill = partial(_fill, pairs=pairs, question=question)
-    groups = np.broadcast_to(group, values.shape[:-1])
-    columns = run_batch(GrowthPairwiseResult, values, 2, len(pairs), fill, groups)
-    return finish(GrowthPairwiseResult, columns, (*batch, len(pairs)))
+    ordered = GrowthOptions("ordered", options.alternative, options.scoring, options.plan)
+    table = read_weights(weights, ordered.tests, study)
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        columns["note"][:] = Note.TOO_FEW_GROUPS
+        for place, (a, b) in enumerate(pairs):
+            if a != b:
+                data, tested = (
+                    chunk.pair(a, b).follow_up(),
+                    blank_columns(GrowthResult, len(chunk.values), 1),
+                )
+                with portion(place, 1, len(pairs)):
+                    fill_growth(tested, data, table, ordered)
+                found = {name: column[:, 0] for name, column in tested.items()}
+                store(columns, np.s_[:, place], found | _effect(data, table))
+        columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
+
+    columns = study.run(GrowthPairwiseResult, (len(pairs),), fill)
+    return finish(GrowthPairwiseResult, columns, (*study.batch, len(pairs)))
 
 
-def _fill(
-    columns: Columns, chunk: Measurements, group: Array, pairs: Array, question: Question
-) -> None:
-    for place, (a, b) in enumerate(pairs):
-        in_either = (group == a) | (group == b)
-        subjects = in_either.any(axis=0)
-        values = chunk[:, subjects].where(in_either[:, subjects, None])
-        in_b = group[:, subjects] == b
-        tested = blank_columns(GrowthResult, len(chunk), 1)
-        with portion(place, 1, len(pairs)):
-            fill_growth(tested, values, in_b.astype(np.intp), question)
-        found = {name: column[:, 0] for name, column in tested.items()}
-        ruled = apply_dropout(values.swap(), question.scoring.dropout).values
-        store(columns, np.s_[:, place], found | _effect(ruled, in_b))
-    columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
-
-
-def _effect(values: Measurements, in_b: Array) -> Columns:
-    """The group sizes, and the chance that b lies above a, for (unit, time, subject)."""
-    present_a, present_b = values.present & ~in_b[:, None], values.present & in_b[:, None]
-    comparisons = present_a.sum(axis=2) * present_b.sum(axis=2)
-    # Comparisons within b cancel in the sum of its net ranks.
-    advantage = (net_ranks(values) * present_b).sum(axis=2) / np.maximum(comparisons, 1)
-    # A running sum is not changed by the empty times that pad a unit.
-    total = np.cumsum(advantage, axis=1)[:, -1:].sum(axis=1)
-    return {
-        "n_a": present_a.any(axis=1).sum(axis=1),
-        "n_b": present_b.any(axis=1).sum(axis=1),
-        "effect": 0.5 + total / (2 * np.count_nonzero(comparisons, axis=1)),
-    }
+def _effect(data: FollowUp, weights: Array) -> Columns:
+    """The group sizes, and the chance that b lies above a, weighted as the test weights it."""
+    enrolled, in_b = data.values.any(axis=1), data.design.group == 1
+    effect = np.full(len(enrolled), np.nan)
+    for ranked in rank_subjects(data.ranked, data.design):
+        of_b, count = ranked.present * ranked.design.group[:, None], ranked.count[:, :, 0]
+        pairs = of_b.sum(axis=2) * (count - of_b.sum(axis=2))
+        weight = rescale(weights[ranked.times] * (pairs > 0)) / (count + 1)
+        advantage = (weight * ((ranked.below - ranked.above) * of_b).sum(axis=2)).sum(axis=1)
+        effect[ranked.units] = (1 + advantage / (np.abs(weight) * pairs).sum(axis=1)) / 2
+    sizes = {"n_a": (enrolled & ~in_b).sum(axis=1), "n_b": (enrolled & in_b).sum(axis=1)}
+    return sizes | {"effect": effect}

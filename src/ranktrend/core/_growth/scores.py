@@ -16,26 +16,28 @@ Score = ScoreName | Callable[[Any], Any]
 Scores = Score | Sequence[Score]
 
 
-def read_scores(scores: Scores, n_times: int) -> tuple[list[Score], Array]:
-    """The distinct kinds of score, and which of them each time uses."""
+def read_scores(scores: Scores, n_times: int | None = None) -> tuple[list[Score], Array]:
+    """The distinct kinds of score, and which of them each of the times uses."""
     several = isinstance(scores, list | tuple)
     given: list[Any] = list(scores) if isinstance(scores, list | tuple) else [scores]
     for kind in given:
         if not callable(kind):
             check_choice("scores", kind, ScoreName)
+    n_times = len(given) if n_times is None else n_times
     if several and len(given) != n_times:
         raise ValueError(f"scores: a list needs one entry per time, {n_times}, got {len(given)}.")
     kinds = [kind for place, kind in enumerate(given) if given.index(kind) == place]
     return kinds, np.broadcast_to(np.array([kinds.index(kind) for kind in given], int), n_times)
 
 
-def centred_scores(kind: Score, below: Array, above: Array, present: Array) -> Array:
-    """Scores for rows of ranked subjects. Ties share their average, and a gap scores 0."""
-    count = present.sum(axis=1)
+def centred_scores(kind: Score, below: Array, above: Array, present: Array, count: Array) -> Array:
+    """Scores for subjects ranked among `count`. Ties share their average, and a gap scores 0."""
     if kind == "wilcoxon":
-        return np.asarray((below - above) / (2 * (count[:, None] + 1)))
-    scores = np.zeros(below.shape)
-    for m, rows in buckets(count):
+        return np.asarray((below - above) / (2 * (count + 1)))
+    # Each row of these shares its count: a time without strata, or else a single subject.
+    shape, flat = below.shape, (count.size, below.shape[-1] // count.shape[-1])
+    below, above, scores = below.reshape(flat), above.reshape(flat), np.zeros(shape).reshape(flat)
+    for m, rows in buckets(count.ravel().astype(np.intp)):
         if m > 1:
             table = _table(kind, int(m))
             running = np.concatenate([[0], np.cumsum(table - table.mean())])
@@ -43,7 +45,7 @@ def centred_scores(kind: Score, below: Array, above: Array, present: Array) -> A
             averages = (running[stop] - running[first]) / (stop - first)
             # What is left of a mean that cancels must not pass for variation.
             scores[rows] = averages * (np.abs(averages) > 1e-12 * np.abs(table).max())
-    return np.asarray(scores * present)
+    return np.asarray(scores.reshape(shape) * present)
 
 
 def _table(kind: Score, m: int) -> Array:

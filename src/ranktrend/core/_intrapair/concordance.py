@@ -8,6 +8,10 @@ from .._ranks import tie_runs
 from .._results import Columns
 from .families import Families
 
+_FEWEST_FAMILIES = 30
+# An outsider that ties with both members costs a third, so this many cost 0.02.
+_MOST_TIES = 0.06
+
 
 def concordance(families: Families, confidence_level: float) -> Columns:
     """The chance that a value from another family falls outside the range of two members.
@@ -44,6 +48,7 @@ def concordance(families: Families, confidence_level: float) -> Columns:
     triples_without = triples - pairs * (n - sizes) - sizes * (pairs.sum() - pairs)
     without = (inside[:, None] - inside_own - inside_others) / (6 * triples_without)
 
+    tie_chance = ((tie_size - 1 - tied_relatives) / (n - size)).mean(axis=1)
     error = np.sqrt((len(sizes) - 1) * without.var(axis=1))
     defined = (np.ptp(without, axis=1) > 0) & (len(sizes) > 2)
     quantile = special.stdtrit(len(sizes) - 1, (1 + confidence_level) / 2)
@@ -53,5 +58,7 @@ def concordance(families: Families, confidence_level: float) -> Columns:
         "concordance_low": special.expit(special.logit(estimate) - margin),
         "concordance_high": special.expit(special.logit(estimate) + margin),
         "correlation": np.maximum(2 * np.cos(np.pi * (1 - estimate)) - 1, -1),
-        "note": flag(Note.NO_INTERVAL, ~defined),
+        "note": flag(Note.NO_INTERVAL, ~defined)
+        | flag(Note.ROUGH_INTERVAL, defined & (len(sizes) < _FEWEST_FAMILIES))
+        | flag(Note.COARSE_SCALE, tie_chance > _MOST_TIES),
     }

@@ -5,25 +5,49 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .. import _limits as limits
+from .._batches import buckets
 from .._measurements import Array
+from .._options import Plan
 from .._pvalues import thresholds
+from .._pvalues.choice import ClosedForm
 from .inversion import tail_probabilities
+from .mantel import PairSum
 from .tilted_walk import tilt_walk
 from .untied_pairs import untied_tails
 from .walk import build_walk, count_states, full_distribution
 
 
-def is_cheap(sizes: Array) -> bool:
+def distance_distribution(
+    statistic: PairSum, observed: Array, moments: tuple[Array, Array], sizes: Array, plan: Plan
+) -> ClosedForm | None:
+    """Both tails of a sum of distances, where any values may form a family."""
+    if statistic.squared or not plan.enumerates(_is_cheap(sizes)):
+        return None
+
+    def solve(pending: Array) -> Array:
+        tails, chosen = np.full(pending.shape, np.nan), np.flatnonzero(pending.any(axis=1))
+        # Midranks are multiples of a half.
+        gaps = (2 * np.diff(np.sort(statistic.scores[chosen], axis=1), axis=1)).astype(np.int64)
+        for pattern, rows in buckets(gaps):
+            units = chosen[rows]
+            d = (2 * observed[units]).astype(np.int64)
+            tails[units] = _tails(sizes, pattern, d, *(2 * each[units[0]] for each in moments)).T
+        return tails
+
+    return ClosedForm(lambda scheme: scheme.is_free, solve)
+
+
+def _is_cheap(sizes: Array) -> bool:
     """Whether the whole distribution is quick to carry along the walk, whatever the ties."""
     if len(sizes) > 1000 or sizes[-1] > 1000:
         return False
     return count_states(tuple(sizes.tolist())) * _span(sizes) <= thresholds.EXACT_WALK
 
 
-def exact_tails(sizes: Array, gaps: Array, d: Array, mean: float, deviation: float) -> Array:
+def _tails(sizes: Array, gaps: Array, d: Array, mean: float, deviation: float) -> Array:
     """P(at most d) and P(at least d), (2, len(d)), for whole-number gaps between sorted values."""
     pattern = tuple(sizes.tolist())
-    if is_cheap(sizes):
+    if _is_cheap(sizes):
         least, spacing, tails = _whole(pattern, tuple(gaps.tolist()))
         return np.asarray(tails[:, (d - least) // spacing])
     distinct, which = np.unique(d, return_inverse=True)

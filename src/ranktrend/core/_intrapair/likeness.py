@@ -1,6 +1,7 @@
 """The test of likeness within families."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _limits as limits
-from .._batches import CHUNK, buckets, read_groups, run_batch
+from .._batches import CHUNK, read_labels, run_batch
 from .._measurements import Array, Measurements, read_measurements
 from .._notes import Method, Note, flag
 from .._options import (
@@ -16,18 +17,36 @@ from .._options import (
     MethodName,
     Plan,
     Seed,
+    axis_of_tests,
     check_choice,
     check_probability,
     read_tests,
 )
 from .._pvalues import thresholds
-from .._pvalues.arrangements import Arrangements, count_partitions, draw, partitions
-from .._pvalues.resampling import tail_pvalues
+from .._pvalues.choice import Evidence, Rearranged, find_pvalues
 from .._results import Columns, IntrapairResult, finish, store
 from .concordance import concordance
-from .exact import exact_tails, is_cheap
+from .exact import distance_distribution
 from .families import Families, rank_families
-from .mantel import IntrapairTest, PairSum, Regrouped
+from .mantel import TESTS, IntrapairTest, PairSum
+from .regroupings import Regrouped, Regroupings
+
+
+@dataclass(frozen=True)
+class LikenessOptions:
+    test: str | Sequence[str]
+    alternative: str
+    confidence_level: float
+    plan: Plan
+
+    def __post_init__(self) -> None:
+        read_tests(self.test, IntrapairTest)
+        check_choice("alternative", self.alternative, Alternative)
+        check_probability("confidence_level", self.confidence_level)
+
+    @property
+    def tests(self) -> list[str]:
+        return read_tests(self.test, IntrapairTest)
 
 
 def intrapair(
@@ -57,9 +76,8 @@ def intrapair(
 
     Returns
     -------
-    result
-        Frozen arrays named like the columns of `ranktrend.intrapair`, with the batch axes of `x`
-        and, for a list of tests, one more.
+    IntrapairResult
+        Its arrays have the batch axes of `x` and, for a list of tests, one more.
 
     Examples
     --------
@@ -68,36 +86,29 @@ def intrapair(
     >>> print(result.statistic, (15 * result.pvalue).round(2))
     3.0 1.0
     """
-    tests, test_axis = read_tests(test, IntrapairTest)
-    check_choice("alternative", alternative, Alternative)
-    check_probability("confidence_level", confidence_level)
     plan = Plan.read(method, n_resamples, rng)
+    options = LikenessOptions(test, alternative, confidence_level, plan)
     values = read_measurements(x, upper, ("subject",))
+    return likeness(values, read_labels("group", group, values.shape, "subject"), options)
+
+
+def likeness(values: Measurements, group: Array, options: LikenessOptions) -> IntrapairResult:
     limits.SUBJECTS.check(values.shape[-1])
-    codes, _ = read_groups(group, values.shape)
-    fill = partial(_fill, tests=tests, alternative=alternative, level=confidence_level, plan=plan)
-    columns = run_batch(IntrapairResult, values, 1, len(tests), fill, codes)
-    return finish(IntrapairResult, columns, values.shape[:-1] + test_axis)
+    fill, group = partial(_fill, options=options), np.broadcast_to(group, values.shape)
+    columns = run_batch(IntrapairResult, values, 1, (len(options.tests),), fill, group)
+    return finish(IntrapairResult, columns, values.shape[:-1] + axis_of_tests(options.test))
 
 
 def null_sample(values: Measurements, group: Array, test: str, seed: int) -> Array:
     """One testable unit's statistic under all regroupings, or enough of them for a histogram."""
     ((_, _, families),) = rank_families(values[None], group[None])
-    statistic, n = PairSum.of(test, families), families.ranks.size
+    statistic, n = TESTS[test](families.ranks), families.ranks.size
     plan = Plan("auto", int(np.clip(10**8 // n, 200, 20_000)), seed)
-    chunks = _regroupings(families.sizes, plan).chunks(max(CHUNK // n, 1))
+    chunks = Regroupings(families.sizes).arrangements(plan).chunks(max(CHUNK // n, 1))
     return np.concatenate([statistic.total(statistic.scores[0][c], families.sizes) for c in chunks])
 
 
-def _fill(
-    columns: Columns,
-    chunk: Measurements,
-    group: Array,
-    tests: list[str],
-    alternative: str,
-    level: float,
-    plan: Plan,
-) -> None:
+def _fill(columns: Columns, chunk: Measurements, group: Array, options: LikenessOptions) -> None:
     for units, lone, families in rank_families(chunk, group):
         sizes = families.sizes
         store(columns, units, {"n_groups": len(sizes), "n_subjects": sizes.sum()})
@@ -109,62 +120,49 @@ def _fill(
         columns["note"][units[~varies]] |= Note.NO_VARIATION
         units = units[varies]
         families = Families(sizes, families.below[varies], families.above[varies])
-        estimate = concordance(families, level)
-        for place, test in enumerate(tests):
-            found = _test(families, test, alternative, plan)
+        estimate = concordance(families, options.confidence_level)
+        for place, test in enumerate(options.tests):
+            found = _test(TESTS[test](families.ranks), Regroupings(sizes), options)
             found["note"] |= estimate["note"] | columns["note"][units, place]
             store(columns, (units, place), estimate | found)
 
 
-def _test(families: Families, test: str, alternative: str, plan: Plan) -> Columns:
-    sizes = families.sizes
-    statistic = PairSum.of(test, families)
-    observed = statistic.total(statistic.scores, sizes)
-    mean, deviation = statistic.moments(sizes)
-    z = (observed - mean) / deviation
+def _test(statistic: PairSum, scheme: Regroupings, options: LikenessOptions) -> Columns:
+    """The statistic's two tails are found as two tests."""
+    observed = statistic.total(statistic.scores, scheme.sizes)
+    mean, deviation = moments = scheme.moments(statistic)
     constant = deviation == 0
-    tails = np.where(constant, 1.0, special.ndtr(np.stack([z, -z])))
-    asymptotic = _choose_tail(tails, alternative)
+    z = np.outer(np.where(constant, np.nan, (observed - mean) / deviation), [-1, 1])
 
-    trusted = plan.asymptotic(_is_accurate(statistic, sizes))
-    methods = np.where(trusted, Method.ASYMPTOTIC, Method.EXACT)
-    pending = np.flatnonzero(~trusted & ~constant)
-    if not statistic.squared and plan.enumerates(is_cheap(sizes)):
-        # Midranks are multiples of a half.
-        gaps = (2 * np.diff(np.sort(statistic.scores[pending], axis=1), axis=1)).astype(np.int64)
-        for pattern, rows in buckets(gaps):
-            units = pending[rows]
-            d = (2 * observed[units]).astype(np.int64)
-            moments = 2 * mean[units[0]], 2 * deviation[units[0]]
-            tails[:, units] = exact_tails(sizes, pattern, d, *moments)
-    elif len(pending):
-        arrangements = _regroupings(sizes, plan)
-        chosen = PairSum(statistic.scores[pending], statistic.squared)
-        problem = Regrouped(chosen, sizes, mean[pending], deviation[pending])
-        tails[:, pending] = tail_pvalues(problem, arrangements, np.outer(z[pending], [-1, 1])).T
-        methods[pending] = arrangements.method
-    if plan.method == "permutation":
-        methods[:] = Method.PERMUTATION
-    return {
+    def rearrange(units: Array) -> Iterator[Rearranged]:
+        chosen = PairSum(statistic.scores[units], statistic.squared)
+        problem = Regrouped(chosen, scheme.sizes, mean[units], deviation[units])
+        yield Rearranged(units, problem, z[units])
+
+    evidence = Evidence(
+        special.ndtr(-z),
+        lambda: _is_accurate(statistic, scheme.sizes)[:, None],
+        rearrange,
+        distance_distribution(statistic, observed, moments, scheme.sizes, options.plan),
+    )
+    tails = find_pvalues(evidence, scheme, options.plan).columns
+    found = {
+        name: np.where(constant, 1.0, _choose_tail(tails[name], options.alternative))
+        for name in ("pvalue", "pvalue_asymptotic")
+    }
+    as_asked = Method[options.plan.method.replace("auto", "exact").upper()]
+    return found | {
         "statistic": observed,
-        "pvalue": _choose_tail(tails, alternative),
-        "pvalue_asymptotic": asymptotic,
-        "pvalue_method": methods,
+        "pvalue_method": np.where(constant, as_asked, tails["pvalue_method"][:, 0]),
         "note": flag(Note.CONSTANT_STATISTIC, constant),
     }
-
-
-def _regroupings(sizes: Array, plan: Plan) -> Arrangements:
-    if plan.enumerates(count_partitions(sizes.tolist()) <= thresholds.EXACT_ARRANGEMENTS):
-        return partitions(sizes.tolist())
-    return draw(np.arange(sizes.sum()), plan)
 
 
 def _choose_tail(tails: Array, alternative: str) -> Array:
     """Likeness, the alternative "greater", makes the statistic small."""
     if alternative == "two-sided":
-        return np.asarray(2 * tails.min(axis=0))
-    return np.array(tails[0 if alternative == "greater" else 1])
+        return np.asarray(2 * tails.min(axis=1))
+    return tails[:, 0 if alternative == "greater" else 1]
 
 
 def _is_accurate(statistic: PairSum, sizes: Array) -> Array:

@@ -1,5 +1,6 @@
-"""Sums over the pairs within families: their values, moments and rearrangements."""
+"""Sums over the pairs within families: their values and moments."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from .._measurements import Array
-from .families import Families
 
 IntrapairTest = Literal["distance", "squares", "median", "van_der_waerden"]
 
@@ -18,15 +18,6 @@ class PairSum:
 
     scores: Array  # (unit, member)
     squared: bool
-
-    @classmethod
-    def of(cls, test: str, families: Families) -> "PairSum":
-        ranks = families.ranks
-        if test == "median":
-            return cls((ranks > np.median(ranks, axis=1, keepdims=True)).astype(float), False)
-        if test == "van_der_waerden":
-            return cls(special.ndtri(ranks / (ranks.shape[1] + 1)), True)
-        return cls(ranks, test == "squares")
 
     def total(self, arranged: Array, sizes: Array) -> Array:
         """The statistic of scores (..., member) whose families are adjacent."""
@@ -70,6 +61,15 @@ class PairSum:
         return mean, np.sqrt(variance)
 
 
+# Each test's statistic, from the midranks (unit, member).
+TESTS: dict[str, Callable[[Array], PairSum]] = {
+    "distance": lambda ranks: PairSum(ranks, squared=False),
+    "squares": lambda ranks: PairSum(ranks, squared=True),
+    "median": lambda ranks: PairSum(1.0 * (ranks > np.median(ranks, 1, keepdims=True)), False),
+    "van_der_waerden": lambda ranks: PairSum(special.ndtri(ranks / (ranks.shape[1] + 1)), True),
+}
+
+
 def _split_variation(rows: Array, squares: Array) -> tuple[Array, Array]:
     """For a symmetric matrix with a zero diagonal, the variation of its row sums, and the rest."""
     n = rows.shape[-1]
@@ -77,28 +77,3 @@ def _split_variation(rows: Array, squares: Array) -> tuple[Array, Array]:
     rest = squares - rows.sum(axis=-1) ** 2 / (n * (n - 1)) - 2 * between / (n - 2)
     # Where they are truly zero, rounding leaves a trace.
     return between * (between > 1e-12 * squares), rest * (rest > 1e-12 * squares)
-
-
-class Regrouped:
-    """One statistic under other ways to form the families: its z, with each sign."""
-
-    def __init__(self, statistic: PairSum, sizes: Array, mean: Array, deviation: Array) -> None:
-        self._statistic, self._sizes = statistic, sizes
-        self._mean, self._deviation = mean[:, None], deviation[:, None]
-        # Units with the same ties, above all those with none, share their null distribution.
-        self._ordered = np.sort(statistic.scores, axis=1)
-        self._shared = bool((self._ordered == self._ordered[0]).all())
-        self.design_size = self._ordered.shape[1]
-        self.unit_size = 2 if self._shared else self.design_size
-
-    def design(self, arrangements: Array) -> Array:
-        if self._shared:
-            return self._statistic.total(self._ordered[0].take(arrangements), self._sizes)
-        return arrangements
-
-    def statistics(self, design: Array, units: slice) -> Array:
-        totals = design
-        if not self._shared:
-            totals = self._statistic.total(self._ordered[units].take(design, axis=1), self._sizes)
-        z = (totals - self._mean[units]) / self._deviation[units]
-        return np.stack([-z, z], axis=1)

@@ -1,6 +1,7 @@
 """Corrections for multiple testing, along the last axis. NaN does not count as a test."""
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,20 +12,39 @@ from .._ranks import unsort
 Correction = Literal["bh", "by", "holm"]
 
 
+class _Rule(NamedTuple):
+    source: str
+    # From ascending p-values, their places from 0, and their number.
+    adjust: Callable[[Array, Array, Array], Array]
+
+
+def _holm(ordered: Array, place: Array, count: Array) -> Array:
+    return np.maximum.accumulate(ordered * (count - place), axis=-1)
+
+
+def _independent(ordered: Array, place: Array, count: Array) -> Array:
+    return np.fmin.accumulate((ordered * (count / (place + 1)))[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _dependent(ordered: Array, place: Array, count: Array) -> Array:
+    harmonic = special.digamma(count + 1) + np.euler_gamma
+    return np.asarray(_independent(ordered, place, count) * harmonic)
+
+
+CORRECTIONS = {
+    "bh": _Rule("Benjamini and Hochberg's", _independent),
+    "by": _Rule("Benjamini and Yekutieli's", _dependent),
+    "holm": _Rule("Holm's", _holm),
+}
+
+
 def adjust_pvalues(pvalues: Array, correction: str) -> Array:
     if pvalues.shape[-1] < 2:
         return pvalues.copy()
     order = np.argsort(pvalues, axis=-1)
     ordered = np.take_along_axis(pvalues, order, axis=-1)
     count = (~np.isnan(pvalues)).sum(axis=-1, keepdims=True)
-    place = np.arange(pvalues.shape[-1])
-    if correction == "holm":
-        adjusted = np.maximum.accumulate(ordered * (count - place), axis=-1)
-    else:
-        scaled = ordered * (count / (place + 1))
-        adjusted = np.fmin.accumulate(scaled[..., ::-1], axis=-1)[..., ::-1]
-        if correction == "by":
-            adjusted = adjusted * (special.digamma(count + 1) + np.euler_gamma)
+    adjusted = CORRECTIONS[correction].adjust(ordered, np.arange(pvalues.shape[-1]), count)
     return unsort(np.minimum(adjusted, 1), order)
 
 

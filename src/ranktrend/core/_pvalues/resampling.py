@@ -3,7 +3,7 @@
 Statistics are standardised, and large values are extreme. NaN marks one that a unit lacks.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._measurements import Array
 from .._notes import Method
 from .._progress import report
 from .._ranks import unsort
-from .arrangements import Arrangements
+from .schemes import Arrangements
 
 _TOLERANCE = 1e-9
 # In array elements: one design, one product, and the null statistics kept for a combined test.
@@ -94,19 +94,12 @@ def combined_pvalues(
     return pvalues, smallest, np.maximum(_pvalues(as_small, arrangements, smallest), smallest)
 
 
-def resample_tests(
-    problem: Problem,
-    arrangements: Arrangements,
-    observed: Array,
-    names: Sequence[str],
-    parts: Array | None,
-) -> tuple[dict[str, Array], Array | None]:
-    """P-values by name. Given `parts`, they include "combined", whose statistic comes second."""
-    if parts is None:
-        pvalues = tail_pvalues(problem, arrangements, observed)
-        return dict(zip(names, pvalues.T, strict=True)), None
-    pvalues, smallest, combined = combined_pvalues(problem, arrangements, observed, parts)
-    return dict(zip(names, pvalues.T, strict=True), combined=combined), smallest
+def smallest_pvalues(problem: Problem, arrangements: Arrangements, observed: Array) -> Array:
+    """The share of the arrangements that tie for the largest value of each statistic."""
+    units, largest = slice(0, len(observed)), observed.copy()
+    for tile, _, null in _tiles(problem, arrangements, units):
+        largest[tile] = np.fmax(largest[tile], null.max(axis=2))
+    return _count_extreme(_tiles(problem, arrangements, units), largest) / arrangements.count
 
 
 class _Replay:

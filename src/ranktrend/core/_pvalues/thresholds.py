@@ -8,8 +8,12 @@ import numpy as np
 from .._measurements import Array
 from .._ranks import tie_runs
 
-EXACT_TIMES = 7
+LEVEL = 0.05
+# The most arrangements that are searched for one that could reach that level.
+PROBE = 2_000
+
 EXACT_VALUES = 50
+# It admits all orders of seven times.
 EXACT_ARRANGEMENTS = 20_000
 # States of the walk times values of d. It admits 200 pairs, with or without ties.
 EXACT_WALK = 2 * 10**9
@@ -20,6 +24,9 @@ STEP_DOWN_TIMES = 200
 # Effective sizes: of a series, of the smallest group, and the number of families.
 TREND_SIZE = 30
 GROUP_SIZE = 25
+STRATIFIED_GROUP_SIZE = 50
+# Smaller strata give so few distinct scores that they count as a coarse scale.
+STRATUM_SIZE = 8
 PAIRS = 200
 # With three members or more the statistic is skewed: 200 families gave levels up to 0.057.
 FAMILIES = 1_000

@@ -1,5 +1,7 @@
 """The trend of each variable on its own: Mann's test, Kendall's tau and Sen's slope."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _limits as limits
 from .._batches import run_batch
 from .._measurements import Array, Measurements, read_measurements
-from .._notes import Method, Note, flag
+from .._notes import Note
 from .._options import (
     Alternative,
     MethodName,
@@ -20,13 +22,24 @@ from .._options import (
     orient,
 )
 from .._pvalues import thresholds
-from .._pvalues.corrections import adjust_pvalues
-from .._pvalues.resampling import step_down_pvalues
+from .._pvalues.choice import Evidence, Rearranged, find_pvalues
 from .._ranks import net_ranks
 from .._results import Columns, TrendByVariableResult, finish, store
-from .estimates import estimate, own_time, read_time
-from .exact import exact_pvalues
-from .orders import Reordered, own_times, resampling_batches, time_orders
+from .estimates import estimate
+from .exact import mann_distribution
+from .orders import Reordered, TimeOrders, own_times, resampling_batches
+from .times import own_time, read_time
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    alternative: str
+    confidence_level: float
+    plan: Plan
+
+    def __post_init__(self) -> None:
+        check_choice("alternative", self.alternative, Alternative)
+        check_probability("confidence_level", self.confidence_level)
 
 
 def trend_by_variable(
@@ -53,8 +66,8 @@ def trend_by_variable(
 
     Returns
     -------
-    result
-        Frozen arrays (..., variable), named like the columns of `ranktrend.trend_by_variable`.
+    TrendByVariableResult
+        Its arrays have the shape (..., variable).
 
     Examples
     --------
@@ -62,88 +75,61 @@ def trend_by_variable(
     >>> core.trend_by_variable([[0], [2], [4], [20]], time=[0, 1, 2, 10]).slope
     array([2.])
     """
-    check_choice("alternative", alternative, Alternative)
-    check_probability("confidence_level", confidence_level)
-    plan = Plan.read(method, n_resamples, rng)
-    values = read_measurements(x, upper, ("time", "variable"))
-    *batch, _, n_variables = values.shape
-    times = read_time(time, values)
-    fill = partial(_fill, alternative=alternative, confidence_level=confidence_level, plan=plan)
-    cost = (values.shape[-2] + 16) * n_variables  # A short series weighs less than its results.
-    columns = run_batch(TrendByVariableResult, values, 2, n_variables, fill, times, cost=cost)
+    options = SeriesOptions(alternative, confidence_level, Plan.read(method, n_resamples, rng))
+    return series_trends(read_measurements(x, upper, ("time", "variable")), time, options)
+
+
+def series_trends(
+    values: Measurements, time: ArrayLike | None, options: SeriesOptions
+) -> TrendByVariableResult:
+    *batch, n_times, n_variables = values.shape
+    times = read_time(time, values.shape[:-1])
+    limits.CELLS.check(n_times * n_variables)
+    cost = (n_times + 16) * n_variables  # A short series weighs less than its results.
+    fill = partial(_fill, options=options)
+    columns = run_batch(TrendByVariableResult, values, 2, (n_variables,), fill, times, cost=cost)
     return finish(TrendByVariableResult, columns, (*batch, n_variables))
 
 
-def _fill(
-    columns: Columns,
-    chunk: Measurements,
-    time: Array,
-    alternative: str,
-    confidence_level: float,
-    plan: Plan,
-) -> None:
+def _fill(columns: Columns, chunk: Measurements, time: Array, options: SeriesOptions) -> None:
     for units, visits, panel in own_times(chunk):
         if panel.shape[1] < 2:
             count = panel.present.sum(axis=1)
             store(columns, units, {"n_times": count, "note": Note.TOO_FEW_TIMES})
             continue
-        found = estimate(panel, own_time(time[units], visits), confidence_level)
-        _test(found, panel, alternative, plan)
-        store(columns, units, found)
+        estimates = estimate(panel, own_time(time[units], visits), options.confidence_level)
+        found = _test(estimates, panel, options)
+        found["note"] |= estimates["note"]
+        store(columns, units, estimates | found)
 
 
-def _test(found: Columns, panel: Measurements, alternative: str, plan: Plan) -> None:
-    """Add the p-values to the columns of `estimate`."""
-    asymptotic = normal_pvalue(found["statistic"], alternative)
-    methods = np.full(asymptotic.shape, Method.ASYMPTOTIC, np.int8)
-    found.update(pvalue_asymptotic=asymptotic, pvalue=asymptotic.copy(), pvalue_method=methods)
-    if plan.method == "asymptotic":
-        found["pvalue_fwer"] = adjust_pvalues(asymptotic, "holm")
-        return
+def _test(estimates: Columns, panel: Measurements, options: SeriesOptions) -> Columns:
+    alternative, orders = options.alternative, TimeOrders(panel.shape[1])
+    series = panel.map(lambda bound: bound.swapaxes(1, 2))
 
-    testable = ~np.isnan(asymptotic)
-    pending = testable.copy()
-    if plan.method != "permutation":
-        pending &= ~_test_singly(found, panel.swap(), testable, alternative, plan)
-    found["pvalue_fwer"] = adjust_pvalues(found["pvalue"], "holm")
-    n = panel.shape[1]
-    several = testable.sum(axis=1) > 1
-    joint = pending.any(axis=1)
-    if plan.method != "auto" or n <= thresholds.STEP_DOWN_TIMES:
-        joint |= several
-    if plan.method == "exact" and n > limits.EXACT_TIMES.most and not pending.any():
-        plan = Plan("permutation", plan.n_resamples, plan.seed)
-        found["note"] |= flag(Note.FWER_BY_PERMUTATION, testable & several[:, None])
+    def is_accurate() -> Array:
+        accurate = estimates["n_times"] > thresholds.EXACT_VALUES
+        size = thresholds.effective_size(net_ranks(series[accurate])[:, None])
+        accurate[accurate] = size >= thresholds.TREND_SIZE
+        return np.asarray(accurate)
 
-    for units in resampling_batches(np.flatnonzero(joint), panel):
-        orders = time_orders(n, plan)
-        summarise = partial(_z_scores, np.sqrt(found["variance"][units]), alternative)
-        observed = orient(found["statistic"][units], alternative)
-        own, adjusted = step_down_pvalues(Reordered(panel[units], summarise), orders, observed)
-        pvalue = np.where(pending[units], own, found["pvalue"][units])
-        methods[units] = np.where(pending[units], orders.method, methods[units])
-        found["pvalue"][units] = pvalue
-        found["pvalue_fwer"][units] = np.maximum(adjusted, pvalue)
+    def rearrange(pending: Array) -> Iterator[Rearranged]:
+        for units in resampling_batches(pending, panel):
+            summarise = partial(_z_scores, np.sqrt(estimates["variance"][units]), alternative)
+            observed = orient(estimates["statistic"][units], alternative)
+            yield Rearranged(units, Reordered(panel[units], summarise), observed)
+
+    evidence = Evidence(
+        normal_pvalue(estimates["statistic"], alternative),
+        is_accurate,
+        rearrange,
+        mann_distribution(series, estimates["score"], alternative, options.plan),
+    )
+    cheap = orders.n_times <= thresholds.STEP_DOWN_TIMES
+    return find_pvalues(
+        evidence, orders, options.plan, family_wise=True, step_down_is_cheap=cheap
+    ).columns
 
 
 def _z_scores(deviation: Array, alternative: str, scores: Array, units: slice) -> Array:
     return orient(scores / deviation[units, :, None], alternative)
-
-
-def _test_singly(
-    found: Columns, series: Measurements, testable: Array, alternative: str, plan: Plan
-) -> Array:
-    """Settle the series that need no rearranging of whole visits, and return which they are."""
-    count = found["n_times"]
-    exact = testable & ~series.censored.any(axis=2)
-    accurate = np.zeros_like(exact)
-    if plan.method == "exact":
-        limits.EXACT_VALUES.check(int(count[exact].max(initial=0)))
-    else:
-        long = testable & (count > thresholds.EXACT_VALUES)
-        size = thresholds.effective_size(net_ranks(series[long])[:, None])
-        accurate[long] = size >= thresholds.TREND_SIZE
-        exact &= ~accurate & (count <= limits.EXACT_VALUES.most)
-    found["pvalue"][exact] = exact_pvalues(series.low[exact], found["score"][exact], alternative)
-    found["pvalue_method"][exact] = Method.EXACT
-    return np.asarray(exact | accurate)

@@ -1,38 +1,13 @@
 """Each series' score, tau and Sen's line, from its real times."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .. import _limits as limits
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._results import Columns
 from .signs import count_falls, score_variances
 from .slopes import sen_slopes, sorted_median
-
-
-def read_time(time: ArrayLike | None, values: Measurements) -> Array:
-    limits.TIMES.check(values.shape[-2])
-    times = np.arange(values.shape[-2]) if time is None else np.asarray(time)
-    if times.dtype.kind not in "iufmM":
-        raise TypeError(f"time must hold numbers, datetime64 or timedelta64, not {times.dtype}.")
-    try:
-        return np.broadcast_to(times, values.shape[:-1])
-    except ValueError:
-        raise ValueError(
-            f"time must have one entry per time of x, {values.shape[:-1]}, got {times.shape}."
-        ) from None
-
-
-def own_time(time: Array, visits: Array | None) -> Array:
-    """The times of the non-empty visits, as a single row if all units share them."""
-    if visits is not None and visits.shape != time.shape:
-        time = np.take_along_axis(time, visits, axis=1)
-    elif time.strides[0] == 0:
-        time = time[:1]
-    if not (np.isfinite(time).all() and (time[:, 1:] > time[:, :-1]).all()):
-        raise ValueError("time must be finite and strictly increasing. Sort x and time first.")
-    return time
+from .times import as_number, elapsed_time
 
 
 def estimate(panel: Measurements, time: Array, confidence_level: float | None) -> Columns:
@@ -72,11 +47,8 @@ def _time_scale(
 ) -> tuple[Array, Array]:
     """Times as numbers (days, for dates and durations), and each series' median time."""
     dated = time.dtype.kind == "M"
-    # Subtracting before converting keeps the precision of nanoseconds and large integers.
-    elapsed, origin = (
-        part / np.timedelta64(1, "D") if part.dtype.kind == "m" else part.astype(float)
-        for part in (time - time[:, :1], time[:, :1] - time[:, :1] if dated else time[:, :1])
-    )
+    elapsed = elapsed_time(time)
+    origin = np.zeros((len(time), 1)) if dated else as_number(time[:, :1])
     if time.dtype.kind in "fi" and np.abs(origin).max() < 2.0**52:
         elapsed, origin = time.astype(float), np.zeros_like(origin)
     if len(time) > 1:

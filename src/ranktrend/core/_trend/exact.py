@@ -4,9 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from .. import _limits as limits
 from .._batches import buckets
-from .._measurements import Array
-from .._options import orient
+from .._measurements import Array, Measurements
+from .._options import Plan, orient
+from .._pvalues.choice import ClosedForm
 from .._ranks import tie_runs
 
 # Probabilities are carried times this, so that tails near the smallest float keep their digits.
@@ -15,7 +17,27 @@ _SCALE = 1e280
 _FLOAT_TIES = 200
 
 
-def exact_pvalues(series: Array, scores: Array, alternative: str) -> Array:
+def mann_distribution(
+    series: Measurements, scores: Array, alternative: str, plan: Plan
+) -> ClosedForm:
+    """For uncensored series (unit, test, time), whose times may take any order."""
+
+    def solve(pending: Array) -> Array:
+        count = series.present.sum(axis=2)
+        chosen = pending & ~series.censored.any(axis=2)
+        if plan.method == "exact":
+            limits.EXACT_VALUES.check(int(np.max(count * chosen)))
+        chosen &= count <= limits.EXACT_VALUES.most
+        # Several tests of a lone variable are all this one.
+        chosen = np.any(chosen, axis=1)[:, None] if scores.shape[1] == 1 else chosen
+        pvalues = np.full(chosen.shape, np.nan)
+        pvalues[chosen] = _pvalues(series.low[chosen], scores[chosen], alternative)
+        return np.broadcast_to(pvalues, pending.shape)
+
+    return ClosedForm(lambda scheme: scheme.is_free, solve)
+
+
+def _pvalues(series: Array, scores: Array, alternative: str) -> Array:
     """The p-value of each row's score among all orders of its values."""
     ordered = np.sort(series, axis=1)
     start, stop = tie_runs(ordered)

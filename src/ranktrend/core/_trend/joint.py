@@ -1,7 +1,9 @@
 """One test of all the variables in a panel."""
 
-import math
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
@@ -9,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits as limits
-from .._batches import buckets, float_chunks, run_batch, true_positions
+from .._batches import buckets, run_batch, true_positions
 from .._measurements import Array, Measurements, read_measurements
 from .._notes import Method, Note
 from .._options import (
@@ -17,22 +19,36 @@ from .._options import (
     MethodName,
     Plan,
     Seed,
+    axis_of_tests,
     check_direction,
-    orient,
     read_tests,
 )
-from .._pvalues import thresholds
-from .._pvalues.resampling import Problem, resample_tests
+from .._pvalues.choice import COMBINED, Evidence, Rearranged, find_pvalues
+from .._pvalues.resampling import Problem
 from .._pvalues.screening import MOST_TERMS, Screened
-from .._results import Columns, TrendResult, blank_columns, finish, replace_pvalues, store
-from .._whitening import whitener
-from .asymptotic import PARTS, asymptotic_test, is_accurate, notes_on
-from .exact import exact_pvalues
-from .orders import Reordered, own_times, resampling_batches, time_orders
+from .._results import Columns, TrendCovarianceResult, TrendResult, finish, store
+from .exact import mann_distribution
+from .orders import Reordered, Summarise, TimeOrders, own_times, resampling_batches
 from .panels import Panels
-from .signs import count_pairs, sign_moments
+from .signs import count_pairs
+from .statistics import PARTS, TESTS, parts_in_use
 
 TrendTest = Literal["quadratic", "max", "squares", "sum", "combined"]
+
+
+@dataclass(frozen=True)
+class TrendOptions:
+    test: str | Sequence[str]
+    alternative: str
+    plan: Plan
+
+    def __post_init__(self) -> None:
+        directed = [name for name, test in TESTS.items() if test.directed]
+        check_direction(self.alternative, self.tests, directed)
+
+    @property
+    def tests(self) -> list[str]:
+        return read_tests(self.test, TrendTest)
 
 
 def trend(
@@ -58,9 +74,8 @@ def trend(
 
     Returns
     -------
-    result
-        Frozen arrays named like the columns of `ranktrend.trend`, with the batch axes of `x`
-        and, for a list of tests, one more.
+    TrendResult
+        Its arrays have the batch axes of `x` and, for a list of tests, one more.
 
     Examples
     --------
@@ -69,13 +84,8 @@ def trend(
     >>> print(result.statistic.round(2), (60 * result.pvalue).round(2))
     6.0 1.0
     """
-    tests, test_axis = read_tests(test, TrendTest)
-    check_direction(alternative, tests, ("sum", "max"))
-    plan = Plan.read(method, n_resamples, rng)
-    values = _read_panels(x, upper)
-    fill = partial(_fill, tests=tests, alternative=alternative, plan=plan)
-    columns = run_batch(TrendResult, values, 2, len(tests), fill, cost=values.shape[-1] ** 2)
-    return finish(TrendResult, columns, values.shape[:-2] + test_axis)
+    options = TrendOptions(test, alternative, Plan.read(method, n_resamples, rng))
+    return joint_trends(_read_panels(x, upper), options)
 
 
 def trend_covariance(x: ArrayLike, *, upper: ArrayLike | None = None) -> Array:
@@ -90,130 +100,99 @@ def trend_covariance(x: ArrayLike, *, upper: ArrayLike | None = None) -> Array:
     array([[11.,  5.],
            [ 5., 11.]])
     """
-    values = _read_panels(x, upper)
-    *batch, n, n_variables = values.shape
-    covariance = np.zeros((math.prod(batch), n_variables, n_variables))
-    for block, chunk in float_chunks(values, 2, max(n, n_variables) * n_variables):
-        for units, _, panel in own_times(chunk):
-            covariance[block][units] = sign_moments(panel)[1].astype(float) / 3
-    return covariance.reshape(*batch, n_variables, n_variables)
+    return score_covariances(_read_panels(x, upper)).covariance
 
 
 def _read_panels(x: ArrayLike, upper: ArrayLike | None) -> Measurements:
     values = read_measurements(x, upper, ("time", "variable"))
-    limits.TIMES.check(values.shape[-2])
-    limits.VARIABLES.check(values.shape[-1])
+    n_times, n_variables = values.shape[-2:]
+    limits.TIMES.check(n_times)
+    limits.VARIABLES.check(n_variables)
+    limits.CELLS.check(n_times * n_variables)
     return values
 
 
-def _fill(
-    columns: Columns, chunk: Measurements, tests: list[str], alternative: str, plan: Plan
-) -> None:
+def joint_trends(values: Measurements, options: TrendOptions) -> TrendResult:
+    fill, rows = partial(_fill, options=options), (len(options.tests),)
+    columns = run_batch(TrendResult, values, 2, rows, fill, cost=values.shape[-1] ** 2)
+    return finish(TrendResult, columns, values.shape[:-2] + axis_of_tests(options.test))
+
+
+def score_covariances(values: Measurements) -> TrendCovarianceResult:
+    def fill(columns: Columns, chunk: Measurements) -> None:
+        for units, _, panel in own_times(chunk):
+            thrice = TimeOrders(panel.shape[1]).moments(panel)[1]
+            columns["covariance"][units] = thrice.astype(float) / 3
+
+    rows = (values.shape[-1],) * 2
+    columns = run_batch(TrendCovarianceResult, values, 2, rows, fill, cost=rows[0] ** 2)
+    return finish(TrendCovarianceResult, columns, values.shape[:-2] + rows)
+
+
+def _fill(columns: Columns, chunk: Measurements, options: TrendOptions) -> None:
     for units, _, values in own_times(chunk):
         units = np.arange(len(chunk))[units]
-        columns["n_times"][units] = values.shape[1]
-        if values.shape[1] < 2:
+        orders = TimeOrders(values.shape[1])
+        columns["n_times"][units] = orders.n_times
+        if orders.n_times < 2:
             columns["note"][units] = Note.TOO_FEW_TIMES
             continue
-        whole = Panels(values, *sign_moments(values))
+        whole = Panels(values, *orders.moments(values))
         varies = whole.deviation > 0
         for n_variables, rows in buckets(varies.sum(axis=1)):
             if not n_variables:
                 columns["note"][units[rows]] = Note.NO_VARIATION
                 continue
             panels = whole if varies.all() else whole.subset(rows, true_positions(varies[rows]))
-            store(columns, units[rows], _test(panels, tests, alternative, plan))
+            store(columns, units[rows], _test(panels, orders, options))
 
 
-def _test(panels: Panels, tests: list[str], alternative: str, plan: Plan) -> Columns:
-    n_units, n, n_variables = panels.values.shape
-    columns = blank_columns(TrendResult, n_units, len(tests))
-    store(columns, ..., {"n_times": n, "n_variables": n_variables})
-    for place, test in enumerate(tests):
-        statistic, pvalue = asymptotic_test(panels, test, alternative)
-        found = {"statistic": statistic, "pvalue": pvalue, "pvalue_asymptotic": pvalue}
-        store(columns, np.s_[:, place], {**found, "note": notes_on(panels, test)})
-        if test == "quadratic":
-            columns["dof"][:, place] = panels.quadratic[1]
-    columns["pvalue_method"][:] = Method.ASYMPTOTIC
-    if plan.method == "asymptotic":
-        return columns
-
-    pending = ~np.isnan(columns["pvalue"])
-    if plan.method == "auto":
-        pending &= ~np.stack([is_accurate(panels, test) for test in tests], axis=1)
-    if n_variables == 1 and plan.method != "permutation":
-        _enumerate_one_variable(columns, pending, panels, tests, alternative, plan)
-    for units in resampling_batches(np.flatnonzero(pending.any(axis=1)), panels.values):
-        _resample(columns, pending, panels, units, tests, alternative, plan)
-    return columns
-
-
-def _enumerate_one_variable(
-    columns: Columns,
-    pending: Array,
-    panels: Panels,
-    tests: list[str],
-    alternative: str,
-    plan: Plan,
-) -> None:
-    """With one uncensored variable every test is Mann's, whose distribution is known."""
-    series = panels.values[:, :, 0]
-    count = series.present.sum(axis=1)
-    chosen = ~series.censored.any(axis=1)
-    if plan.method == "exact":
-        limits.EXACT_VALUES.check(int(count[chosen].max(initial=0)))
-    pending |= (chosen & (count <= thresholds.EXACT_VALUES))[:, None]
-    chosen &= count <= limits.EXACT_VALUES.most
-    units = np.flatnonzero(chosen & pending.any(axis=1))
-    pvalues = exact_pvalues(series.low[units], panels.scores[units, 0], alternative)
-    replace_pvalues(
-        columns, pending, units, tests, dict.fromkeys(tests, pvalues), pvalues, Method.EXACT
+def _test(panels: Panels, orders: TimeOrders, options: TrendOptions) -> Columns:
+    n_units, _, n_variables = panels.values.shape
+    tests, alternative = [TESTS[name] for name in options.tests], options.alternative
+    statistic, asymptotic = np.stack([test.asymptotic(panels, alternative) for test in tests], 2)
+    combined = np.array([test.evaluator is None for test in tests])
+    wanted = {*options.tests, *(PARTS if combined.any() else ())}
+    names = [name for name in (*PARTS, "sum") if name in wanted]
+    closed_form = None
+    if n_variables == 1:
+        series = panels.values.map(lambda bound: bound.swapaxes(1, 2))
+        closed_form = mann_distribution(series, panels.scores, alternative, options.plan)
+    evidence = Evidence(
+        asymptotic,
+        lambda: np.stack([test.is_accurate(panels) for test in tests], axis=1),
+        partial(_rearrange, panels, names, bool(combined.any()), alternative),
+        closed_form,
+        [names.index(name) if name in names else COMBINED for name in options.tests],
     )
-    pending[units] = False
+    found, smallest = find_pvalues(evidence, orders, options.plan)
+    rearranged = found["pvalue_method"] != Method.ASYMPTOTIC
+    found["dof"] = np.zeros(asymptotic.shape, np.int64)
+    for place, test in enumerate(tests):
+        found["note"][:, place] |= test.notes(panels)
+        found["dof"][:, place] = test.dof(panels)
+    found["pvalue"][rearranged & (found["note"] & Note.SATURATED > 0)] = 1
+    found["statistic"] = np.where(rearranged & combined, smallest[:, None], statistic)
+    return found | {"n_variables": np.full((n_units, 1), n_variables)}
 
 
-def _resample(
-    columns: Columns,
-    pending: Array,
-    panels: Panels,
-    units: Array,
-    tests: list[str],
-    alternative: str,
-    plan: Plan,
-) -> None:
-    orders = time_orders(panels.n_times, plan)
-    combined = "combined" in tests
-    names = [name for name in (*PARTS, "sum") if name in tests or (combined and name in PARTS)]
-    deviation, sum_deviation = panels.deviation[units], panels.sum_deviation[units]
-    if "quadratic" in names:
-        whiten = whitener(panels.thrice_covariance[units].astype(float) / 3)[0]
+def _rearrange(
+    panels: Panels, names: list[str], combined: bool, alternative: str, pending: Array
+) -> Iterator[Rearranged]:
+    for units in resampling_batches(pending, panels.values):
+        chosen = panels.take(units)
+        reordered = Reordered(chosen.values, summarise := _summariser(chosen, names, alternative))
+        observed = summarise(chosen.scores[:, :, None], slice(None))[:, :, 0]
+        problem: Problem = reordered
+        if names == ["quadratic"] and count_pairs(chosen.n_times) <= MOST_TERMS:
+            problem = Screened(reordered, reordered.rough_quadratic(chosen.whitener), observed)
+        parts = None
+        if combined:
+            parts = np.pad(parts_in_use(panels)[units], [(0, 0), (0, len(names) - len(PARTS))])
+        yield Rearranged(units, problem, observed, parts)
 
-    def summarise(scores: Array, tile: slice) -> Array:
-        statistics = np.empty((len(scores), len(names), scores.shape[2]))
-        if "max" in names or "squares" in names:
-            z = scores * (1 / deviation[tile, :, None])
-        for place, name in enumerate(names):
-            if name == "max":
-                statistics[:, place] = orient(z, alternative).max(axis=1)
-            elif name == "sum":
-                total = scores.sum(axis=1) / sum_deviation[tile, None]
-                statistics[:, place] = orient(total, alternative)
-            else:
-                terms = z if name == "squares" else whiten[tile] @ scores
-                np.einsum("uvb,uvb->ub", terms, terms, out=statistics[:, place])
-        return statistics
 
-    observed = summarise(panels.scores[units, :, None], slice(None))[:, :, 0]
-    parts = None
-    if combined:
-        parts = np.tile(np.isin(names, PARTS), (len(units), 1))
-        parts[panels.short_of_times[units], names.index("quadratic")] = False
-    reordered = Reordered(panels.values[units], summarise)
-    problem: Problem = reordered
-    if names == ["quadratic"] and count_pairs(panels.n_times) <= MOST_TERMS:
-        problem = Screened(reordered, reordered.rough_quadratic(whiten), observed)
-    pvalues, smallest = resample_tests(problem, orders, observed, names, parts)
-    if "quadratic" in pvalues:
-        pvalues["quadratic"][panels.saturated[units]] = 1
-    replace_pvalues(columns, pending, units, tests, pvalues, smallest, orders.method)
+def _summariser(panels: Panels, names: list[str], alternative: str) -> Summarise:
+    builders = filter(None, (TESTS[name].evaluator for name in names))
+    evaluators = [build(panels, alternative) for build in builders]
+    return lambda scores, units: np.stack([each(scores, units) for each in evaluators], axis=1)

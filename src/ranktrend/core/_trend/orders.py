@@ -1,20 +1,49 @@
-"""Scores under other orders of the times, for the resampling engine."""
+"""The null hypothesis of no trend, and the scores under the orders of the times that it allows."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from .. import _limits as limits
 from .._batches import CHUNK, buckets, slices, true_positions
 from .._measurements import Array, Measurements
-from .._options import Plan
-from .._pvalues import thresholds
-from .._pvalues.arrangements import Arrangements, assignments, draw
+from .._pvalues.enumeration import Listing, assignments
+from .._pvalues.schemes import Arrangements, Scheme
 from .._ranks import order_counts
 from .inversions import count_inversions
-from .signs import count_pairs, integer_bounds, pair_signs
+from .signs import count_pairs, integer_bounds, pair_signs, sign_moments
 
 _MOST_SIGNS = 32 * CHUNK
+
+# Scores (unit, variable, order) of some of the units -> statistics (unit, statistic, order).
+Summarise = Callable[[Array, slice], Array]
+
+
+@dataclass(frozen=True)
+class TimeOrders(Scheme):
+    """All orders of the visits are equally likely. An arrangement gives each its new place."""
+
+    n_times: int
+
+    @property
+    def labels(self) -> Array:
+        return np.arange(self.n_times)
+
+    @property
+    def lengths(self) -> Array:
+        return np.array([self.n_times])
+
+    def listings(self) -> list[Listing]:
+        return [assignments([1] * self.n_times)]
+
+    def enumerate(self) -> Arrangements:
+        limits.EXACT_TIMES.check(self.n_times)
+        return super().enumerate()
+
+    def moments(self, panel: Measurements) -> tuple[Array, Array, Array]:
+        """Mann's scores, three times their covariance, and the net ranks."""
+        return sign_moments(panel)
 
 
 def own_times(panels: Measurements) -> Iterator[tuple[Array | slice, Array | None, Measurements]]:
@@ -29,13 +58,6 @@ def own_times(panels: Measurements) -> Iterator[tuple[Array | slice, Array | Non
         yield units, times, panels[units[:, None], times]
 
 
-def time_orders(n: int, plan: Plan) -> Arrangements:
-    if plan.enumerates(n <= thresholds.EXACT_TIMES):
-        limits.EXACT_TIMES.check(n)
-        return assignments([1] * n)
-    return draw(np.arange(n), plan)
-
-
 def resampling_batches(units: Array, panel: Measurements) -> Iterator[Array]:
     """As many of these units at a time as the signs of all their pairs allow."""
     _, n, n_variables = panel.shape
@@ -44,12 +66,9 @@ def resampling_batches(units: Array, panel: Measurements) -> Iterator[Array]:
 
 
 class Reordered:
-    """Panels (unit, time, variable) under orders that give each time a new place.
+    """Panels (unit, time, variable) under orders that give each time a new place."""
 
-    `summarise(scores, units)` turns scores (unit, variable, order) into the statistics.
-    """
-
-    def __init__(self, panel: Measurements, summarise: Callable[[Array, slice], Array]) -> None:
+    def __init__(self, panel: Measurements, summarise: Summarise) -> None:
         _, n, n_variables = panel.shape
         self._summarise = summarise
         self._signs: Array | None = None

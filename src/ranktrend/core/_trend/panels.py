@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._measurements import Array, Measurements
-from .._whitening import quadratic_form
+from .._whitening import quadratic_form, whitener
 from .signs import count_pairs
 
 
@@ -15,9 +15,9 @@ class Panels:
     """Units of one shape, cut down to their own times and the variables that vary."""
 
     values: Measurements
-    scores: Array
-    thrice_covariance: Array
-    net: Array
+    scores: Array  # (unit, variable)
+    thrice_covariance: Array  # (unit, variable, variable), whole numbers
+    net: Array  # (unit, variable, time): the values below each one, less those above
 
     @property
     def n_times(self) -> int:
@@ -50,6 +50,10 @@ class Panels:
         """The statistic and the rank of the covariance."""
         return quadratic_form(self.correlation, self.z, count_pairs(self.n_times))
 
+    @cached_property
+    def whitener(self) -> Array:
+        return whitener(self.thrice_covariance.astype(float) / 3)[0]
+
     @property
     def saturated(self) -> Array:
         return self.quadratic[1] >= count_pairs(self.n_times)
@@ -57,6 +61,10 @@ class Panels:
     @property
     def short_of_times(self) -> Array:
         return self.n_times < 2 * self.quadratic[1]
+
+    def take(self, units: Array) -> "Panels":
+        parts = (self.scores, self.thrice_covariance, self.net)
+        return Panels(self.values[units], *(part[units] for part in parts))
 
     def subset(self, units: Array, variables: Array) -> "Panels":
         """Some units, each with its own variables."""

@@ -26,6 +26,8 @@ def sen_slopes(
     margin = special.ndtri((1 + confidence_level) / 2) * np.sqrt(variance)
     lowest, highest = np.round((pairs - margin) / 2) - 1, np.round((pairs + margin) / 2)
     places = np.array([lowest, (pairs - 1) >> 1, pairs >> 1, highest], np.intp)
+    # A rank beyond the pairs bounds nothing: the series is too short for this confidence.
+    open_below, open_above = (lowest < 0) & (pairs > 0), (highest >= pairs) & (pairs > 0)
     places = np.maximum(np.minimum(places, pairs - 1, out=places), 0, out=places).T
     chosen = np.full(places.shape, np.nan, order="F")
     if n > _LIST_UP_TO:
@@ -40,6 +42,7 @@ def sen_slopes(
             slopes /= next(steps)[1] if step is None else step
             chosen[rows] = order_statistics(slopes, places[rows])
     chosen += 0.0  # No negative zero.
+    chosen[open_below, 0], chosen[open_above, 3] = -np.inf, np.inf
     return (chosen[:, 1] + chosen[:, 2]) / 2, chosen[:, 0], chosen[:, 3]
 
 

@@ -1,0 +1,111 @@
+"""The dimensions, coordinates and attributes of an xarray result, by the CF conventions."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._declarations.batch import Labels
+from .._declarations.request import Request
+from ..core._notes import Note
+from ..core._results import Column
+from .layout import Layout
+from .values import pandas_index, plain
+
+Coords = dict[Hashable, xr.Variable]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """All of a result but its numbers."""
+
+    request: Request[Any]
+    source: xr.Dataset
+    # The name and length of each dimension that follows the kept ones. None is squeezed out.
+    new_dims: list[tuple[Hashable | None, int]]
+    coords: Coords
+
+    def label(self, outputs: list[xr.Variable]) -> xr.Dataset | xr.DataArray:
+        analysis, n_kept = self.request.analysis, outputs[0].ndim - len(self.new_dims)
+        dims = [*outputs[0].dims[:n_kept], *(dim for dim, _ in self.new_dims if dim is not None)]
+        cells = (..., *(0 if dim is None else slice(None) for dim, _ in self.new_dims))
+        variables = {
+            name: xr.Variable(dims, output.data[cells], _describe(column))
+            for (name, column), output in zip(analysis.columns.items(), outputs, strict=True)
+        }
+        # NetCDF 3 has no integers of 64 bits.
+        attrs = {
+            name: str(value) if isinstance(value, int) and abs(value) >= 2**31 else value
+            for name, value in self.request.attrs.items()
+        }
+        if not analysis.is_matrix:
+            return xr.Dataset(variables, self._with_indexes(), attrs)
+        ((name, matrix),) = variables.items()
+        attrs |= matrix.attrs
+        return xr.DataArray(matrix.data, self._with_indexes(), dims, name=name, attrs=attrs)
+
+    def _with_indexes(self) -> xr.Coordinates:
+        """The coordinates, with a stacked dimension's own index kept."""
+        result = xr.Coordinates()
+        for dim in self.source.dims:
+            index = pandas_index(self.source, dim)
+            if isinstance(index, pd.MultiIndex) and dim in self.coords:
+                result.update(xr.Coordinates.from_pandas_multiindex(index, dim))
+        return result.assign({name: c for name, c in self.coords.items() if name not in result})
+
+
+def outline_result(
+    layout: Layout, request: Request[Any], labels: Labels, by: list[pd.Index[Any]]
+) -> Outline:
+    sizes, arguments = layout.bounds[0].sizes, request.bind(labels)
+    kept = [dim for dim in sizes if dim not in layout.core_dims(request.analysis)]
+    new_dims: list[tuple[Hashable | None, int]] = [(own.name, len(own)) for own in by]
+    parts = [_coords_along(layout, kept), *({own.name: _coordinate(own.name, own)} for own in by)]
+    for rows in request.analysis.rows:
+        constants = rows.constants(arguments).items()
+        coords = {name: xr.Variable((), np.array(value, object)) for name, value in constants}
+        if rows.role == "variable":
+            # The variables are a dimension of the values, which brings its own coordinates.
+            dim = next(iter(layout.dims["variable"]), None)
+            length = sizes.get(dim, 1)
+            coords = {n: c for n, c in _coords_along(layout, [dim]).items() if c.ndim}
+            if rows.across and dim is not None:
+                own, dim = coords.get(dim), f"{dim}_2"
+                coords = {} if own is None else {dim: xr.Variable([dim], own.values)}
+            new_dims.append((dim, length))
+        elif levels := rows.levels(labels, arguments):
+            dim, every = rows.dimension or levels[0].name, rows.every(labels, arguments)
+            for level, codes in zip(levels, every, strict=True):
+                coords[level.name] = _coordinate(dim, level[codes])
+            new_dims.append((dim, len(every[0])))
+        parts.append(coords)
+
+    dims = [*kept, *(dim for dim, _ in new_dims)]
+    others = [name for part in parts for name, c in part.items() if c.dims != (name,)]
+    request.refuse_clashes(dims + others, ".rename(%s)")
+    coords = {name: coordinate for part in parts for name, coordinate in part.items()}
+    return Outline(request, layout.source, new_dims, coords)
+
+
+def _coordinate(dim: Hashable, labels: pd.Index[Any]) -> xr.Variable:
+    """Plain values, since netCDF and zarr cannot hold categoricals."""
+    return xr.Variable([dim], np.asarray(labels))
+
+
+def _coords_along(layout: Layout, dims: list[Hashable]) -> Coords:
+    coords = {**layout.source.coords, **layout.bounds[0].coords}
+    return {name: plain(c) for name, c in coords.items() if set(c.dims) <= set(dims)}
+
+
+def _describe(column: Column) -> dict[Hashable, Any]:
+    attrs: dict[Hashable, Any] = {"long_name": column.long_name}
+    if column.codes is not None:
+        key = "flag_masks" if column.codes is Note else "flag_values"
+        attrs[key] = np.array([int(code) for code in column.codes], column.dtype)
+        attrs["flag_meanings"] = " ".join(str(code.name).lower() for code in column.codes)
+    return attrs

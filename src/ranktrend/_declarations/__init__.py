@@ -1,0 +1,1 @@
+"""What each role, kind of row and analysis is. The adapters work from these alone."""

@@ -1,0 +1,62 @@
+"""What there is to declare of an analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from ..core import _limits as limits
+from ..core._limits import Limit
+from ..core._results import Column, declared_columns
+from .batch import Batch
+from .label_options import LabelOption
+from .roles import Along, Role
+from .rows import Rows
+
+Options = TypeVar("Options")
+# Two of these, as in ("subject", "time"), make one axis of all the combinations that occur.
+Axis = tuple[Along, ...]
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[Options]):
+    name: str
+    # Keys sort the units, and the places on an axis, in this order.
+    roles: tuple[Role, ...]
+    # The axes of one unit's values. "variable" comes last, if at all.
+    axes: tuple[Axis, ...]
+    rows: tuple[Rows, ...]
+    # A dataclass whose fields declare the columns. `compute` returns one, of (unit, *rows).
+    result: type[Any]
+    compute: Callable[[Batch, Options], Any]
+    label_options: tuple[LabelOption, ...] = ()
+    # The longest of each axis, and the most cells of a unit.
+    longest: Mapping[Axis, Limit] = field(default_factory=dict)
+    cells: Limit = limits.CELLS
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        return declared_columns(self.result)
+
+    @property
+    def is_matrix(self) -> bool:
+        return any(rows.across for rows in self.rows)
+
+    def spans(self, along: Along) -> bool:
+        """Whether one unit holds many of these."""
+        return any(along in axis for axis in self.axes)
+
+    @property
+    def unit_roles(self) -> list[Role]:
+        return [role for role in self.roles if role.is_key and not self.spans(role.along)]
+
+    def roles_along(self, along: Along) -> list[Role]:
+        """The keys come first."""
+        return sorted((r for r in self.roles if r.along == along), key=lambda r: not r.is_key)
+
+    def check_limits(self, lengths: Mapping[Axis, int], cells: int) -> None:
+        """Refuse a unit with axes this long, and this many cells, before it is laid out."""
+        for axis, limit in self.longest.items():
+            limit.check(lengths.get(axis, 0))
+        self.cells.check(cells)

@@ -1,0 +1,136 @@
+"""The options that speak of the user's labels, and their translation to codes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._reading.keys import as_text, has_order
+from .._reading.messages import show, some, way_to_order
+from .._reading.times import read_times
+from ..core._growth.joint import check_weighted
+from ..core._growth.scores import read_scores
+from ..core._measurements import Array
+from .batch import Batch, Labels
+from .roles import group_label
+
+
+@dataclass(frozen=True)
+class LabelOption:
+    name: str
+    # It needs all the labels of these roles. All units then share one time axis, if time is one.
+    roles: tuple[str, ...]
+    bind: Callable[[Any, Labels], Any]
+    applies: Callable[[Any], bool] = lambda given: given is not None
+    # Given the call's arguments, before any data is read.
+    check: Callable[[Mapping[str, Any]], None] = lambda _: None
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Weights by time code, or by time and group code; NaN where none was given."""
+
+    table: Array
+
+    def of(self, batch: Batch, first: int) -> Array:
+        """For the core. The times before `first` need none."""
+        codes = np.unique(batch.codes["group"])
+        lacking = np.isnan(self.table[:, None] if self.table.ndim == 1 else self.table[:, codes])
+        lacking &= np.any(batch.values.present, axis=(0, 1))[:, None]
+        lacking[:first] = False
+        if lacking.any():
+            times, where = batch.labels["time"][np.any(lacking, axis=1)], ""
+            if self.table.ndim == 2:
+                where = f" and group {some(batch.labels['group'][codes[np.any(lacking, axis=0)]])}"
+            raise ValueError(
+                f"weights: there is none for time {some(times)}{where}. "
+                "Give every time a weight, 0 if it should not count."
+            )
+        table = self.table if self.table.ndim == 1 else self.table[:, : codes.max(initial=0) + 1]
+        return np.where(np.isnan(table), 0, table)
+
+
+def _check_weights(arguments: Mapping[str, Any]) -> None:
+    weights, test = arguments["weights"], arguments.get("test", "ordered")
+    check_weighted([test] if isinstance(test, str) else test, isinstance(weights, pd.DataFrame))
+    if not isinstance(weights, Mapping | pd.Series | pd.DataFrame):
+        raise ValueError(
+            "weights: give a mapping or Series by time, such as {0: 0, 7: 1, 14: 2}, "
+            f"or a DataFrame of time by group, not a {type(weights).__name__}."
+        )
+
+
+def _bind_weights(weights: Any, labels: Labels) -> Weights:
+    given = pd.Series(dict(weights)) if isinstance(weights, Mapping) else weights
+    keys = _as_times(given.index, labels["time"])
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"weights: a time is given twice among {some(given.index, 12)}.")
+    try:
+        table = np.pad(given.to_numpy(float, na_value=np.nan), (0, 1), constant_values=np.nan)
+    except (TypeError, ValueError):
+        raise ValueError("weights: give one number for each time, such as {0: 0, 7: 1}.") from None
+    table = table[_positions(labels["time"].tolist(), keys)]
+    if isinstance(given, pd.DataFrame):
+        groups = labels["group"].tolist()
+        table = table[:, _positions(groups, [_as_group(c, groups) for c in given.columns])]
+    return Weights(table)
+
+
+def _as_times(given: pd.Index[Any], times: pd.Index[Any]) -> list[Any]:
+    """ "Week 2" and "2013-12-26" mean here what they mean in the time column."""
+    if not set(given) & set(times) and not isinstance(times, pd.CategoricalIndex):
+        with suppress(ValueError):
+            read = read_times(pd.Series(given), partial=False).key
+            return [read.labels[code] if code >= 0 else None for code in read.codes]
+    return given.tolist()
+
+
+def _as_group(given: Any, groups: list[Any]) -> Any:
+    """Among labels that are text, as dask makes those of an object column, 1 stands for "1"."""
+    label = group_label(given)
+    return label if label in groups else as_text(label)
+
+
+def _positions(wanted: list[Any], labels: list[Any]) -> Array:
+    places = {label: place for place, label in enumerate(labels)}
+    return np.array([places.get(label, -1) for label in wanted], np.intp)
+
+
+def control_among(role: str) -> LabelOption:
+    def bind(control: Any, labels: Labels) -> int:
+        groups = labels[role].tolist()
+        if _as_group(control, groups) not in groups:
+            known = some(groups, 12)
+            raise ValueError(f"control: {show(control)} is not one of the {role}s {known}.")
+        return groups.index(_as_group(control, groups))
+
+    return LabelOption("control", (role,), bind)
+
+
+def _bind_scores(scores: Any, labels: Labels) -> Any:
+    read_scores(scores, len(labels["time"]))
+    return scores
+
+
+def _bind_order(test: Any, labels: Labels) -> Any:
+    groups = labels.get("group")
+    if groups is not None and not has_order(groups):
+        raise ValueError(
+            f"group: test='ordered' needs groups with an order, and {some(groups)} have none. "
+            f"Use one numeric column, or give the order:\n{way_to_order(groups.name)}"
+        )
+    return test
+
+
+WEIGHTS = LabelOption("weights", ("time", "group"), _bind_weights, check=_check_weights)
+SCORES_BY_TIME = LabelOption(
+    "scores", ("time",), _bind_scores, applies=lambda scores: isinstance(scores, list | tuple)
+)
+ORDERED_GROUPS = LabelOption(
+    "test", (), _bind_order, applies=lambda test: "ordered" in np.atleast_1d(test)
+)

@@ -1,0 +1,101 @@
+"""The roles that a user's columns can play: what each varies along, and how it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._reading.keys import Key, as_text, clean_text, combine, read_key
+from .._reading.spacing import warn_of_uneven_steps
+from .._reading.text import TEXT_TYPES
+from .._reading.times import read_times
+from .._reading.values import read_values
+from ..core._measurements import Array
+
+Along = Literal["unit", "subject", "time", "variable"]
+
+
+class Reading(NamedTuple):
+    """A column as codes, and what the core is given for each code."""
+
+    key: Key
+    # A role that is no key has one more entry, for the code -1 of a missing value.
+    meanings: Array
+
+    def take(self, rows: Array | slice) -> Reading:
+        return Reading(self.key.take(rows), self.meanings)
+
+
+def read_labels(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+    return _numbered(read_key(column, role))
+
+
+def _numbered(key: Key) -> Reading:
+    return Reading(key, np.arange(len(key.labels)))
+
+
+def read_numbers(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+    """Quantities that only need an order. They are NaN where missing."""
+    values = read_values(column, partial)
+    codes, numbers = pd.factorize(values.low, sort=True)
+    return Reading(Key(codes, pd.Index(numbers, name=column.name)), np.append(numbers, np.nan))
+
+
+def _read_time(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+    return Reading(*read_times(column, partial))
+
+
+def _read_time_for_slopes(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+    reading = _read_time(column, role, partial)
+    warn_of_uneven_steps(reading.key.labels)
+    return reading
+
+
+def group_label(label: Any) -> Any:
+    """Text is cleaned as in the data, and the keys of several columns are joined."""
+    if isinstance(label, tuple):
+        return ", ".join(map(as_text, label))
+    return clean_text(label) if isinstance(label, TEXT_TYPES) else label
+
+
+def _join(readings: list[Reading]) -> list[Reading]:
+    """One label for each combination, such as "high, female"."""
+    keys = [reading.key for reading in readings]
+    labelled = np.all([key.codes >= 0 for key in keys], axis=0)
+    codes = np.full(len(labelled), -1)
+    codes[labelled], _, parts = combine([key.take(labelled) for key in keys], int(labelled.sum()))
+    combinations = zip(*(part.labels[part.codes] for part in parts), strict=True)
+    name = group_label(tuple(part.labels.name for part in parts))
+    return [_numbered(Key(codes, pd.Index(list(map(group_label, combinations)), name=name)))]
+
+
+@dataclass(frozen=True)
+class Role:
+    name: str
+    # Where no axis of an analysis runs along this, the role tells its units apart.
+    along: Along
+    # Given the column, the role's name, and whether only a part of the column is in sight.
+    reader: Callable[[pd.Series[Any], str, bool], Reading] = read_labels
+    # A key tells rows apart. Any other role holds one value for each subject or visit.
+    is_key: bool = True
+    # What becomes of several columns. None refuses them.
+    several: Callable[[list[Reading]], list[Reading]] | None = list
+    # What to ask for, if the role must be given.
+    needed: str = ""
+
+    def read(self, columns: Sequence[pd.Series[Any]], partial: bool) -> list[Reading]:
+        readings = [self.reader(column, self.name, partial) for column in columns]
+        return self.several(readings) if self.several and len(readings) > 1 else readings
+
+
+BY = Role("by", "unit")
+SUBJECT = Role("subject", "subject")
+GROUP = Role("group", "subject", several=_join, needed="tells the groups apart")
+FAMILY = replace(GROUP, needed="tells the groups apart, or give `members`")
+VARIABLE = Role("variable", "variable", several=None)
+TIME = Role("time", "time", _read_time, several=None, needed="says when each value was measured")
+SLOPE_TIME = replace(TIME, reader=_read_time_for_slopes)

@@ -1,0 +1,135 @@
+"""The kinds of row that a unit's result can have. An analysis may cross several."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import _limits as limits
+from ..core._measurements import Array
+from ..core._ranks import sums_by_label
+from .batch import Batch, Labels
+
+Arguments = Mapping[str, Any]
+
+
+class Rows(ABC):
+    # The role whose labels name the rows, if any.
+    role: str | None = None
+    # In xarray, unless it is named after its one level.
+    dimension: Hashable = None
+    # Laid across the columns of a frame, as one side of a matrix.
+    across: bool = False
+
+    @abstractmethod
+    def levels(self, labels: Labels, arguments: Arguments) -> list[pd.Index[Any]]:
+        """The labels of each index level. With none, the result has no such axis."""
+
+    def constants(self, arguments: Arguments) -> dict[Hashable, Any]:
+        """Scalar coordinates for xarray, in place of an axis that the result lacks."""
+        return {}
+
+    def every(self, labels: Labels, arguments: Arguments) -> list[Array]:
+        """The codes in each level of all possible rows."""
+        return [np.arange(len(level)) for level in self.levels(labels, arguments)]
+
+    def select(self, batch: Batch) -> tuple[list[Array], Array | None]:
+        """A batch's codes in each level, (unit or 1, row), and the rows that each unit has."""
+        return [codes[None] for codes in self.every(batch.labels, batch.arguments)], None
+
+
+class PerTest(Rows):
+    """A row for each of a list of tests."""
+
+    def levels(self, labels: Labels, arguments: Arguments) -> list[pd.Index[Any]]:
+        test = arguments["test"]
+        return [] if isinstance(test, str) else [pd.Index(list(test), name="test")]
+
+    def constants(self, arguments: Arguments) -> dict[Hashable, Any]:
+        return {"test": arguments["test"]} if isinstance(arguments["test"], str) else {}
+
+
+@dataclass(frozen=True)
+class PerLabel(Rows):
+    """A row for each time or variable. `after` names an argument that skips the first few."""
+
+    role: str
+    after: str = ""
+    across: bool = False
+
+    def levels(self, labels: Labels, arguments: Arguments) -> list[pd.Index[Any]]:
+        return [labels[self.role]]
+
+    def every(self, labels: Labels, arguments: Arguments) -> list[Array]:
+        return [np.arange(arguments.get(self.after) or 0, len(labels[self.role]))]
+
+    def select(self, batch: Batch) -> tuple[list[Array], Array | None]:
+        if self.role not in batch.codes:
+            return super().select(batch)
+        kept = np.s_[:, batch.arguments.get(self.after) or 0 :]
+        return [batch.codes[self.role][kept]], batch.occurs(self.role)[kept]
+
+
+@dataclass(frozen=True)
+class PerPair(Rows):
+    """A row for each two groups, or for each against `control`.
+
+    In a frame, a unit with a lone group keeps one row, which pairs the group with itself.
+    """
+
+    role: str
+    dimension = "comparison"
+
+    def levels(self, labels: Labels, arguments: Arguments) -> list[pd.Index[Any]]:
+        return [labels[self.role].rename(f"{self.role}_{side}") for side in "ab"]
+
+    def every(self, labels: Labels, arguments: Arguments) -> list[Array]:
+        count = len(labels[self.role])
+        if count < 2:
+            name = labels[self.role].name
+            raise ValueError(f"{self.role}: {name!r} needs two {self.role}s or more to compare.")
+        return list(_pairs(np.ones((1, count), bool), arguments["control"])[0].T)
+
+    def select(self, batch: Batch) -> tuple[list[Array], Array | None]:
+        pairs, held = self._held(batch)
+        return list(pairs.T[:, None]), held
+
+    def of(self, batch: Batch) -> Array:
+        """The codes a and b of a batch's comparisons, (pair, 2)."""
+        if batch.dense:
+            return np.column_stack(self.every(batch.labels, batch.arguments))
+        return self._held(batch)[0]
+
+    def _held(self, batch: Batch) -> tuple[Array, Array]:
+        control = batch.arguments["control"]
+        own = batch.codes[self.role]
+        codes = np.union1d(own, [] if control is None else [control]).astype(np.intp)
+        has = sums_by_label(batch.occurs(self.role), codes.searchsorted(own), len(codes)) > 0
+        pairs, held = _pairs(has, None if control is None else int(codes.searchsorted(control)))
+        return codes[pairs], held
+
+
+def _pairs(has: Array, control: int | None) -> tuple[Array, Array]:
+    """From the groups of each unit, the pairs that any unit has, and which units have each."""
+    most = int(has.sum(axis=1).max(initial=0))
+    limits.GROUPS.check(most)
+    if control is None:
+        from scipy import sparse
+
+        limits.PAIRS_OF_GROUPS.check(most * (most - 1) // 2)
+        member = sparse.csr_array(has, dtype=float)
+        together = sparse.coo_array(sparse.triu(member.T @ member, 1))
+        a, b = np.stack([together.row, together.col])[:, np.lexsort((together.col, together.row))]
+        held = has[:, a] & has[:, b]
+    else:
+        b = np.flatnonzero(np.arange(has.shape[1]) != control)
+        a, held = np.full_like(b, control), has[:, b]
+    lone = has & ~held.any(axis=1, keepdims=True)
+    alone = np.flatnonzero(lone.any(axis=0))
+    pairs = np.column_stack([np.append(a, alone), np.append(b, alone)])
+    return pairs.astype(np.intp), np.hstack([held, lone[:, alone]])

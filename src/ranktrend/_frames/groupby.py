@@ -1,0 +1,39 @@
+"""A pandas groupby as its frame and its key columns."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._reading.columns import frame_names, get_column
+
+
+def split_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
+    """Only the keys are used: not `sort`, `as_index` or `dropna`."""
+    frame, keys, level = grouped.obj, grouped.keys, grouped.level
+    available = frame_names(frame)
+    names = keys if isinstance(keys, list) else [keys]
+    if level is None and all(isinstance(name, Hashable) and name in available for name in names):
+        columns = [get_column(frame, name) for name in names]
+    else:
+        columns = _computed_keys(frame, keys, level)
+    # A selection such as df.groupby("site")[["day", "value"]] shows in what the groups hold.
+    return frame[grouped.head(0).columns] if frame.columns.is_unique else frame, columns
+
+
+def _computed_keys(frame: pd.DataFrame, keys: Any, level: Any) -> list[pd.Series[Any]]:
+    """Keys such as Series, functions and Groupers, found by grouping the row numbers."""
+    marker = object()
+    numbered = frame.copy(deep=False)
+    # Plain labels, since two-level or date columns have no room for the marker.
+    numbered.columns = pd.Index(list(frame.columns), dtype=object, tupleize_cols=False)
+    numbered[marker] = np.arange(len(frame))
+    rows = numbered.groupby(keys, level=level, observed=True)[[marker]].agg(list).iloc[:, 0]
+    codes = np.full(len(frame), -1)
+    for code, members in enumerate(rows):
+        codes[members] = code
+    levels = [rows.index.get_level_values(place) for place in range(rows.index.nlevels)]
+    return [pd.Series(labels, name=labels.name).reindex(codes) for labels in levels]

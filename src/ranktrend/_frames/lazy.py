@@ -1,0 +1,151 @@
+"""Any analysis on a dask frame: a shuffle on the keys, then the pandas route per partition."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._declarations.request import Request, unused_name
+from .._reading.distinct import distinct_values
+from .._reading.keys import as_text, is_ordered
+from .._reading.messages import show, some
+from .eager import analyse_frame
+from .reading import Names, find_names
+
+# For some roles, the distinct rows of their columns.
+Catalogue = dict[str, pd.DataFrame]
+
+
+def analyse_lazy_frame(frame: Any, request: Request[Any]) -> Any:
+    from dask.delayed import delayed
+
+    request = replace(request, partial=True, progress=False)
+    names = find_names(frame._meta, request)
+    if request.value is None and request.members is None:
+        request = replace(request, value=next(iter(names.values)))
+    needed = [name for own in (*names.roles.values(), *names.values.values()) for name in own]
+    if any(name not in frame.columns for name in needed):
+        frame = frame.reset_index()
+    frame = frame[needed]
+    known = _known_categories(frame, names, request)
+
+    # Options and pairs of groups must mean the same in every partition.
+    whole = {rows.role for rows in request.analysis.rows if rows.role not in (None, "variable")}
+    whole |= request.roles_in_options
+    lazy = {role: _catalogue(frame[own]) for role, own in names.roles.items() if role in whole}
+    if "time" in {rows.role for rows in request.analysis.rows} - set(known):
+        (time,) = names.roles["time"]
+        if frame.dtypes[time].kind not in "biufmM":
+            # Only the text itself tells whether the result's times are dates or numbers.
+            known["time"] = lazy.pop("time").compute()
+    elsewhere = delayed(_gather)(known, lazy, request.arguments.get("control", "") is None)
+
+    unknown = [name for name in needed if _has_categories(frame, name, known=False)]
+    keys = [name for role in request.analysis.unit_roles for name in names.roles[role.name]]
+    tags = unused_name("unit", needed), unused_name("order", needed)
+    sample = _tag(frame._meta, keys, unknown, tags)
+    frame = frame.map_partitions(_tag, keys, unknown, tags, meta=sample, enforce_metadata=False)
+    frame = frame.shuffle(tags[0]) if keys else frame.repartition(npartitions=1)
+    meta = _analyse(sample, known, _without_label_options(request), tags)
+    result = frame.map_partitions(
+        _analyse, elsewhere, request, tags, meta.dtypes.to_dict(), meta=meta, enforce_metadata=False
+    )
+    return result.clear_divisions()
+
+
+def _without_label_options(request: Request[Any]) -> Request[Any]:
+    return replace(request, analysis=replace(request.analysis, label_options=()))
+
+
+def _has_categories(frame: Any, name: Hashable, known: bool) -> bool:
+    return isinstance(frame.dtypes[name], pd.CategoricalDtype) and frame[name].cat.known == known
+
+
+def _known_categories(frame: Any, names: Names, request: Request[Any]) -> Catalogue:
+    """Partitions must agree on an order, on the columns of a matrix, and on dtypes."""
+    across = [name for r in request.analysis.rows if r.across for name in names.roles[r.role or ""]]
+    for name in frame.columns:
+        if (name in across or is_ordered(frame[name])) and not _has_categories(frame, name, True):
+            raise ValueError(
+                f"On dask the categories of {show(name)} must be known. "
+                "Use .astype(pd.CategoricalDtype([...])) or .categorize()."
+            )
+    known = {}
+    for role, own in names.roles.items():
+        if len(own) == 1 and _has_categories(frame, own[0], True):
+            dtype = frame.dtypes[own[0]]
+            known[role] = pd.Series(dtype.categories, dtype=dtype).to_frame(own[0])
+    return known
+
+
+def _catalogue(columns: Any) -> Any:
+    from dask.delayed import delayed
+
+    parts = [delayed(pd.DataFrame.drop_duplicates)(part) for part in columns.to_delayed()]
+    return delayed(_distinct)(parts)
+
+
+def _distinct(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Categories keep their order if all the parts agree on it."""
+    return pd.concat([part for part in parts if len(part)] or parts[:1]).drop_duplicates()
+
+
+def _gather(known: Catalogue, found: Catalogue, all_pairs: bool) -> Catalogue:
+    for role, labels in found.items():
+        if all_pairs and role != "time" and labels.shape[1] == 1:
+            _refuse_numbers_as_text(role, labels.iloc[:, 0].dropna())
+    return known | found
+
+
+def _refuse_numbers_as_text(role: str, labels: pd.Series[Any]) -> None:
+    """Which of two groups comes first decides the sign of their comparison."""
+    if isinstance(labels.dtype, pd.StringDtype):
+        numbers = pd.to_numeric(labels.sort_values(), errors="coerce")
+        if numbers.notna().all() and not numbers.is_monotonic_increasing:
+            kind = "float" if numbers.dtype.kind == "f" else "int"
+            raise ValueError(
+                f"{role}: dask holds {some(labels.sort_values(), 5)} in {show(labels.name)} as "
+                "text, as it does all objects, which puts them in another order than numbers. "
+                f"Name a `control`, or use df = df.astype({{{show(labels.name)}: {kind}}})"
+            )
+
+
+def _tag(
+    part: pd.DataFrame,
+    keys: list[Hashable],
+    unknown: list[Hashable],
+    tags: tuple[str, str],
+    partition_info: Any = None,
+) -> pd.DataFrame:
+    """Add a hash of the keys as they will be read, and the row order that a shuffle loses."""
+    unit = np.zeros(len(part), np.uint64)
+    for name in keys:
+        codes, labels = distinct_values(part[name])
+        texts = np.array([*map(as_text, labels.tolist()), ""], object)
+        unit = unit * np.uint64(1_000_003) + pd.util.hash_array(texts, categorize=False)[codes]
+    number = 0 if partition_info is None else partition_info["number"]
+    tagged = part.reset_index(drop=True)
+    for name in unknown:
+        # Each partition has categories of its own, which a shuffle would mix up.
+        plain = tagged[name].cat.categories.dtype
+        tagged[name] = tagged[name].astype("Int64" if plain.kind in "iu" else plain)
+    tagged[tags[0]], tagged[tags[1]] = unit, (number << 40) + np.arange(len(part))
+    return tagged
+
+
+def _analyse(
+    part: pd.DataFrame,
+    elsewhere: Catalogue,
+    request: Request[Any],
+    tags: tuple[str, str],
+    dtypes: dict[Hashable, Any] | None = None,
+) -> pd.DataFrame:
+    if request.duplicates in ("first", "last"):
+        part = part.sort_values(tags[1])
+    result: pd.DataFrame = analyse_frame(part, request, elsewhere=elsewhere)
+    result = result if result.index.names == [None] else result.reset_index()
+    return result if dtypes is None else result.astype(dtypes)

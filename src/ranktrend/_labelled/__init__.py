@@ -1,1 +1,0 @@
-"""Labels to codes and dense blocks, and arrays back to labelled results. No statistics."""

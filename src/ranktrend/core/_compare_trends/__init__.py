@@ -1,0 +1,1 @@
+"""The trends of subjects, compared between their groups."""

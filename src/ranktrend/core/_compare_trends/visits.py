@@ -1,0 +1,104 @@
+"""Subjects that each have their own visits, held one after another without padding."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _limits as limits
+from .._batches import buckets, slices, true_positions
+from .._growth.design import Design
+from .._measurements import Array, Measurements
+from .._trend.times import elapsed_time
+
+
+class Series(NamedTuple):
+    """Series of one length without gaps, (series, visit)."""
+
+    # Each one's unit, variable and subject.
+    owners: tuple[Array, Array, Array]
+    values: Measurements
+    # From each one's first value.
+    elapsed: Array
+    # (series,) how far rounding may have moved a time.
+    time_error: Array
+
+    def take(self, rows: Array, length: int) -> Series:
+        """The first visits of some of them."""
+        unit, variable, subject = (part[rows] for part in self.owners)
+        cells = np.s_[rows, :length]
+        index = unit, variable, subject
+        return Series(index, self.values[cells], self.elapsed[cells], self.time_error[rows])
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Values (unit, visit, variable). A subject's visits are adjacent, in order of time."""
+
+    values: Measurements
+    time: Array  # (unit, visit)
+    subject: Array  # (unit, visit), codes that count within the design's labels
+    per_visit: Design
+
+    @cached_property
+    def _firsts(self) -> Array:
+        """Which visits are a subject's first."""
+        design = self.per_visit
+        labels = [self.subject, design.group, design.strata, design.cluster]
+        changes = [np.diff(part, axis=1, prepend=-1) != 0 for part in labels if part is not None]
+        return np.asarray(np.any(changes, axis=0))
+
+    @cached_property
+    def _numbers(self) -> Array:
+        """The place of each visit's subject."""
+        return np.asarray(np.cumsum(self._firsts, axis=1) - 1)
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int]:
+        """Units, variables, and the most subjects of any unit."""
+        n_subjects = int(self._firsts.sum(axis=1).max(initial=0))
+        limits.SUBJECTS.check(n_subjects)
+        limits.CELLS.check(n_subjects * self.values.shape[2])
+        return len(self.values), self.values.shape[2], n_subjects
+
+    @cached_property
+    def design(self) -> Design:
+        """Of (unit, subject), and numbered."""
+        visit = np.zeros(self.shape[::2], np.intp)
+        units, firsts = np.nonzero(self._firsts)
+        visit[units, self._numbers[units, firsts]] = firsts
+        rows = np.arange(len(visit))[:, None]
+        return self.per_visit.map(lambda part: np.asarray(part[rows, visit])).numbered()
+
+    def series(self, wanted: Array | None = None) -> Iterator[Series]:
+        """All those with two values or more, or just those of the `wanted` (unit, variable)."""
+        n_variables = self.values.shape[2]
+        units, firsts = np.nonzero(self._firsts)
+        lengths = np.diff(np.flatnonzero(self._firsts), append=self._firsts.size)
+        limits.TIMES.check(int(lengths.max(initial=0)))
+        for length, alike in buckets(lengths):
+            for rows in slices(len(alike), length * n_variables):
+                unit, first = units[alike[rows]], firsts[alike[rows]]
+                cells = unit[:, None], first[:, None] + np.arange(length)
+                values, time = self.values[cells].swap().reshape(-1, length), self.time[cells]
+                count = values.present.sum(axis=1)
+                count *= True if wanted is None else wanted[unit].ravel()
+                for n, chosen in buckets(count):
+                    if n > 1:
+                        owner, variable = np.divmod(chosen, n_variables)
+                        visits = true_positions(values.present[chosen])
+                        own = time[owner[:, None], visits]
+                        index = unit[owner], variable, self._numbers[unit, first][owner]
+                        yield Series(
+                            index, values[chosen[:, None], visits], elapsed_time(own), _error(own)
+                        )
+
+
+def _error(time: Array) -> Array:
+    if time.dtype.kind != "f":
+        return np.zeros(len(time))
+    return np.asarray(Measurements(time).as_floats().rounding_error(axis=1).max(axis=1))

@@ -1,0 +1,107 @@
+"""The null hypothesis of equal groups, and contrasts under the assignments that it allows.
+
+Every growth statistic is a function of the c - 1 orthonormal contrasts of some centred
+features of the subjects, and one matrix product gives those for many assignments.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import _limits as limits
+from .._batches import buckets
+from .._measurements import Array
+from .._pvalues.enumeration import Listing, assignments
+from .._pvalues.schemes import Scheme
+
+# Contrasts (unit, feature, contrast, assignment) of some of the units, and the design behind
+# them, (subject, contrast, assignment) or None for the observed one -> statistics.
+Evaluate = Callable[[Array, slice, Array | None], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class GroupAssignments(Scheme):
+    """Within each stratum, all assignments that keep the sizes of the groups are equally likely."""
+
+    table: Array  # (stratum, slot)
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.asarray(self.table.sum(axis=0))
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.asarray(self.table.sum(axis=1))
+
+    @property
+    def labels(self) -> Array:
+        return np.repeat(np.indices(self.table.shape)[1], self.table.ravel())
+
+    def listings(self) -> list[Listing]:
+        return [assignments(sizes) for sizes in self.table.tolist()]
+
+    @property
+    def symmetries(self) -> int:
+        """The ways to exchange the labels of groups that are allocated alike."""
+        return math.prod(math.factorial(len(alike)) for _, alike in buckets(self.table.T))
+
+    @cached_property
+    def helmert(self) -> Array:
+        """Orthonormal contrasts (contrast, slot): each group against all the earlier ones."""
+        earlier, own = np.cumsum(self.sizes)[:-1, None], self.sizes[1:, None]
+        slot, contrast = np.arange(len(self.sizes)), np.arange(1, len(self.sizes))[:, None]
+        table = (slot == contrast) / own - (slot < contrast) / earlier
+        return np.asarray(table / np.sqrt(1 / own + 1 / earlier))
+
+    @property
+    def to_sums(self) -> Array:
+        """Turns the contrasts of a centred feature into its sum in each slot."""
+        return np.asarray((self.helmert * self.sizes).T)
+
+    def covariance(self, features: Array, contrasts: Array | None = None) -> Array:
+        """Of the contrasts (contrast, slot) of features (unit, feature, subject), which are
+        centred within strata: (unit, feature, contrast, feature, contrast)."""
+        contrasts = self.helmert if contrasts is None else contrasts
+        n_units, n_features, _ = features.shape
+        limits.CELLS.check((n_features * len(contrasts)) ** 2)
+        total = np.zeros((n_units, *(n_features, len(contrasts)) * 2))
+        for sizes, strata in buckets(self.table):
+            n = int(sizes.sum())
+            own = features[:, :, (self.starts[strata, None] + np.arange(n)).ravel()]
+            sums = contrasts @ sizes
+            between = ((contrasts * sizes) @ contrasts.T - np.outer(sums, sums) / n) / (n - 1)
+            between *= np.abs(between) > 1e-12 * np.square(contrasts).max()
+            total += np.einsum("ufg,kl->ufkgl", own @ own.swapaxes(1, 2), between)
+        return total
+
+
+def observe(evaluate: Evaluate, features: Array, slots: Array, scheme: GroupAssignments) -> Array:
+    """A statistic under each unit's own assignment `slots`, (unit, subject)."""
+    order = np.argsort(slots, axis=1, kind="stable")
+    grouped = np.take_along_axis(features, order[:, None, :], axis=2)
+    sums = np.add.reduceat(grouped, np.cumsum(scheme.sizes) - scheme.sizes, axis=2)
+    return np.asarray(evaluate((sums @ scheme.helmert.T)[..., None], slice(None), None)[..., 0])
+
+
+class Reassigned:
+    """Features (unit, feature, subject) under other assignments to the groups."""
+
+    def __init__(self, features: Array, scheme: GroupAssignments, evaluate: Evaluate) -> None:
+        self._features, self._evaluate, self._table = features, evaluate, scheme.helmert
+        n_contrasts = len(self._table)
+        self.unit_size, self.design_size = (n_contrasts * n for n in features.shape[1:])
+        self.unit_size *= 1 if scheme.is_free else n_contrasts
+        limits.CELLS.check(self.design_size)
+
+    def design(self, arrangements: Array) -> Array:
+        contrasts = self._table.take(arrangements.astype(np.intp, copy=False), axis=1, mode="wrap")
+        return contrasts.transpose(2, 0, 1)
+
+    def statistics(self, design: Array, units: slice) -> Array:
+        features = self._features[units]
+        contrasts = features.reshape(-1, features.shape[2]) @ design.reshape(len(design), -1)
+        contrasts = contrasts.reshape(*features.shape[:2], len(self._table), -1)
+        return self._evaluate(contrasts, units, design)

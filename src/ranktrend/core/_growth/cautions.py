@@ -1,0 +1,51 @@
+"""When the p-value of a comparison of groups needs rearranging, or a note."""
+
+import numpy as np
+
+from .._measurements import Array
+from .._notes import Note, flag
+from .._pvalues import thresholds
+from .curves import Curves
+from .design import Design
+
+# With a variance this much above the null's, a level of 0.05 becomes 0.06.
+_EXCESS_VARIANCE = 1.1
+
+
+def is_large(features: Array, curves: Curves) -> Array:
+    """Whether the limit of a statistic of these orthonormal features can be trusted."""
+    scheme, n = curves.scheme, features.shape[2]
+    # A group counts in a stratum only as far as it has others to be compared with.
+    smallest = np.minimum(scheme.table, scheme.lengths[:, None] - scheme.table).sum(axis=0).min()
+    size = thresholds.GROUP_SIZE if scheme.is_free else thresholds.STRATIFIED_GROUP_SIZE
+    if smallest < size:
+        return np.zeros(len(features), bool)
+    coarse = thresholds.is_coarse(curves.plain_scores).any(axis=1)
+    coarse |= scheme.lengths.mean() < thresholds.STRATUM_SIZE
+    needed = np.where(coarse, thresholds.COARSE_GROUP_SIZE, size)
+    return np.asarray(smallest / n * thresholds.effective_size(features) >= needed)
+
+
+def is_sparse(curves: Curves) -> Array:
+    """Whether arrangements, or subjects that stand out from a tie, are few."""
+    if curves.scheme.count <= 100 * curves.scheme.symmetries:
+        return np.ones(len(curves.units), bool)
+    leverage = np.square(curves.scores).sum(axis=1)
+    return np.asarray(leverage.sum(axis=1) ** 2 < 8 * np.square(leverage).sum(axis=1))
+
+
+def flag_unequal_dropout(curves: Curves) -> Array:
+    """Where gaps leave a group's sum of scores more variable than rearranging makes it."""
+    if curves.present.all():
+        return np.zeros(len(curves.units), np.int64)
+    counts, share = curves.cell_counts(), curves.scheme.table / curves.scheme.lengths[:, None]
+    total = counts.sum(axis=3, keepdims=True)
+    actual = (counts * (1 - counts / np.maximum(total, 1))).sum(axis=(1, 2))
+    assumed = (total * share * (1 - share)).sum(axis=(1, 2))
+    return flag(Note.UNEQUAL_FOLLOW_UP, np.any(actual > _EXCESS_VARIANCE * assumed, axis=1))
+
+
+def flag_lone_strata(enrolled: Array, design: Design) -> Array:
+    if design.strata is None:
+        return np.zeros(len(enrolled), np.int64)
+    return flag(Note.STRATUM_OF_ONE_GROUP, design.is_alone(enrolled).any(axis=1))

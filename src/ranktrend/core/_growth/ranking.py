@@ -1,0 +1,122 @@
+"""Subjects ranked at each time, in buckets of one shape and in an order that ignores labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._batches import buckets, true_positions
+from .._hashing import mix, uniform
+from .._measurements import Array, Measurements
+from .._ranks import count_distinct, net_ranks, order_counts, totals_within
+from .design import Design
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """Units without empty times or subjects, or strata that hold one group.
+
+    Strata, and clusters within them, are adjacent and numbered from 0. Either is None where it
+    is trivial.
+    """
+
+    units: Array  # (unit,) positions in the chunk
+    times: Array  # (unit, time) positions on the input's time axis
+    subjects: Array  # (unit, subject) positions on its subject axis
+    design: Design
+    # These are (unit, time, subject), and count the values within a stratum.
+    below: Array
+    above: Array
+    present: Array
+    # (unit,) a hash of the data, which keeps the units' random draws apart.
+    digest: Array
+
+    @property
+    def strata(self) -> Array | None:
+        """Shaped to broadcast over the times."""
+        return None if self.design.strata is None else self.design.strata[:, None]
+
+    @property
+    def count(self) -> Array:
+        return totals_within(self.present, self.strata)
+
+    def cells(self, array: Array) -> Array:
+        """The same cells of another array (unit, time, subject) of the chunk."""
+        return np.asarray(
+            array[self.units[:, None, None], self.times[:, :, None], self.subjects[:, None, :]]
+        )
+
+    def with_random_ties(self, seed: int) -> Ranked:
+        chance = uniform(self.digest, seed, self.below.shape[1:])
+        ordered = Measurements(self.below + chance).where(self.present)
+        below, above = order_counts(ordered, self.strata)
+        return replace(self, below=below, above=above)
+
+
+def rank_subjects(values: Measurements, design: Design) -> Iterator[Ranked]:
+    """Rank (unit, time, subject) within strata. The design must be numbered."""
+    if not values.low.size:
+        return
+    alone = design.is_alone(np.any(values.present, axis=1))
+    values = values.where(~alone[:, None]) if alone.any() else values
+    present, strata = values.present, None if design.strata is None else design.strata[:, None]
+    held, enrolled = np.any(present, axis=2), np.any(present, axis=1)
+    if values.upper is not None:
+        values = Measurements(net_ranks(values, strata)).where(present)
+    below, above = order_counts(values, strata)
+    # A fingerprint of its ranks places a subject, whatever the labels and the order of columns.
+    fingerprints = mix((below + 1) * present).sum(axis=1)
+    if design.covariates is not None:
+        covariates = Measurements(design.covariates.swapaxes(1, 2)).where(enrolled[:, None])
+        fingerprints += mix(net_ranks(covariates, strata) << 32).sum(axis=1)
+
+    n_times, n_subjects = held.sum(axis=1), enrolled.sum(axis=1)
+    shapes = [
+        n_subjects,
+        np.ones_like(n_times) if design.strata is None else count_distinct(design.strata, enrolled),
+        n_subjects if design.cluster is None else count_distinct(design.cluster, enrolled),
+        n_times,
+        present.sum(axis=(1, 2)) == n_times * n_subjects,
+    ]
+    for (size, n_strata, n_clusters, *_), units in buckets(np.column_stack(shapes)):
+        if not size:
+            continue
+        own = replace(
+            design,
+            strata=design.strata if n_strata > 1 else None,
+            cluster=design.cluster if n_clusters < size else None,
+        )
+        rows = units[:, None]
+        times, subjects = true_positions(held[units]), true_positions(enrolled[units])
+        order = _order(_select(own, rows, subjects), fingerprints[rows, subjects])
+        subjects = np.take_along_axis(subjects, order, axis=1)
+        own = _select(own, rows, subjects)
+        own = replace(own, strata=_count_runs(own.strata), cluster=_count_runs(own.cluster))
+        cells = (rows[:, None], times[:, :, None], subjects[:, None, :])
+        digest = mix(fingerprints[rows, subjects] + mix(order + 1)).sum(axis=1)
+        yield Ranked(
+            units, times, subjects, own, below[cells], above[cells], present[cells], digest
+        )
+
+
+def _select(design: Design, rows: Array, subjects: Array) -> Design:
+    return design.map(lambda part: np.asarray(part[rows, subjects]))
+
+
+def _order(design: Design, fingerprints: Array) -> Array:
+    # Few enough bits that their sums are exact in floats.
+    short = (fingerprints >> np.uint64(36)).astype(float)
+    keys = [design.group, fingerprints]
+    if design.cluster is not None:
+        keys += [design.cluster, totals_within(short, design.cluster)]
+    if design.strata is not None:
+        keys += [design.strata, totals_within(short, design.strata)]
+    return np.lexsort(keys, axis=1)
+
+
+def _count_runs(labels: Array | None) -> Array | None:
+    if labels is None:
+        return None
+    return np.asarray(np.cumsum(np.diff(labels, axis=1, prepend=labels[:, :1]) != 0, axis=1))

@@ -1,0 +1,25 @@
+"""Least squares for batches of small problems, whose regressors may be constant or collinear."""
+
+import numpy as np
+
+from ._measurements import Array
+from ._whitening import whitener
+
+
+def residuals(outcome: Array, regressors: Array) -> Array:
+    """What regressors (..., regressor, observation) leave of `outcome`, without an intercept."""
+    left = outcome - fitted(outcome, regressors)
+    # What rounding leaves of a perfect fit must not pass for variation.
+    size = np.abs(outcome).max(axis=-1, keepdims=True, initial=0)
+    return np.asarray(left * (np.abs(left).max(axis=-1, keepdims=True, initial=0) > 1e-9 * size))
+
+
+def fitted(outcome: Array, regressors: Array) -> Array:
+    basis = orthonormal(regressors)
+    return np.asarray(((basis * outcome[..., None, :]).sum(-1, keepdims=True) * basis).sum(-2))
+
+
+def orthonormal(regressors: Array) -> Array:
+    """A basis of the same shape, with rows of zeros beyond the rank."""
+    flat = regressors.reshape(-1, *regressors.shape[-2:]).astype(float)
+    return np.asarray(whitener(flat @ flat.swapaxes(1, 2))[0] @ flat).reshape(regressors.shape)

@@ -1,0 +1,150 @@
+"""The joint tests of a panel: each one's statistic, large-sample p-value and cautions."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._measurements import Array
+from .._notes import Note, flag
+from .._options import normal_pvalue, orient
+from .._pvalues import thresholds
+from .._pvalues.corrections import bonferroni
+from .._whitening import whitener
+from .panels import Panels
+
+# Scores (unit, variable, order) of some of the units -> their statistics (unit, order).
+Evaluate = Callable[[Array, slice], Array]
+
+
+class JointTest(NamedTuple):
+    """Each function takes the panels, and the first two the alternative as well."""
+
+    # The statistic and its large-sample p-value.
+    asymptotic: Callable[[Panels, str], tuple[Array, Array]]
+    # For other orders of the times, with large values extreme. None joins the tests in `PARTS`.
+    evaluator: Callable[[Panels, str], Evaluate] | None
+    # Orthogonal scores (unit, dimension, time) that must be many for the limit to hold. Without
+    # them the large-sample p-value is only a bound, which falls short of the level.
+    carriers: Callable[[Panels], Array | None] = lambda _: None
+    notes: Callable[[Panels], Array | int] = lambda _: 0
+    dof: Callable[[Panels], Array | int] = lambda _: 0
+    directed: bool = False
+
+    def is_accurate(self, panels: Panels) -> Array:
+        n_units, n, n_variables = panels.values.shape
+        scores = self.carriers(panels) if n > thresholds.EXACT_VALUES else None
+        if scores is None:
+            return np.zeros(n_units, bool)
+        accurate = thresholds.effective_size(scores) >= thresholds.TREND_SIZE
+        if n_variables == 1:
+            accurate &= panels.values.present.sum(axis=(1, 2)) > thresholds.EXACT_VALUES
+        return accurate
+
+
+def _quadratic(panels: Panels, _: str) -> tuple[Array, Array]:
+    statistic, rank = panels.quadratic
+    return statistic, special.chdtrc(rank, statistic)
+
+
+def _max(panels: Panels, alternative: str) -> tuple[Array, Array]:
+    """With Šidák's bound."""
+    largest = orient(panels.z, alternative).max(axis=1)
+    statistic = -largest if alternative == "less" else largest
+    n_variables = panels.z.shape[1]
+    return statistic, -np.expm1(n_variables * np.log1p(-normal_pvalue(statistic, alternative)))
+
+
+def _squares(panels: Panels, _: str) -> tuple[Array, Array]:
+    """With the scaled chi-square that has the same two moments."""
+    statistic, n_variables = np.square(panels.z).sum(axis=1), panels.z.shape[1]
+    scale = np.square(panels.correlation).sum(axis=2).sum(axis=1) / n_variables
+    return statistic, special.chdtrc(n_variables / scale, statistic / scale)
+
+
+def _sum(panels: Panels, alternative: str) -> tuple[Array, Array]:
+    statistic = panels.scores.sum(axis=1) / panels.sum_deviation
+    return statistic, normal_pvalue(statistic, alternative)
+
+
+def _combined(panels: Panels, alternative: str) -> tuple[Array, Array]:
+    pvalues = np.stack([TESTS[part].asymptotic(panels, alternative)[1] for part in PARTS], axis=1)
+    return bonferroni(np.where(parts_in_use(panels), pvalues, np.nan))
+
+
+def parts_in_use(panels: Panels) -> Array:
+    """(unit, part). With few times the quadratic form would only dilute the others."""
+    return np.asarray(~(panels.short_of_times[:, None] & np.equal(PARTS, "quadratic")))
+
+
+def _sum_of_squares(terms: Array) -> Array:
+    return np.asarray(np.einsum("uvb,uvb->ub", terms, terms))
+
+
+def _evaluate_quadratic(panels: Panels, _: str) -> Evaluate:
+    return lambda scores, units: _sum_of_squares(panels.whitener[units] @ scores)
+
+
+def _evaluate_max(panels: Panels, alternative: str) -> Evaluate:
+    scale = 1 / panels.deviation[:, :, None]
+    return lambda scores, units: orient(scores * scale[units], alternative).max(axis=1)
+
+
+def _evaluate_squares(panels: Panels, _: str) -> Evaluate:
+    scale = panels.deviation[:, None, :] ** -2.0
+    return lambda scores, units: (scale[units] @ np.square(scores))[:, 0]
+
+
+def _evaluate_sum(panels: Panels, alternative: str) -> Evaluate:
+    deviation = panels.sum_deviation[:, None]
+    return lambda scores, units: orient(scores.sum(axis=1) / deviation[units], alternative)
+
+
+def _whitened_ranks(panels: Panels) -> Array:
+    return np.asarray(whitener(panels.thrice_covariance.astype(float))[0] @ panels.net)
+
+
+def _lone_ranks(panels: Panels) -> Array | None:
+    return panels.net if panels.net.shape[1] == 1 else None
+
+
+def _uneven_periods(panels: Panels) -> Array:
+    third = max(panels.n_times // 3, 1)
+    uneven = np.zeros(len(panels.values), bool)
+    for period in (panels.values.low[:, :third], panels.values.low[:, -third:]):
+        gaps = np.isnan(period)
+        if panels.values.shape[2] > 1 and gaps.any():
+            uneven |= np.all(gaps, axis=1).any(axis=1)
+    return flag(Note.UNEVEN_PERIODS, uneven)
+
+
+def _notes_on_quadratic(panels: Panels) -> Array:
+    weak = flag(Note.LOW_POWER, panels.short_of_times & ~panels.saturated)
+    return _uneven_periods(panels) | flag(Note.SATURATED, panels.saturated) | weak
+
+
+def _notes_on_sum(panels: Panels) -> Array:
+    return _uneven_periods(panels) | flag(Note.SCORES_CANCEL, np.isnan(panels.sum_deviation))
+
+
+PARTS = ("quadratic", "max", "squares")
+TESTS = {
+    "quadratic": JointTest(
+        _quadratic,
+        _evaluate_quadratic,
+        _whitened_ranks,
+        _notes_on_quadratic,
+        dof=lambda panels: panels.quadratic[1],
+    ),
+    "sum": JointTest(
+        _sum,
+        _evaluate_sum,
+        lambda panels: panels.net.sum(axis=1, keepdims=True),
+        _notes_on_sum,
+        directed=True,
+    ),
+    "max": JointTest(_max, _evaluate_max, _lone_ranks, directed=True),
+    "squares": JointTest(_squares, _evaluate_squares, _lone_ranks),
+    "combined": JointTest(_combined, None),
+}
