@@ -189,3 +189,13 @@ def inversion_counts(tie_sizes):
                 grown[start::copy] = np.cumsum(grown[start::copy])
             counts = grown[: len(grown) - copy]
     return counts
+
+
+def sen_line(x, time, level=0.95):
+    """Scipy's slope, intercept and limits, but open where Sen's ranks lie outside the pairs."""
+    slope, intercept, low, high = stats.theilslopes(x, time, level)
+    n, ties = len(x), np.unique(x, return_counts=True)[1]
+    variance = (n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18
+    pairs, margin = n * (n - 1) // 2, stats.norm.ppf((1 + level) / 2) * np.sqrt(variance)
+    low = low if round((pairs - margin) / 2) >= 1 else -np.inf
+    return slope, intercept, low, high if round((pairs + margin) / 2) < pairs else np.inf

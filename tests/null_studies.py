@@ -115,14 +115,14 @@ def compare_trends(rng, kind, count, sizes, visits, /, **options):
 
 def holm_over_subjects(rng, kind, count, times, subjects, /, **options):
     data = panels(rng, kind, count * subjects, times, 1).values.reshape(count, subjects, times)
-    # `adjust` corrects within each test, so the studies go by that name.
-    data = xr.DataArray(data, dims=["test", "subject", "time"])
+    data = xr.DataArray(data, dims=["study", "subject", "time"])
     drift = 6 * data["time"] / times * (data["subject"] < subjects // 2)
 
     def analyse(effect):
         result = ranktrend.trend_by_variable(data + effect * drift, **options)
-        adjusted = result.ranktrend.adjust(correction="holm")
-        return adjusted.assign(pvalue_fwer=adjusted["pvalue_holm"]).rename(test="study")
+        studies = (result[["pvalue"]].isel(study=study).drop_attrs() for study in range(count))
+        adjusted = [ranktrend.adjust(each, correction="holm")["pvalue_holm"] for each in studies]
+        return result.assign(pvalue_fwer=(result["pvalue"].dims, np.stack(adjusted)))
 
     return family_wise(analyse, {"subject": slice(subjects // 2, None)})
 

@@ -1,6 +1,7 @@
 """What users' programs rely on. Entries may be added, but never changed or removed."""
 
 import inspect
+import re
 from dataclasses import fields
 
 import numpy as np
@@ -66,6 +67,7 @@ SIGNATURES = {
     "datasets.chick_weight": "",
     "datasets.galton": "",
 }
+RESULTS = ["Trend", "TrendByVariable", "Growth", "Intrapair"]
 ONE, MANY = "pvalue pvalue_asymptotic", "pvalue pvalue_asymptotic pvalue_fwer"
 COLUMNS = {
     "trend": f"n_times n_variables statistic dof {ONE}",
@@ -96,7 +98,7 @@ def test_names():
     modules = {"core", "datasets", "plot", "power"}
     found = {f"{m}.{name}" for m in modules for name in public_names(getattr(ranktrend, m))}
     found |= public_names(ranktrend) - modules - {"dask"}
-    assert found == {*SIGNATURES, "RankTrendWarning"}
+    assert found == {*SIGNATURES, "RankTrendWarning", *(f"core.{name}Result" for name in RESULTS)}
     methods = {name for name in SIGNATURES if "." not in name}
     assert public_names(pd.DataFrame().ranktrend) == {*methods, "plot"}
 
@@ -110,6 +112,16 @@ def test_signatures(name):
     if SIGNATURES[name].startswith("data"):
         assert "data, " + plain_signature(method) == SIGNATURES[name]
         assert method.__doc__ == function.__doc__
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_the_source_documents_every_argument_and_column(name):
+    function = getattr(ranktrend, name)
+    source = inspect.getsource(function)
+    parameters, returns = source.split('"""')[1].split("Parameters\n")[1].split("Returns\n")
+    heads = " ".join(line for line in parameters.splitlines() if not line.startswith(" " * 5))
+    assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", heads))
+    assert set(COLUMNS[name].split()) <= set(re.findall(r"`(\w+)`", returns))
 
 
 @pytest.mark.parametrize("name", COLUMNS)
@@ -136,6 +148,7 @@ def test_codes_in_stored_results():
         "low_power uneven_periods censored_no_slope censored_left_out fwer_by_permutation "
         "dropout_ignore dropout_drop dropout_highest dropout_lowest dropout_carry "
         "times_do_not_line_up single_members_left_out no_interval members_do_not_overlap "
-        "constant_statistic unequal_follow_up"
+        "constant_statistic unequal_follow_up cannot_reach_significance coarse_scale "
+        "rough_interval stratum_of_one_group"
     )
-    assert [Note[name.upper()] for name in notes.split()] == [1 << bit for bit in range(22)]
+    assert [Note[name.upper()] for name in notes.split()] == [1 << b for b in range(len(Note))]

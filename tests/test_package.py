@@ -29,6 +29,7 @@ def test_the_tour_fits_one_screen():
         assert shown in run.stdout
 
 
+@pytest.mark.slow
 def test_a_users_script_passes_the_type_checker(tmp_path):
     pytest.importorskip("mypy")
     pytest.importorskip("pandas-stubs")

@@ -20,7 +20,9 @@ def analyse() -> float:
     slopes: xr.Dataset = ranktrend.trend_by_variable(grid, rng=np.random.default_rng(0))
     alike = ranktrend.intrapair(labs, members={"both": ["bili", "chol"]})
     plan = power.growth(n_per_group=[4, 5], effect=[[0, 0], [0.5, 1]], n_simulations=10)
-    pvalue = core.trend(np.eye(4), "combined").pvalue
+    matrix: xr.DataArray = ranktrend.trend_covariance(grid, variable="cell")
+    result: core.TrendResult = core.trend(matrix.to_numpy(), "combined")
+    pvalue = result.pvalue
     return float(slopes["slope"].max() + alike["pvalue"].max() + plan["power"].max() + pvalue)
 
 
@@ -30,7 +32,11 @@ def draw(chicks: pd.DataFrame) -> None:
 
 def mistakes(labs: pd.DataFrame) -> None:
     ranktrend.trend(labs, test="quadratc")  # type: ignore[arg-type]
-    ranktrend.growth(labs)  # type: ignore[call-arg]
+    ranktrend.growth(labs)  # type: ignore[call-overload]
+    count: int = ranktrend.growth(labs, group="trt")  # type: ignore[assignment]
+    cells: xr.Dataset = ranktrend.trend_by_variable(labs)  # type: ignore[assignment]
+    rows: pd.DataFrame = ranktrend.adjust(ranktrend.trend(labs.to_xarray()))  # type: ignore[assignment]
+    print(count, cells, rows, core.trend(np.eye(4)).slope)  # type: ignore[attr-defined]
     ranktrend.plot.intrapair(labs, familly="id")  # type: ignore[call-arg]
 
 

@@ -1,6 +1,8 @@
 """From a function call to the adapter for its kind of data."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -20,9 +22,22 @@ def analyse(data: Any, request: Request[Any]) -> Any:
         return analyse_lazy_frame(data, request)
     with progress_bar(request.progress, request.analysis.name):
         if isinstance(data, xr.Dataset | xr.DataArray):
-            return analyse_array(data, request)
+            with _advice_for_tables():
+                return analyse_array(data, request)
         frame, groupers = as_frame(data)
         return analyse_frame(frame, request, groupers)
+
+
+@contextmanager
+def _advice_for_tables() -> Iterator[None]:
+    """The readers' advice is code for a table called `df`."""
+    try:
+        yield
+    except ValueError as error:
+        if "df[" not in str(error):
+            raise
+        table = "df = data.to_dataframe().reset_index()"
+        raise ValueError(f"{error}\nThat is code for a table, which you get by {table}") from None
 
 
 def as_frame(data: Any) -> "tuple[pd.DataFrame, list[pd.Series[Any]]]":

@@ -9,11 +9,12 @@ for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
 
 if __name__ == "__main__":
     import cluster
+    import limits
     import peers
     import scaling
     from measuring import UnavailableError
 
-    for benchmark in (*peers.ALL, *scaling.ALL, *cluster.ALL):
+    for benchmark in (*peers.ALL, *scaling.ALL, *limits.ALL, *cluster.ALL):
         if any(part in benchmark.__name__ for part in sys.argv[1:] or [""]):
             try:
                 benchmark()

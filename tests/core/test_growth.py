@@ -116,12 +116,11 @@ def test_pairwise_equals_enumeration(data):
         null = [np.corrcoef(labels, total)[0, 1] for labels in literal.all_assignments(g)]
         assert row.statistic == pytest.approx(null[0] * np.sqrt(len(g) - 1), abs=1e-9)
         assert row.pvalue == pytest.approx(literal.share_at_least(np.abs(null), abs(null[0])))
-        chances = []
-        for lower_ends, upper_ends in zip(x.T, upper.T, strict=True):
-            seen = ~np.isnan(lower_ends)
-            cross = literal.signs(lower_ends, upper_ends)[np.ix_(seen & (g == a), seen & (g == b))]
-            chances += [(cross.mean() + 1) / 2] if cross.size else []
-        assert row.effect == pytest.approx(np.mean(chances) if chances else np.nan, nan_ok=True)
+        # The sum of b's scores, as a share of what it would be if b lay wholly above a.
+        apart = np.where(np.isnan(x), np.nan, 1.0 * (g == b)[:, None])
+        most = literal.growth_scores(apart)[0][g == b].sum()
+        expected = (1 + total[g == b].sum() / most) / 2 if most else np.nan
+        assert row.effect == pytest.approx(expected, nan_ok=True)
     ordered = result.dropna(subset="pvalue").sort_values("pvalue")
     holm = np.maximum.accumulate(ordered["pvalue"] * np.arange(len(ordered), 0, -1))
     assert_allclose(ordered["pvalue_fwer"], np.minimum(holm, 1))

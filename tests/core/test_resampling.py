@@ -128,7 +128,7 @@ def ramp(*shape):
         (lambda: core.trend(ones(10, 10**6)), "2,000 variables"),
         (lambda: core.trend(ones(5, 1), n_resamples=10**8), "10,000,000 resamples"),
         (lambda: core.growth(ones(10**8, 1), ones(10**8)), "2,000,000 subjects"),
-        (lambda: core.growth(ones(10**6, 10**3), ones(10**6)), "100,000,000 cells"),
+        (lambda: core.growth(ones(10**6, 10**3), ones(10**6)), "20,000,000 cells"),
         (lambda: core.growth(ramp(2000, 1), ramp(2000)), "1,000 groups"),
         (lambda: core.intrapair(ones(10**8), ones(10**8)), "2,000,000 subjects"),
         (lambda: core.trend(ramp(11, 2), method="exact"), "10 times"),

@@ -117,7 +117,7 @@ def test_slopes_and_tau_equal_scipy(n, kind):
     result = core.trend_by_variable(x[:, None], time, method="asymptotic", confidence_level=0.9)
     seen = ~np.isnan(x)
     found = [result.slope, result.intercept, result.slope_low, result.slope_high]
-    assert_allclose(np.ravel(found), stats.theilslopes(x[seen], time[seen], 0.9), 1e-9, 1e-10)
+    assert_allclose(np.ravel(found), literal.sen_line(x[seen], time[seen], 0.9), 1e-9, 1e-10)
     assert result.tau[0] == pytest.approx(stats.kendalltau(time[seen], x[seen]).statistic)
 
 
@@ -249,6 +249,6 @@ def test_slopes_of_a_batch_with_own_times_equal_scipy(n, gaps):
     x[:, 3:, 0][rng.random((200, n - 3)) < gaps] = np.nan
     found = core.trend_by_variable(x, time, method="asymptotic")
     for unit, (values, own) in enumerate(zip(x[:, :, 0], time, strict=True)):
-        slope, _, low, high = stats.theilslopes(values[~np.isnan(values)], own[~np.isnan(values)])
+        slope, _, low, high = literal.sen_line(values[~np.isnan(values)], own[~np.isnan(values)])
         limits = found.slope[unit, 0], found.slope_low[unit, 0], found.slope_high[unit, 0]
         assert_allclose(limits, [slope, low, high])

@@ -1,6 +1,8 @@
 import contextlib
+import re
 
 import dask
+import dask.array
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from distributed import Client, LocalCluster
 import ranktrend
 import ranktrend.dask
 from trials import CALLS, LONG, VARIABLES, as_dataset, as_wide, long_trial
+
+CHICKS = {"time": "Time", "subject": "Chick", "group": "Diet", "value": "weight", "n_resamples": 99}
 
 
 @contextlib.contextmanager
@@ -50,7 +54,7 @@ def assert_same_rows(lazy, expected, client=None):
 
 
 @pytest.mark.parametrize("name", CALLS)
-@pytest.mark.parametrize("censored", [False, True])
+@pytest.mark.parametrize("censored", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_frames_on_a_cluster(name, censored, client):
     table = long_trial(5, censored).sample(frac=1, random_state=0).reset_index(drop=True)
     table["lab"] = table["lab"].astype("category")
@@ -61,7 +65,7 @@ def test_frames_on_a_cluster(name, censored, client):
 
 
 @pytest.mark.parametrize("name", CALLS)
-@pytest.mark.parametrize("censored", [False, True])
+@pytest.mark.parametrize("censored", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_arrays_on_a_cluster(name, censored, client):
     data = as_dataset(long_trial(6, censored))
     with nothing_computed():
@@ -144,3 +148,106 @@ def test_bad_calls_fail_before_computing(chicks):
     ]:
         with nothing_computed(), pytest.raises(ValueError, match=message):
             data.ranktrend.trend(time="Time", value="weight", **options)
+
+
+def _arms_as(dtype):
+    return lambda table: table.assign(arm=table["arm"].map({"a": 1, "b": 2, "c": 3}).astype(dtype))
+
+
+def _on_days(table):
+    return table.assign(day=pd.Timestamp("2020") + pd.to_timedelta(table["day"], "D"))
+
+
+KINDS_OF_KEY = {
+    "plain": lambda table: table,
+    "dates as text": lambda table: _on_days(table).astype({"day": str}),
+    "numbers as text": lambda table: table.astype({"day": str}),
+    "padded categories": lambda table: table.assign(arm=(table["arm"] + " ").astype("category")),
+    "float arms": _arms_as(float),
+    "two columns": lambda table: table.assign(dose=table["arm"] == "a"),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        kind if "dates" in kind else pytest.param(kind, marks=pytest.mark.slow)
+        for kind in KINDS_OF_KEY
+    ],
+)
+def test_results_survive_parquet_and_repartition(name, kind, tmp_path):
+    table = KINDS_OF_KEY[kind](long_trial(3).astype({"lab": "category"}))
+    table.index += 100
+    options = {**CALLS[name], **LONG, "by": "site"}
+    if "dose" in table and options.get("group") == "arm":
+        options["group"] = ["dose", "arm"]
+    expected = getattr(ranktrend, name)(table, **options)
+    lazy = getattr(ranktrend, name)(dd.from_pandas(table, 3), **options)
+    assert_same_rows(lazy.repartition(npartitions=2), expected)
+    lazy.to_parquet(tmp_path / "result", compute_kwargs={"scheduler": "synchronous"})
+    stored = pd.read_parquet(tmp_path / "result").reset_index(drop=True)
+    keys = expected.index.names
+    assert sorted(stored[keys].itertuples(index=False, name=None)) == sorted(expected.index)
+    np.testing.assert_allclose(np.sort(stored.iloc[:, -3]), np.sort(expected.iloc[:, -3]))
+
+
+def test_one_analysis_keeps_its_rows_when_repartitioned(chicks):
+    lazy = dd.from_pandas(chicks.set_axis(chicks.index + 100), 3).ranktrend.growth(**CHICKS)
+    assert lazy.repartition(npartitions=2).compute()["test"].tolist() == ["quadratic", "sum"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("growth_pairwise", {"control": "plasebo"}),
+        ("growth", {"scores": ["median"] * 11}),
+        ("growth", {"weights": {0: 1}}),
+        ("growth", {"subject": "pen"}),
+        ("compare_trends", {"subject": "pen"}),
+    ],
+)
+def test_errors_are_those_of_pandas(chicks, name, options):
+    table, options = chicks.assign(pen=chicks["Chick"] // 2), CHICKS | options
+    with pytest.raises(ValueError, match=r"^\w+: |duplicate") as expected:
+        getattr(ranktrend, name)(table, **options)
+    with pytest.raises(ValueError, match=re.escape(str(expected.value))):
+        getattr(ranktrend, name)(dd.from_pandas(table, 3), **options).compute()
+
+
+def test_a_list_of_scores_counts_the_times_of_all_partitions(chicks):
+    table = chicks.assign(pen=chicks["Chick"] % 5).query("pen != 1 or Time != 4")
+    options = {**CHICKS, "by": "pen", "scores": ["median"] * 6 + ["normal"] * 6}
+    lazy = dd.from_pandas(table, 9).ranktrend.growth(**options)
+    assert_same_rows(lazy, table.ranktrend.growth(**options))
+
+
+def test_unknown_categories_under_the_tasks_shuffle(chicks):
+    table = chicks.assign(Diet=chicks["Diet"].map({1: "d", 2: "c", 3: "b", 4: "a"}))
+    table["pen"] = table["Chick"] % 2
+    lazy = dd.from_pandas(table, 5).astype(dict.fromkeys(["Diet", "pen", "Time"], "category"))
+    with dask.config.set({"dataframe.shuffle.method": "tasks"}):
+        for name in ("growth_pairwise", "growth_by_time"):
+            expected = getattr(ranktrend, name)(table, **CHICKS, by="pen")
+            assert_same_rows(getattr(ranktrend, name)(lazy, **CHICKS, by="pen"), expected)
+
+
+def test_integer_arms_that_dask_has_turned_into_text(chicks):
+    table = chicks.assign(Diet=chicks["Diet"].map({1: 0, 2: 5, 3: 10, 4: 20}).astype(object))
+    df = dd.from_pandas(table, 3)
+    found = df.ranktrend.growth_pairwise(**CHICKS, control=5).compute().set_index("group_b")
+    expected = table.ranktrend.growth_pairwise(**CHICKS, control=5).loc[5]
+    assert found["effect"].to_dict() == expected["effect"].rename(str).to_dict()
+    with pytest.raises(ValueError, match="as text") as refusal:
+        df.ranktrend.growth_pairwise(**CHICKS).compute()
+    df = eval(str(refusal.value).partition("df = ")[2], {"df": df})
+    assert_same_rows(
+        df.ranktrend.growth_pairwise(**CHICKS), table.ranktrend.growth_pairwise(**CHICKS)
+    )
+
+
+@pytest.mark.parametrize("dtype", [int, float])
+def test_masked_chunks_are_missing(dtype):
+    masked = np.ma.masked_equal(np.array([[1, 2, 999, 3, 4], [4, 999, 3, 2, 1]], dtype), 999)
+    grid = xr.DataArray(dask.array.from_array(masked, (1, 2), asarray=False), dims=["cell", "time"])
+    assert grid.ranktrend.trend_by_variable()["score"].values.tolist() == [6, -6]

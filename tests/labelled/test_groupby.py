@@ -32,6 +32,17 @@ def test_computed_keys(chicks):
     assert unnamed.index.names == [None, "Chick"]
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [pd.MultiIndex.from_product([["lab"], ["a", "b"]]), pd.date_range("2020", periods=2)],
+)
+def test_levels_as_keys_whatever_the_column_labels(labels):
+    index = pd.MultiIndex.from_product([["x", "y"], range(3)], names=["site", "time"])
+    table = pd.DataFrame({0: [1, 2, 3, 3, 2, 1], 1: 0}, index).set_axis(labels, axis=1)
+    result = table.groupby(level="site").ranktrend.trend_by_variable(value=[labels[0]])
+    assert result["score"].tolist() == [3, -3]
+
+
 def test_periods_of_the_time_column():
     days = pd.date_range("2020-12-27", periods=10)[::-1]
     table = pd.DataFrame({"time": days, "x": [1, 2, 3, 4, 5, 5, 4, 3, 2, 1]})

@@ -152,7 +152,7 @@ def test_other_objects_are_refused():
 def test_limits_come_before_memory():
     rows = np.arange(20_000)
     own_dates = pd.DataFrame({"time": rows, "id": rows, "arm": rows % 2, "x": 1.0})
-    with pytest.raises(ValueError, match=r"100,000,000 cells.*planned visit"):
+    with pytest.raises(ValueError, match=r"20,000,000 cells.*planned visit"):
         own_dates.ranktrend.growth(subject="id", group="arm")
     with pytest.raises(ValueError, match="2,000 variables"):
         own_dates.assign(time=rows % 2).ranktrend.trend(variable="id", value="x")

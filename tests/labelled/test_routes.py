@@ -36,6 +36,7 @@ def without_lone_groups(result):
     return result.query("group_a != group_b") if "group_a" in result.index.names else result
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.booleans())
 def test_batch_groupby_apply_and_shuffled_rows(name, seed, censored):

@@ -97,7 +97,7 @@ def test_values_without_a_key_are_counted(grid):
         (lambda data: data.ranktrend.trend(time="land"), "must lie along one"),
         (lambda data: data.ranktrend.trend(subject="land"), "must be a dimension"),
         (lambda data: data.ranktrend.trend(variable="season"), "dimension of its own"),
-        (lambda data: data.ranktrend.trend(by="land"), "xarray needs none"),
+        (lambda data: data.ranktrend.trend(by="rainfall"), "no dimension or variable"),
         (lambda data: data.ranktrend.growth(group="lat"), "subject: name the dimension"),
         (lambda data: data.ranktrend.growth(group="season", subject="lon"), "must lie along 'lon'"),
         (lambda data: data.ranktrend.trend(value="land"), "lacks the dimension 'time'"),
@@ -116,3 +116,45 @@ def test_ordered_categories_keep_their_order():
     data = xr.Dataset({"x": ("time", [3, 1, 2]), "grade": ("time", visits.array)}, {"time": visits})
     result = data.ranktrend.trend_by_variable(value=["x", "grade"])
     assert result["score"].values.tolist() == [3, 3]
+
+
+def test_by_keeps_the_kept_dimensions_and_splits_the_others(grid):
+    xr.testing.assert_identical(grid.ranktrend.trend(by="land"), grid.ranktrend.trend())
+    halves = grid.assign_coords(half=("time", list("bbbaaa")))
+    found = halves.ranktrend.trend_by_variable(by="half")
+    for half, times in {"b": slice(3), "a": slice(3, 6)}.items():
+        expected = grid.isel(time=times).ranktrend.trend_by_variable()
+        xr.testing.assert_equal(found.sel(half=half, drop=True), expected)
+
+
+def test_an_error_offers_only_names_that_the_user_knows(grid):
+    with pytest.raises(
+        ValueError, match=r"one of 'lat', 'lon', 'time', 'land', 'height', 'season'\.$"
+    ):
+        grid.rename(None).ranktrend.trend(by="region")
+
+
+def test_pint_quantities_are_their_magnitudes(grid):
+    pytest.importorskip("pint_xarray")
+    plain = grid.drop_vars(["land", "season"]).assign_coords(time=np.arange(6.0))
+    plain["lat"].attrs.clear()
+    found = plain.pint.quantify(time="hour", lat="m").ranktrend.trend_by_variable()
+    assert_allclose(found["slope"], plain.ranktrend.trend_by_variable()["slope"])
+    assert found["lat"].values.tolist() == [10, 20]
+
+
+@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("rng", [None, np.random.default_rng(0)])
+def test_netcdf_3_holds_every_result(name, rng, tmp_path):
+    options = {} if name == "trend_covariance" else {"rng": rng}
+    data, method = as_dataset(long_trial(2)), getattr(ranktrend, name)
+    result = method(data, **CALLS[name], **LONG, **options)
+    result.to_netcdf(tmp_path / "result.nc", engine="scipy")
+    if options:
+        stored = xr.load_dataset(tmp_path / "result.nc", engine="scipy")
+        xr.testing.assert_equal(stored, result)
+        xr.testing.assert_equal(
+            method(data, **CALLS[name], **LONG, rng=stored.attrs["rng"]), result
+        )
+        assert result["note"].attrs["flag_masks"].dtype == result["note"].dtype
+        assert result["pvalue_method"].attrs["flag_values"].dtype == result["pvalue_method"].dtype

@@ -79,7 +79,7 @@ class Kernel:
         def restore(column: Array) -> Array:
             """From (varying, by, copied, rows) to the order of the input."""
             own = ([shape[axis] for axis in axes] for axes in (varying, copied))
-            column = column.reshape(*next(own), *self.by_shape, *next(own), *self.row_shape)
+            column = column.reshape((*next(own), *self.by_shape, *next(own), *self.row_shape))
             start = len(varying) + len(self.by_shape)
             kept = [*range(len(varying)), *range(start, start + len(copied))]
             return np.moveaxis(column, kept, varying + copied)

@@ -32,7 +32,9 @@ def analyse_frame(
     request: Request[Any],
     groupers: Sequence[pd.Series[Any]] = (),
     elsewhere: Mapping[str, pd.DataFrame] | None = None,
+    outline: bool = False,
 ) -> Any:
+    """With `outline`, the result has its columns and dtypes, but no rows."""
     analysis, arguments = request.analysis, request.arguments
     table, names = read_table(frame, request, groupers, elsewhere)
     kinds = [rows for rows in analysis.rows if rows.levels(table.labels, arguments)]
@@ -50,7 +52,7 @@ def analyse_frame(
         keys = [key.codes[units[unit]] for key in packed.unit_keys] + [copy] * labels_copies
         return _Part(columns, keys + codes)
 
-    parts = map_batches(analyse, table, request)
+    parts = [] if outline else map_batches(analyse, table, request)
     if not parts:
         empty = {name: np.empty((0, *width), c.dtype) for name, c in analysis.columns.items()}
         parts = [_Part(empty, [np.empty(0, np.intp)] * len(levels))]

@@ -47,18 +47,33 @@ def analyse_lazy_frame(frame: Any, request: Request[Any]) -> Any:
     unknown = [name for name in needed if _has_categories(frame, name, known=False)]
     keys = [name for role in request.analysis.unit_roles for name in names.roles[role.name]]
     tags = unused_name("unit", needed), unused_name("order", needed)
+    given = frame._meta.astype(dict.fromkeys(unknown, object))
+    given = given.astype(dict.fromkeys(unknown, "category"))
     sample = _tag(frame._meta, keys, unknown, tags)
     frame = frame.map_partitions(_tag, keys, unknown, tags, meta=sample, enforce_metadata=False)
     frame = frame.shuffle(tags[0]) if keys else frame.repartition(npartitions=1)
-    meta = _analyse(sample, known, _without_label_options(request), tags)
+    meta = _as_columns(analyse_frame(given, request, elsewhere=known, outline=True))
+    meta, dtypes = _declare(meta, given)
     result = frame.map_partitions(
-        _analyse, elsewhere, request, tags, meta.dtypes.to_dict(), meta=meta, enforce_metadata=False
+        _analyse, elsewhere, request, tags[1], dtypes, meta=meta, enforce_metadata=False
     )
     return result.clear_divisions()
 
 
-def _without_label_options(request: Request[Any]) -> Request[Any]:
-    return replace(request, analysis=replace(request.analysis, label_options=()))
+def _declare(meta: pd.DataFrame, given: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, Any]]:
+    """The result's metadata in dask's terms, and the dtypes that each partition must have."""
+    from dask.dataframe.utils import clear_known_categories
+
+    # Parquet needs to be told that objects are text, as they are unless the user gave others.
+    if all(
+        isinstance(name, str) and dtype != np.dtype("O") for name, dtype in given.dtypes.items()
+    ):
+        meta = meta.astype({name: "string" for name in meta if meta.dtypes[name] == np.dtype("O")})
+    dtypes: dict[Hashable, Any] = dict(meta.dtypes.items())
+    for name, dtype in dtypes.items():
+        if isinstance(dtype, pd.CategoricalDtype) and not len(dtype.categories):
+            dtypes[name], meta = "category", clear_known_categories(meta, [name])
+    return meta, dtypes
 
 
 def _has_categories(frame: Any, name: Hashable, known: bool) -> bool:
@@ -141,11 +156,13 @@ def _analyse(
     part: pd.DataFrame,
     elsewhere: Catalogue,
     request: Request[Any],
-    tags: tuple[str, str],
-    dtypes: dict[Hashable, Any] | None = None,
+    order: str,
+    dtypes: dict[Hashable, Any],
 ) -> pd.DataFrame:
     if request.duplicates in ("first", "last"):
-        part = part.sort_values(tags[1])
-    result: pd.DataFrame = analyse_frame(part, request, elsewhere=elsewhere)
-    result = result if result.index.names == [None] else result.reset_index()
-    return result if dtypes is None else result.astype(dtypes)
+        part = part.sort_values(order)
+    return _as_columns(analyse_frame(part, request, elsewhere=elsewhere)).astype(dtypes)
+
+
+def _as_columns(result: pd.DataFrame) -> pd.DataFrame:
+    return result if result.index.names == [None] else result.reset_index()

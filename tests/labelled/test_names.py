@@ -1,0 +1,100 @@
+"""A user's key may have any name, ours included. The result is the same, or a clash is refused."""
+
+import re
+from pathlib import Path
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+import ranktrend
+from ranktrend.core import _results
+from trials import CALLS, LONG, as_dataset, long_trial
+
+SOURCE = "".join(path.read_text("utf-8") for path in Path(ranktrend.__file__).parent.rglob("*.py"))
+COLUMNS = re.findall(r"^    (\w+): ", Path(_results.__file__).read_text("utf-8"), re.MULTILINE)
+LEVELS = ["test", "variable", "comparison", "group_a", "unit", "order", "cell", "member", "value"]
+OURS = sorted({*re.findall(r'"([a-z]\w*)"', SOURCE), *COLUMNS, "added_0", "pvalue_bh", "index"})
+KEYS = ["site", "patient", "day", "lab", "arm", "result"]
+TABLE = long_trial(1).query("day < 5")
+
+
+def numbers(data, name, options):
+    result = getattr(ranktrend, name)(data, **options)
+    if name != "trend_covariance" and "pvalue" in result:
+        result = ranktrend.adjust(result, correction="holm")
+    if isinstance(result, xr.Dataset):
+        result = (
+            result.drop_vars("pvalue_holm").assign(adjusted=result["pvalue_holm"]).to_array("_")
+        )
+    elif not isinstance(result, xr.DataArray):
+        result = result.compute(scheduler="sync") if hasattr(result, "compute") else result
+        result = result.select_dtypes(float)
+    return np.sort(np.asarray(result), axis=None)
+
+
+def check(name, route, key, word):
+    def run(table, words):
+        options = {**CALLS[name], **LONG, "by": "site"}
+        options = {
+            k: words.get(v, v) if isinstance(v, str) and v in KEYS else v
+            for k, v in options.items()
+        }
+        options |= {} if name == "trend_covariance" else {"method": "asymptotic"}
+        if route == "xarray":
+            return numbers(as_dataset(table).rename(words), name, options)
+        table = table.astype({"lab": "category"}).rename(columns=words)
+        return numbers(dd.from_pandas(table, 2) if route == "dask" else table, name, options)
+
+    try:
+        found = run(TABLE, {key: word})
+    except ValueError as error:
+        refusal = str(error)
+    else:
+        return np.testing.assert_array_equal(found, run(TABLE, {}))
+    assert "Rename it first" in refusal
+    assert repr(word) in refusal
+
+
+routes = st.sampled_from(["pandas", "xarray", "dask"])
+
+
+@settings(max_examples=2 * settings.default.max_examples)
+@given(
+    st.sampled_from(list(CALLS)),
+    routes,
+    st.sampled_from(KEYS),
+    st.sampled_from(LEVELS) | st.sampled_from([word for word in OURS if word not in KEYS]),
+)
+@example("trend_by_variable", "pandas", "lab", "test")
+@example("trend_by_variable", "xarray", "lab", "test")
+@example("growth_by_time", "dask", "lab", "test")
+def test_any_of_our_names_for_any_key(name, route, key, word):
+    check(name, route, key, word)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("route", ["pandas", "xarray", "dask"])
+@pytest.mark.parametrize("name", CALLS)
+def test_the_names_of_our_levels_for_every_key(name, route):
+    for key in ["site", "day", "lab"]:
+        for word in LEVELS:
+            check(name, route, key, word)
+
+
+@pytest.mark.parametrize("labs", [["alb", "alt", "ast"], ["max", "sum", "median"]])
+@pytest.mark.parametrize("name", ["trend_by_variable", "intrapair"])
+def test_adjust_pools_the_users_tests_even_in_a_stored_result(labs, name, tmp_path):
+    table = TABLE.assign(test=TABLE["lab"].map(dict(zip(["alb", "alt", "ast"], labs, strict=True))))
+    options = {**CALLS[name], "value": "result", "by": "site", "variable": "test"}
+    result = getattr(ranktrend, name)(
+        table, **options | {"test": "squares"} if "test" in options else options
+    )
+    result.to_parquet(tmp_path / "result.parquet")
+    expected = ranktrend.adjust(pd.DataFrame({"pvalue": result["pvalue"].to_numpy()}))["pvalue_bh"]
+    for stored in (result, pd.read_parquet(tmp_path / "result.parquet")):
+        np.testing.assert_array_equal(stored.ranktrend.adjust()["pvalue_bh"], expected)

@@ -1,0 +1,127 @@
+"""No result depends on the unit or dtype of the values, or on the unit of the dates."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import ranktrend
+from ranktrend import core
+from strategies import seeds
+from trials import CALLS, LONG, as_dataset, dataset_as_frame, long_trial
+
+IN_USERS_UNITS = ["slope", "intercept", "shift"]
+UNITS = {
+    "tenths": (0.1, lambda x: x / 10),
+    "products": (0.1, lambda x: x * 0.1),
+    "thirds": (1 / 3, lambda x: x / 3),
+    "float32": (0.1, lambda x: (x / 10).astype(np.float32)),
+    "Float32": (0.7, lambda x: (x * 0.7).astype("Float32")),
+    "tiny": (1e-30, lambda x: x * 1e-30),
+    "int8": (1, lambda x: x.astype(np.int8)),
+}
+few = settings(max_examples=max(settings.default.max_examples // 6, 2))
+
+
+def coarse_trial(seed, n_draws):
+    table = pd.concat([long_trial(seed)] * n_draws, ignore_index=True)
+    return table.assign(result=np.random.default_rng(seed).integers(38, 45, len(table)))
+
+
+def assert_alike(found, expected, factor):
+    scaled = [name for name in expected if str(name).split("_")[0] in IN_USERS_UNITS]
+    assert_allclose(found[scaled] / factor, expected[scaled], rtol=1e-4, atol=1e-3)
+    pd.testing.assert_frame_equal(found.drop(columns=scaled), expected.drop(columns=scaled))
+
+
+@pytest.mark.parametrize("name", CALLS)
+@few
+@given(seeds, st.sampled_from(list(UNITS)), st.sampled_from(["raise", "median", "mean"]))
+def test_the_unit_and_dtype_of_the_values(name, seed, unit, rule):
+    table = coarse_trial(seed, {"raise": 1, "median": 2, "mean": 3}[rule])
+    factor, convert = UNITS[unit]
+    options = {**CALLS[name], **LONG, "by": "site", "duplicates": rule}
+    expected = getattr(ranktrend, name)(table, **options)
+    found = getattr(ranktrend, name)(table.assign(result=convert(table["result"])), **options)
+    assert_alike(found, expected, factor)
+
+
+@few
+@given(seeds)
+def test_float32_in_xarray(seed):
+    table, options = coarse_trial(seed, 1), {**CALLS["compare_trends"], **LONG, "by": "site"}
+    expected = table.ranktrend.compare_trends(**options)
+    found = (as_dataset(table) / 10).astype(np.float32).ranktrend.compare_trends(**options)
+    assert_alike(dataset_as_frame(found, expected), expected, 0.1)
+
+
+@pytest.mark.parametrize("name", [name for name in CALLS if "time" in CALLS[name]])
+@settings(max_examples=max(settings.default.max_examples // 15, 2))
+@given(seeds, st.sampled_from(["s", "ms", "ns"]), st.sampled_from(["1690", "1969"]))
+def test_the_unit_of_the_dates(name, seed, unit, origin):
+    table, options = coarse_trial(seed, 1), {**CALLS[name], **LONG, "by": "site"}
+    table["day"] *= 1000 + 700 * (origin == "1690")
+    dates = (np.datetime64(origin, "D") + table["day"].to_numpy()).astype(f"datetime64[{unit}]")
+    expected, found = (
+        getattr(ranktrend, name)(data, **options).reset_index(drop=True).filter(regex="^(?!inter)")
+        for data in (table, table.assign(day=dates))
+    )
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-15)
+
+
+@few
+@given(seeds, st.sampled_from([0, 2020]))
+def test_years_with_a_fraction(seed, origin):
+    table, options = coarse_trial(seed, 1), {**CALLS["compare_trends"], **LONG, "by": "site"}
+    found = table.assign(day=origin + table["day"] / 365.25).ranktrend.compare_trends(**options)
+    pd.testing.assert_frame_equal(found, table.ranktrend.compare_trends(**options))
+
+
+@pytest.mark.parametrize("rule", ["median", "mean"])
+def test_equal_averages_are_tied(rule):
+    draws = [4.1, 4.3] * 4 + [4.0, 4.4, 4.2, 4.2, 4.2, 4.2, 4.0, 4.4]
+    table = pd.DataFrame({"time": np.arange(16) // 2, "x": draws})
+    assert "no variation" in table.ranktrend.trend_by_variable(duplicates=rule)["note"].item()
+
+
+def test_large_whole_numbers_are_exact():
+    rng = np.random.default_rng(0)
+    small = xr.DataArray(rng.integers(0, 9, (2, 9, 5)), dims=["arm", "id", "time"])
+    roles = {"group": "arm", "subject": "id"}
+    for large in (small + 10**15, (small + 10**7).astype(np.float32)):
+        found = large.ranktrend.compare_trends(**roles)
+        xr.testing.assert_equal(found, small.ranktrend.compare_trends(**roles))
+
+
+@pytest.mark.parametrize("dtype", ["M8[ns]", "M8[s]", "M8[M]", "M8[Y]", ">M8[D]"])
+def test_three_centuries(dtype):
+    years = np.array(["1700", "1850", "2000"], "M8[Y]").astype(dtype)
+    found = core.trend_by_variable([[1], [2], [3]], years)
+    assert found.slope[0] == pytest.approx(1.8252838e-05)
+
+
+def test_spans_beyond_the_largest_integer():
+    time = np.array([-6, 0, 6]) * 10**18
+    assert core.trend_by_variable([[1], [2], [3]], time).slope[0] == pytest.approx(1 / 6e18, abs=0)
+    durations = core.trend_by_variable([[1], [2], [3]], time.astype("m8[ns]"))
+    assert durations.slope[0] == pytest.approx(86_400e9 / 6e18)
+
+
+@pytest.mark.parametrize("size", [1e-170, 1e170])
+def test_the_size_of_the_weights(chicks, size):
+    roles = {"time": "Time", "subject": "Chick", "group": "Diet", "n_resamples": 99}
+    by_time = pd.Series(np.arange(22.0))
+    by_group = pd.DataFrame(dict.fromkeys([1, 2, 3], by_time) | {4: by_time**2})
+    for weights, name, options in [
+        (by_time, "growth", {"test": ["sum", "ordered"]}),
+        (by_group, "growth", {"test": ["sum"]}),
+        (by_time, "growth_pairwise", {}),
+    ]:
+        found, expected = (
+            getattr(ranktrend, name)(chicks, **roles, **options, weights=given)
+            for given in (weights * size, weights)
+        )
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
