@@ -14,7 +14,7 @@ plugins:
       handlers:
         python:
           options:
-            # The Parameters sections are put together on import.
+            # The public functions get their return types from a decorator.
             force_inspection: true
             docstring_style: numpy
             heading_level: 3
@@ -32,6 +32,7 @@ nav:
       - preparing-data.md
       - xarray-and-dask.md
       - migrating.md
+      - upgrading.md
   - Background:
       - methods.md
       - calibration.md

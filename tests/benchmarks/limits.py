@@ -12,7 +12,8 @@ def grid(dims, *shape, gaps=True):
     x = noise(*shape)
     x[gaps & (x > 1.5)] = np.nan
     return xr.DataArray(x, dims=dims.split())
-own_times = pd.DataFrame({{"time": range(4472), "x": noise(4472)}}).eval("id = time").eval("arm = id % 2")
+own_times = pd.DataFrame({{"time": range(4472), "x": noise(4472)}})
+own_times = own_times.eval("id = time").eval("arm = id % 2")
 curves, fast = dict(subject="id", group="arm"), dict(n_resamples=9)
 start = time.perf_counter()
 {call}
@@ -20,7 +21,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, time.perf_counte
 """
 CURVES = "grid('arm id time', 2, 10**6, 10).ranktrend"
 CALLS = {
-    "growth, each of 4,472 subjects at its own time": "own_times.ranktrend.growth(**curves, **fast)",
+    "growth, 4,472 subjects at their own times": "own_times.ranktrend.growth(**curves, **fast)",
     "growth, 2,000,000 subjects x 10 times": (
         f"{CURVES}.growth(**curves, **fast, test='combined', dropout='highest', scores='normal')"
     ),

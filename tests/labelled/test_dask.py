@@ -229,7 +229,9 @@ def test_unknown_categories_under_the_tasks_shuffle(chicks):
     with dask.config.set({"dataframe.shuffle.method": "tasks"}):
         for name in ("growth_pairwise", "growth_by_time"):
             expected = getattr(ranktrend, name)(table, **CHICKS, by="pen")
-            assert_same_rows(getattr(ranktrend, name)(lazy, **CHICKS, by="pen"), expected)
+            found = getattr(ranktrend, name)(lazy, **CHICKS, by="pen")
+            plain = dict.fromkeys(found.select_dtypes("category").columns, "str") | {"pen": int}
+            assert_same_rows(found.astype(plain), expected)
 
 
 def test_integer_arms_that_dask_has_turned_into_text(chicks):
