@@ -48,7 +48,15 @@ STORES = pytest.mark.parametrize("store", [list, as_bytes, pd.Categorical])
 @STORES
 @pytest.mark.parametrize("indexed", [False, True])
 @pytest.mark.parametrize(
-    "labels", [["12:00 PM", "1:00 PM", "2:00 PM"], ["30.12", "31.12", "01.01"], ["z", "y", "x"]]
+    "labels",
+    [
+        ["12:00 PM", "1:00 PM", "2:00 PM"],
+        ["30.12", "31.12", "01.01"],
+        ["z", "y", "x"],
+        ["Jan 99", "Jan 00", "Jan 01"],
+        ["2330", "0", "30"],
+        ["22h", "0h", "2h"],
+    ],
 )
 def test_giving_the_order_of_times(labels, indexed, store):
     table = series(store(labels))
@@ -183,6 +191,14 @@ def test_melting_a_sheet(days, ids):
         sheet = sheet.assign(subject=["a", "b"])
     table = follow(sheet.set_index("subject") if ids == "index" else sheet)
     assert analyse(table, subject="subject")["slope"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("index", [[0, 1], [0, 0]])
+@pytest.mark.parametrize("others", [{}, {"arm": "a"}, {"mouse": ["a", "b"]}])
+def test_melting_names_the_subject(others, index):
+    sheet = pd.DataFrame([[0, 7, 14], [0, 14, 28]], index, ["0", "7", "14"]).assign(**others)
+    subject = re.search(r"subject='(\w+)'", advice(sheet))[1]
+    assert analyse(follow(sheet), subject=subject)["slope"].tolist() == [1, 2]
 
 
 def test_a_sheet_is_told_to_melt_and_nothing_else():

@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, timedelta
 from fractions import Fraction
+from itertools import permutations
 
 import pandas as pd
 import pytest
@@ -32,6 +33,10 @@ Month 3|Month 6|Month 9|Month 12;1 h|2 h|24 h;0 h|1 h|2 h|4 h|23 h;Q1|Q2|Q3|Q4;V
 Day 1|Day 2|Day 28|Day 29;Visit 1|Visit 1.1|Visit 2;Visit 1.01|Visit 1.02
 0.25|0.5|10;1.11|1.9|2.35;0.10|0.25|0.50;2019.25|2019.5|2019.75;2019.09|2019.10|2020.01;01|02|10
 001|002|010;1|2|51|52;201912|202001;Pregnancy week 2|Pregnancy week 10;Ｄａｙ　２|Day 10;٢|١٠
+Week 01|Week 02|Week 04|Week 52;Month 01|Month 03|Month 12;M01|M02|M03|M12;W02|W04|W08|W48
+W04|W08|W12|W52;Day 001|Day 007|Day 365;01|02|03|12;0h|2h|4h|24h;0h|4h|20h;0h|6h|12h|18h
+0|30|60|1440;0|15|30|120|240|1440;0|100|200|2400;0|500|1000|2000;1950|2000|2010;800|1200|2000
+Jan 97|Jan 98|Jan 99;Jan 01|Jan 15|Jan 31;Jan 00|Jan 10|Jan 20;0 min|30 min|2330 min
 """
 DOUBTFUL = """
 12:00 PM|1:00 PM|2:00 PM;12 AM|1 AM;12 p.m.|1 p.m.;Hour 12 AM|Hour 1 AM;PM 12|PM 1;午後12時|午後1時
@@ -48,6 +53,10 @@ Day 364|Day 365|Day 1|Day 2;Day 30|Day 31|Day 1;Q3|Q4|Q1|Q2;Month 12|Month 1|Mon
 vor 3 Tagen|vor 2 Tagen;Tag 3 vor OP|Tag 2 vor OP;il y a 3 jours|il y a 2 jours;3日前|2日前
 hace 3 días|hace 2 días;3 dagar tidigare|2 dagar tidigare;Lag 2|Lag 1;Pre2|Pre1;J-2|J-1
 Preop day 2|Preop day 1;Day 2 pre-transplant|Day 1 pre-transplant;3 дня назад|2 дня назад
+Jan 98|Jan 99|Jan 00|Jan 01;JULY 97|JULY 02;sept 85|sept 99|sept 20;Dec99|Dec00;99 May|00 May
+Mai 98|Mai 99|Mai 00;2300|2330|0|30;2300|0|100;2300|2400|100;1800|2200|200|600;2330 h|0 h|30 h
+22h|0h|2h;18h|0h|6h;22h|24h|2h;20h|23h|1h|5h;22|0|2;W51|W52|W01|W02;M11|M12|M01|M02
+M12|M01|M02|M03;Month 12|Month 01|Month 03;Week 44|Week 50|Week 3|Week 9
 """
 
 
@@ -65,6 +74,17 @@ def test_certain_forms_are_read(labels):
 def test_doubtful_forms_are_refused(labels):
     with pytest.raises(ValueError, match=r"(?s)cannot order.*pd.Categorical"):
         codes(labels)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    cases("Jan 99|Jan 00|Jan 01;2300|2330|0|30;22h|0h|2h;W51|W52|W01|W02;M11|M12|M01|M02"),
+    ids="|".join,
+)
+def test_a_clear_turn_is_refused_in_any_order_of_rows(labels):
+    for rows in permutations(labels):
+        with pytest.raises(ValueError, match="cannot order"):
+            codes(rows)
 
 
 def rising(elements, least=2):

@@ -1,9 +1,11 @@
 import re
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil import tz
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -79,6 +81,33 @@ def test_zones_and_times_of_day():
         pd.Timestamp("2013-12-26 14:45"),
         pd.Timestamp("2013-12-26"),
     ]
+
+
+def clocks_and_instants(labels):
+    key, positions = read_times(pd.Series(labels, dtype=object), partial=False)
+    return key.labels.tz_localize(None).tolist(), pd.DatetimeIndex(positions).tolist()
+
+
+@pytest.mark.parametrize("year", [1600, 2024])
+@pytest.mark.parametrize("write", [datetime.isoformat, lambda time: time])
+def test_a_shared_offset_is_kept(write, year):
+    clocks, offset = [datetime(year, month, 1) for month in (1, 2)], timedelta(hours=9)
+    labels = [write(clock.replace(tzinfo=timezone(offset))) for clock in clocks]
+    assert clocks_and_instants([*labels, None]) == (clocks, [clock - offset for clock in clocks])
+
+
+@pytest.mark.parametrize("zone", [ZoneInfo("Europe/Oslo"), tz.gettz("Europe/Oslo")])
+def test_a_shared_zone_is_kept_when_the_clocks_go_back(zone):
+    instants = [datetime(2023, 10, 29, hour) for hour in range(3)]
+    labels = [instant.replace(tzinfo=timezone.utc).astimezone(zone) for instant in instants]
+    assert clocks_and_instants(labels) == ([x.replace(tzinfo=None) for x in labels], instants)
+
+
+@pytest.mark.parametrize("write", [str, datetime.fromisoformat])
+def test_mixed_offsets_become_utc(write):
+    instants = [datetime(2024, 2, 1, 5), datetime(2024, 2, 1, 9)]
+    labels = [write("2024-02-01T10:00+05:00"), write("2024-02-01T10:00+01:00")]
+    assert clocks_and_instants(labels) == (instants, instants)
 
 
 def test_ordered_categories_count_in_steps():

@@ -1,7 +1,7 @@
 """Dates written as text. A column is read only if one reading fits all of it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
@@ -78,13 +78,36 @@ def parse_dates(texts: Sequence[str], partial: bool) -> "pd.Index[Any]":
     if len(zoned) > 1:
         raise ValueError("some dates have a time zone and others have none. Give each its zone.")
     _refuse_stray_years(dates)
+    return in_shared_zone(_as_index(dates, zoned == {True}), dates)
+
+
+def in_shared_zone(index: "pd.Index[Any]", dates: Iterable[Any]) -> "pd.Index[Any]":
+    """The same instants in the zone of these dates, if all have the same one."""
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is None:
+        return index
+    # pytz has an object for each offset of a zone, and dateutil's cannot be hashed.
+    given = (getattr(date, "tzinfo", None) for date in dates)
+    zones = list({id(zone): zone for zone in given}.values())
+    names = [getattr(zone, "zone", zone) for zone in zones]
+    if not zones or zones[0] is None or any(name != names[0] for name in names):
+        return index
+    try:
+        local = index.tz_convert(zones[0])
+        local.tz_localize(None)
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        # pandas does not know every class of zone.
+        return index
+    return local
+
+
+def _as_index(dates: list[pd.Timestamp], zoned: bool) -> "pd.Index[Any]":
     if all(date.year in _YEARS_OF_NANOSECONDS for date in dates):
-        return pd.Index(pd.to_datetime(dates, utc=zoned == {True}))
+        return pd.Index(pd.to_datetime(dates, utc=zoned))
     if any(date.nanosecond for date in dates):
         raise ValueError("nanoseconds can be held only from 1678 to 2261. Round to microseconds.")
     # pandas 2 would insist on nanoseconds.
     index = pd.DatetimeIndex(np.array([date.to_datetime64() for date in dates], "datetime64[us]"))
-    return index.tz_localize("UTC") if zoned == {True} else index
+    return index.tz_localize("UTC") if zoned else index
 
 
 def _refuse_stray_years(dates: list[pd.Timestamp]) -> None:

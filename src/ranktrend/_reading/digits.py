@@ -92,13 +92,24 @@ def _orders_otherwise(numbers: Sequence[str], reading: str) -> bool:
     return any((x < y) != (a < b) for (x, a), (y, b) in pairwise(sorted(entries)))
 
 
+def may_span_centuries(years: Sequence[str]) -> bool:
+    """Whether two-digit years lie closer together if the small ones come last."""
+    if not all(year.isdigit() and len(year) <= 2 for year in years):
+        return False
+    return max(map(int, years)) - min(map(int, years)) > 50
+
+
 def may_wrap_around(numbers: Sequence[str], unit: str, in_row_order: bool) -> bool:
     """Whether the numbers look like the end of one year or day and the start of the next."""
-    if not all(number.isdigit() and len(number) <= 3 for number in numbers):
+    if not all(number.isdecimal() and len(number) <= 4 for number in numbers):
         return False
     counts = list(dict.fromkeys(map(int, numbers)))
+    # Rows that were sorted as text say nothing about time.
+    as_they_came = in_row_order and list(numbers) != sorted(numbers)
+    if any(len(number) == 4 for number in numbers):
+        return (not unit or unit in known.HOURS) and _pass_midnight(counts, as_they_came)
     padded = any(len(number) > 1 and number.startswith("0") for number in numbers)
-    on_calendar = padded or unit in known.CALENDAR_WEEKS | known.QUARTERS
+    on_calendar = unit in known.CALENDAR_WEEKS | known.QUARTERS
     cycles = [
         (first, length)
         for words, first, lengths in _CYCLES
@@ -109,6 +120,13 @@ def may_wrap_around(numbers: Sequence[str], unit: str, in_row_order: bool) -> bo
         days_of_a_month = [(1, length) for length in range(28, 32) if unit in known.DAYS]
         if any(_run_on(counts, *cycle) for cycle in cycles + days_of_a_month):
             return True
+    if as_they_came and any(_start_again(counts, *cycle) for cycle in cycles):
+        return True
+    if as_they_came and (not unit or unit in known.HOURS) and _tick_past_midnight(counts):
+        return True
+    if unit in known.HOURS and _even_around_midnight(sorted(counts)):
+        return True
+    on_calendar = on_calendar or (padded and not _ends_with_a_yearly_visit(counts, unit))
     return any(_huddle_at_the_turn(sorted(counts), *cycle, on_calendar) for cycle in cycles)
 
 
@@ -117,6 +135,53 @@ def _run_on(counts: list[int], first: int, length: int) -> bool:
     turn = (first + length - 1, first)
     steps = list(pairwise(counts))
     return turn in steps and all(b == a + 1 or (a, b) == turn for a, b in steps)
+
+
+def _start_again(counts: list[int], first: int, length: int) -> bool:
+    """The rows rise but for one fall, which is an ordinary step if the cycle turns there."""
+    if len(counts) < 3 or min(counts) < first or max(counts) >= first + length:
+        return False
+    fall, *rises = sorted(b - a for a, b in pairwise(counts))
+    turn = fall + length
+    return fall < 0 < rises[0] and turn <= 2 * rises[-1] and turn < counts[0] - counts[-1]
+
+
+def _tick_past_midnight(hours: list[int]) -> bool:
+    """The rows take equal steps on the clock, as 22, 24 and 2 do."""
+    steps = {(b - a) % 24 for a, b in pairwise(hours)}
+    within_a_day = hours[-1] < hours[0] < 24 and max(hours) <= 24
+    return len(hours) > 2 and within_a_day and len(steps) == 1 and max(steps) <= 6
+
+
+def _even_around_midnight(hours: list[int]) -> bool:
+    """Hours 0, 2 and 22 are, in whichever order the rows come."""
+    if len(hours) < 3 or hours[-1] >= 24:
+        return False
+    *steps, gap = sorted(b - a for a, b in pairwise(hours))
+    turn = hours[0] + 24 - hours[-1]
+    return set(steps) == {turn} and gap > 4 * turn
+
+
+def _pass_midnight(counts: list[int], as_they_came: bool) -> bool:
+    """Clock times without their leading zeros, such as 2330, 0 and 30."""
+    if any(count > 2400 or count % 100 >= 60 for count in counts) or {0, 2400} <= set(counts):
+        return False
+    minutes = [60 * (count // 100) + count % 100 for count in counts]
+    day = (int(2400 in counts), 24 * 60)
+    if as_they_came and _start_again(minutes, *day):
+        return True
+    return _huddle_at_the_turn(sorted(minutes), *day, on_calendar=True)
+
+
+def _ends_with_a_yearly_visit(counts: list[int], unit: str) -> bool:
+    """Early visits and one after a year, such as months 01, 03 and 12."""
+    *early, last = sorted(counts)
+    if len(early) < 2 or 2 * early[-1] > last or counts == [last, *early]:
+        return False
+    if last == 12:
+        return True
+    # Weeks 01, 02 and 52 are more likely to lie around the new year.
+    return last in (48, 52, 364, 365) and early[-1] > len(early) and unit not in known.YEARS
 
 
 def _huddle_at_the_turn(counts: list[int], first: int, length: int, on_calendar: bool) -> bool:

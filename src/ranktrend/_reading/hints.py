@@ -79,12 +79,24 @@ def misplaced_times(frame: pd.DataFrame, wanted: Hashable) -> str | None:
     levels = [name for name in frame.index.names if name is not None]
     if len(times) < 2 or _nearest("time", wanted, others + levels):
         return None
-    start = "df" if others or levels else "df.rename_axis('subject')"
+    start, ids = "df", others + levels
+    if not ids or not (levels or "subject" in ids or _tell_rows_apart(frame[others])):
+        renumber = ".reset_index(drop=True)" if frame.index.has_duplicates else ""
+        start, ids = f"df{renumber}.rename_axis('subject')", ["subject"]
+    then = (
+        f"If each row was one subject, then give subject={literal(ids[0])}."
+        if len(ids) == 1
+        else f"Then give subject=[...], with those of {some(ids, 12)} that name a subject."
+    )
     return (
         f"If the columns {some(times)} are the times, melt the sheet:\n"
         f"df = {start}.melt([{', '.join(map(literal, others))}], var_name={literal(wanted)}, "
-        "value_name='value', ignore_index=False)"
+        f"value_name='value', ignore_index=False)\n{then}"
     )
+
+
+def _tell_rows_apart(columns: pd.DataFrame) -> bool:
+    return not pd.DataFrame(columns.to_numpy(object)).astype(str).duplicated().any()
 
 
 def _is_a_time(name: Hashable) -> bool:

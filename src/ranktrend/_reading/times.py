@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array
-from .dates import looks_like_date, parse_dates
+from .dates import in_shared_zone, looks_like_date, parse_dates
 from .digits import is_one_number, may_wrap_around
 from .distinct import distinct_values, in_utc
 from .keys import Key, is_ordered, recode, with_clean_categories
@@ -35,7 +35,18 @@ def read_times(column: pd.Series[Any], partial: bool) -> Times:
     codes, distinct = distinct_values(with_clean_categories(plain) if is_ordered(plain) else plain)
     with about("time", column):
         key = recode(*_meanings(codes, distinct, partial), column.name)
+        if distinct.dtype.kind == "O" and getattr(key.labels, "tz", None) is not None:
+            key = Key(key.codes, _in_own_zone(key.labels, plain, distinct))
         return Times(key, _positions(key.labels))
+
+
+def _in_own_zone(
+    labels: pd.Index[Any], column: pd.Series[Any], distinct: pd.Index[Any]
+) -> pd.Index[Any]:
+    """Zoned objects are compared in UTC, so only the column still knows their zone."""
+    if not any(isinstance(label, datetime) for label in distinct):
+        return labels
+    return in_shared_zone(labels, (x for x in column.dropna() if isinstance(x, datetime)))
 
 
 def _meanings(codes: Array, distinct: pd.Index[Any], partial: bool) -> tuple[Array, Any]:

@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import takewhile
 
 from . import vocabulary as known
-from .digits import is_one_number, may_be_two_counts, may_wrap_around
+from .digits import is_one_number, may_be_two_counts, may_span_centuries, may_wrap_around
 from .vocabulary import words_in
 
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)", re.ASCII)
@@ -52,6 +52,8 @@ def parse_visits(texts: Sequence[str], in_row_order: bool = False) -> list[Decim
     before, after = words_in(pieces[0][slot - 1])[-1:], words_in(pieces[0][slot + 1])[:1]
     unit = next((word for word in after + before if word in known.UNITS), "")
     if not after and unit not in known.DAYS_IN and may_be_two_counts(numbers):
+        return None
+    if known.MONTH_WORDS.intersection(words_in(texts[0])) and may_span_centuries(numbers):
         return None
     dated = any(_YEAR.search(" ".join(frame)) for frame in frames)
     if not dated and may_wrap_around(numbers, unit, in_row_order):

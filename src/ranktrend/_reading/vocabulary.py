@@ -61,6 +61,7 @@ COUNTERS = _words(
 MONTH_NAMES = words_in(
     "january february march april may june july august september october november december"
 )
+MONTH_WORDS = frozenset(month[:length] for month in MONTH_NAMES for length in (3, 4, 9))
 # Units that may follow a number. Doses and depths also serve as the axis of a trend.
 UNITS = (
     frozenset(DAYS_IN)
