@@ -1,6 +1,9 @@
 """Small data with ties, gaps and censoring."""
 
+from typing import NamedTuple
+
 import numpy as np
+import pandas as pd
 from hypothesis import strategies as st
 
 seeds = st.integers(0, 2**32)
@@ -42,3 +45,70 @@ def families(draw):
     rng = np.random.default_rng(draw(seeds))
     group = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
     return *messy(rng, len(group)), group
+
+
+# For each stratum, the groups of its clusters.
+_ALLOCATIONS = [
+    ["0011"],
+    ["01", "01", "01"],
+    ["001", "0111"],
+    ["012", "0112"],
+    ["01", "12", "002"],
+    ["01", "23"],
+    ["00112"],
+    ["0011", "00111", "01"],
+]
+
+
+class Study(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+    group: np.ndarray
+    strata: np.ndarray
+    cluster: np.ndarray
+    covariates: np.ndarray | None
+
+    @property
+    def roles(self):
+        return {"strata": self.strata, "cluster": self.cluster, "covariates": self.covariates}
+
+    @property
+    def names(self):
+        covariates = None if self.covariates is None else list(range(self.covariates.shape[1]))
+        labels = {"subject": "id", "group": "arm", "strata": "site", "cluster": "cage"}
+        return {**labels, "covariates": covariates, "value": "x"}
+
+    @property
+    def table(self):
+        subject, time = np.nonzero(~np.isnan(self.low))
+        low, high = self.low[subject, time], self.high[subject, time]
+        x = [
+            f"<={b}" if a == -np.inf else f">={a}" if b == np.inf else a
+            for a, b in zip(low, high, strict=True)
+        ]
+        labels = {"arm": self.group, "site": self.strata, "cage": self.cluster}
+        labels |= {} if self.covariates is None else dict(enumerate(self.covariates.T))
+        columns = {name: own[subject] for name, own in labels.items()}
+        return pd.DataFrame(
+            {"id": subject, "time": time, "x": pd.Series(x, dtype=object), **columns}
+        )
+
+
+@st.composite
+def designs(draw, most_assignments=200):
+    """Studies in which each stratum has two groups, and no subject or time is empty."""
+    allocation = draw(st.sampled_from(_ALLOCATIONS[: None if most_assignments > 100 else -1]))
+    rng = np.random.default_rng(draw(seeds))
+    group = np.array(list("".join(allocation)), int)
+    strata = np.repeat(range(len(allocation)), list(map(len, allocation)))
+    cluster = rng.permutation(
+        np.repeat(range(len(group)), rng.integers(1, rng.choice([2, 4]), len(group)))
+    )
+    covariates = (
+        messy(rng, (len(cluster), rng.integers(1, 3)), False)[0] if draw(st.booleans()) else None
+    )
+    shape = len(cluster), draw(st.integers(1, 3))
+    while True:
+        low, high = messy(rng, shape)
+        if not (np.isnan(low).all(axis=0).any() or np.isnan(low).all(axis=1).any()):
+            return Study(low, high, group[cluster], strata[cluster], cluster, covariates)

@@ -1,9 +1,7 @@
 """Quick versions of the simulations in tests/calibration."""
 
 import numpy as np
-import pandas as pd
 import pytest
-import xarray as xr
 from scipy import special, stats
 
 import null_studies as studies
@@ -66,18 +64,6 @@ def test_two_levels_just_past_the_threshold_of_intrapair(k):
     log_ways = mixed * np.log(2) - special.gammaln(mixed + 1) - 2 * special.gammaln(both + 1)
     log_all = special.gammaln(2 * k + 1) - 3 * special.gammaln(k + 1)
     assert_asymptotic_level(result, np.exp(log_ways - log_all)[:, 0])
-
-
-@pytest.mark.parametrize(("visits", "noted"), [(8, False), (7, False), (6, True), (3, True)])
-@pytest.mark.parametrize("summary", ["slope", "tau"])
-def test_follow_up_that_would_break_the_level_gets_a_note(visits, noted, summary):
-    data = xr.DataArray(np.random.default_rng(0).normal(size=(2, 9, 8)), dims=["arm", "id", "time"])
-    data = data.assign_coords(time=pd.date_range("2020", periods=8)).rename("x")
-    data[1, :, visits:] = np.nan
-    roles = {"subject": "id", "group": "arm", "summary": summary}
-    assert bool(data.ranktrend.compare_trends(**roles)["note"]) == noted
-    note = data.to_dataframe().ranktrend.compare_trends(**roles)["note"].item()
-    assert ("unequal follow-up" in note) == noted
 
 
 @pytest.mark.parametrize("n_pairs", [30, 100])

@@ -20,6 +20,20 @@ CALLS = {
     "growth_pairwise": _CURVES,
     "intrapair": {"group": "patient", "subject": "day", "n_resamples": 99, "test": ["squares"]},
 }
+_DESIGN = {"strata": "sex", "cluster": "cage"}
+DESIGNS = {
+    "compare_trends": {**_DESIGN, "follow_up": "common"},
+    "growth": {
+        **_DESIGN,
+        "covariates": "age",
+        "baseline": 0,
+        "reason": "fate",
+        "dropout": {"ill": "highest", None: "carry"},
+    },
+    "growth_by_time": {**_DESIGN, "baseline": 1},
+    "growth_pairwise": {**_DESIGN, "covariates": ["age"]},
+    "intrapair": {"strata": "sex", "covariates": "age"},
+}
 LONG = {"variable": "lab", "value": "result"}
 KEYS = ["site", "patient", "day", "lab"]
 
@@ -42,6 +56,23 @@ def long_trial(seed, censored=False, ragged=True):
         marks = rng.choice(["", "<", ">="], len(table), p=[0.9, 0.06, 0.04])
         table["result"] = [f"{m}{x:g}" for m, x in zip(marks, table["result"], strict=True)]
     return table
+
+
+def with_design(data):
+    """Add what is known of each patient to a table or Dataset."""
+    known = pd.DataFrame(
+        {
+            "sex": list("ffffffmmmmmm"),
+            "cage": [0, 1, 2, 0, 3, 4, 5, 6, 7, 7, 8, 9],
+            "age": [3, 1, 4, 1, 5, np.nan, 2, 6, 5, 3, 5, 8],
+            "fate": ["ill", None, None] * 4,
+        },
+        pd.Index([f"p{number:02}" for number in range(12)], name="patient"),
+    )
+    if isinstance(data, pd.DataFrame):
+        return data.join(known, on="patient")
+    known = known.loc[data["patient"].values]
+    return data.assign_coords({name: ("patient", np.array(known[name].tolist())) for name in known})
 
 
 def as_wide(table):

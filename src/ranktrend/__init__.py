@@ -5,9 +5,10 @@ Importing the package adds the `.ranktrend` accessor. `python -m ranktrend` give
 
 from . import _accessors, core, datasets, plot, power
 from ._functions.adjust import adjust
-from ._functions.growth import growth, growth_by_time, growth_pairwise
-from ._functions.intrapair import intrapair
-from ._functions.trend import compare_trends, trend, trend_by_variable, trend_covariance
+from ._functions.compare_trends import compare_trends, compare_trends_pairwise
+from ._functions.growth import growth, growth_by_time, growth_effects, growth_pairwise
+from ._functions.intrapair import compare_intrapair, intrapair
+from ._functions.trend import trend, trend_by_variable, trend_covariance
 from ._reading.messages import RankTrendWarning
 
 __version__ = "0.1.0"
@@ -15,11 +16,14 @@ __version__ = "0.1.0"
 __all__ = [
     "RankTrendWarning",
     "adjust",
+    "compare_intrapair",
     "compare_trends",
+    "compare_trends_pairwise",
     "core",
     "datasets",
     "growth",
     "growth_by_time",
+    "growth_effects",
     "growth_pairwise",
     "intrapair",
     "plot",

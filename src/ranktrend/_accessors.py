@@ -8,7 +8,7 @@ import pandas_flavor
 import xarray as xr
 
 from . import plot as plots
-from ._functions import adjust, growth, intrapair, trend
+from ._functions import adjust, compare_trends, growth, intrapair, trend
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -42,11 +42,14 @@ class Accessor(_Holder):
 
     trend_by_variable = _method(trend.trend_by_variable)
     trend_covariance = _method(trend.trend_covariance)
-    compare_trends = _method(trend.compare_trends)
+    compare_trends_pairwise = _method(compare_trends.compare_trends_pairwise)
+    compare_trends = _method(compare_trends.compare_trends)
     trend = _method(trend.trend)
     growth_by_time = _method(growth.growth_by_time)
     growth_pairwise = _method(growth.growth_pairwise)
+    growth_effects = _method(growth.growth_effects)
     growth = _method(growth.growth)
+    compare_intrapair = _method(intrapair.compare_intrapair)
     intrapair = _method(intrapair.intrapair)
     adjust = _method(adjust.adjust)
 

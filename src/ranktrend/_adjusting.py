@@ -40,6 +40,10 @@ def adjust_result(result: Any, correction: str) -> Any:
 
 def _are_our_tests(labels: Iterable[Any], ran: Container[str], result: Any) -> bool:
     """Whether a key called `test` names our tests, not the user's laboratory tests."""
+    if "," in str(result.attrs.get("test")):
+        return (
+            True  # A list of tests admits no other key of that name, however they are relabelled.
+        )
     # The analyses that adjust over their own rows offer no choice of test.
     return "pvalue_fwer" not in result and all(label in ran for label in labels)
 

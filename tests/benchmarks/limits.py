@@ -1,4 +1,4 @@
-"""The largest inputs that the limits admit, each in a process of its own."""
+"""The largest inputs that the limits admit, each in a process of its own, on Linux."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ import sys
 from measuring import report
 
 SETUP = """
-import resource, time, numpy as np, pandas as pd, xarray as xr, ranktrend
+import re, time, numpy as np, pandas as pd, xarray as xr, ranktrend
 noise = lambda *shape: np.random.default_rng(0).normal(size=shape)
 def grid(dims, *shape, gaps=True):
     x = noise(*shape)
@@ -17,7 +17,8 @@ own_times = own_times.eval("id = time").eval("arm = id % 2")
 curves, fast = dict(subject="id", group="arm"), dict(n_resamples=9)
 start = time.perf_counter()
 {call}
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, time.perf_counter() - start)
+peak = re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1]
+print(int(peak) / 1e3, time.perf_counter() - start)
 """
 CURVES = "grid('arm id time', 2, 10**6, 10).ranktrend"
 CALLS = {

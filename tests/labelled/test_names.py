@@ -98,3 +98,9 @@ def test_adjust_pools_the_users_tests_even_in_a_stored_result(labs, name, tmp_pa
     expected = ranktrend.adjust(pd.DataFrame({"pvalue": result["pvalue"].to_numpy()}))["pvalue_bh"]
     for stored in (result, pd.read_parquet(tmp_path / "result.parquet")):
         np.testing.assert_array_equal(stored.ranktrend.adjust()["pvalue_bh"], expected)
+
+
+def test_a_list_of_tests_stays_apart_under_other_labels(chicks):
+    result = chicks.ranktrend.growth(time="Time", subject="Chick", group="Diet")
+    adjusted = result.rename(index=str.title).ranktrend.adjust(correction="holm")
+    assert adjusted["pvalue_holm"].tolist() == result["pvalue"].tolist()

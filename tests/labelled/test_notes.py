@@ -89,7 +89,7 @@ def test_designs_and_outcomes_that_cannot_be_significant(x, group):
 
 def test_cautions_on_the_concordance():
     pairs = np.arange(200) // 2
-    assert has(Note.COARSE_SCALE, core.intrapair(pairs % 2, pairs))
+    assert has(Note.CONCORDANCE_TOO_LOW, core.intrapair(pairs % 2, pairs))
     fine = np.random.default_rng(0).normal(size=200)
     assert core.intrapair(fine, pairs).note == 0
     assert core.intrapair(fine[:12], pairs[:12]).note == Note.ROUGH_INTERVAL

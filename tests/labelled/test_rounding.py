@@ -125,3 +125,22 @@ def test_the_size_of_the_weights(chicks, size):
             for given in (weights * size, weights)
         )
         pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("rule", ["median", "mean"])
+@pytest.mark.parametrize(
+    "texts", [("<0.1", "<0.2", "0.15"), ("<10", "<20", "15"), ("<10", "20", "15")]
+)
+def test_an_average_of_limits_lies_below_its_own_value(rule, texts):
+    table = pd.DataFrame({"time": np.arange(16) // 2, "x": [*texts[:2] * 4, *texts[2:] * 8]})
+    assert table.ranktrend.trend_by_variable(duplicates=rule)["score"].item() == 16
+
+
+@pytest.mark.parametrize(("dtype", "outlier"), [(float, 1e20), (np.float32, 1e8)])
+def test_an_outlier_ties_nothing(dtype, outlier):
+    draws = pd.DataFrame({"time": [1, 2, 2, 2, 3], "x": np.array([1, 2, 2, outlier, 3], dtype)})
+    assert draws.ranktrend.trend_by_variable(duplicates="median")["score"].item() == 3
+    lines = (np.arange(1, 11).reshape(2, 5, 1) * np.arange(7) / 10).astype(dtype)
+    lines[..., -1] = outlier
+    data = xr.DataArray(lines, dims=["arm", "id", "time"])
+    assert data.ranktrend.compare_trends(group="arm", subject="id")["pvalue"] == 2 / 252

@@ -12,12 +12,15 @@ from .._reading.messages import warn
 from ..core import _limits as limits
 from ..core import _results as results
 from ..core._compare_trends.joint import TrendComparisonOptions, compare_trends
+from ..core._compare_trends.pairwise import TrendPairOptions, compare_trend_pairs
 from ..core._compare_trends.visits import Visits
 from ..core._growth.by_time import ByTimeOptions, compare_at_each_time
 from ..core._growth.design import Design
+from ..core._growth.dropout import read_rules
 from ..core._growth.joint import GrowthOptions, compare_curves
-from ..core._growth.pairwise import PairwiseOptions, compare_pairs
+from ..core._growth.pairwise import EffectOptions, PairwiseOptions, compare_pairs, effects_by_time
 from ..core._growth.study import Study
+from ..core._intrapair.cohorts import CohortOptions, compare_cohorts
 from ..core._intrapair.entry_errors import flag_members_apart, is_entered_twice
 from ..core._intrapair.likeness import LikenessOptions, likeness
 from ..core._measurements import Array
@@ -25,14 +28,36 @@ from ..core._trend.by_variable import SeriesOptions, series_trends
 from ..core._trend.joint import TrendOptions, joint_trends, score_covariances
 from .analysis import Analysis, Axis
 from .batch import Batch
-from .label_options import ORDERED_GROUPS, SCORES_BY_TIME, WEIGHTS, control_among
-from .roles import BY, FAMILY, GROUP, SLOPE_TIME, SUBJECT, TIME, VARIABLE
+from .label_options import (
+    BASELINE,
+    ORDERED_GROUPS,
+    RULES_BY_REASON,
+    SCORES_BY_TIME,
+    WEIGHTS,
+    control_among,
+)
+from .roles import (
+    BY,
+    CLUSTER,
+    COHORT,
+    COVARIATES,
+    FAMILY,
+    GROUP,
+    MEMBER_STRATA,
+    REASON,
+    SLOPE_TIME,
+    STRATA,
+    SUBJECT,
+    TIME,
+    VARIABLE,
+)
 from .rows import PerLabel, PerPair, PerTest
 
 _TIMES: Axis = ("time",)
 _VARIABLES: Axis = ("variable",)
 _SUBJECTS: Axis = ("subject",)
-_PAIRS = PerPair("group")
+_PAIRS, _COHORTS = PerPair("group"), PerPair("cohort")
+_BY_TIME = (BASELINE, RULES_BY_REASON, SCORES_BY_TIME)
 
 
 def _trend_by_variable(batch: Batch, options: SeriesOptions) -> Any:
@@ -68,35 +93,54 @@ TREND_COVARIANCE: Analysis[None] = Analysis(
 )
 
 
-def _design(batch: Batch) -> Design:
-    return Design(batch.role("group"))
+def design_of(batch: Batch) -> Design:
+    strata, cluster = batch.optional("strata"), batch.optional("cluster")
+    return Design(batch.role("group"), strata, cluster, batch.roles.get("covariates"))
+
+
+def _visits(batch: Batch) -> Visits:
+    shape = batch.values.shape[:2]
+    time, subject = (np.broadcast_to(batch.role(name), shape) for name in ("time", "subject"))
+    return Visits(batch.values, time, subject, design_of(batch).broadcast(shape))
 
 
 def _compare_trends(batch: Batch, options: TrendComparisonOptions) -> Any:
-    shape = batch.values.shape[:2]
-    time, subject = (np.broadcast_to(batch.role(name), shape) for name in ("time", "subject"))
-    visits = Visits(batch.values, time, subject, _design(batch).broadcast(shape))
-    return compare_trends(visits, options)
+    return compare_trends(_visits(batch), options)
+
+
+def _compare_trends_pairwise(batch: Batch, options: TrendPairOptions) -> Any:
+    return compare_trend_pairs(_visits(batch), _PAIRS.of(batch), options)
 
 
 COMPARE_TRENDS = Analysis(
     "compare_trends",
-    roles=(BY, GROUP, SUBJECT, VARIABLE, SLOPE_TIME),
+    roles=(BY, GROUP, STRATA, CLUSTER, SUBJECT, COVARIATES, VARIABLE, SLOPE_TIME),
     axes=(("subject", "time"), _VARIABLES),
     rows=(PerLabel("variable"),),
     result=results.CompareTrendsResult,
     compute=_compare_trends,
     cells=limits.VISIT_CELLS,
 )
+COMPARE_TRENDS_PAIRWISE = Analysis(
+    "compare_trends_pairwise",
+    roles=COMPARE_TRENDS.roles,
+    axes=COMPARE_TRENDS.axes,
+    rows=(PerLabel("variable"), _PAIRS),
+    result=results.TrendPairsResult,
+    compute=_compare_trends_pairwise,
+    label_options=(control_among("group"),),
+    cells=limits.VISIT_CELLS,
+)
 
 
 def study_of(batch: Batch) -> Study:
-    return Study.of(batch.values, _design(batch), batch.arguments["dropout"])
+    rules = read_rules(batch.arguments["dropout"], batch.optional("reason"))
+    return Study.of(batch.values, design_of(batch), rules, batch.arguments["baseline"] or 0)
 
 
 def _weights(batch: Batch) -> Array | None:
     weights = batch.arguments["weights"]
-    return None if weights is None else weights.of(batch, 0)
+    return None if weights is None else weights.of(batch, batch.arguments["baseline"] or 0)
 
 
 def _growth(batch: Batch, options: GrowthOptions) -> Any:
@@ -111,24 +155,28 @@ def _growth_pairwise(batch: Batch, options: PairwiseOptions) -> Any:
     return compare_pairs(study_of(batch), _PAIRS.of(batch), _weights(batch), options)
 
 
+def _growth_effects(batch: Batch, options: EffectOptions) -> Any:
+    return effects_by_time(study_of(batch), _PAIRS.of(batch), options)
+
+
 GROWTH = Analysis(
     "growth",
-    roles=(BY, GROUP, SUBJECT, VARIABLE, TIME),
+    roles=(BY, GROUP, STRATA, CLUSTER, SUBJECT, COVARIATES, REASON, VARIABLE, TIME),
     axes=(_SUBJECTS, _TIMES),
     rows=(PerTest(),),
     result=results.GrowthResult,
     compute=_growth,
-    label_options=(ORDERED_GROUPS, SCORES_BY_TIME, WEIGHTS),
+    label_options=(*_BY_TIME, ORDERED_GROUPS, WEIGHTS),
     longest={_SUBJECTS: limits.SUBJECTS, _TIMES: limits.TIMES},
 )
 GROWTH_BY_TIME = Analysis(
     "growth_by_time",
     roles=GROWTH.roles,
     axes=GROWTH.axes,
-    rows=(PerLabel("time"),),
+    rows=(PerLabel("time", after="baseline"),),
     result=results.GrowthByTimeResult,
     compute=_growth_by_time,
-    label_options=(SCORES_BY_TIME,),
+    label_options=_BY_TIME,
     longest=GROWTH.longest,
 )
 GROWTH_PAIRWISE = Analysis(
@@ -138,16 +186,36 @@ GROWTH_PAIRWISE = Analysis(
     rows=(_PAIRS,),
     result=results.GrowthPairwiseResult,
     compute=_growth_pairwise,
-    label_options=(control_among("group"), SCORES_BY_TIME, WEIGHTS),
+    label_options=(*_BY_TIME, control_among("group"), WEIGHTS),
+    longest=GROWTH.longest,
+)
+GROWTH_EFFECTS = Analysis(
+    "growth_effects",
+    roles=GROWTH.roles,
+    axes=GROWTH.axes,
+    rows=(_PAIRS, *GROWTH_BY_TIME.rows),
+    result=results.GrowthEffectsResult,
+    compute=_growth_effects,
+    label_options=(BASELINE, RULES_BY_REASON, control_among("group")),
     longest=GROWTH.longest,
 )
 
 
 def _intrapair(batch: Batch, options: LikenessOptions) -> Any:
-    values, family = batch.values, batch.role("group")
-    result = likeness(values, family, options)
-    members = batch.arguments["members"]
-    if is_entered_twice(values, family):
+    return _check_entry(likeness(batch.values, design_of(batch), options), batch)
+
+
+def _compare_intrapair(batch: Batch, options: CohortOptions) -> Any:
+    design, cohort = design_of(batch), batch.role("cohort")
+    return _check_entry(
+        compare_cohorts(batch.values, design, cohort, _COHORTS.of(batch), options), batch
+    )
+
+
+def _check_entry(result: Any, batch: Batch) -> Any:
+    """Warn of pairs that are entered twice, and note members' columns that do not match."""
+    values, members = batch.values, batch.arguments["members"]
+    if is_entered_twice(values, batch.role("group")):
         warn(_entered_twice(members, batch.arguments["by"]))
     if members is None:
         return result
@@ -174,10 +242,20 @@ def _entered_twice(members: Any, by: Any) -> str:
 
 INTRAPAIR = Analysis(
     "intrapair",
-    roles=(BY, FAMILY, SUBJECT, VARIABLE),
+    roles=(BY, FAMILY, SUBJECT, MEMBER_STRATA, COVARIATES, VARIABLE),
     axes=(_SUBJECTS,),
     rows=(PerTest(),),
     result=results.IntrapairResult,
     compute=_intrapair,
     longest={_SUBJECTS: limits.SUBJECTS},
+)
+COMPARE_INTRAPAIR = Analysis(
+    "compare_intrapair",
+    roles=(BY, COHORT, FAMILY, SUBJECT, MEMBER_STRATA, COVARIATES, VARIABLE),
+    axes=INTRAPAIR.axes,
+    rows=(_COHORTS,),
+    result=results.CohortsResult,
+    compute=_compare_intrapair,
+    label_options=(control_among("cohort"),),
+    longest=INTRAPAIR.longest,
 )

@@ -14,7 +14,6 @@ from .._reading.keys import as_text, has_order
 from .._reading.messages import show, some, way_to_order
 from .._reading.times import read_times
 from ..core._growth.joint import check_weighted
-from ..core._growth.scores import read_scores
 from ..core._measurements import Array
 from .batch import Batch, Labels
 from .roles import group_label
@@ -112,9 +111,28 @@ def control_among(role: str) -> LabelOption:
     return LabelOption("control", (role,), bind)
 
 
-def _bind_scores(scores: Any, labels: Labels) -> Any:
-    read_scores(scores, len(labels["time"]))
-    return scores
+def _bind_baseline(baseline: Any, labels: Labels) -> int:
+    """The number of times up to it."""
+    times = labels["time"]
+    try:
+        (time,) = _as_times(pd.Index([baseline], tupleize_cols=False), times)
+        first = int(np.count_nonzero(times <= time))
+    except (TypeError, ValueError):
+        first = 0
+    if not first:
+        raise ValueError(
+            f"baseline: {show(baseline)} is not a time at or after the first of {some(times)}. "
+            "If it names a column of baseline values, give that as `covariates`."
+        )
+    if first == len(times):
+        raise ValueError(f"baseline: no time comes after {show(baseline)}. Give an earlier one.")
+    return first
+
+
+def _bind_reasons(dropout: Mapping[Any, str], _: Labels) -> dict[Any, str]:
+    """Reasons are cleaned as in the data, where they may have become text."""
+    rules = {None if pd.isna(why) else group_label(why): rule for why, rule in dropout.items()}
+    return {as_text(why): rule for why, rule in rules.items() if why is not None} | rules
 
 
 def _bind_order(test: Any, labels: Labels) -> Any:
@@ -128,8 +146,15 @@ def _bind_order(test: Any, labels: Labels) -> Any:
 
 
 WEIGHTS = LabelOption("weights", ("time", "group"), _bind_weights, check=_check_weights)
+BASELINE = LabelOption("baseline", ("time",), _bind_baseline)
+RULES_BY_REASON = LabelOption(
+    "dropout", (), _bind_reasons, applies=lambda dropout: isinstance(dropout, Mapping)
+)
 SCORES_BY_TIME = LabelOption(
-    "scores", ("time",), _bind_scores, applies=lambda scores: isinstance(scores, list | tuple)
+    "scores",
+    ("time",),
+    lambda scores, _: scores,
+    applies=lambda scores: isinstance(scores, list | tuple),
 )
 ORDERED_GROUPS = LabelOption(
     "test", (), _bind_order, applies=lambda test: "ordered" in np.atleast_1d(test)

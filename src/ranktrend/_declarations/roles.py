@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._reading.keys import Key, as_text, clean_text, combine, read_key
+from .._reading.keys import Key, as_text, clean_text, combine, is_ordered, read_key
+from .._reading.messages import show, some, way_to_order
 from .._reading.spacing import warn_of_uneven_steps
 from .._reading.text import TEXT_TYPES
 from .._reading.times import read_times
@@ -23,7 +25,7 @@ class Reading(NamedTuple):
     """A column as codes, and what the core is given for each code."""
 
     key: Key
-    # A role that is no key has one more entry, for the code -1 of a missing value.
+    # A role that may be missing has one more entry, for the code -1.
     meanings: Array
 
     def take(self, rows: Array | slice) -> Reading:
@@ -43,6 +45,27 @@ def read_numbers(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     values = read_values(column, partial)
     codes, numbers = pd.factorize(values.low, sort=True)
     return Reading(Key(codes, pd.Index(numbers, name=column.name)), np.append(numbers, np.nan))
+
+
+def _read_covariate(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+    """Two labels have an order, whichever it is."""
+    is_labels = isinstance(column.dtype, pd.CategoricalDtype) and not is_ordered(column)
+    if column.dtype.kind not in "mM" and not is_labels:
+        with suppress(ValueError):
+            return read_numbers(column, role, partial)
+    key = read_key(column, role)
+    if len(key.labels) > 2 and column.dtype.kind not in "mM":
+        raise ValueError(
+            f"{role}: {show(column.name)} holds {some(key.labels)}, which are not all numbers and "
+            "have no order. Labels with more than two levels belong in `strata`. Or give their "
+            f"order:\n{way_to_order(column.name)}"
+        )
+    return Reading(key, np.append(np.arange(len(key.labels)), np.nan))
+
+
+def _read_reason(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+    key = read_key(column, role)
+    return Reading(key, np.array([*key.labels.tolist(), None], object))
 
 
 def _read_time(column: pd.Series[Any], role: str, partial: bool) -> Reading:
@@ -82,6 +105,8 @@ class Role:
     reader: Callable[[pd.Series[Any], str, bool], Reading] = read_labels
     # A key tells rows apart. Any other role holds one value for each subject or visit.
     is_key: bool = True
+    # Rows that lack it are left out, as those without a key are.
+    is_essential: bool = False
     # What becomes of several columns. None refuses them.
     several: Callable[[list[Reading]], list[Reading]] | None = list
     # What to ask for, if the role must be given.
@@ -96,6 +121,13 @@ BY = Role("by", "unit")
 SUBJECT = Role("subject", "subject")
 GROUP = Role("group", "subject", several=_join, needed="tells the groups apart")
 FAMILY = replace(GROUP, needed="tells the groups apart, or give `members`")
+COHORT = Role("cohort", "subject", several=_join, needed="tells the kinds of family apart")
+STRATA = Role("strata", "subject", several=_join)
+# A member's stratum does not tell it apart from others, since a family may span strata.
+MEMBER_STRATA = replace(STRATA, is_key=False, is_essential=True)
+CLUSTER = Role("cluster", "subject", several=_join)
+COVARIATES = Role("covariates", "subject", _read_covariate, is_key=False)
+REASON = Role("reason", "subject", _read_reason, is_key=False, several=None)
 VARIABLE = Role("variable", "variable", several=None)
 TIME = Role("time", "time", _read_time, several=None, needed="says when each value was measured")
 SLOPE_TIME = replace(TIME, reader=_read_time_for_slopes)

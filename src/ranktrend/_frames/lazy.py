@@ -68,7 +68,9 @@ def _declare(meta: pd.DataFrame, given: pd.DataFrame) -> tuple[pd.DataFrame, dic
     if all(
         isinstance(name, str) and dtype != np.dtype("O") for name, dtype in given.dtypes.items()
     ):
-        meta = meta.astype({name: "string" for name in meta if meta.dtypes[name] == np.dtype("O")})
+        meta = meta.astype(
+            {n: "string" for n, kind in meta.dtypes.items() if kind == np.dtype("O")}
+        )
     dtypes: dict[Hashable, Any] = dict(meta.dtypes.items())
     for name, dtype in dtypes.items():
         if isinstance(dtype, pd.CategoricalDtype) and not len(dtype.categories):

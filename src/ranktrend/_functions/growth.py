@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,9 +12,9 @@ from .._declarations.request import Request
 from .._reading.duplicates import Duplicates
 from ..core._growth.by_time import ByTimeOptions
 from ..core._growth.curves import Scoring, Ties
-from ..core._growth.dropout import Dropout
+from ..core._growth.dropout import Dropout, check_reason
 from ..core._growth.joint import GrowthOptions, GrowthTest
-from ..core._growth.pairwise import PairwiseOptions
+from ..core._growth.pairwise import EffectOptions, PairwiseOptions
 from ..core._growth.scores import Scores
 from ..core._options import Alternative, MethodName, Plan, Seed
 from .arguments import Data, Name, Names, Weights, gives_table, gives_table_or_row
@@ -30,13 +30,18 @@ def growth(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    strata: Names = None,
+    cluster: Names = None,
+    covariates: Names = None,
+    baseline: Hashable = None,
+    reason: Name = None,
     test: GrowthTest | Sequence[GrowthTest] = ("quadratic", "sum"),
     method: MethodName = "auto",
     alternative: Alternative = "two-sided",
     scores: Scores = "wilcoxon",
     weights: Weights | pd.DataFrame | None = None,
     ties: Ties = "average",
-    dropout: Dropout = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
     duplicates: Duplicates = "raise",
     n_resamples: int = 9999,
     rng: Seed = 0,
@@ -56,6 +61,16 @@ def growth(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    strata : name or list of names, optional
+        Site, litter or experiment. Only subjects of one stratum are compared.
+    cluster : name or list of names, optional
+        What was assigned to a group, if that is not the subject: the cage, or the dam.
+    covariates : name or list of names, optional
+        Ordered quantities to adjust for, with one value for each subject.
+    baseline : time, optional
+        Each subject's last value at or before it is a covariate, and only later times are tested.
+    reason : name, optional
+        Why each subject left. `dropout` then maps each reason to its rule.
     test : {"quadratic", "sum", "max", "ordered", "combined"}, or a list of these
         "quadratic" is Koziol's L_N, for any difference in shape, and "sum" his M_N, for curves
         that stay apart. "max" finds a difference at a few times. "ordered" is for doses, and is
@@ -72,7 +87,7 @@ def growth(
         group.
     ties : {"average", "random"}
         Tied subjects share the average of their scores, or are put in random order.
-    dropout : {"ignore", "drop", "highest", "lowest", "carry"}
+    dropout : {"ignore", "drop", "highest", "lowest", "carry"}, or a mapping of these by reason
         After its last value a subject scores 0, ranks above or below everyone still observed,
         or keeps that value. "drop" leaves out subjects with any missing value.
     duplicates : {"raise", "median", "mean", "first", "last"}
@@ -114,10 +129,12 @@ def growth(
     quadratic      55.77   36
     sum            20.10    3
     """
+    check_reason(dropout, reason is not None)
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    roles |= {"strata": strata, "cluster": cluster, "covariates": covariates, "reason": reason}
     plan = Plan.read(method, n_resamples, rng)
     options = GrowthOptions(test, alternative, Scoring(scores, ties, dropout), plan)
-    by_label = {"weights": weights}
+    by_label = {"weights": weights, "baseline": baseline}
     return Request(
         catalogue.GROWTH,
         roles,
@@ -139,10 +156,15 @@ def growth_by_time(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    strata: Names = None,
+    cluster: Names = None,
+    covariates: Names = None,
+    baseline: Hashable = None,
+    reason: Name = None,
     method: MethodName = "auto",
     scores: Scores = "wilcoxon",
     ties: Ties = "average",
-    dropout: Dropout = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
     duplicates: Duplicates = "raise",
     n_resamples: int = 9999,
     rng: Seed = 0,
@@ -162,6 +184,8 @@ def growth_by_time(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    strata, cluster, covariates, baseline, reason
+        The design, as in `growth`.
     method, scores, ties, dropout, duplicates, n_resamples, rng, progress
         As in `growth`.
 
@@ -189,12 +213,15 @@ def growth_by_time(
     >>> result.query("pvalue_fwer < 0.001").index.tolist()[:2]
     [4, 6]
     """
+    check_reason(dropout, reason is not None)
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    roles |= {"strata": strata, "cluster": cluster, "covariates": covariates, "reason": reason}
     options = ByTimeOptions(Scoring(scores, ties, dropout), Plan.read(method, n_resamples, rng))
     return Request(
         catalogue.GROWTH_BY_TIME,
         roles,
         options,
+        {"baseline": baseline},
         value=value,
         duplicates=duplicates,
         progress=progress,
@@ -211,13 +238,19 @@ def growth_pairwise(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    strata: Names = None,
+    cluster: Names = None,
+    covariates: Names = None,
+    baseline: Hashable = None,
+    reason: Name = None,
     control: Hashable = None,
     method: MethodName = "auto",
     alternative: Alternative = "two-sided",
+    confidence_level: float = 0.95,
     scores: Scores = "wilcoxon",
     weights: Weights | None = None,
     ties: Ties = "average",
-    dropout: Dropout = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
     duplicates: Duplicates = "raise",
     n_resamples: int = 9999,
     rng: Seed = 0,
@@ -241,8 +274,12 @@ def growth_pairwise(
         Compare each other group with this one only. It is then always `group_a`.
     alternative : {"two-sided", "greater", "less"}
         "greater" means b above a.
+    confidence_level : float
+        Of the limits.
     weights : mapping or Series by time, optional
         How much each time counts.
+    strata, cluster, covariates, baseline, reason
+        The design, as in `growth`.
     method, scores, ties, dropout, duplicates, n_resamples, rng, progress
         As in `growth`.
 
@@ -253,7 +290,7 @@ def growth_pairwise(
 
         - `n_a`, `n_b`: the subjects of each group.
         - `effect`: the chance that a subject of b lies above one of a, with the times weighted as
-          the test weights them.
+          the test weights them. Its limits, `effect_low` and `effect_high`, come last.
         - `statistic`: the root of M_N, positive if b lies above a.
         - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `growth`; and
           `pvalue_fwer`, adjusted over one variable's pairs by Holm's method.
@@ -267,12 +304,93 @@ def growth_pairwise(
     >>> result.query("pvalue_fwer < 0.05").index.tolist()
     [(1, 2), (1, 3), (1, 4)]
     """
+    check_reason(dropout, reason is not None)
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    roles |= {"strata": strata, "cluster": cluster, "covariates": covariates, "reason": reason}
     plan = Plan.read(method, n_resamples, rng)
-    options = PairwiseOptions(alternative, Scoring(scores, ties, dropout), plan)
-    by_label = {"control": control, "weights": weights}
+    options = PairwiseOptions(alternative, confidence_level, Scoring(scores, ties, dropout), plan)
+    by_label = {"control": control, "weights": weights, "baseline": baseline}
     return Request(
         catalogue.GROWTH_PAIRWISE,
+        roles,
+        options,
+        by_label,
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )
+
+
+@gives_table
+def growth_effects(
+    data: Data,
+    *,
+    time: Name = "time",
+    subject: Names = None,
+    group: Names,
+    variable: Name = None,
+    value: Names = None,
+    by: Names = None,
+    strata: Names = None,
+    cluster: Names = None,
+    covariates: Names = None,
+    baseline: Hashable = None,
+    reason: Name = None,
+    control: Hashable = None,
+    confidence_level: float = 0.95,
+    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
+    duplicates: Duplicates = "raise",
+    progress: bool = False,
+) -> Request[Any]:
+    """Measure by how much the groups differ at each time.
+
+    Parameters
+    ----------
+    data, time, subject, group, variable, value, by
+        The data and its roles, as in `growth`.
+    strata, cluster, covariates, baseline, reason
+        The design, as in `growth`.
+    control : label, optional
+        Compare each other group with this one only. It is then always `group_a`.
+    confidence_level : float
+        Of each interval on its own.
+    dropout, duplicates, progress
+        As in `growth`.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        A row for each variable, `group_a`, `group_b` and time. The columns are:
+
+        - `n_a`, `n_b`: the subjects of each group with a score at that time.
+        - `effect`, with `effect_low` and `effect_high`: the chance that a subject of b lies above
+          one of a, with ties counting half.
+        - `shift`, with `shift_low` and `shift_high`: the amount, in the unit of the values, that
+          brings `effect` to a half when taken from b. Without adjustment it is Hodges and
+          Lehmann's median of all differences. Censoring and dropout can make any of them infinite.
+        - `note`: what to beware of, or why there is no result.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1963). Estimates of location based on rank tests. Annals of
+    Mathematical Statistics 34, 598-611.
+
+    Examples
+    --------
+    >>> import ranktrend
+    >>> result = ranktrend.datasets.chick_weight().ranktrend.growth_effects(
+    ...     time="Time", subject="Chick", group="Diet", value="weight", control=1
+    ... )
+    >>> result.loc[(1, 3, 21), ["n_a", "n_b", "shift"]].astype(int).tolist()
+    [16, 10, 98]
+    """
+    check_reason(dropout, reason is not None)
+    roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    roles |= {"strata": strata, "cluster": cluster, "covariates": covariates, "reason": reason}
+    options = EffectOptions(confidence_level, dropout)
+    by_label = {"control": control, "baseline": baseline}
+    return Request(
+        catalogue.GROWTH_EFFECTS,
         roles,
         options,
         by_label,

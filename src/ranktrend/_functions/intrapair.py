@@ -1,15 +1,16 @@
 """Likeness within families."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from .._declarations import catalogue
 from .._declarations.request import Request
 from .._reading.duplicates import Duplicates
+from ..core._intrapair.cohorts import CohortOptions
 from ..core._intrapair.likeness import LikenessOptions
 from ..core._intrapair.mantel import IntrapairTest
 from ..core._options import Alternative, MethodName, Plan, Seed
-from .arguments import Data, Members, Name, Names, gives_table_or_row
+from .arguments import Data, Members, Name, Names, gives_table, gives_table_or_row
 
 
 @gives_table_or_row
@@ -22,6 +23,8 @@ def intrapair(
     value: Names = None,
     members: Members | None = None,
     by: Names = None,
+    strata: Names = None,
+    covariates: Names = None,
     test: IntrapairTest | Sequence[IntrapairTest] = "distance",
     method: MethodName = "auto",
     alternative: Alternative = "greater",
@@ -46,6 +49,10 @@ def intrapair(
         The columns of a table with one family per row, in place of `group` and `value`.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    strata : name or list of names, optional
+        Sex or batch. Each value is ranked, and rearranged, within its stratum.
+    covariates : name or list of names, optional
+        Ordered quantities to adjust for, such as age. Members that lack one are left out.
     test : {"distance", "squares", "median", "van_der_waerden"}, or a list of these
         What is summed over the pairs within families: the distance in rank (Lukš's d), its
         square, whether the median separates them, or the squared distance in normal scores.
@@ -72,7 +79,8 @@ def intrapair(
         - `statistic`: the test's sum over the pairs within families. Small means alike.
         - Rothery's `concordance`, with `concordance_low` and `concordance_high`: the chance that
           a value from another family falls outside the range of two members. Chance gives 2/3.
-        - `correlation`: the intraclass correlation of normal data with that concordance.
+        - `correlation`: the intraclass correlation of normal data with that concordance. Its
+          limits, `correlation_low` and `correlation_high`, come last.
         - `pvalue`, to report; `pvalue_method`, how it was found; `pvalue_asymptotic`, the
           large-sample value; and `note`, what to beware of or why there is no result.
 
@@ -91,12 +99,88 @@ def intrapair(
     (172, 0.7038)
     """
     roles = {"group": group, "subject": subject, "variable": variable, "by": by}
+    roles |= {"strata": strata, "covariates": covariates}
     plan = Plan.read(method, n_resamples, rng)
     options = LikenessOptions(test, alternative, confidence_level, plan)
     return Request(
         catalogue.INTRAPAIR,
         roles,
         options,
+        members=members,
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )
+
+
+@gives_table
+def compare_intrapair(
+    data: Data,
+    *,
+    cohort: Names,
+    group: Names = None,
+    subject: Names = None,
+    variable: Name = None,
+    value: Names = None,
+    members: Members | None = None,
+    by: Names = None,
+    strata: Names = None,
+    covariates: Names = None,
+    control: Hashable = None,
+    alternative: Alternative = "two-sided",
+    confidence_level: float = 0.95,
+    duplicates: Duplicates = "raise",
+    progress: bool = False,
+) -> Request[Any]:
+    """Test whether one kind of family is more alike than another, and measure by how much.
+
+    Parameters
+    ----------
+    data, group, subject, variable, value, members, by, strata, covariates
+        The data and its roles, as in `intrapair`. Each cohort is ranked and adjusted on its own.
+    cohort : name or list of names
+        The kind of family, such as the zygosity. Families are numbered within their cohort.
+    control : label, optional
+        Compare each other cohort with this one only. It is then always `cohort_a`.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means that the members of b are more alike than those of a.
+    confidence_level, duplicates, progress
+        As in `intrapair`.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        A row for each variable, `cohort_a` and `cohort_b`. The columns are:
+
+        - `n_a`, `n_b`: the families; and `correlation_a`, `correlation_b`, as in `intrapair`.
+        - `difference`, with `difference_low` and `difference_high`: b's correlation less a's.
+        - `statistic`: Welch's t of the logits of the concordances, with their jackknife errors.
+        - `pvalue`, from the t distribution, which `pvalue_method` calls asymptotic;
+          `pvalue_asymptotic`, from the normal one; `pvalue_fwer`, adjusted over one variable's
+          pairs by Holm's method; and `note`.
+
+    References
+    ----------
+    Zou, G. Y. (2007). Toward using confidence intervals to compare correlations. Psychological
+    Methods 12, 399-413.
+
+    Examples
+    --------
+    >>> import ranktrend
+    >>> result = ranktrend.datasets.galton().ranktrend.compare_intrapair(
+    ...     cohort="gender", group="family", value="childHeight"
+    ... )
+    >>> result[["n_a", "n_b"]].to_numpy().tolist()
+    [[116, 137]]
+    """
+    roles = {"group": group, "subject": subject, "variable": variable, "by": by}
+    roles |= {"cohort": cohort, "strata": strata, "covariates": covariates}
+    options = CohortOptions(alternative, confidence_level)
+    return Request(
+        catalogue.COMPARE_INTRAPAIR,
+        roles,
+        options,
+        {"control": control},
         members=members,
         value=value,
         duplicates=duplicates,

@@ -6,8 +6,6 @@ from typing import Any
 from .._declarations import catalogue
 from .._declarations.request import Request
 from .._reading.duplicates import Duplicates
-from ..core._compare_trends.joint import TrendComparisonOptions
-from ..core._compare_trends.summaries import Summary
 from ..core._options import Alternative, MethodName, Plan, Seed
 from ..core._trend.by_variable import SeriesOptions
 from ..core._trend.joint import TrendOptions, TrendTest
@@ -237,81 +235,3 @@ def trend_covariance(
     """
     roles = {"time": time, "subject": subject, "variable": variable, "by": by}
     return Request(catalogue.TREND_COVARIANCE, roles, None, value=value, duplicates=duplicates)
-
-
-@gives_table
-def compare_trends(
-    data: Data,
-    *,
-    time: Name = "time",
-    subject: Names = None,
-    group: Names,
-    variable: Name = None,
-    value: Names = None,
-    by: Names = None,
-    summary: Summary = "slope",
-    method: MethodName = "auto",
-    duplicates: Duplicates = "raise",
-    n_resamples: int = 9999,
-    rng: Seed = 0,
-    progress: bool = False,
-) -> Request[Any]:
-    """Find the variables in which the groups drift differently.
-
-    Each subject's series is reduced to one summary, and those are compared between the groups by
-    the Kruskal-Wallis test.
-
-    Parameters
-    ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
-        It is never changed. The keys of a groupby act as `by`.
-    time, subject, group : name
-        When each value was measured, in whom, and the treatment arm. Subjects may have their
-        own times. The last two may be several names.
-    variable, value : name, optional
-        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
-        for each variable. Text such as "<5" is read as censored.
-    by : name or list of names, optional
-        Further keys. Each combination is a separate analysis.
-    summary : {"slope", "tau"}
-        What stands for a subject's drift. "tau" also works for censored values, but is
-        sensitive to unequal follow-up.
-    method : {"auto", "exact", "permutation", "asymptotic"}
-        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
-        permutation otherwise.
-    duplicates : {"raise", "median", "mean", "first", "last"}
-        What to do with two values for one subject, variable and time.
-    n_resamples, rng : int
-        The number of random rearrangements, and their seed: also a Generator, or None.
-    progress : bool
-        Show a progress bar. It needs tqdm.
-
-    Returns
-    -------
-    DataFrame or Dataset
-        A row for each variable. The columns are:
-
-        - `n_subjects`, `n_groups`: those with a summary.
-        - `statistic`: Kruskal and Wallis's, a chi-square on `dof` degrees of freedom.
-        - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
-          `pvalue_fwer`, adjusted over the variables by Westfall and Young's step-down.
-
-    Examples
-    --------
-    >>> import ranktrend
-    >>> result = ranktrend.datasets.pbc().ranktrend.compare_trends(
-    ...     time="day", subject="id", group="trt", value=["bili", "albumin"]
-    ... )
-    >>> result["n_subjects"].tolist()
-    [285, 285]
-    """
-    roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
-    options = TrendComparisonOptions(summary, Plan.read(method, n_resamples, rng))
-    return Request(
-        catalogue.COMPARE_TRENDS,
-        roles,
-        options,
-        value=value,
-        duplicates=duplicates,
-        progress=progress,
-    )

@@ -58,13 +58,13 @@ def scatter(
             "For repeated measurements set duplicates='median', 'mean', 'first' or 'last'."
         )
     draws = values[rows, columns]
-    merged = draws.map(lambda bound: _merge(bound, targets, starts, counts, rule))
+    merge = partial(_merge, targets=targets, starts=starts, counts=counts, rule=rule)
+    merged = draws.map(merge)
     slack = None
     if rule in ("mean", "median") and (counts > 1).any():
+        merged, error = _allow_for_rounding(merged, draws, merge, starts, counts)
         slack = np.zeros(placed.shape)
-        error = np.maximum.reduceat(draws.rounding_error(axis=()), starts)
-        np.put(slack, distinct, 2 * error * (counts > 1))
-        merged = merged.map(partial(_as_stored, draws=draws, starts=starts))
+        np.put(slack, distinct, error)
     # The mean of opposite infinities can be anything.
     undefined = (np.isnan(merged.low), np.isnan(merged.high))
     if merged.upper is not None:
@@ -96,11 +96,30 @@ def tie_merged(values: Measurements, slack: Array, by_variable: bool) -> Measure
     return values.map(lambda bound: np.where(np.isnan(points), bound, tied))
 
 
-def _as_stored(merged: Array, draws: Measurements, starts: Array) -> Array:
-    """Averages of float32 values are float32 values, so that their error stays known."""
-    with np.errstate(over="ignore"):
-        fits = np.logical_and.reduceat(draws.high.astype(draws.precision) == draws.high, starts)
-        return np.where(fits, merged.astype(draws.precision), merged)
+def _allow_for_rounding(
+    merged: Measurements,
+    draws: Measurements,
+    merge: Callable[[Array], Array],
+    starts: Array,
+    counts: Array,
+) -> tuple[Measurements, Array]:
+    """The averages, and how far rounding may have moved those that are not one of their draws."""
+    ends, errors = [], []
+    for average, own in ((merged.low, draws.low), (merged.high, draws.high)):
+        moved = own + Measurements(own, precision=draws.precision).rounding_error(axis=())
+        is_drawn = np.logical_or.reduceat(own == average.repeat(counts), starts)
+        with np.errstate(all="ignore"):
+            error = np.nan_to_num(2 * (merge(moved) - average), posinf=0) * ~is_drawn
+            # Averages of float32 values are float32 values, so that their error stays known.
+            fits = np.logical_and.reduceat(own.astype(draws.precision) == own, starts)
+            ends.append(np.where(fits, average.astype(draws.precision), average))
+        errors.append(error)
+    if merged.upper is None:
+        return replace(merged, low=ends[0]), errors[0]
+    # An average of limits such as "<5" excludes its own end, as they do.
+    censored = merged.censored
+    low, upper = ends[0] + errors[0] * censored, ends[1] - errors[1] * censored
+    return replace(merged, low=low, upper=upper), errors[0]
 
 
 def _merge(numbers: Array, targets: Array, starts: Array, counts: Array, rule: str) -> Array:

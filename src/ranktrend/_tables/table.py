@@ -60,17 +60,18 @@ def counter(codes: Array, count: int, name: Any = None) -> Reading:
 
 def check_table(table: Table, analysis: Analysis[Any]) -> Table:
     """Leave out the rows without a key, and see that the roles agree with one another."""
-    table = _leave_out_keyless(table, analysis)
+    table = _leave_out_keyless(table, table.keys(analysis.roles))
     if analysis.spans("subject") and analysis.spans("time"):
         _check_subjects(table, analysis)
     for role in analysis.roles:
         if not role.is_key and table.roles[role.name]:
             table = replace(table, roles={**table.roles, role.name: _settle(table, role, analysis)})
-    return table
+    essential = [role.name for role in analysis.roles if role.is_essential]
+    return _leave_out_keyless(table, [key for name in essential for key, _ in table.roles[name]])
 
 
-def _leave_out_keyless(table: Table, analysis: Analysis[Any]) -> Table:
-    gappy = [key for key in table.keys(analysis.roles) if key.codes.min(initial=0) < 0]
+def _leave_out_keyless(table: Table, keys: list[Key]) -> Table:
+    gappy = [key for key in keys if key.codes.min(initial=0) < 0]
     if not gappy:
         return table
     keyless = np.any([key.codes < 0 for key in gappy], axis=0)
@@ -96,7 +97,8 @@ def _check_subjects(table: Table, analysis: Analysis[Any]) -> None:
     def name(entry: int) -> str:
         return table.describe(int(np.argmax(subject == entry)), naming)
 
-    refuse_switches(parts[0].codes, first, last, name)
+    places = [role.name for role in placing if role.is_key and table.roles[role.name]]
+    refuse_switches(parts[0].codes, first, last, name, places)
 
 
 def _settle(table: Table, role: Role, analysis: Analysis[Any]) -> list[Reading]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._measurements import Array, Measurements
+from ._measurements import Array, Measurements, read_numbers, to_floats
 from ._progress import portion
 from ._results import Columns, blank_columns
 
@@ -95,3 +95,18 @@ def read_labels(role: str, given: ArrayLike, shape: tuple[int, ...], what: str) 
         raise ValueError(f"{role} has missing labels. Leave those {what}s out.")
     codes = np.unique(labels, return_inverse=True)[1]
     return np.broadcast_to(codes.reshape(labels.shape), shape)
+
+
+def read_covariates(given: ArrayLike | None, shape: tuple[int, ...], what: str) -> Array | None:
+    """Numbers broadcast to (*shape, covariate), where the last axis of `shape` runs over `what`."""
+    if given is None:
+        return None
+    numbers = to_floats(read_numbers(given, "covariates"))
+    if numbers.shape[:-1] not in (shape, shape[-1:]) and numbers.shape in (shape, shape[-1:]):
+        numbers = numbers[..., None]
+    if numbers.shape[:-1] not in (shape, shape[-1:]):
+        raise ValueError(
+            f"covariates must have the shape ({what},), ({what}, covariate) or (..., {what}, "
+            f"covariate), with {shape[-1]} {what}s, got {np.shape(given)}."
+        )
+    return np.broadcast_to(numbers, (*shape, numbers.shape[-1])) if numbers.shape[-1] else None

@@ -16,6 +16,11 @@ def mix(numbers: Array) -> Array:
     return np.asarray(mixed ^ (mixed >> np.uint64(31)))
 
 
+def short_hash(numbers: Array) -> Array:
+    """Floats of so few bits that their sums are exact, in any order."""
+    return (mix(numbers) >> np.uint64(36)).astype(float)
+
+
 def uniform(digests: Array, seed: int, shape: tuple[int, ...]) -> Array:
     """Draws from [0, 1), (unit, *shape), given a hash of each unit's data."""
     start = mix(digests + np.random.SeedSequence(seed).generate_state(1, np.uint64))

@@ -23,6 +23,14 @@ TIMES = Limit(300_000, "times in a series", "Aggregate over time, or name `subje
 VARIABLES = Limit(2_000, "variables in a joint test", "Test fewer, or use trend_by_variable.")
 SUBJECTS = Limit(2_000_000, "subjects in one analysis", "Split the analysis with `by`.")
 GROUPS = Limit(1_000, "groups in one analysis", "Check that `group` names the treatment arm.")
+COMMON_SUBJECTS = Limit(
+    50_000,
+    "subjects for a comparison over common follow-up",
+    "Cut all groups to one period, and use follow_up='own'.",
+)
+COMMON_PAIRS = Limit(
+    25_000_000, "pairs of subjects for a shift over common follow-up", COMMON_SUBJECTS.remedy
+)
 PAIRS_OF_GROUPS = Limit(20_000, "pairs of groups", "Name a `control`, or compare fewer groups.")
 CELLS = Limit(
     20_000_000,

@@ -73,17 +73,25 @@ class Measurements:
             values.low, upper, precision=narrowest([self.precision, self.low.dtype])
         )
 
+    @property
+    def magnitude(self) -> Array:
+        """The size of each value's finite end, and 0 if it has none."""
+        ends = np.where(np.isfinite(self.high), self.high, self.low)
+        return np.where(np.isfinite(ends), np.abs(ends), 0)
+
     def rounding_error(self, axis: int | tuple[int, ...]) -> Array:
         """How far storage, or a change of unit, may have moved each value's finite end.
 
         Values along `axis` share their dtype. Whole numbers that it holds are exact.
         """
-        ends = np.where(np.isfinite(self.high), self.high, self.low)
-        ends = np.where(np.isfinite(ends), ends, 0)
-        size, wide, narrow = np.abs(ends), np.finfo(float).eps, float(np.finfo(self.precision).eps)
+        size, wide, narrow = (
+            self.magnitude,
+            np.finfo(float).eps,
+            float(np.finfo(self.precision).eps),
+        )
         with np.errstate(over="ignore"):
-            fits = np.all(ends.astype(self.precision) == ends, axis=axis, keepdims=True)
-        whole = (ends == np.rint(ends)) & (size <= 2 / np.where(fits, narrow, wide))
+            fits = np.all(size.astype(self.precision) == size, axis=axis, keepdims=True)
+        whole = (size == np.rint(size)) & (size <= 2 / np.where(fits, narrow, wide))
         relative = np.where(fits, max(narrow, 4 * wide), 4 * wide)
         return np.asarray(size * relative * ~np.all(whole, axis=axis, keepdims=True))
 
@@ -108,12 +116,12 @@ def to_floats(numbers: Array) -> Array:
 
 def read_measurements(x: ArrayLike, upper: ArrayLike | None, axes: tuple[str, ...]) -> Measurements:
     """Check the arrays given to a core function, without copying them."""
-    low = _numbers(x, "x")
+    low = read_numbers(x, "x")
     if low.ndim < len(axes):
         raise ValueError(f"x must have the axes (..., {', '.join(axes)}), got shape {low.shape}.")
     if upper is None:
         return Measurements(low)
-    high = _numbers(upper, "upper")
+    high = read_numbers(upper, "upper")
     if high.shape != low.shape:
         raise ValueError(f"upper must have the shape of x, {low.shape}, got {high.shape}.")
     if (high < low).any() or (np.isnan(high) != np.isnan(low)).any():
@@ -121,7 +129,7 @@ def read_measurements(x: ArrayLike, upper: ArrayLike | None, axes: tuple[str, ..
     return Measurements(low, high)
 
 
-def _numbers(values: ArrayLike, name: str) -> Array:
+def read_numbers(values: ArrayLike, name: str) -> Array:
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, with NaN for missing, not {array.dtype}.")

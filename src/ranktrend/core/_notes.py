@@ -46,9 +46,11 @@ class Note(IntFlag):
     CONSTANT_STATISTIC = 1 << 20
     UNEQUAL_FOLLOW_UP = 1 << 21
     CANNOT_REACH_SIGNIFICANCE = 1 << 22
-    COARSE_SCALE = 1 << 23
+    CONCORDANCE_TOO_LOW = 1 << 23
     ROUGH_INTERVAL = 1 << 24
     STRATUM_OF_ONE_GROUP = 1 << 25
+    COMMON_FOLLOW_UP = 1 << 26
+    COVARIATES_MISSING = 1 << 27
 
     @classmethod
     def phrase(cls, code: int) -> str:
@@ -79,18 +81,25 @@ PHRASES = {
         "use the planned visit in place of the calendar day"
     ),
     Note.SINGLE_MEMBERS_LEFT_OUT: "families with fewer than two values are left out",
-    Note.NO_INTERVAL: "no interval: the jackknife error is zero or undefined",
+    Note.NO_INTERVAL: "no interval: its error is zero or undefined, or a limit is unbounded",
     Note.MEMBERS_DO_NOT_OVERLAP: (
         "two members' columns do not overlap in range: check that they hold the same quantity"
     ),
     Note.CONSTANT_STATISTIC: "too many ties: the statistic is the same for every arrangement",
     Note.UNEQUAL_FOLLOW_UP: (
-        "the groups have unequal follow-up, so p-values may be too small: cut all to one period"
+        "the groups have unequal follow-up, so p-values may be too small: cut all to one period "
+        "and schedule"
     ),
     Note.CANNOT_REACH_SIGNIFICANCE: "no arrangement of these data can reach p = 0.05",
-    Note.COARSE_SCALE: "many ties: even identical members would have a concordance well below 1",
+    Note.CONCORDANCE_TOO_LOW: (
+        "with so many ties or such small strata, even identical members score well below 1"
+    ),
     Note.ROUGH_INTERVAL: "too few observations for the interval to keep its confidence level",
     Note.STRATUM_OF_ONE_GROUP: "strata that hold a single group add nothing",
+    Note.COMMON_FOLLOW_UP: (
+        "the groups have unequal follow-up, so each two subjects are compared over their common one"
+    ),
+    Note.COVARIATES_MISSING: "values that lack a covariate are left out",
 }
 
 

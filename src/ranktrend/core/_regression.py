@@ -8,14 +8,13 @@ from ._whitening import whitener
 
 def residuals(outcome: Array, regressors: Array) -> Array:
     """What regressors (..., regressor, observation) leave of `outcome`, without an intercept."""
-    left = outcome - fitted(outcome, regressors)
+    left = outcome - project(outcome, orthonormal(regressors))
     # What rounding leaves of a perfect fit must not pass for variation.
     size = np.abs(outcome).max(axis=-1, keepdims=True, initial=0)
     return np.asarray(left * (np.abs(left).max(axis=-1, keepdims=True, initial=0) > 1e-9 * size))
 
 
-def fitted(outcome: Array, regressors: Array) -> Array:
-    basis = orthonormal(regressors)
+def project(outcome: Array, basis: Array) -> Array:
     return np.asarray(((basis * outcome[..., None, :]).sum(-1, keepdims=True) * basis).sum(-2))
 
 

@@ -33,6 +33,8 @@ Groups = Annotated[Array, count("groups")]
 SubjectsOfA = Annotated[Array, count("subjects in group a")]
 SubjectsOfB = Annotated[Array, count("subjects in group b")]
 Effect = Annotated[Array, Column("chance that a subject of group b lies above one of group a")]
+EffectLow = Annotated[Array, Column("lower confidence limit of the effect")]
+EffectHigh = Annotated[Array, Column("upper confidence limit of the effect")]
 Statistic = Annotated[Array, Column("test statistic")]
 Freedom = Annotated[Array, Column("degrees of freedom of the chi-square reference", np.int64)]
 PValue = Annotated[Array, Column("p-value")]
@@ -133,6 +135,41 @@ class GrowthPairwiseResult:
     pvalue_fwer: FamilyWise
     pvalue_method: HowFound
     note: Notes
+    effect_low: EffectLow
+    effect_high: EffectHigh
+
+
+@dataclass(frozen=True)
+class GrowthEffectsResult:
+    n_a: SubjectsOfA
+    n_b: SubjectsOfB
+    effect: Effect
+    effect_low: EffectLow
+    effect_high: EffectHigh
+    shift: Annotated[Array, Column("shift of group b from group a")]
+    shift_low: Annotated[Array, Column("lower confidence limit of the shift")]
+    shift_high: Annotated[Array, Column("upper confidence limit of the shift")]
+    note: Notes
+
+
+@dataclass(frozen=True)
+class TrendPairsResult:
+    n_a: SubjectsOfA
+    n_b: SubjectsOfB
+    slope_a: Annotated[Array, Column("median slope in group a")]
+    slope_b: Annotated[Array, Column("median slope in group b")]
+    shift: Annotated[Array, Column("shift of the slopes of group b from those of group a")]
+    shift_low: Annotated[Array, Column("lower confidence limit of the shift")]
+    shift_high: Annotated[Array, Column("upper confidence limit of the shift")]
+    effect: Effect
+    effect_low: EffectLow
+    effect_high: EffectHigh
+    statistic: Statistic
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_fwer: FamilyWise
+    pvalue_method: HowFound
+    note: Notes
 
 
 @dataclass(frozen=True)
@@ -148,6 +185,25 @@ class IntrapairResult:
     correlation: Annotated[Array, Column("normal intraclass correlation with this concordance")]
     pvalue: PValue
     pvalue_asymptotic: Asymptotic
+    pvalue_method: HowFound
+    note: Notes
+    correlation_low: Annotated[Array, Column("lower confidence limit of the correlation")]
+    correlation_high: Annotated[Array, Column("upper confidence limit of the correlation")]
+
+
+@dataclass(frozen=True)
+class CohortsResult:
+    n_a: Annotated[Array, count("families in cohort a")]
+    n_b: Annotated[Array, count("families in cohort b")]
+    correlation_a: Annotated[Array, Column("intraclass correlation in cohort a")]
+    correlation_b: Annotated[Array, Column("intraclass correlation in cohort b")]
+    difference: Annotated[Array, Column("correlation in cohort b less that in cohort a")]
+    difference_low: Annotated[Array, Column("lower confidence limit of the difference")]
+    difference_high: Annotated[Array, Column("upper confidence limit of the difference")]
+    statistic: Statistic
+    pvalue: PValue
+    pvalue_asymptotic: Asymptotic
+    pvalue_fwer: FamilyWise
     pvalue_method: HowFound
     note: Notes
 

@@ -30,7 +30,9 @@ def quadratic_form(correlation: Array, z: Array, most_rank: int) -> tuple[Array,
 def whitener(covariance: Array) -> tuple[Array, Array]:
     """W such that W'W is a generalised inverse, and the rank. Rows beyond the rank are zero."""
     variance = np.diagonal(covariance, axis1=1, axis2=2)
-    scale = np.where(variance > 0, variance, np.inf) ** -0.5
+    # What rounding leaves of a variance that cancels is none.
+    varies = variance > 1e-20 * variance.max(axis=1, keepdims=True, initial=0)
+    scale = np.where(varies, variance, np.inf) ** -0.5
     correlation = covariance * scale[:, :, None] * scale[:, None, :]
     return _pivoted_solve(correlation, scale[:, :, None] * np.eye(scale.shape[1]))
 

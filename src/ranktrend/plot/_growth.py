@@ -63,7 +63,12 @@ def _follow_rule(unit: Unit) -> Measurements:
     data = study_of(unit.batch).take(slice(unit.place, unit.place + 1)).follow_up()
     beyond = 0 if data.beyond is None else data.beyond
     counted = data.values.map(lambda end: np.where(beyond, np.copysign(np.inf, beyond), end))
-    return counted[0].swap()
+    measured = unit.values[:, : unit.values.shape[1] - counted.shape[1]]
+    ends = (
+        np.hstack([early, late[0].T])
+        for early, late in ((measured.low, counted.low), (measured.high, counted.high))
+    )
+    return Measurements(*ends)
 
 
 def _look(code: int) -> dict[str, Any]:
@@ -102,7 +107,11 @@ def _add_legend(figure: Figure, groups: pd.Index[Any], rule: str, dropouts: bool
     # The labels are set afterwards, since a legend drops those that start with an underscore.
     legend = figure.legend(handles, ["group"] * len(handles), loc="outside right center")
     legend.set_frame_on(False)
-    counted = f",\n{_IN_THE_MEDIAN[rule]}" if dropouts or rule == "drop" else ""
+    counted = (
+        f",\n{_IN_THE_MEDIAN.get(str(rule), 'dropouts by their reason')}"
+        if dropouts or rule == "drop"
+        else ""
+    )
     legend.set_title(f"Median by {groups.name}{counted}")
     legend.get_title().set(fontsize=9, **style.PLAIN)
     for text, (label, _) in zip(legend.get_texts(), entries, strict=True):

@@ -34,7 +34,7 @@ def draw_intrapair(study: Study) -> Figure:
             if not np.isnan(pvalue):
                 _draw_null(
                     axes,
-                    null_sample(unit.values, unit.role("group"), test, options["rng"]),
+                    null_sample(unit.values, unit.design, test, options["rng"]),
                     observed,
                 )
     return figure

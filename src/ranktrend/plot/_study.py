@@ -13,6 +13,7 @@ import xarray as xr
 from .._arrays.layout import find_layout
 from .._arrays.values import broadcast_column
 from .._declarations.batch import Batch
+from .._declarations.catalogue import design_of
 from .._declarations.request import Request
 from .._dispatch import as_frame, is_lazy_frame
 from .._frames.eager import analyse_frame
@@ -21,6 +22,7 @@ from .._functions.arguments import Function
 from .._reading.columns import get_column
 from .._reading.keys import is_ordered
 from .._tables.packing import Packed
+from ..core._growth.design import Design
 from ..core._measurements import Array, Measurements
 from ..core._progress import progress_bar
 
@@ -38,6 +40,10 @@ class Unit(NamedTuple):
     @property
     def values(self) -> Measurements:
         return self.batch.values[self.place]
+
+    @property
+    def design(self) -> Design:
+        return design_of(self.batch).map(lambda part: part[self.place % len(part)])
 
     def role(self, name: str) -> Array:
         meanings = self.batch.role(name)

@@ -1,55 +1,147 @@
 """The groups compared in each variable's trend."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
-from .._batches import run_batch
-from .._growth.by_time import ByTimeOptions, fill_times
-from .._growth.curves import Scoring
+from .. import _limits as limits
+from .._growth import cautions
+from .._growth.assignments import GroupAssignments
+from .._growth.by_time import single_tests
+from .._growth.curves import Curves, Scoring, score_curves
 from .._growth.design import Design
-from .._measurements import Array, Measurements
+from .._measurements import Array
 from .._notes import Note, flag
 from .._options import Plan, check_choice
-from .._ranks import count_distinct, sums_by_label
-from .._results import Columns, CompareTrendsResult, finish
-from .summaries import Summary, summarise_subjects
+from .._pvalues import thresholds
+from .._pvalues.choice import Evidence, Rearranged, find_pvalues
+from .._pvalues.resampling import Problem
+from .._ranks import count_distinct
+from .._results import Columns, CompareTrendsResult, finish, store
+from .common import CommonFollowUp, Cuts
+from .follow_up import FollowUpRule, choose_follow_up
+from .summaries import Summaries, Summary, summarise_subjects
 from .visits import Visits
-
-# Six visits against eight, in one of three equal arms, is where the level passes 0.055.
-_FOLLOW_UP_RATIO = 1.5
 
 
 @dataclass(frozen=True)
 class TrendComparisonOptions:
     summary: str
+    follow_up: str
     plan: Plan
 
     def __post_init__(self) -> None:
         check_choice("summary", self.summary, Summary)
+        check_choice("follow_up", self.follow_up, FollowUpRule)
+
+    def check_covariates(self, given: bool) -> None:
+        if given and self.follow_up == "common":
+            raise ValueError(
+                "follow_up='common' compares subjects two at a time, and cannot adjust for "
+                "covariates. Turn them into `strata`, or cut all arms to one period."
+            )
 
 
 def compare_trends(visits: Visits, options: TrendComparisonOptions) -> CompareTrendsResult:
-    def fill(
-        columns: Columns, values: Measurements, time: Array, subject: Array, *design: Any
-    ) -> None:
-        _fill(columns, Visits(values, time, subject, Design(*design)), options)
+    def fill(columns: Columns, chunk: Visits) -> None:
+        summaries = summarise_subjects(chunk, options.summary)
+        fill_variables(columns, chunk, summaries, chunk.design, options, family_wise=True)
 
     n_units, _, n_variables = visits.values.shape
-    per_visit = visits.time, visits.subject, *vars(visits.per_visit).values()
-    columns = run_batch(CompareTrendsResult, visits.values, 2, (n_variables,), fill, *per_visit)
+    columns = visits.run(CompareTrendsResult, (n_variables,), fill)
     return finish(CompareTrendsResult, columns, (n_units, n_variables))
 
 
-def _fill(columns: Columns, visits: Visits, options: TrendComparisonOptions) -> None:
-    summaries, design = summarise_subjects(visits, options.summary), visits.design
-    fill_times(columns, summaries.intervals, design, ByTimeOptions(Scoring(), options.plan))
-    known, group = ~np.isnan(summaries.value), design.group[:, None]
-    columns["n_groups"][:] = count_distinct(group, known)
+def fill_variables(
+    columns: Columns,
+    visits: Visits,
+    summaries: Summaries,
+    design: Design,
+    options: TrendComparisonOptions,
+    family_wise: bool,
+) -> tuple[Array, Cuts | None]:
+    """Test (unit, variable). Returns where follow-up was common, and the cuts behind that."""
+    known = ~np.isnan(summaries.value)
+    enrolled = np.any(known, axis=1)
+    design.check_clusters(enrolled)
+    common, note = choose_follow_up(summaries, design, options.follow_up)
+    cuts = None
+    if common.any():
+        limits.COMMON_SUBJECTS.check(int(enrolled.sum(axis=1).max()))
+        cuts = Cuts(visits, summaries, common, options.summary)
+    columns["note"][:] = Note.TOO_FEW_GROUPS
+    for curves in score_curves(summaries.intervals, design, Scoring(), options.plan.rng):
+        cells = curves.units[:, None], curves.times
+        found, evidence = single_tests(curves)
+        # Between two groups, this has the sign of the second against the first.
+        found["direction"] = (curves.scores * (curves.slots == 0)[:, None]).sum(axis=2)
+        cheap = True
+        if cuts is not None and common[cells].any():
+            cheap = curves.scores.shape[2] < thresholds.COMMON_SUBJECTS
+            evidence = _over_common_follow_up(found, evidence, curves, cuts, common[cells], cheap)
+        found["direction"] *= np.where(curves.groups[:, :1] == 1, 1, -1)
+        tested = find_pvalues(
+            evidence, curves.scheme, options.plan, family_wise=family_wise, step_down_is_cheap=cheap
+        ).columns
+        tested["note"] |= found["note"] | note[cells] * ~np.isnan(found["statistic"])
+        store(columns, cells, found | tested)
+    counts = {"n_subjects": known.sum(2), "n_groups": count_distinct(design.group[:, None], known)}
+    store(columns, ..., counts)
     columns["note"] |= flag(Note.CENSORED_LEFT_OUT, np.any(summaries.censored & ~known, axis=2))
-    n_groups = int(group.max(initial=0)) + 1
-    total = sums_by_label(np.where(known, np.log(summaries.spread), 0), group, n_groups)
-    means = total / sums_by_label(known, group, n_groups)
-    apart = np.fmax.reduce(means, axis=2) - np.fmin.reduce(means, axis=2)
-    columns["note"] |= flag(Note.UNEQUAL_FOLLOW_UP, apart > np.log(_FOLLOW_UP_RATIO))
+    columns["note"] |= cautions.flag_lone_strata(enrolled, design)[:, None]
+    return common, cuts
+
+
+def _over_common_follow_up(
+    found: Columns, own: Evidence, curves: Curves, cuts: Cuts, common: Array, cheap: bool
+) -> Evidence:
+    """Put the Wald statistics in place of the `common` ones, in `found` and in the evidence."""
+    common = common & (found["note"] & Note.TOO_FEW_GROUPS == 0)
+    wald = CommonFollowUp(curves, cuts, common)
+    statistic, direction = wald.observed()
+    tied = np.isnan(statistic)
+    store(
+        found,
+        common,
+        {
+            "statistic": statistic[common],
+            "direction": direction[common],
+            "dof": (curves.contrasts_by_time() * ~tied)[common],
+            "note": flag(Note.NO_VARIATION, tied[common]),
+        },
+    )
+
+    def is_accurate() -> Array:
+        # The studentised statistic nears its limit slowly, so it is trusted only to save time.
+        if cheap:
+            return np.zeros(common.shape, bool)
+        return np.broadcast_to(cautions.is_large(curves.scores, curves, 8)[:, None], common.shape)
+
+    def rearrange(pending: Array) -> Iterator[Rearranged]:
+        for units, problem, *_ in own.rearranged(pending):
+            mixed = _Mixed(problem, wald, units, curves.scheme)
+            yield Rearranged(units, mixed, found["statistic"][units])
+
+    asymptotic = special.chdtrc(found["dof"], found["statistic"])
+    return replace(own, asymptotic=asymptotic, accurate=is_accurate, rearranged=rearrange)
+
+
+class _Mixed:
+    """Some variables over each subject's own follow-up, and the others over common follow-up."""
+
+    def __init__(
+        self, own: Problem, common: CommonFollowUp, units: Array, scheme: GroupAssignments
+    ) -> None:
+        self._own, self._common, self._units = own, common, units
+        self._slots = np.arange(len(scheme.sizes))[:, None, None]
+        self.design_size, self.unit_size = 8 * own.design_size, own.unit_size
+
+    def design(self, arrangements: Array) -> tuple[Array, Array]:
+        return self._own.design(arrangements), (self._slots == arrangements.T).astype(float)
+
+    def statistics(self, design: tuple[Array, Array], units: slice) -> Array:
+        statistics = self._own.statistics(design[0], units)
+        self._common.replace(statistics, design[1], self._units[units])
+        return statistics

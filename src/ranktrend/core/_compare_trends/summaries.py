@@ -21,13 +21,19 @@ class Summaries(NamedTuple):
     # How far rounding may have moved it. Summaries that may be equal tie.
     error: Array
     span: Measurements
-    # The root of the sum of squares of the centred times, with which a slope's error falls.
-    spread: Array
+    # Each series' first step, the mean of its times, and the root of the sum of their squares
+    # about that, with which the error of a slope falls.
+    schedule: tuple[Measurements, ...]
     censored: Array
 
     @property
     def intervals(self) -> Measurements:
         return within(self.value, self.error)
+
+    def where(self, keep: Array) -> "Summaries":
+        span, *schedule = (own.where(keep) for own in (self.span, *self.schedule))
+        value = np.where(keep, self.value, np.nan)
+        return Summaries(value, self.error, span, tuple(schedule), self.censored & keep)
 
 
 def within(value: Array, error: Array) -> Measurements:
@@ -35,16 +41,18 @@ def within(value: Array, error: Array) -> Measurements:
 
 
 def summarise_subjects(visits: Visits, summary: str) -> Summaries:
-    value, error, span, span_error, spread = np.full((5, *visits.shape), np.nan)
-    censored = np.zeros(visits.shape, bool)
+    value, error, slack = np.full((3, *visits.shape), np.nan)
+    times, censored = np.full((4, *visits.shape), np.nan), np.zeros(visits.shape, bool)
     for series in visits.series():
-        index, last = series.owners, series.elapsed[:, -1]
+        index, elapsed = series.owners, series.elapsed
         value[index], error[index] = summarise(series, summary)
-        span[index], span_error[index] = last, 2 * series.time_error + _ARITHMETIC * last
-        spread[index] = series.elapsed.std(axis=1) * np.sqrt(series.elapsed.shape[1])
+        root = np.sqrt(elapsed.shape[1])
+        slack[index] = root * (2 * series.time_error + _ARITHMETIC * elapsed[:, -1])
+        features = elapsed[:, -1], elapsed[:, 1], elapsed.mean(axis=1), elapsed.std(axis=1) * root
+        times[(slice(None), *index)] = features
         censored[index] = series.values.censored.any(axis=1)
-    span[np.isnan(value)] = np.nan
-    return Summaries(value, error, within(span, span_error), spread, censored)
+    span, *schedule = (within(np.where(np.isnan(value), np.nan, own), slack) for own in times)
+    return Summaries(value, error, span, tuple(schedule), censored)
 
 
 def summarise(series: Series, summary: str) -> tuple[Array, Array]:
@@ -56,6 +64,10 @@ def summarise(series: Series, summary: str) -> tuple[Array, Array]:
         return tau, np.full(len(tau), _ARITHMETIC)
     slope = found["slope"][:, 0]
     size = np.nan_to_num(np.abs(slope), posinf=0)
-    rise = series.values.rounding_error(axis=1).max(axis=1) + size * series.time_error
+    # An outlier is no part of the median slope, so its own error does not count.
+    errors = series.values.rounding_error(axis=1)
+    relative = np.fmax.reduce(errors / series.values.magnitude, axis=1, initial=0)
+    typical = 16 * np.median(errors, axis=1) + relative * size * series.elapsed[:, -1]
+    rise = np.minimum(errors.max(axis=1), typical) + size * series.time_error
     step = np.median(np.diff(series.elapsed, axis=1), axis=1)
     return slope, 2 * rise / step + _ARITHMETIC * size

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _limits as limits
-from .._batches import buckets, slices, true_positions
+from .._batches import buckets, run_batch, slices, true_positions
 from .._growth.design import Design
 from .._measurements import Array, Measurements
+from .._results import Columns
 from .._trend.times import elapsed_time
 
 
@@ -41,16 +42,24 @@ class Visits:
 
     values: Measurements
     time: Array  # (unit, visit)
-    subject: Array  # (unit, visit), codes that count within the design's labels
+    subject: Array  # (unit, visit), a number for each subject
     per_visit: Design
+
+    def run(
+        self, result: type[Any], rows: tuple[int, ...], fill: Callable[[Columns, Visits], None]
+    ) -> Columns:
+        """Call `fill(columns, chunk)` on chunks of the units."""
+
+        def fill_chunk(columns: Columns, values: Measurements, *parts: Any) -> None:
+            fill(columns, Visits(values, parts[0], parts[1], Design(*parts[2:])))
+
+        parts = self.time, self.subject, *vars(self.per_visit).values()
+        return run_batch(result, self.values, 2, rows, fill_chunk, *parts)
 
     @cached_property
     def _firsts(self) -> Array:
         """Which visits are a subject's first."""
-        design = self.per_visit
-        labels = [self.subject, design.group, design.strata, design.cluster]
-        changes = [np.diff(part, axis=1, prepend=-1) != 0 for part in labels if part is not None]
-        return np.asarray(np.any(changes, axis=0))
+        return np.asarray(np.diff(self.subject, axis=1, prepend=-1) != 0)
 
     @cached_property
     def _numbers(self) -> Array:

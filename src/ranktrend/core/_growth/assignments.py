@@ -4,12 +4,12 @@ Every growth statistic is a function of the c - 1 orthonormal contrasts of some 
 features of the subjects, and one matrix product gives those for many assignments.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from .. import _limits as limits
 from .._batches import buckets
@@ -44,9 +44,16 @@ class GroupAssignments(Scheme):
         return [assignments(sizes) for sizes in self.table.tolist()]
 
     @property
-    def symmetries(self) -> int:
-        """The ways to exchange the labels of groups that are allocated alike."""
-        return math.prod(math.factorial(len(alike)) for _, alike in buckets(self.table.T))
+    def log_partitions(self) -> float:
+        """The log of the assignments that differ by more than the labels of like groups."""
+        alike = [len(slots) for _, slots in buckets(self.table.T)]
+        divisors = special.gammaln(np.append(self.table, alike) + 1).sum()
+        return float(special.gammaln(self.lengths + 1).sum() - divisors)
+
+    def deleted_whole(self) -> Array:
+        """The strata that a jackknife must delete whole, since a group has one subject there."""
+        small = np.any(self.table == 1, axis=1)
+        return np.asarray(small & (small.sum() > 1))
 
     @cached_property
     def helmert(self) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._measurements import Array, Measurements
+from .._measurements import Array
 from .._notes import Note, flag
 from .._options import Plan
 from .._pvalues.choice import Evidence, Rearranged, find_pvalues
@@ -14,7 +14,6 @@ from .._results import Columns, GrowthByTimeResult, finish, store
 from . import cautions, statistics
 from .assignments import Reassigned, observe
 from .curves import Curves, Scoring, score_curves
-from .design import Design
 from .study import Study
 
 
@@ -26,27 +25,22 @@ class ByTimeOptions:
 
 def compare_at_each_time(study: Study, options: ByTimeOptions) -> GrowthByTimeResult:
     """M_N at each tested time, adjusted over the times."""
+    scoring, plan = options.scoring.after(study.first, study.n_times), options.plan
 
     def fill(columns: Columns, chunk: Study) -> None:
         data = chunk.follow_up()
-        fill_times(columns, data.ranked, data.design, options)
-        columns["note"] |= data.note[:, None]
+        columns["note"][:] = Note.TOO_FEW_GROUPS
+        for curves in score_curves(data.ranked, data.design, scoring, plan.rng):
+            found, evidence = single_tests(curves)
+            tested = find_pvalues(evidence, curves.scheme, plan, family_wise=True).columns
+            tested["note"] |= found["note"]
+            store(columns, (curves.units[:, None], curves.times), found | tested)
+        columns["n_subjects"][:] = data.values.present.sum(axis=2)
+        lone = cautions.flag_lone_strata(data.values.any(axis=1), data.design)
+        columns["note"] |= (data.note | lone)[:, None]
 
     columns = study.run(GrowthByTimeResult, (study.n_times,), fill)
     return finish(GrowthByTimeResult, columns, (*study.batch, study.n_times))
-
-
-def fill_times(
-    columns: Columns, values: Measurements, design: Design, options: ByTimeOptions
-) -> None:
-    columns["note"][:] = Note.TOO_FEW_GROUPS
-    for curves in score_curves(values, design, options.scoring, options.plan.rng):
-        found, evidence = single_tests(curves)
-        tested = find_pvalues(evidence, curves.scheme, options.plan, family_wise=True).columns
-        tested["note"] |= found["note"]
-        store(columns, (curves.units[:, None], curves.times), found | tested)
-    columns["n_subjects"][:] = values.present.sum(axis=2)
-    columns["note"] |= cautions.flag_lone_strata(values.any(axis=1), design)[:, None]
 
 
 def single_tests(curves: Curves) -> tuple[Columns, Evidence]:

@@ -12,12 +12,13 @@ from .design import Design
 _EXCESS_VARIANCE = 1.1
 
 
-def is_large(features: Array, curves: Curves) -> Array:
+def is_large(features: Array, curves: Curves, factor: int = 1) -> Array:
     """Whether the limit of a statistic of these orthonormal features can be trusted."""
     scheme, n = curves.scheme, features.shape[2]
     # A group counts in a stratum only as far as it has others to be compared with.
     smallest = np.minimum(scheme.table, scheme.lengths[:, None] - scheme.table).sum(axis=0).min()
     size = thresholds.GROUP_SIZE if scheme.is_free else thresholds.STRATIFIED_GROUP_SIZE
+    size *= factor
     if smallest < size:
         return np.zeros(len(features), bool)
     coarse = thresholds.is_coarse(curves.plain_scores).any(axis=1)
@@ -28,7 +29,7 @@ def is_large(features: Array, curves: Curves) -> Array:
 
 def is_sparse(curves: Curves) -> Array:
     """Whether arrangements, or subjects that stand out from a tie, are few."""
-    if curves.scheme.count <= 100 * curves.scheme.symmetries:
+    if curves.scheme.log_partitions <= np.log(100):
         return np.ones(len(curves.units), bool)
     leverage = np.square(curves.scores).sum(axis=1)
     return np.asarray(leverage.sum(axis=1) ** 2 < 8 * np.square(leverage).sum(axis=1))

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from .. import _limits as limits
 from .._batches import buckets
-from .._hashing import mix
+from .._hashing import short_hash
 from .._measurements import Array, Measurements
 from .._options import check_choice
 from .._ranks import net_ranks, sums_by_label, totals_within, unsort
 from .._regression import residuals
+from .._whitening import small_quadratic_forms
 from .assignments import GroupAssignments
 from .design import Design
-from .dropout import Dropout
+from .dropout import check_dropout
 from .ranking import Ranked, rank_subjects
 from .scores import Scores, centred_scores, read_scores
 
@@ -30,12 +31,18 @@ class Scoring:
 
     scores: Scores = "wilcoxon"
     ties: str = "average"
-    dropout: str = "ignore"
+    dropout: str | Mapping[Any, str] = "ignore"
 
     def __post_init__(self) -> None:
         read_scores(self.scores)
         check_choice("ties", self.ties, Ties)
-        check_choice("dropout", self.dropout, Dropout)
+        check_dropout(self.dropout)
+
+    def after(self, first: int, n_tested: int) -> Scoring:
+        """A list of scores may have entries for the `first` times too, which are the baseline."""
+        if isinstance(self.scores, list | tuple) and len(self.scores) == first + n_tested:
+            return replace(self, scores=self.scores[first:])
+        return self
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,22 @@ class Curves:
         cells = (self.scheme.strata * n_slots + self.slots)[:, None]
         counts = sums_by_label(self.present, cells, n_strata * n_slots)
         return counts.reshape(*counts.shape[:2], n_strata, n_slots)
+
+    def contrasts_by_time(self) -> Array:
+        """How many independent comparisons of groups the strata allow, (unit, time)."""
+        counts = np.moveaxis(self.cell_counts(), 3, 0)
+        own = np.eye(len(counts))[..., None, None, None] * counts.sum(axis=0) - counts
+        between = (counts[:, None] * own).sum(axis=-1)
+        return small_quadratic_forms(between, np.zeros(between.shape[1:]))[1]
+
+    def subjects_in_order(self, row: int, time: int) -> tuple[Array, Array, Array]:
+        """One unit's subjects by curve, where each curve's start, and which have a value."""
+        own, clusters = self.rows[row], self.ranked.design.cluster
+        curve = np.argsort(self.members[row])
+        curve = curve if clusters is None else curve[clusters[own]]
+        order = np.argsort(curve, kind="stable")
+        starts = np.flatnonzero(np.diff(curve[order], prepend=-1))
+        return self.ranked.subjects[own, order], starts, self.ranked.present[own, time, order]
 
 
 def score_curves(
@@ -135,8 +158,7 @@ def _by_scheme(
     keys = [tables.sum(axis=1)]
     if n_strata > 1:
         # Groups of one size may be spread differently, so their places tell them apart.
-        places = (mix(members + 1) >> np.uint64(36)).astype(float)
-        keys.insert(0, sums_by_label(places, group, n_groups))
+        keys.insert(0, sums_by_label(short_hash(members + 1), group, n_groups))
     by_size = np.lexsort(keys, axis=1)
     slots = np.take_along_axis(unsort(np.indices(by_size.shape)[1], by_size), group, axis=1)
     tables = np.take_along_axis(tables, by_size[:, None, :], axis=2)

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._batches import read_covariates, read_labels
 from .._measurements import Array
-from .._ranks import renumber, totals_within
+from .._ranks import count_distinct, renumber, totals_within
 
 
 @dataclass(frozen=True)
@@ -35,24 +37,50 @@ class Design:
     def numbered(self) -> Design:
         """With codes below the number of subjects. A cluster in two groups is two clusters."""
         strata = None if self.strata is None else renumber(self.strata)
-        cluster = self.cluster
-        if cluster is not None:
-            cluster = renumber(self.cells * (int(cluster.max(initial=0)) + 1) + cluster)
+        cluster = None if self.cluster is None else _pair_up(self.group, self.cluster)
         return replace(self, strata=strata, cluster=cluster)
 
     @property
     def cells(self) -> Array:
         """A code for each group of each stratum."""
-        if self.strata is None:
-            return self.group.astype(np.intp)
-        n_groups = int(self.group.max(initial=0)) + 1
-        return renumber(self.strata.astype(np.intp) * n_groups + self.group)
+        return self.group if self.strata is None else _pair_up(self.strata, self.group)
 
     def is_alone(self, enrolled: Array) -> Array:
         """Which of the enrolled subjects have no other group in their stratum."""
         in_stratum = totals_within(enrolled, self.strata)
         return np.asarray(enrolled & (totals_within(enrolled, self.cells) == in_stratum))
 
+    def check_clusters(self, enrolled: Array) -> None:
+        """For a numbered design."""
+        if self.cluster is not None and self.strata is not None:
+            parts = _pair_up(self.strata, self.cluster)
+            if (count_distinct(parts, enrolled) > count_distinct(self.cluster, enrolled)).any():
+                raise ValueError(
+                    "cluster: one label occurs in several strata of one group, and a cluster must "
+                    "lie in one stratum. If clusters are numbered afresh in each stratum, make the "
+                    "labels unique. If one cluster spans strata, as a litter spans the sexes, give "
+                    "that column as `covariates` instead of `strata`."
+                )
+
     def with_covariate(self, covariate: Array) -> Design:
         known = () if self.covariates is None else (self.covariates,)
         return replace(self, covariates=np.concatenate([covariate[..., None], *known], axis=-1))
+
+
+def read_design(
+    shape: tuple[int, ...],
+    group: ArrayLike,
+    strata: ArrayLike | None,
+    cluster: ArrayLike | None,
+    covariates: ArrayLike | None,
+) -> Design:
+    """From the arguments of a core function, for subjects of this shape."""
+    given = {"group": group, "strata": strata, "cluster": cluster}
+    labels = {
+        r: read_labels(r, own, shape, "subject") for r, own in given.items() if own is not None
+    }
+    return Design(**labels, covariates=read_covariates(covariates, shape, "subject"))
+
+
+def _pair_up(first: Array, second: Array) -> Array:
+    return renumber(first.astype(np.intp) * (int(second.max(initial=0)) + 1) + second)

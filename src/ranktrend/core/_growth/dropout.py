@@ -1,11 +1,14 @@
 """What becomes of a subject after its last value, and of the values up to its baseline."""
 
-from typing import Literal, NamedTuple, get_args
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
+from .._options import check_choice
 from .._ranks import net_ranks, rank_bounds, totals_within
 from .design import Design
 
@@ -35,12 +38,46 @@ class FollowUp(NamedTuple):
         return rank_bounds(self.values).map(lambda end: np.where(beyond != 0, outside, end))
 
 
-def follow_up(values: Measurements, design: Design, rules: Array, first: int = 0) -> FollowUp:
-    """Apply each subject's rule, an index into RULES. Empty times and subjects stay empty.
+class Rules(NamedTuple):
+    # (..., subject): an index into RULES, followed by the reasons that have no rule.
+    codes: Array
+    unlisted: Sequence[Any] = ()
+
+
+def check_dropout(dropout: str | Mapping[Any, str]) -> None:
+    for rule in dropout.values() if isinstance(dropout, Mapping) else [dropout]:
+        check_choice("dropout", rule, Dropout)
+
+
+def check_reason(dropout: str | Mapping[Any, str], has_reason: bool) -> None:
+    if has_reason != isinstance(dropout, Mapping):
+        raise ValueError(
+            "`reason` and a mapping in `dropout` go together, as in reason='fate', "
+            "dropout={'limit': 'highest', 'cured': 'carry'}. Give both, or one rule and no reason."
+        )
+
+
+def read_rules(dropout: str | Mapping[Any, str], reason: ArrayLike | None) -> Rules:
+    check_reason(dropout, reason is not None)
+    if isinstance(dropout, str):
+        return Rules(np.array(RULES.index(dropout)))
+    reasons = np.asarray(reason, object)
+    labels = [
+        None if label != label or label == "" else label for label in reasons.ravel().tolist()
+    ]
+    codes = {label: RULES.index(rule) for label, rule in dropout.items()}
+    unlisted = [label for label in dict.fromkeys(labels) if label not in codes]
+    codes |= {label: code for code, label in enumerate(unlisted, len(RULES))}
+    return Rules(np.array([codes[label] for label in labels], int).reshape(reasons.shape), unlisted)
+
+
+def follow_up(values: Measurements, design: Design, rules: Rules, first: int = 0) -> FollowUp:
+    """Apply each subject's rule. Empty times and subjects stay empty.
 
     The times before `first` are not tested, and a subject's last value there is a covariate.
     """
     design, present = design.numbered(), values.present
+    design.check_clusters(values.any(axis=1))
     n_units, n_times, _ = values.shape
     times = np.arange(n_times, dtype=np.int32)[:, None]
     if first:
@@ -56,8 +93,9 @@ def follow_up(values: Measurements, design: Design, rules: Array, first: int = 0
     left = np.any(gone, axis=1)
     observed, before_leaving = (cells.sum(axis=(1, 2)) for cells in (due & present, due & ~gone))
     note = flag(Note.TIMES_DO_NOT_LINE_UP, 2 * observed < before_leaving)
-    ruled = {rule: left & (rules == number) for number, rule in enumerate(RULES)}
-    ruled["drop"] = np.any(due & ~present, axis=1) & (rules == RULES.index("drop"))
+    _refuse_unlisted(rules, left)
+    ruled = {rule: left & (rules.codes == number) for number, rule in enumerate(RULES)}
+    ruled["drop"] = np.any(due & ~present, axis=1) & (rules.codes == RULES.index("drop"))
     for rule, subjects in ruled.items():
         note |= flag(Note[f"DROPOUT_{rule.upper()}"], subjects.any(axis=1))
 
@@ -72,6 +110,18 @@ def follow_up(values: Measurements, design: Design, rules: Array, first: int = 0
         values = _replace(values, beyond != 0, Measurements(np.zeros(())))
         beyond = beyond[:, first:]
     return FollowUp(values[:, first:], beyond, design, left.sum(axis=1), note)
+
+
+def _refuse_unlisted(rules: Rules, left: Array) -> None:
+    """Those who stayed need no rule, whatever their reason says."""
+    codes = np.unique(rules.codes[left]) - len(RULES)
+    if reasons := [rules.unlisted[code] for code in codes[codes >= 0]]:
+        blank = " None stands for a blank reason." if None in reasons else ""
+        raise ValueError(
+            f"dropout: there is no rule for those who left with the reason "
+            f"{', '.join(map(repr, reasons[:5]))}. Add one for each, such as "
+            f"{{{reasons[0]!r}: 'ignore'}} if leaving had nothing to do with the values.{blank}"
+        )
 
 
 def expected_cells(present: Array, strata: Array | None) -> Array:

@@ -1,15 +1,14 @@
 """One test of whole growth curves."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._batches import read_labels
 from .._measurements import Array, read_measurements
 from .._notes import Method, Note, flag
 from .._options import (
@@ -18,6 +17,7 @@ from .._options import (
     Plan,
     Seed,
     axis_of_tests,
+    check_count,
     check_direction,
     normal_pvalue,
     orient,
@@ -32,8 +32,8 @@ from .._results import Columns, GrowthResult, finish, store
 from . import cautions, statistics
 from .assignments import Reassigned, observe
 from .curves import Curves, Scoring, Ties, score_curves
-from .design import Design
-from .dropout import Dropout, FollowUp
+from .design import read_design
+from .dropout import Dropout, FollowUp, read_rules
 from .scores import Scores
 from .statistics import Statistic
 from .study import Study
@@ -92,10 +92,15 @@ def growth(
     scores: Scores = "wilcoxon",
     weights: ArrayLike | None = None,
     ties: Ties = "average",
-    dropout: Dropout = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
     n_resamples: int = 9999,
     rng: Seed = 0,
     upper: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    baseline: int | None = None,
+    reason: ArrayLike | None = None,
 ) -> GrowthResult:
     """Test whether groups differ in their curves.
 
@@ -111,6 +116,12 @@ def growth(
         Weights for the tests "sum" and "ordered".
     upper : array_like, optional
         For censored data: each value lies in the closed interval from `x` to `upper`.
+    strata, cluster, reason : array_like, optional
+        Labels, shaped like `group`.
+    covariates : array_like, shape (subject,), (subject, covariate) or (..., subject, covariate)
+        Numbers, NaN where missing.
+    baseline : int, optional
+        The position on the time axis of the last time that is baseline.
 
     Returns
     -------
@@ -127,12 +138,17 @@ def growth(
     plan = Plan.read(method, n_resamples, rng)
     options = GrowthOptions(test, alternative, Scoring(scores, ties, dropout), plan)
     values = read_measurements(x, upper, ("subject", "time"))
-    design = Design(read_labels("group", group, values.shape[:-1], "subject"))
-    return compare_curves(Study.of(values, design, dropout), weights, options)
+    design = read_design(values.shape[:-1], group, strata, cluster, covariates)
+    first = 0 if baseline is None else check_count("baseline", baseline, least=0) + 1
+    if first and first >= values.shape[-1]:
+        raise ValueError(f"baseline: no time comes after position {baseline}. Give an earlier one.")
+    study = Study.of(values, design, read_rules(dropout, reason), first)
+    return compare_curves(study, weights, options)
 
 
 def compare_curves(study: Study, weights: ArrayLike | None, options: GrowthOptions) -> GrowthResult:
     table = read_weights(weights, options.tests, study)
+    options = replace(options, scoring=options.scoring.after(study.first, study.n_times))
 
     def fill(columns: Columns, chunk: Study) -> None:
         fill_growth(columns, chunk.follow_up(), table, options)

@@ -1,67 +1,103 @@
-"""The groups compared two at a time."""
+"""The groups compared two at a time: by one test of all times, or by effects at each."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .. import _limits as limits
+from .._effects.curves import fill_effects, group_sizes, overall_effect
 from .._measurements import Array
 from .._notes import Note
-from .._options import Alternative, Plan, check_choice
+from .._options import Alternative, Plan, check_choice, check_probability
 from .._progress import portion
 from .._pvalues.corrections import adjust_pvalues
-from .._results import Columns, GrowthPairwiseResult, GrowthResult, blank_columns, finish, store
+from .._results import (
+    Columns,
+    GrowthEffectsResult,
+    GrowthPairwiseResult,
+    GrowthResult,
+    blank_columns,
+    finish,
+    store,
+)
+from . import cautions
 from .curves import Scoring
-from .dropout import FollowUp
+from .dropout import check_dropout
 from .joint import GrowthOptions, fill_growth, read_weights
-from .ranking import rank_subjects
-from .statistics import rescale
 from .study import Study
 
 
 @dataclass(frozen=True)
 class PairwiseOptions:
     alternative: str
+    confidence_level: float
     scoring: Scoring
     plan: Plan
 
     def __post_init__(self) -> None:
         check_choice("alternative", self.alternative, Alternative)
+        check_probability("confidence_level", self.confidence_level)
+
+
+@dataclass(frozen=True)
+class EffectOptions:
+    confidence_level: float
+    dropout: str | Mapping[Any, str]
+
+    def __post_init__(self) -> None:
+        check_probability("confidence_level", self.confidence_level)
+        check_dropout(self.dropout)
+
+
+def each_pair(columns: Columns, pairs: Array, axis: int = 1) -> Iterator[tuple[int, int, Columns]]:
+    """The groups of each comparison, and its own part of the columns."""
+    for place, (a, b) in enumerate(pairs.tolist()):
+        own = {name: np.moveaxis(column, axis, 0)[place] for name, column in columns.items()}
+        if a == b:
+            own["note"][:] = Note.TOO_FEW_GROUPS
+        else:
+            with portion(place, 1, len(pairs)):
+                yield a, b, own
 
 
 def compare_pairs(
     study: Study, pairs: Array, weights: Array | None, options: PairwiseOptions
 ) -> GrowthPairwiseResult:
     """Compare the groups a and b of each row of `pairs`, ranked afresh, with Holm's adjustment."""
-    ordered = GrowthOptions("ordered", options.alternative, options.scoring, options.plan)
+    scoring = options.scoring.after(study.first, study.n_times)
+    ordered = GrowthOptions("ordered", options.alternative, scoring, options.plan)
     table = read_weights(weights, ordered.tests, study)
 
     def fill(columns: Columns, chunk: Study) -> None:
-        columns["note"][:] = Note.TOO_FEW_GROUPS
-        for place, (a, b) in enumerate(pairs):
-            if a != b:
-                data, tested = (
-                    chunk.pair(a, b).follow_up(),
-                    blank_columns(GrowthResult, len(chunk.values), 1),
-                )
-                with portion(place, 1, len(pairs)):
-                    fill_growth(tested, data, table, ordered)
-                found = {name: column[:, 0] for name, column in tested.items()}
-                store(columns, np.s_[:, place], found | _effect(data, table))
+        for a, b, own in each_pair(columns, pairs):
+            data, tested = (
+                chunk.pair(a, b).follow_up(),
+                blank_columns(GrowthResult, len(chunk.values), 1),
+            )
+            fill_growth(tested, data, table, ordered)
+            found = overall_effect(data.ranked, data.design, table, options.confidence_level)
+            found["note"] |= tested.pop("note")[:, 0]
+            found |= {name: column[:, 0] for name, column in tested.items()}
+            store(own, ..., found | group_sizes(data.values.any(axis=1), data.design))
         columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
 
     columns = study.run(GrowthPairwiseResult, (len(pairs),), fill)
     return finish(GrowthPairwiseResult, columns, (*study.batch, len(pairs)))
 
 
-def _effect(data: FollowUp, weights: Array) -> Columns:
-    """The group sizes, and the chance that b lies above a, weighted as the test weights it."""
-    enrolled, in_b = data.values.any(axis=1), data.design.group == 1
-    effect = np.full(len(enrolled), np.nan)
-    for ranked in rank_subjects(data.ranked, data.design):
-        of_b, count = ranked.present * ranked.design.group[:, None], ranked.count[:, :, 0]
-        pairs = of_b.sum(axis=2) * (count - of_b.sum(axis=2))
-        weight = rescale(weights[ranked.times] * (pairs > 0)) / (count + 1)
-        advantage = (weight * ((ranked.below - ranked.above) * of_b).sum(axis=2)).sum(axis=1)
-        effect[ranked.units] = (1 + advantage / (np.abs(weight) * pairs).sum(axis=1)) / 2
-    sizes = {"n_a": (enrolled & ~in_b).sum(axis=1), "n_b": (enrolled & in_b).sum(axis=1)}
-    return sizes | {"effect": effect}
+def effects_by_time(study: Study, pairs: Array, options: EffectOptions) -> GrowthEffectsResult:
+    def fill(columns: Columns, chunk: Study) -> None:
+        for a, b, own in each_pair(columns, pairs):
+            data = chunk.pair(a, b).follow_up()
+            level, design = options.confidence_level, data.design
+            fill_effects(own, data.ranked, data.values, data.beyond, design, level)
+            store(own, ..., group_sizes(data.values.present, design))
+            lone = cautions.flag_lone_strata(data.values.any(axis=1), design)
+            own["note"] |= (data.note | lone)[:, None]
+
+    rows = len(pairs), study.n_times
+    limits.CELLS.check(len(pairs) * study.n_times)
+    columns = study.run(GrowthEffectsResult, rows, fill)
+    return finish(GrowthEffectsResult, columns, (*study.batch, *rows))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._batches import buckets, true_positions
-from .._hashing import mix, uniform
+from .._hashing import mix, short_hash, uniform
 from .._measurements import Array, Measurements
 from .._ranks import count_distinct, net_ranks, order_counts, totals_within
 from .design import Design
@@ -106,8 +106,7 @@ def _select(design: Design, rows: Array, subjects: Array) -> Design:
 
 
 def _order(design: Design, fingerprints: Array) -> Array:
-    # Few enough bits that their sums are exact in floats.
-    short = (fingerprints >> np.uint64(36)).astype(float)
+    short = short_hash(fingerprints)
     keys = [design.group, fingerprints]
     if design.cluster is not None:
         keys += [design.cluster, totals_within(short, design.cluster)]

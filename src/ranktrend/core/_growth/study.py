@@ -13,26 +13,28 @@ from .._batches import run_batch
 from .._measurements import Array, Measurements
 from .._results import Columns
 from .design import Design
-from .dropout import RULES, FollowUp, follow_up
+from .dropout import FollowUp, Rules, follow_up
 
 
 @dataclass(frozen=True)
 class Study:
     values: Measurements  # (..., subject, time)
     design: Design
-    # (..., subject): each one's dropout rule, as an index into RULES.
-    rules: Array
+    rules: Rules
     # The times before this one are the baseline.
     first: int = 0
 
     @classmethod
-    def of(cls, values: Measurements, design: Design, dropout: str) -> Study:
+    def of(cls, values: Measurements, design: Design, rules: Rules, first: int = 0) -> Study:
         n_subjects, n_times = values.shape[-2:]
         limits.SUBJECTS.check(n_subjects)
         limits.TIMES.check(n_times)
         limits.CELLS.check(n_subjects * n_times)
         shape = values.shape[:-1]
-        return cls(values, design.broadcast(shape), np.broadcast_to(RULES.index(dropout), shape))
+        if rules.codes.shape not in ((), shape, shape[-1:], (1, *shape[-1:])):
+            raise ValueError(f"reason must have one label per subject, shape {shape[-1:]}.")
+        rules = Rules(np.broadcast_to(rules.codes, shape), rules.unlisted)
+        return cls(values, design.broadcast(shape), rules, first)
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -52,15 +54,17 @@ class Study:
     ) -> Columns:
         """Call `fill(columns, chunk)` on flat chunks of the batch."""
 
-        def fill_chunk(columns: Columns, values: Measurements, rules: Array, *design: Any) -> None:
-            fill(columns, Study(values, Design(*design), rules, self.first))
+        def fill_chunk(columns: Columns, values: Measurements, codes: Array, *design: Any) -> None:
+            fill(columns, self._with(values, Design(*design), codes))
 
         design = vars(self.design).values()
-        return run_batch(result, self.values, 2, rows, fill_chunk, self.rules, *design, cost=cost)
+        return run_batch(
+            result, self.values, 2, rows, fill_chunk, self.rules.codes, *design, cost=cost
+        )
 
     def take(self, units: slice) -> Study:
         design = self.design.map(lambda part: part[units])
-        return Study(self.values[units], design, self.rules[units], self.first)
+        return self._with(self.values[units], design, self.rules.codes[units])
 
     def follow_up(self) -> FollowUp:
         return follow_up(self.values.swap(), self.design, self.rules, self.first)
@@ -73,4 +77,7 @@ class Study:
         values = self.values[:, subjects].where(in_either[:, subjects, None])
         design = replace(self.design, group=(group == b).astype(np.intp))
         design = design.map(lambda part: part[:, subjects])
-        return Study(values, design, self.rules[:, subjects], self.first)
+        return self._with(values, design, self.rules.codes[:, subjects])
+
+    def _with(self, values: Measurements, design: Design, codes: Array) -> Study:
+        return Study(values, design, Rules(codes, self.rules.unlisted), self.first)

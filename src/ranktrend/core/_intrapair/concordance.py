@@ -1,14 +1,19 @@
 """Rothery's concordance, with its jackknife interval."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
+from .._measurements import Array, Measurements
 from .._notes import Note, flag
-from .._ranks import tie_runs
+from .._ranks import order_counts, tie_runs, totals_within
 from .._results import Columns
 from .families import Families
 
 _FEWEST_FAMILIES = 30
+# Ranks within smaller strata are so noisy that they hide some likeness across them.
+_SMALLEST_STRATA = 30
 # An outsider that ties with both members costs a third, so this many cost 0.02.
 _MOST_TIES = 0.06
 
@@ -19,8 +24,20 @@ def concordance(families: Families, confidence_level: float) -> Columns:
     Ties count as the average over all ways of breaking them. Counts are kept in sixths, which
     makes them whole numbers.
     """
-    below, sizes = families.below, families.sizes.astype(float)
-    n_units, n = below.shape
+    sizes, (n_units, n) = families.sizes.astype(float), families.below.shape
+    pairs = sizes * (sizes - 1) / 2
+    # For each family, the members and the pairs among which its outsiders are counted.
+    pool, pooled_pairs = np.array(n), pairs.sum()
+    too_small = False
+    if families.are_nested and not families.scheme.is_free:
+        # With each stratum's values above the last one's, no stranger lies inside a pair.
+        below, above = order_counts(Measurements(families.below + 1.0 * n * families.strata))
+        families = replace(families, below=below, above=above)
+        strata = families.strata[:, families.starts]
+        pool, pooled_pairs = totals_within(sizes, strata), totals_within(pairs, strata)
+    elif not families.scheme.is_free:
+        too_small = len(families.scheme.lengths) * _SMALLEST_STRATA > n
+    below = families.below
     tie_size = n - below - families.above
     size = np.repeat(sizes, families.sizes)
     start, stop = tie_runs(below + n * np.repeat(np.arange(len(sizes)), families.sizes))
@@ -33,32 +50,41 @@ def concordance(families: Families, confidence_level: float) -> Columns:
     inside_own = distance - sizes * (sizes**2 - 1)
 
     # How many pairs of other families each family's members lie inside.
-    blocks = (below + n * np.arange(n_units)[:, None]).ravel()
+    cells = (below + n * np.arange(n_units)[:, None]).ravel()
     opened, tied_pairs = (
-        np.bincount(blocks, per_member.ravel(), below.size).reshape(below.shape)
+        np.bincount(cells, per_member.ravel(), below.size).reshape(below.shape)
         for per_member in (np.broadcast_to(-families.steps, below.shape), tied_relatives / 2)
     )
     spanning = 6 * np.cumsum(opened, axis=1) - 3 * opened + 2 * tied_pairs
     around = np.take_along_axis(spanning, below, axis=1) - 3 * (size - 1) + tied_relatives
     inside_others = families.totals(around) - sizes * (sizes - 1) * (sizes - 2)
 
-    pairs = sizes * (sizes - 1) / 2
-    inside, triples = inside_own.sum(axis=1), (pairs * (n - sizes)).sum()
+    inside, triples = inside_own.sum(axis=1), (pairs * (pool - sizes)).sum(axis=-1)
     estimate = 1 - inside / (6 * triples)
-    triples_without = triples - pairs * (n - sizes) - sizes * (pairs.sum() - pairs)
+    triples_without = triples[..., None] - pairs * (pool - sizes) - sizes * (pooled_pairs - pairs)
     without = (inside[:, None] - inside_own - inside_others) / (6 * triples_without)
 
-    tie_chance = ((tie_size - 1 - tied_relatives) / (n - size)).mean(axis=1)
+    tie_chance = (tie_size - 1 - tied_relatives).sum(axis=1) / (sizes * (pool - sizes)).sum(axis=-1)
     error = np.sqrt((len(sizes) - 1) * without.var(axis=1))
     defined = (np.ptp(without, axis=1) > 0) & (len(sizes) > 2)
     quantile = special.stdtrit(len(sizes) - 1, (1 + confidence_level) / 2)
-    margin = np.where(defined, quantile * error / (estimate * (1 - estimate)), np.nan)
+    logit_error = np.where(defined, error / (estimate * (1 - estimate)), np.nan)
+    low, high = (
+        special.expit(special.logit(estimate) + side * quantile * logit_error) for side in (-1, 1)
+    )
     return {
         "concordance": estimate,
-        "concordance_low": special.expit(special.logit(estimate) - margin),
-        "concordance_high": special.expit(special.logit(estimate) + margin),
-        "correlation": np.maximum(2 * np.cos(np.pi * (1 - estimate)) - 1, -1),
+        "concordance_low": low,
+        "concordance_high": high,
+        "logit_error": logit_error,
+        "correlation": _as_correlation(estimate),
+        "correlation_low": _as_correlation(low),
+        "correlation_high": _as_correlation(high),
         "note": flag(Note.NO_INTERVAL, ~defined)
         | flag(Note.ROUGH_INTERVAL, defined & (len(sizes) < _FEWEST_FAMILIES))
-        | flag(Note.COARSE_SCALE, tie_chance > _MOST_TIES),
+        | flag(Note.CONCORDANCE_TOO_LOW, (tie_chance > _MOST_TIES) | too_small),
     }
+
+
+def _as_correlation(concordance: Array) -> Array:
+    return np.asarray(np.maximum(2 * np.cos(np.pi * (1 - concordance)) - 1, -1))

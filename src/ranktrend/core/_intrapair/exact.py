@@ -20,14 +20,14 @@ from .walk import build_walk, count_states, full_distribution
 def distance_distribution(
     statistic: PairSum, observed: Array, moments: tuple[Array, Array], sizes: Array, plan: Plan
 ) -> ClosedForm | None:
-    """Both tails of a sum of distances, where any values may form a family."""
+    """Both tails of a sum of distances between sorted scores, without strata."""
     if statistic.squared or not plan.enumerates(_is_cheap(sizes)):
         return None
 
     def solve(pending: Array) -> Array:
         tails, chosen = np.full(pending.shape, np.nan), np.flatnonzero(pending.any(axis=1))
         # Midranks are multiples of a half.
-        gaps = (2 * np.diff(np.sort(statistic.scores[chosen], axis=1), axis=1)).astype(np.int64)
+        gaps = (2 * np.diff(statistic.scores[chosen], axis=1)).astype(np.int64)
         for pattern, rows in buckets(gaps):
             units = chosen[rows]
             d = (2 * observed[units]).astype(np.int64)

@@ -1,14 +1,19 @@
 """Ranked families, in buckets of one pattern of sizes and in a fixed order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._batches import buckets
+from .._growth.design import Design
+from .._hashing import short_hash
 from .._measurements import Array, Measurements
-from .._ranks import net_ranks, order_counts, tie_runs, unsort
+from .._notes import Note, flag
+from .._ranks import count_distinct, net_ranks, order_counts, renumber, totals_within, unsort
+from .adjustment import quantiles, remove_covariates
+from .regroupings import Regroupings
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,22 @@ class Families:
     sizes: Array  # (family,)
     below: Array  # (unit, member): values below it
     above: Array  # (unit, member): values above it
+    strata: Array  # (unit, member), numbered as in the scheme
+    scheme: Regroupings
+
+    def take(self, units: Array) -> "Families":
+        return replace(self, **{n: getattr(self, n)[units] for n in ("below", "above", "strata")})
+
+    def sorted_within_strata(self, scores: Array) -> Array:
+        if self.scheme.is_free:
+            return np.sort(scores, axis=1)
+        return np.take_along_axis(scores, np.lexsort((scores, self.strata), axis=1), axis=1)
+
+    @cached_property
+    def are_nested(self) -> bool:
+        """Whether each family lies in one stratum."""
+        strata = self.scheme.member_strata
+        return bool((strata == np.repeat(strata[self.starts], self.sizes)).all())
 
     @cached_property
     def starts(self) -> Array:
@@ -37,31 +58,71 @@ class Families:
         return np.add.reduceat(per_member, self.starts, axis=-1)
 
 
-def rank_families(values: Measurements, group: Array) -> Iterator[tuple[Array, Array, Families]]:
-    """Units of (unit, subject) with the same sizes, whether each lost a lone member, and ranks."""
-    present = values.present
-    labels = np.where(present, group, -1)
-    order = np.argsort(labels, axis=1, kind="stable")
-    start, stop = tie_runs(np.take_along_axis(labels, order, axis=1))
-    size = unsort(stop - start, order) * present
-    lone = (size == 1).any(axis=1)
-    size[size == 1] = 0
+def rank_families(values: Measurements, design: Design) -> Iterator[tuple[Array, Array, Families]]:
+    """Units of (unit, subject) with the same scheme, their notes on who is left out, and ranks."""
+    family, strata = renumber(design.group), design.numbered().strata
+    size, note = _family_sizes(values.present, family, strata, design.covariates)
     values = values.where(size > 0)
     if values.upper is not None:
-        values = Measurements(net_ranks(values)).where(size > 0)
+        values = Measurements(net_ranks(values, strata)).where(size > 0)
+    if design.covariates is not None:
+        values = remove_covariates(values, family, strata, design.covariates)
+    if strata is not None:
+        values = Measurements(quantiles(values, strata))
     below, above = order_counts(values)
     n = values.shape[1]
-    order = np.argsort((size * (int(group.max(initial=0)) + 1) + group) * n + below, axis=1)
+    order = np.argsort((size * n + family) * n + below, axis=1)
+    keys = np.sort(size, axis=1)
+    if strata is None:
+        strata = np.zeros_like(family)
+    else:
+        strata = _number_strata(strata, size, family, below)
+        spread = totals_within(short_hash(strata + 1) * (size > 0), family)
+        by_spread = np.lexsort((strata, family, spread, size), axis=1)
+        keys = np.hstack([keys, np.take_along_axis(strata * (size > 0), by_spread, axis=1)])
 
-    for pattern, units in buckets(np.sort(size, axis=1)):
-        distinct, members = np.unique(pattern[pattern > 0], return_counts=True)
+    for key, units in buckets(keys):
+        distinct, members = np.unique(key[:n][key[:n] > 0], return_counts=True)
         chosen = order[units, n - members.sum() :]
         rows = units[:, None]
         for m, stop_at, count in zip(distinct, np.cumsum(members), members, strict=True):
             part = np.s_[:, stop_at - count : stop_at]
             chosen[part] = _sort_families(chosen[part], below[rows, chosen[part]], m)
         sizes = np.repeat(distinct, members // distinct)
-        yield units, lone[units], Families(sizes, below[rows, chosen], above[rows, chosen])
+        pattern = key[len(key) - members.sum() :] * (len(key) > n)
+        cells, scheme = (rows, chosen), Regroupings(sizes, pattern)
+        yield units, note[units], Families(sizes, below[cells], above[cells], strata[cells], scheme)
+
+
+def _family_sizes(
+    present: Array, family: Array, strata: Array | None, covariates: Array | None
+) -> tuple[Array, Array]:
+    """For each member that counts, the size of its family, and else 0; and notes on the others."""
+    note = np.zeros(len(present), np.int64)
+    if covariates is not None:
+        lacking = present & np.isnan(covariates).any(axis=2)
+        present, note = present & ~lacking, flag(Note.COVARIATES_MISSING, lacking.any(axis=1))
+    size = totals_within(present, family).astype(np.intp) * present
+    note |= flag(Note.SINGLE_MEMBERS_LEFT_OUT, (size == 1).any(axis=1))
+    size[size == 1] = 0
+    if strata is not None:
+        counted = size > 0
+        mixed = counted & ~Design(family, strata).is_alone(counted)
+        alone = counted & (totals_within(mixed, family) == 0)
+        alone &= (count_distinct(strata, counted) > 1)[:, None]
+        note |= flag(Note.STRATUM_OF_ONE_GROUP, alone.any(axis=1))
+        size[alone] = 0
+    return size, note
+
+
+def _number_strata(strata: Array, size: Array, family: Array, below: Array) -> Array:
+    """From 0, in an order that ignores their labels and lets like units share a scheme."""
+    counted = size > 0
+    relatives = totals_within(short_hash(below + 1) * counted, family)
+    keys = [totals_within(part * counted, strata) for part in (relatives, short_hash(size), 1)]
+    order = np.lexsort([strata, *keys, ~counted], axis=1)
+    ordered = np.take_along_axis(strata, order, axis=1)
+    return unsort(np.cumsum(np.diff(ordered, axis=1, prepend=ordered[:, :1]) != 0, axis=1), order)
 
 
 def _sort_families(members: Array, ranks: Array, size: int) -> Array:

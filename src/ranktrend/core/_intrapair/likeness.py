@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _limits as limits
-from .._batches import CHUNK, read_labels, run_batch
+from .._batches import CHUNK, run_batch
+from .._growth.design import Design, read_design
 from .._measurements import Array, Measurements, read_measurements
 from .._notes import Method, Note, flag
 from .._options import (
@@ -60,6 +61,8 @@ def intrapair(
     n_resamples: int = 9999,
     rng: Seed = 0,
     upper: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
 ) -> IntrapairResult:
     """Test whether the members of pairs or families are alike.
 
@@ -73,6 +76,10 @@ def intrapair(
         Each member's family.
     upper : array_like, optional
         For censored data: each value lies in the closed interval from `x` to `upper`.
+    strata : array_like, optional
+        Labels, shaped like `group`.
+    covariates : array_like, shape (subject,), (subject, covariate) or (..., subject, covariate)
+        Numbers, NaN where missing.
 
     Returns
     -------
@@ -89,59 +96,68 @@ def intrapair(
     plan = Plan.read(method, n_resamples, rng)
     options = LikenessOptions(test, alternative, confidence_level, plan)
     values = read_measurements(x, upper, ("subject",))
-    return likeness(values, read_labels("group", group, values.shape, "subject"), options)
-
-
-def likeness(values: Measurements, group: Array, options: LikenessOptions) -> IntrapairResult:
     limits.SUBJECTS.check(values.shape[-1])
-    fill, group = partial(_fill, options=options), np.broadcast_to(group, values.shape)
-    columns = run_batch(IntrapairResult, values, 1, (len(options.tests),), fill, group)
+    return likeness(values, read_design(values.shape, group, strata, None, covariates), options)
+
+
+def likeness(values: Measurements, design: Design, options: LikenessOptions) -> IntrapairResult:
+    def fill(columns: Columns, chunk: Measurements, *parts: Any) -> None:
+        _fill(columns, chunk, Design(*parts), options)
+
+    parts = vars(design.broadcast(values.shape)).values()
+    columns = run_batch(IntrapairResult, values, 1, (len(options.tests),), fill, *parts)
     return finish(IntrapairResult, columns, values.shape[:-1] + axis_of_tests(options.test))
 
 
-def null_sample(values: Measurements, group: Array, test: str, seed: int) -> Array:
+def null_sample(values: Measurements, design: Design, test: str, seed: int) -> Array:
     """One testable unit's statistic under all regroupings, or enough of them for a histogram."""
-    ((_, _, families),) = rank_families(values[None], group[None])
-    statistic, n = TESTS[test](families.ranks), families.ranks.size
+    ((_, _, families),) = rank_families(values[None], design.map(lambda part: part[None]))
+    statistic, n, scheme = TESTS[test](families.ranks), families.ranks.size, families.scheme
     plan = Plan("auto", int(np.clip(10**8 // n, 200, 20_000)), seed)
-    chunks = Regroupings(families.sizes).arrangements(plan).chunks(max(CHUNK // n, 1))
-    return np.concatenate([statistic.total(statistic.scores[0][c], families.sizes) for c in chunks])
+    ordered = families.sorted_within_strata(statistic.scores)[0]
+    chunks = scheme.arrangements(plan).chunks(max(CHUNK // n, 1))
+    return np.concatenate([scheme.total(statistic, ordered, chunk) for chunk in chunks])
 
 
-def _fill(columns: Columns, chunk: Measurements, group: Array, options: LikenessOptions) -> None:
-    for units, lone, families in rank_families(chunk, group):
+def testable_families(
+    columns: Columns, values: Measurements, design: Design
+) -> Iterator[tuple[Array, Families]]:
+    """The units that can be tested. It fills in the counts and notes of all, (unit, any)."""
+    for units, note, families in rank_families(values, design):
         sizes = families.sizes
         store(columns, units, {"n_groups": len(sizes), "n_subjects": sizes.sum()})
-        columns["note"][units] = flag(Note.SINGLE_MEMBERS_LEFT_OUT, lone)[:, None]
-        if len(sizes) < 2:
-            columns["note"][units] |= Note.TOO_FEW_FAMILIES
-            continue
-        varies = families.below.any(axis=1)
-        columns["note"][units[~varies]] |= Note.NO_VARIATION
-        units = units[varies]
-        families = Families(sizes, families.below[varies], families.above[varies])
+        varies = np.any(families.below, axis=1)
+        note |= Note.TOO_FEW_FAMILIES if len(sizes) < 2 else flag(Note.NO_VARIATION, ~varies)
+        columns["note"][units] = note[:, None]
+        if len(sizes) > 1 and varies.any():
+            yield units[varies], families.take(varies)
+
+
+def _fill(columns: Columns, chunk: Measurements, design: Design, options: LikenessOptions) -> None:
+    for units, families in testable_families(columns, chunk, design):
         estimate = concordance(families, options.confidence_level)
         for place, test in enumerate(options.tests):
-            found = _test(TESTS[test](families.ranks), Regroupings(sizes), options)
+            found = _test(TESTS[test](families.ranks), families, options)
             found["note"] |= estimate["note"] | columns["note"][units, place]
             store(columns, (units, place), estimate | found)
 
 
-def _test(statistic: PairSum, scheme: Regroupings, options: LikenessOptions) -> Columns:
+def _test(statistic: PairSum, families: Families, options: LikenessOptions) -> Columns:
     """The statistic's two tails are found as two tests."""
-    observed = statistic.total(statistic.scores, scheme.sizes)
+    scheme, observed = families.scheme, statistic.total(statistic.scores, families.sizes)
+    statistic = PairSum(families.sorted_within_strata(statistic.scores), statistic.squared)
     mean, deviation = moments = scheme.moments(statistic)
     constant = deviation == 0
     z = np.outer(np.where(constant, np.nan, (observed - mean) / deviation), [-1, 1])
 
     def rearrange(units: Array) -> Iterator[Rearranged]:
         chosen = PairSum(statistic.scores[units], statistic.squared)
-        problem = Regrouped(chosen, scheme.sizes, mean[units], deviation[units])
+        problem = Regrouped(chosen, scheme, mean[units], deviation[units])
         yield Rearranged(units, problem, z[units])
 
     evidence = Evidence(
         special.ndtr(-z),
-        lambda: _is_accurate(statistic, scheme.sizes)[:, None],
+        lambda: _is_accurate(statistic, scheme)[:, None],
         rearrange,
         distance_distribution(statistic, observed, moments, scheme.sizes, options.plan),
     )
@@ -165,11 +181,14 @@ def _choose_tail(tails: Array, alternative: str) -> Array:
     return tails[:, 0 if alternative == "greater" else 1]
 
 
-def _is_accurate(statistic: PairSum, sizes: Array) -> Array:
+def _is_accurate(statistic: PairSum, scheme: Regroupings) -> Array:
+    sizes = scheme.sizes
     # A few very large families dominate the sum, and count as those few.
     pairs = sizes * (sizes - 1.0)
     n_families = pairs.sum() ** 2 / np.square(pairs).sum()
-    if n_families <= (thresholds.PAIRS if sizes[-1] == 2 else thresholds.FAMILIES):
+    if n_families <= (
+        thresholds.PAIRS if sizes[-1] == 2 and scheme.is_free else thresholds.FAMILIES
+    ):
         return np.zeros(len(statistic.scores), bool)
     centred = statistic.scores - statistic.scores.mean(axis=1, keepdims=True)
     share = thresholds.effective_size(centred[:, None]) / sizes.sum()

@@ -1,4 +1,4 @@
-"""Sums over the pairs within families: their values and moments."""
+"""Sums over the pairs within families."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._measurements import Array
+from .._ranks import unsort
 
 IntrapairTest = Literal["distance", "squares", "median", "van_der_waerden"]
 
@@ -39,26 +40,17 @@ class PairSum:
                 total += (np.sort(members, axis=-1) * steps).sum(axis=(-2, -1))
         return total
 
-    def moments(self, sizes: Array) -> tuple[Array, Array]:
-        """The mean and standard deviation over all ways to form the families."""
-        x = np.sort(self.scores, axis=1)
-        x -= x.mean(axis=1, keepdims=True)
-        n = x.shape[1]
-        x2 = x * x
+    def distances(self, scores: Array) -> tuple[Array, Array]:
+        """The row sums of the summands of all pairs of scores, and the sum of their squares."""
+        x = scores - scores.mean(axis=1, keepdims=True)
+        n, x2 = x.shape[1], x * x
         second = x2.sum(axis=1, keepdims=True)
         if self.squared:
-            rows = n * x2 + second
-            squares = 2 * n * (x2 * x2).sum(axis=1) + 6 * second[:, 0] ** 2
-        else:
-            rows = (2 * np.arange(1, n + 1) - n) * x - 2 * np.cumsum(x, axis=1)
-            squares = 2 * n * second[:, 0]
-        relatives = np.repeat(sizes - 1.0, sizes)
-        own_rows, own_rest = _split_variation(relatives, relatives.sum())
-        score_rows, score_rest = _split_variation(rows, squares)
-        variance = own_rows * score_rows / ((n - 1) * (n - 2) ** 2)
-        variance += own_rest * score_rest / (2 * n * (n - 3))
-        mean = relatives.sum() * rows.sum(axis=1) / (2 * n * (n - 1))
-        return mean, np.sqrt(variance)
+            return n * x2 + second, 2 * n * (x2 * x2).sum(axis=1) + 6 * second[:, 0] ** 2
+        order = np.argsort(x, axis=1, kind="stable")
+        x = np.take_along_axis(x, order, axis=1)
+        rows = (2 * np.arange(1, n + 1) - n) * x - 2 * np.cumsum(x, axis=1)
+        return unsort(rows, order), 2 * n * second[:, 0]
 
 
 # Each test's statistic, from the midranks (unit, member).
@@ -68,12 +60,3 @@ TESTS: dict[str, Callable[[Array], PairSum]] = {
     "median": lambda ranks: PairSum(1.0 * (ranks > np.median(ranks, 1, keepdims=True)), False),
     "van_der_waerden": lambda ranks: PairSum(special.ndtri(ranks / (ranks.shape[1] + 1)), True),
 }
-
-
-def _split_variation(rows: Array, squares: Array) -> tuple[Array, Array]:
-    """For a symmetric matrix with a zero diagonal, the variation of its row sums, and the rest."""
-    n = rows.shape[-1]
-    between = n * rows.var(axis=-1)
-    rest = squares - rows.sum(axis=-1) ** 2 / (n * (n - 1)) - 2 * between / (n - 2)
-    # Where they are truly zero, rounding leaves a trace.
-    return between * (between > 1e-12 * squares), rest * (rest > 1e-12 * squares)

@@ -1,6 +1,8 @@
 """The null hypothesis of no likeness, and a statistic under the regroupings that it allows."""
 
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,49 +14,142 @@ from .mantel import PairSum
 
 @dataclass(frozen=True, eq=False)
 class Regroupings(Scheme):
-    """All ways to form families of these sizes, which ascend, are equally likely.
+    """The values of a stratum are equally likely to fall to any of its members.
 
-    An arrangement says which of the sorted values each member takes.
+    An arrangement says which of the sorted values each position takes.
     """
 
-    sizes: Array
+    sizes: Array  # (family,), ascending
+    member_strata: Array  # (member,), with a family's members adjacent and ascending
 
     @property
     def labels(self) -> Array:
-        return np.arange(self.sizes.sum())
+        return np.arange(len(self.member_strata))
 
-    @property
+    @cached_property
     def lengths(self) -> Array:
-        return np.array([self.sizes.sum()])
+        return np.bincount(self.member_strata)
+
+    @cached_property
+    def _members(self) -> Array:
+        """The member at each position."""
+        return np.argsort(self.member_strata, kind="stable")
+
+    @cached_property
+    def _families(self) -> list[Array]:
+        """For each stratum, the family at each of its positions."""
+        family = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        return np.split(family[self._members], self.starts[1:])
 
     def listings(self) -> list[Listing]:
-        return [partitions(self.sizes.tolist(), self.sizes.tolist())]
+        if self.is_free:
+            return [partitions(self.sizes.tolist(), self.sizes.tolist())]
+        spreads = [tuple(own) for own in np.split(self.member_strata, np.cumsum(self.sizes)[:-1])]
+        kinds = {spread: family for family, spread in enumerate(spreads)}
+        listings = []
+        for stratum, families in enumerate(self._families):
+            parts = Counter(families.tolist())
+            # Families that are spread alike are interchangeable, but only once.
+            own = [kinds[spreads[f]] if spreads[f][0] == stratum else -1 - f for f in parts]
+            listings.append(partitions(list(parts.values()), own).shifted(self.starts[stratum]))
+        return listings
+
+    def total(self, statistic: PairSum, ordered: Array, arrangements: Array) -> Array:
+        """The statistic of scores (..., position), sorted within strata, under arrangements."""
+        if not self.is_free:
+            arrangements = arrangements[:, np.argsort(self._members)]
+        return statistic.total(ordered.take(arrangements, axis=-1), self.sizes)
 
     def moments(self, statistic: PairSum) -> tuple[Array, Array]:
-        """The mean and standard deviation of the statistic."""
-        return statistic.moments(self.sizes)
+        """The mean and standard deviation of a statistic whose scores are sorted within strata.
+
+        Over each two strata the sum splits into a constant, terms that are linear in either's
+        order, and a rest. Only the linear terms of one stratum are correlated.
+        """
+        scores = np.split(statistic.scores, self.starts[1:], axis=1)
+        alone = [statistic.distances(own) for own in scores]
+        ends = np.cumsum(self.sizes)
+        mean, variance = np.zeros((2, len(statistic.scores)))
+        for stratum, families in enumerate(self._families):
+            n, (rows, squares) = len(families), alone[stratum]
+            counts = np.bincount(families)[families]
+            linear = []
+            if counts.max() > 1:
+                relatives = counts - 1.0
+                mean += relatives.sum() * rows.sum(axis=1) / (2 * n * (n - 1))
+                linear += [(relatives / (n - 2), rows)] if n > 2 else []
+                if n > 3:
+                    rests = _rest(relatives, relatives.sum()) * _rest(rows, squares)
+                    variance += rests / (2 * n * (n - 3))
+            crossing = np.unique(families[counts < self.sizes[families]])
+            others = {
+                s for f in crossing for s in self.member_strata[ends[f] - self.sizes[f] : ends[f]]
+            }
+            for other in sorted(others - {stratum}):
+                m, theirs = len(self._families[other]), self._families[other]
+                both, squares = statistic.distances(np.hstack([scores[stratum], scores[other]]))
+                across, back = both[:, :n] - rows, both[:, n:] - alone[other][0]
+                links = np.bincount(theirs, minlength=len(self.sizes))[families] * 1.0
+                linear.append((links / m, across))
+                if other > stratum:
+                    mean += links.sum() * across.sum(axis=1) / (n * m)
+                    returned = np.bincount(families, minlength=len(self.sizes))[theirs] * 1.0
+                    squares = (squares - alone[stratum][1] - alone[other][1]) / 2
+                    rests = _rest_across(links, returned, links.sum()) * _rest_across(
+                        across, back, squares
+                    )
+                    variance += rests / max((n - 1) * (m - 1), 1)
+            if linear and n > 1:
+                weights, sums = (
+                    _centre(np.stack(part, axis=-2)) for part in zip(*linear, strict=True)
+                )
+                products = (weights @ weights.T) * (sums @ sums.swapaxes(1, 2))
+                variance += products.sum(axis=(1, 2)) / (n - 1)
+        return mean, np.sqrt(variance * (variance > 1e-20 * mean**2))
+
+
+def _centre(rows: Array) -> Array:
+    """Where rows are truly constant, rounding leaves a trace."""
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    size = np.abs(rows).max(axis=-1, keepdims=True)
+    return np.asarray(centred * (np.abs(centred).max(axis=-1, keepdims=True) > 1e-9 * size))
+
+
+def _rest(rows: Array, squares: Array) -> Array:
+    """The variation of a symmetric matrix with a zero diagonal, beyond that of its row sums."""
+    n = rows.shape[-1]
+    rest = squares - rows.sum(axis=-1) ** 2 / (n * (n - 1)) - 2 * n * rows.var(axis=-1) / (n - 2)
+    return np.asarray(rest * (rest > 1e-12 * squares))
+
+
+def _rest_across(rows: Array, columns: Array, squares: Array) -> Array:
+    """The variation of a matrix beyond that of its row and column sums."""
+    n, m = rows.shape[-1], columns.shape[-1]
+    rest = squares - np.square(rows).sum(axis=-1) / m - m * columns.var(axis=-1) / n
+    return np.asarray(rest * (rest > 1e-12 * squares))
 
 
 class Regrouped:
-    """One statistic under other ways to form the families: its z, with each sign."""
+    """A statistic of scores sorted within strata, in other families: its z, with each sign."""
 
-    def __init__(self, statistic: PairSum, sizes: Array, mean: Array, deviation: Array) -> None:
-        self._statistic, self._sizes = statistic, sizes
+    def __init__(
+        self, statistic: PairSum, scheme: Regroupings, mean: Array, deviation: Array
+    ) -> None:
+        self._statistic, self._scheme, self._ordered = statistic, scheme, statistic.scores
         self._mean, self._deviation = mean[:, None], deviation[:, None]
         # Units with the same ties, above all those with none, share their null distribution.
-        self._ordered = np.sort(statistic.scores, axis=1)
         self._shared = bool((self._ordered == self._ordered[0]).all())
         self.design_size = self._ordered.shape[1]
         self.unit_size = 2 if self._shared else self.design_size
 
     def design(self, arrangements: Array) -> Array:
         if self._shared:
-            return self._statistic.total(self._ordered[0].take(arrangements), self._sizes)
+            return self._scheme.total(self._statistic, self._ordered[0], arrangements)
         return arrangements
 
     def statistics(self, design: Array, units: slice) -> Array:
         totals = design
         if not self._shared:
-            totals = self._statistic.total(self._ordered[units].take(design, axis=1), self._sizes)
+            totals = self._scheme.total(self._statistic, self._ordered[units], design)
         z = (totals - self._mean[units]) / self._deviation[units]
         return np.stack([-z, z], axis=1)

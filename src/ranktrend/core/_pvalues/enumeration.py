@@ -20,6 +20,9 @@ class Listing:
     count: int
     rows: Callable[[Array], Array]
 
+    def shifted(self, offset: int) -> "Listing":
+        return Listing(self.count, lambda numbers: self.rows(numbers) + np.intp(offset))
+
 
 def assignments(sizes: Sequence[int]) -> Listing:
     """Every row with `sizes[k]` entries equal to k. Sizes of 1 give all permutations."""

@@ -21,6 +21,9 @@ EXACT_WALK = 2 * 10**9
 # Longer panels get Holm's adjustment, since joint rearrangements cost times squared.
 STEP_DOWN_TIMES = 200
 
+# From this many subjects, rearranging comparisons over common follow-up takes too long.
+COMMON_SUBJECTS = 1_000
+
 # Effective sizes: of a series, of the smallest group, and the number of families.
 TREND_SIZE = 30
 GROUP_SIZE = 25

@@ -1,0 +1,179 @@
+"""Trends compared between groups."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from .._declarations import catalogue
+from .._declarations.request import Request
+from .._reading.duplicates import Duplicates
+from ..core._compare_trends.follow_up import FollowUpRule
+from ..core._compare_trends.joint import TrendComparisonOptions
+from ..core._compare_trends.pairwise import TrendPairOptions
+from ..core._compare_trends.summaries import Summary
+from ..core._options import MethodName, Plan, Seed
+from .arguments import Data, Name, Names, gives_table
+
+
+@gives_table
+def compare_trends(
+    data: Data,
+    *,
+    time: Name = "time",
+    subject: Names = None,
+    group: Names,
+    variable: Name = None,
+    value: Names = None,
+    by: Names = None,
+    strata: Names = None,
+    cluster: Names = None,
+    covariates: Names = None,
+    summary: Summary = "slope",
+    follow_up: FollowUpRule = "auto",
+    method: MethodName = "auto",
+    duplicates: Duplicates = "raise",
+    n_resamples: int = 9999,
+    rng: Seed = 0,
+    progress: bool = False,
+) -> Request[Any]:
+    """Find the variables in which the groups drift differently.
+
+    Each subject's series is reduced to one summary, and those are compared between the groups by
+    the Kruskal-Wallis test.
+
+    Parameters
+    ----------
+    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+        It is never changed. The keys of a groupby act as `by`.
+    time, subject, group : name
+        When each value was measured, in whom, and the treatment arm. Subjects may have their
+        own times. The last two may be several names.
+    variable, value : name, optional
+        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
+        for each variable. Text such as "<5" is read as censored.
+    by : name or list of names, optional
+        Further keys. Each combination is a separate analysis.
+    strata, cluster, covariates : name or list of names, optional
+        The design, as in `growth`.
+    summary : {"slope", "tau"}
+        What stands for a subject's drift. "tau" also works for censored values, but is
+        sensitive to unequal follow-up.
+    follow_up : {"auto", "own", "common"}
+        "own" summarises each whole series. "common" compares each two subjects over the time for
+        which both were followed, and takes no covariates. "auto" is "own" while the groups were
+        followed alike, and otherwise "common", with a note.
+    method : {"auto", "exact", "permutation", "asymptotic"}
+        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
+        permutation otherwise.
+    duplicates : {"raise", "median", "mean", "first", "last"}
+        What to do with two values for one subject, variable and time.
+    n_resamples, rng : int
+        The number of random rearrangements, and their seed: also a Generator, or None.
+    progress : bool
+        Show a progress bar. It needs tqdm.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        A row for each variable. The columns are:
+
+        - `n_subjects`, `n_groups`: those with a summary.
+        - `statistic`: Kruskal and Wallis's or, over common follow-up, Wald's: a chi-square
+          on `dof` degrees of freedom.
+        - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
+          `pvalue_fwer`, adjusted over the variables by Westfall and Young's step-down.
+
+    Examples
+    --------
+    >>> import ranktrend
+    >>> result = ranktrend.datasets.pbc().ranktrend.compare_trends(
+    ...     time="day", subject="id", group="trt", value=["bili", "albumin"]
+    ... )
+    >>> result["n_subjects"].tolist()
+    [285, 285]
+    """
+    roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    roles |= {"strata": strata, "cluster": cluster, "covariates": covariates}
+    options = TrendComparisonOptions(summary, follow_up, Plan.read(method, n_resamples, rng))
+    options.check_covariates(covariates is not None)
+    return Request(
+        catalogue.COMPARE_TRENDS,
+        roles,
+        options,
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )
+
+
+@gives_table
+def compare_trends_pairwise(
+    data: Data,
+    *,
+    time: Name = "time",
+    subject: Names = None,
+    group: Names,
+    variable: Name = None,
+    value: Names = None,
+    by: Names = None,
+    strata: Names = None,
+    cluster: Names = None,
+    covariates: Names = None,
+    control: Hashable = None,
+    follow_up: FollowUpRule = "auto",
+    method: MethodName = "auto",
+    confidence_level: float = 0.95,
+    duplicates: Duplicates = "raise",
+    n_resamples: int = 9999,
+    rng: Seed = 0,
+    progress: bool = False,
+) -> Request[Any]:
+    """Find which group drifts faster in each variable, and by how much.
+
+    Parameters
+    ----------
+    data, time, subject, group, variable, value, by, strata, cluster, covariates
+        The data and its roles, as in `compare_trends`.
+    control : label, optional
+        Compare each other group with this one only. It is then always `group_a`.
+    confidence_level : float
+        Of each interval on its own.
+    follow_up, method, duplicates, n_resamples, rng, progress
+        As in `compare_trends`. "auto" decides for each variable and pair of groups.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        A row for each variable, `group_a` and `group_b`. The columns are:
+
+        - `n_a`, `n_b`: the subjects with a slope; and `slope_a`, `slope_b`: the medians of those,
+          each over the subject's own follow-up.
+        - `shift`, with `shift_low` and `shift_high`: by how much the slopes of b exceed those of a.
+        - `effect`, with `effect_low` and `effect_high`: the chance that a subject of b has a
+          larger slope than one of a. Both are over common follow-up where the test is.
+        - `statistic`: the root of that of `compare_trends`, positive if b drifts upwards more.
+        - `pvalue` (two-sided), `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
+          `pvalue_fwer`, adjusted over all variables and pairs of one analysis by Holm's method.
+
+    Examples
+    --------
+    >>> import ranktrend
+    >>> result = ranktrend.datasets.pbc().ranktrend.compare_trends_pairwise(
+    ...     time="day", subject="id", group="trt", value=["bili", "albumin"]
+    ... )
+    >>> result.index.tolist()
+    [('bili', 0, 1), ('albumin', 0, 1)]
+    """
+    roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
+    roles |= {"strata": strata, "cluster": cluster, "covariates": covariates}
+    comparison = TrendComparisonOptions("slope", follow_up, Plan.read(method, n_resamples, rng))
+    comparison.check_covariates(covariates is not None)
+    options = TrendPairOptions(comparison, confidence_level)
+    return Request(
+        catalogue.COMPARE_TRENDS_PAIRWISE,
+        roles,
+        options,
+        {"control": control},
+        value=value,
+        duplicates=duplicates,
+        progress=progress,
+    )

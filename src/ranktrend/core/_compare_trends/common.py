@@ -1,0 +1,155 @@
+"""Each two subjects compared over the time for which both were followed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._batches import CHUNK, slices
+from .._growth.assignments import GroupAssignments
+from .._growth.curves import Curves
+from .._measurements import Array, Measurements
+from .._whitening import small_quadratic_forms
+from .summaries import Summaries, summarise, within
+from .visits import Visits
+
+# The most comparisons that are kept between chunks of arrangements.
+_KEPT = 1 << 24
+
+
+class Cuts:
+    """The summary of each series as far as its visit nearest to any other series' last."""
+
+    def __init__(self, visits: Visits, summaries: Summaries, wanted: Array, summary: str) -> None:
+        span = (summaries.span.low + summaries.span.high) / 2
+        ends = np.unique(span[wanted[:, :, None] & ~np.isnan(span)])
+        self._whole, self._ends = summaries, ends.searchsorted(span)
+        self._firsts = np.arange(span.size).reshape(span.shape) * (len(ends) + 1)
+        # A cut's key is that of its series, plus the first of the ends that it is nearest to.
+        parts = [(self._firsts.ravel(), *np.full((2, span.size), np.nan))]
+        for series in visits.series(wanted):
+            elapsed = series.elapsed
+            # Of two visits that are equally near, the earlier one counts.
+            slack = 4 * series.time_error[:, None] + 1e-10 * elapsed[:, -1:]
+            reach = ends.searchsorted((elapsed[:, :-1] + elapsed[:, 1:]) / 2 + slack, side="right")
+            needed = np.diff(reach, axis=1, append=len(ends)) > 0
+            for step in np.flatnonzero(needed.any(axis=0)).tolist():
+                cut = series.take(np.flatnonzero(needed[:, step]), step + 2)
+                keys = self._firsts[cut.owners] + reach[needed[:, step], step]
+                parts.append((keys, *summarise(cut, summary)))
+        keys, value, error = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(keys, kind="stable")
+        self._keys, self._value, self._error = keys[order], value[order], error[order]
+
+    def differences(self, unit: int, variable: int, rows: Array, columns: Array) -> Measurements:
+        """The summary of each subject in `rows` less that of each in `columns`, within rounding."""
+        value, error = self._whole.value[unit, variable], self._whole.error[unit, variable]
+        ends, rows = self._ends[unit, variable], rows[:, None]
+        row_is_longer = ends[rows] > ends[columns]
+        longer = np.where(row_is_longer, rows, columns)
+        shorter = rows + columns - longer
+        keys = self._firsts[unit, variable][longer] + ends[shorter]
+        cut = self._keys.searchsorted(keys, side="right") - 1
+        difference = np.where(row_is_longer, 1, -1) * (self._value[cut] - value[shorter])
+        difference[np.isnan(value[longer])] = np.nan
+        return within(difference, self._error[cut] + error[shorter])
+
+
+def signs(differences: Measurements) -> Array:
+    return np.asarray((differences.low > 0).view(np.int8) - (differences.high < 0).view(np.int8))
+
+
+class CommonFollowUp:
+    """The Wald statistics of some variables of some units' curves, for the resampling engine."""
+
+    def __init__(self, curves: Curves, cuts: Cuts, wanted: Array) -> None:
+        self._curves, self._cuts, self._wanted = curves, cuts, wanted
+        self._kept: dict[tuple[int, int], Array] = {}
+        self._room = _KEPT
+
+    def observed(self) -> tuple[Array, Array]:
+        """The statistics (unit, variable), NaN where all tie, and the sums in slot 0."""
+        found = np.full((2, *self._wanted.shape), np.nan)
+        groups = np.arange(len(self._curves.scheme.sizes))[:, None]
+        for row, place in np.argwhere(self._wanted).tolist():
+            members = 1.0 * (self._curves.slots[row] == groups)[:, :, None]
+            found[:, row, place] = np.ravel(self._wald(row, place, members))
+        return found[0], found[1]
+
+    def replace(self, statistics: Array, members: Array, rows: Array) -> None:
+        """Fill in (unit, variable, assignment), given who is in which slot under each."""
+        for at, place in np.argwhere(self._wanted[rows]).tolist():
+            statistics[at, place] = self._wald(int(rows[at]), place, members)[0]
+
+    def _wald(self, row: int, place: int, members: Array) -> tuple[Array, Array]:
+        """`members` is (slot, subject, assignment)."""
+        present, scheme = self._curves.present[row, place], self._curves.scheme
+        against = np.zeros((len(members) - 1, *members.shape[1:]))
+        totals, varies = np.zeros(len(present)), False
+        for rows, tile in self._tiles(row, place):
+            against[:, rows] = tile @ members[:-1]
+            totals[rows], varies = tile.sum(axis=1), varies or bool(tile.any())
+        if not varies:
+            return np.full(members.shape[2], np.nan), np.full(members.shape[2], np.nan)
+        members = members if present.all() else members * present[:, None]
+        sums, covariance = _moments(members, totals, against, scheme)
+        # Groups that lie wholly apart keep the variance that a single reversed pair would give.
+        floor = (np.add.reduceat(present, scheme.starts, dtype=float).max() + 1) ** -2
+        return small_quadratic_forms(covariance, sums, floor)[0], sums[0]
+
+    def _tiles(self, row: int, place: int) -> Iterator[tuple[slice, Array]]:
+        """Rows of U, within strata, averaged over clusters and weighted as ranks are."""
+        curves, scheme = self._curves, self._curves.scheme
+        if (row, place) in self._kept:
+            yield slice(None), self._kept[row, place]
+            return
+        n, present = len(scheme.strata), curves.present[row, place]
+        subjects, starts, known = curves.subjects_in_order(row, place)
+        counts = np.maximum(np.add.reduceat(known, starts, dtype=float), 1)
+        weight = 1 / (np.add.reduceat(present, scheme.starts, dtype=float) + 1)[scheme.strata]
+        bounds, unit, variable = (
+            [*starts, len(subjects)],
+            curves.units[row],
+            curves.times[row, place],
+        )
+        keep = n * n <= self._room
+        tiles = []
+        for rows in slices(n, len(subjects) ** 2 // n, CHUNK):
+            own = subjects[bounds[rows.start] : bounds[rows.stop]]
+            tile = signs(self._cuts.differences(unit, variable, own, subjects)).astype(float)
+            if len(subjects) > n:
+                tile = np.add.reduceat(tile, starts[rows] - starts[rows.start], axis=0)
+                tile = np.add.reduceat(tile, starts, axis=1) / np.outer(counts[rows], counts)
+            tile *= weight * (scheme.strata[rows, None] == scheme.strata)
+            tiles += [tile] * keep
+            yield rows, tile
+        if keep:
+            self._kept[row, place] = np.vstack(tiles)
+            self._room -= n * n
+
+
+def _moments(
+    members: Array, totals: Array, against: Array, scheme: GroupAssignments
+) -> tuple[Array, Array]:
+    """The sums of U in all slots but the last, and their covariance, with assignments last."""
+    small = scheme.deleted_whole()
+    shares = members[:-1] * totals[:, None]
+    stratum_sums = np.add.reduceat(shares, scheme.starts, axis=1)
+    # What each subject adds to each sum, through its own comparisons and those of others with it.
+    influence = shares - against
+    if small.any():
+        influence[:, small[scheme.strata]] = 0
+    counts = np.add.reduceat(members, scheme.starts, axis=1)
+    spare = np.maximum(counts - 1, 1)
+    factor = counts / spare
+    factor = np.einsum("kib,kib->ib", members, factor[:, scheme.strata])
+    covariance = np.einsum("lib,mib->lmb", influence * factor, influence)
+    for slot, own in enumerate(members):
+        cell_sums = np.add.reduceat(influence * own, scheme.starts, axis=1)
+        covariance -= np.einsum("lsb,msb->lmb", cell_sums / spare[slot], cell_sums)
+    if small.any():
+        whole = stratum_sums[:, small]
+        whole = whole - whole.mean(axis=1, keepdims=True)
+        covariance += np.einsum("lsb,msb->lmb", whole, whole) * (1 + 1 / (whole.shape[1] - 1))
+    return stratum_sums.sum(axis=1), covariance

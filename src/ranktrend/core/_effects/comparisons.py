@@ -1,0 +1,154 @@
+"""Each subject of b compared with each of a, after some amount is taken from b."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._measurements import Array, Measurements
+from .._ranks import sums_by_label, unsort
+
+# Stands for an infinite value, and leaves room for subjects that a dropout rule puts beyond.
+_FAR = 1e300
+
+
+class Compared(NamedTuple):
+    # (row, subject): the weighted signs against the other group, and against everybody.
+    across: Array
+    net: Array
+    # (row,): the finite differences of b from a next below the amount, and next above.
+    previous: Array
+    following: Array
+
+
+class Comparisons(Protocol):
+    @property
+    def reach(self) -> Array:
+        """An amount beyond each row's finite differences."""
+
+    def mirrored(self) -> Comparisons:
+        """With every difference negated."""
+
+    def less(self, amount: Array) -> Compared: ...
+
+
+@dataclass(frozen=True)
+class Sorted:
+    """Values (row, subject), compared within strata by sorting."""
+
+    values: Measurements
+    weight: Array
+    in_b: Array
+    strata: Array | None
+    # How far beyond all values a dropout rule ranks each.
+    beyond: Array | None = None
+
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        """The finite lower and upper ends side by side, and stand-ins for all that keep order."""
+        ends = np.hstack([self.values.low, self.values.high])
+        finite = np.where(np.isinf(ends), np.nan, ends)
+        # About their middle, large values keep the digits of an amount that is taken from them.
+        middle = np.sort(finite, axis=1)[
+            np.arange(len(ends)), np.isfinite(finite).sum(axis=1) // 2 - 1
+        ]
+        keys = np.clip(ends - np.nan_to_num(middle)[:, None], -_FAR, _FAR)
+        if self.beyond is not None:
+            beyond = np.tile(self.beyond, 2)
+            finite[beyond != 0] = np.nan
+            keys = np.where(beyond != 0, (beyond + np.sign(beyond)) * _FAR, keys)
+        return finite, keys
+
+    @property
+    def reach(self) -> Array:
+        finite = self._ends[0]
+        width = np.fmax.reduce(finite, axis=1) - np.fmin.reduce(finite, axis=1)
+        return np.where(width > 0, 2 * width, 1)
+
+    def mirrored(self) -> Sorted:
+        values = Measurements(-self.values.high, -self.values.low)
+        return replace(self, values=values, beyond=None if self.beyond is None else -self.beyond)
+
+    def signed_sums(self) -> tuple[Array, Array]:
+        return self._sums(self._order(self._ends[1]))
+
+    def less(self, amount: Array) -> Compared:
+        finite, keys = self._ends
+        in_b = np.tile(self.in_b, 2)
+        order = self._order(keys - amount[:, None] * in_b)
+        finite, in_b = (np.take_along_axis(part, order, axis=1) for part in (finite, in_b))
+        rises, turns = np.diff(finite, axis=1), np.diff(in_b.view(np.int8), axis=1)
+        if self.strata is not None:
+            turns *= np.diff(np.take_along_axis(np.tile(self.strata, 2), order, axis=1)) == 0
+        previous = np.fmax.reduce(np.where(turns < 0, -rises, -np.inf), axis=1, initial=-np.inf)
+        following = np.fmin.reduce(np.where(turns > 0, rises, np.inf), axis=1, initial=np.inf)
+        return Compared(*self._sums(order), previous, following)
+
+    def _order(self, keys: Array) -> Array:
+        """A lower end comes before an equal upper end, so that values that touch are tied."""
+        if self.strata is None:
+            return np.argsort(keys, axis=1, kind="stable")
+        return np.lexsort((keys, np.tile(self.strata, 2)), axis=1)
+
+    def _sums(self, order: Array) -> tuple[Array, Array]:
+        n, is_upper = self.weight.shape[1], order >= self.weight.shape[1]
+        places = unsort(np.broadcast_to(np.arange(2 * n), order.shape), order)
+        against = []
+        for weight, everybody in zip(self._weights, self._everybody, strict=True):
+            ordered = np.take_along_axis(weight, order - n * is_upper, axis=1)
+            below = np.take_along_axis(np.cumsum(ordered * is_upper, axis=1), places[:, :n], axis=1)
+            not_above = np.take_along_axis(np.cumsum(ordered * ~is_upper, axis=1), places[:, n:], 1)
+            against.append((below + not_above - everybody) * (self.weight > 0))
+        return np.where(self.in_b, *against), against[0] + against[1]
+
+    @cached_property
+    def _weights(self) -> tuple[Array, Array]:
+        return self.weight * ~self.in_b, self.weight * self.in_b
+
+    @cached_property
+    def _everybody(self) -> list[Array]:
+        """Each group's weight in a subject's stratum, plus twice that in the earlier ones."""
+        if self.strata is None:
+            return [weight.sum(axis=1, keepdims=True) for weight in self._weights]
+        n_strata = int(self.strata.max()) + 1
+        sums = [sums_by_label(weight, self.strata, n_strata) for weight in self._weights]
+        return [np.take_along_axis(2 * own.cumsum(axis=1) - own, self.strata, 1) for own in sums]
+
+
+@dataclass(frozen=True)
+class Listed:
+    """Differences (row, subject of b, subject of a) that no sorting gives; NaN if not compared."""
+
+    differences: Array
+    weight: Array
+    in_b: Array  # (subject,)
+
+    @cached_property
+    def _finite(self) -> Array:
+        return np.where(np.isinf(self.differences), np.nan, self.differences)
+
+    @property
+    def reach(self) -> Array:
+        largest = np.fmax.reduce(np.abs(self._finite), axis=(1, 2))
+        return np.where(largest > 0, 2 * largest, 1)
+
+    def mirrored(self) -> Listed:
+        return replace(self, differences=-self.differences)
+
+    def less(self, amount: Array) -> Compared:
+        above, below = (
+            side(self.differences, amount[:, None, None]) for side in (np.greater, np.less)
+        )
+        signs, across = above.view(np.int8) - below.view(np.int8), np.empty(self.weight.shape)
+        across[:, self.in_b] = (signs @ self.weight[:, ~self.in_b, None])[:, :, 0]
+        across[:, ~self.in_b] = -(self.weight[:, None, self.in_b] @ signs)[:, 0]
+        previous = np.fmax.reduce(
+            np.where(below, self._finite, -np.inf), axis=(1, 2), initial=-np.inf
+        )
+        following = np.fmin.reduce(
+            np.where(above, self._finite, np.inf), axis=(1, 2), initial=np.inf
+        )
+        return Compared(across, across, previous, following)

@@ -1,0 +1,72 @@
+"""Taking strata and covariates out of the members' values, before families are looked at."""
+
+import numpy as np
+from scipy import special
+
+from .._batches import buckets
+from .._hashing import mix, short_hash, uniform
+from .._measurements import Array, Measurements
+from .._ranks import net_ranks, order_counts, totals_within
+from .._regression import orthonormal, project
+
+# Families that each power of a covariate needs: a line, a parabola, and so on.
+_FAMILIES_BY_DEGREE = (0, 16, 40, 100, 300, 1000)
+_ROUNDS_FOR_TIES = 20
+
+
+def quantiles(values: Measurements, strata: Array | None) -> Array:
+    """Each value's r / (m + 1) within its stratum, NaN where it is missing."""
+    count = totals_within(values.present, strata)
+    quantile = (count + 1 + net_ranks(values, strata)) / (2 * (count + 1))
+    return np.where(values.present, quantile, np.nan)
+
+
+def remove_covariates(
+    values: Measurements, family: Array, strata: Array | None, covariates: Array
+) -> Measurements:
+    """The residuals of the normal scores of points (unit, member) on those of the covariates."""
+    left, strata = values.low.copy(), np.zeros_like(family) if strata is None else strata
+    below, above = order_counts(values, strata)
+    known = Measurements(covariates.swapaxes(1, 2)).where(values.present[:, None])
+    scores = special.ndtri(quantiles(known, strata[:, None]))
+    # Members in an order that ignores their labels, since draws and sums depend on it.
+    own = mix(below + 1) + mix(net_ranks(known, strata[:, None]) << 32).sum(axis=1)
+    own = short_hash(own) * values.present
+    order = np.lexsort((own, family, totals_within(own, family), ~values.present), axis=1)
+    n_families = np.rint(
+        (values.present / np.maximum(totals_within(values.present, family), 1)).sum(1)
+    )
+    degree = np.searchsorted(_FAMILIES_BY_DEGREE, n_families / covariates.shape[2], side="right")
+    varies = np.any(np.nan_to_num(scores), axis=(1, 2)) & below.any(axis=1)
+
+    for (n, highest), units in buckets(np.column_stack([values.present.sum(1) * varies, degree])):
+        if n:
+            cells = units[:, None], order[units, :n]
+            powers = np.take_along_axis(scores[units], cells[1][:, None], axis=2)
+            powers = np.hstack([powers**power for power in range(1, highest + 1)])
+            chance = uniform(mix(own[cells]).sum(axis=1), 0, (n,))
+            left[cells] = _residuals(below[cells], above[cells], strata[cells], powers, chance)
+    return Measurements(left)
+
+
+def _residuals(below: Array, above: Array, strata: Array, powers: Array, chance: Array) -> Array:
+    """A tied value stands for a normal score somewhere in its range, drawn given the covariates.
+
+    Left at its midrank, it would get a residual that depends on the covariates alone, and
+    families that share those would look alike.
+    """
+    count = totals_within(np.ones(below.shape), strata)
+    means = totals_within(powers, strata[:, None]) / count[:, None]
+    basis = orthonormal((powers - means) * (np.abs(powers - means) > 1e-12))
+    middle = special.ndtri((count + 1 + below - above) / (2 * (count + 1)))
+    tied = below + above + 1 < count
+    ends = special.ndtri([below / count, 1 - above / count])
+    expected, spread, scores = np.zeros(below.shape), np.ones((len(below), 1)), middle
+    for _ in range(_ROUNDS_FOR_TIES if tied.any() else 1):
+        low, high = special.ndtr((ends - expected) / spread)
+        drawn = special.ndtri(np.clip(low + chance * (high - low), 1e-12, 1 - 1e-12))
+        scores = np.where(tied, np.clip(expected + spread * drawn, *ends), middle)
+        expected = project(scores, basis)
+        spread = np.maximum((scores - expected).std(axis=1, keepdims=True), 1e-3)
+    # What rounding leaves of a perfect fit must not pass for variation.
+    return np.asarray(np.round(scores - expected, 10))
