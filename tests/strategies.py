@@ -112,3 +112,11 @@ def designs(draw, most_assignments=200):
         low, high = messy(rng, shape)
         if not (np.isnan(low).all(axis=0).any() or np.isnan(low).all(axis=1).any()):
             return Study(low, high, group[cluster], strata[cluster], cluster, covariates)
+
+
+def visit_table(rng, n):
+    """Subjects with their own visits, on a scale with ties."""
+    times = [np.sort(rng.choice(12, rng.integers(2, 7), replace=False)) for _ in range(n)]
+    series = [(time, rng.integers(0, 9, len(time)) * 1.0) for time in times]
+    rows = [(i, t, x) for i, own in enumerate(series) for t, x in zip(*own, strict=True)]
+    return series, pd.DataFrame(rows, columns=["id", "time", "x"])

@@ -18,6 +18,9 @@ CALLS = {
     "growth": {**_CURVES, "test": ["sum", "quadratic", "combined"], "dropout": "carry"},
     "growth_by_time": {**_CURVES, "scores": "normal"},
     "growth_pairwise": _CURVES,
+    "growth_effects": {**_PANEL, "group": "arm", "dropout": "lowest"},
+    "compare_trends_pairwise": _CURVES,
+    "compare_intrapair": {"group": "patient", "subject": "day", "cohort": "arm"},
     "intrapair": {"group": "patient", "subject": "day", "n_resamples": 99, "test": ["squares"]},
 }
 _DESIGN = {"strata": "sex", "cluster": "cage"}
@@ -32,6 +35,9 @@ DESIGNS = {
     },
     "growth_by_time": {**_DESIGN, "baseline": 1},
     "growth_pairwise": {**_DESIGN, "covariates": ["age"]},
+    "growth_effects": {**_DESIGN, "covariates": "age", "baseline": 0},
+    "compare_trends_pairwise": _DESIGN,
+    "compare_intrapair": {"strata": "sex", "covariates": "age"},
     "intrapair": {"strata": "sex", "covariates": "age"},
 }
 LONG = {"variable": "lab", "value": "result"}
@@ -72,7 +78,9 @@ def with_design(data):
     if isinstance(data, pd.DataFrame):
         return data.join(known, on="patient")
     known = known.loc[data["patient"].values]
-    return data.assign_coords({name: ("patient", np.array(known[name].tolist())) for name in known})
+    return data.assign_coords(
+        {name: ("patient", np.array(known[name].tolist(), object)) for name in known}
+    )
 
 
 def as_wide(table):
@@ -96,7 +104,9 @@ def dataset_as_frame(result, like):
     else:
         frame = result.to_dataframe().reset_index().set_index(like.index.names)
         methods = ["", "exact", "permutation", "asymptotic"]
-        frame["pvalue_method"] = [methods[code] for code in frame["pvalue_method"]]
+        frame["pvalue_method"] = [
+            methods[code] for code in frame.get("pvalue_method", frame["note"] * 0)
+        ]
         frame["note"] = frame["note"].map(Note.phrase)
     return frame.loc[like.index, like.columns]
 

@@ -13,7 +13,7 @@ import literal_designs as oracle
 import ranktrend
 from ranktrend import core
 from ranktrend.core._notes import Note
-from strategies import alternatives, curves, designs, messy, seeds
+from strategies import alternatives, curves, designs, messy, seeds, visit_table
 
 ALL = ["quadratic", "sum", "max", "ordered", "combined"]
 rules = st.sampled_from(["ignore", "highest", "lowest", "carry"])
@@ -220,14 +220,6 @@ def test_intrapair_tests_the_residuals_of_normal_scores():
     assert (lacking.n_groups, bool(lacking.note & Note.COVARIATES_MISSING)) == (11, True)
 
 
-def series_table(rng, n):
-    """Subjects with their own visits, on a scale with ties."""
-    times = [np.sort(rng.choice(12, rng.integers(2, 7), replace=False)) for _ in range(n)]
-    series = [(time, rng.integers(0, 9, len(time)) * 1.0) for time in times]
-    rows = [(i, t, x) for i, own in enumerate(series) for t, x in zip(*own, strict=True)]
-    return series, pd.DataFrame(rows, columns=["id", "time", "x"])
-
-
 @pytest.mark.parametrize(
     ("group", "strata", "cluster"),
     [
@@ -241,7 +233,7 @@ def series_table(rng, n):
 @pytest.mark.parametrize("seed", range(3))
 def test_common_follow_up_equals_enumeration(group, strata, cluster, seed):
     group, strata, cluster = (np.array(list(text), int) for text in (group, strata, cluster))
-    series, table = series_table(np.random.default_rng(seed), len(group))
+    series, table = visit_table(np.random.default_rng(seed), len(group))
     table = table.assign(
         arm=group[table["id"]], site=strata[table["id"]], cage=cluster[table["id"]]
     )

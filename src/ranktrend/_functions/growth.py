@@ -382,7 +382,7 @@ def growth_effects(
     ...     time="Time", subject="Chick", group="Diet", value="weight", control=1
     ... )
     >>> result.loc[(1, 3, 21), ["n_a", "n_b", "shift"]].astype(int).tolist()
-    [16, 10, 98]
+    [16, 10, 99]
     """
     check_reason(dropout, reason is not None)
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}

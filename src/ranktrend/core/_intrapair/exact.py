@@ -29,6 +29,11 @@ def distance_distribution(
         # Midranks are multiples of a half.
         gaps = (2 * np.diff(statistic.scores[chosen], axis=1)).astype(np.int64)
         for pattern, rows in buckets(gaps):
+            # Each pattern of ties needs a walk of its own, so those must be short.
+            shared = sizes[0] == sizes[-1] and (pattern == pattern[0]).all()
+            most = thresholds.SHARED_WALK_STATES if shared else thresholds.WALK_STATES
+            if plan.method == "auto" and count_states(tuple(sizes.tolist())) > most:
+                continue
             units = chosen[rows]
             d = (2 * observed[units]).astype(np.int64)
             tails[units] = _tails(sizes, pattern, d, *(2 * each[units[0]] for each in moments)).T

@@ -17,6 +17,8 @@ EXACT_VALUES = 50
 EXACT_ARRANGEMENTS = 20_000
 # States of the walk times values of d. It admits 200 pairs, with or without ties.
 EXACT_WALK = 2 * 10**9
+# Each state takes some ten microseconds. These admit 50 tied pairs, and 200 without ties.
+WALK_STATES, SHARED_WALK_STATES = 1_400, 21_000
 
 # Longer panels get Holm's adjustment, since joint rearrangements cost times squared.
 STEP_DOWN_TIMES = 200
