@@ -12,11 +12,8 @@ def covers(result, name, truth):
     """An interval that is not given makes no claim, so it is not counted."""
     low, high = result[f"{name}_low"].values, result[f"{name}_high"].values
     slack = 1e-9 * (1 + abs(truth))
-    return np.mean(
-        ((low <= truth + slack) & (truth - slack <= high))[
-            ~np.isnan(low + high * 0) | np.isinf(high)
-        ]
-    )
+    given = ~np.isnan(low) & ~np.isnan(high)
+    return np.mean(((low <= truth + slack) & (truth - slack <= high))[given])
 
 
 def truths(a, b):

@@ -14,28 +14,42 @@ from trials import CALLS, LONG, as_dataset, long_trial
 
 ROLES = "data, *, time='time', subject=None, variable=None, value=None, by=None"
 GROUP_ROLES = ROLES.replace("subject=None", "subject=None, group")
+DESIGN = f"{GROUP_ROLES}, strata=None, cluster=None, covariates=None"
+CURVES = f"{DESIGN}, baseline=None, reason=None"
+FAMILIES = (
+    "group=None, subject=None, variable=None, value=None, members=None, by=None, strata=None, "
+    "covariates=None"
+)
+LEVEL, UNTESTED = "confidence_level=0.95", "duplicates='raise', progress=False"
 LAST = "duplicates='raise', n_resamples=9999, rng=0, progress=False"
 TWO_SIDED = "method='auto', alternative='two-sided'"
 RANKING = "ties='average', dropout='ignore'"
 CORE = "n_resamples=9999, rng=0, upper=None"
 PLANNING = f"power=None, alpha=0.05, {TWO_SIDED}, n_simulations=2000, n_resamples=999, rng=0"
 GROWTH = (
-    f"{GROUP_ROLES}, test=('quadratic', 'sum'), {TWO_SIDED}, scores='wilcoxon', weights=None, "
+    f"{CURVES}, test=('quadratic', 'sum'), {TWO_SIDED}, scores='wilcoxon', weights=None, "
     f"{RANKING}, {LAST}"
 )
 INTRAPAIR = (
-    "data, *, group=None, subject=None, variable=None, value=None, members=None, by=None, "
+    f"data, *, {FAMILIES}, "
     f"test='distance', method='auto', alternative='greater', confidence_level=0.95, {LAST}"
 )
 SIGNATURES = {
     "trend": f"{ROLES}, test='quadratic', {TWO_SIDED}, {LAST}",
     "trend_by_variable": f"{ROLES}, {TWO_SIDED}, confidence_level=0.95, {LAST}",
     "trend_covariance": f"{ROLES}, duplicates='raise'",
-    "compare_trends": f"{GROUP_ROLES}, summary='slope', method='auto', {LAST}",
+    "compare_trends": f"{DESIGN}, summary='slope', follow_up='auto', method='auto', {LAST}",
+    "compare_trends_pairwise": (
+        f"{DESIGN}, control=None, follow_up='auto', method='auto', {LEVEL}, {LAST}"
+    ),
+    "growth_effects": f"{CURVES}, control=None, {LEVEL}, dropout='ignore', {UNTESTED}",
+    "compare_intrapair": (
+        f"data, *, cohort, {FAMILIES}, control=None, alternative='two-sided', {LEVEL}, {UNTESTED}"
+    ),
     "growth": GROWTH,
-    "growth_by_time": f"{GROUP_ROLES}, method='auto', scores='wilcoxon', {RANKING}, {LAST}",
+    "growth_by_time": f"{CURVES}, method='auto', scores='wilcoxon', {RANKING}, {LAST}",
     "growth_pairwise": (
-        f"{GROUP_ROLES}, control=None, {TWO_SIDED}, scores='wilcoxon', weights=None, "
+        f"{CURVES}, control=None, {TWO_SIDED}, {LEVEL}, scores='wilcoxon', weights=None, "
         f"{RANKING}, {LAST}"
     ),
     "intrapair": INTRAPAIR,
@@ -55,11 +69,12 @@ SIGNATURES = {
     "core.trend_covariance": "x, *, upper=None",
     "core.growth": (
         "x, group, test='quadratic', method='auto', *, alternative='two-sided', "
-        f"scores='wilcoxon', weights=None, {RANKING}, {CORE}"
+        f"scores='wilcoxon', weights=None, {RANKING}, {CORE}, strata=None, cluster=None, "
+        "covariates=None, baseline=None, reason=None"
     ),
     "core.intrapair": (
         "x, group, test='distance', method='auto', *, alternative='greater', "
-        f"confidence_level=0.95, {CORE}"
+        f"confidence_level=0.95, {CORE}, strata=None, covariates=None"
     ),
     "core.intrapair_distribution": "n_pairs",
     "core.intrapair_critical_value": "n_pairs, alpha=0.05",
@@ -68,19 +83,27 @@ SIGNATURES = {
     "datasets.galton": "",
 }
 RESULTS = ["Trend", "TrendByVariable", "Growth", "Intrapair"]
-ONE, MANY = "pvalue pvalue_asymptotic", "pvalue pvalue_asymptotic pvalue_fwer"
+ONE = "pvalue pvalue_asymptotic pvalue_method note"
+MANY = "pvalue pvalue_asymptotic pvalue_fwer pvalue_method note"
+EFFECT, SHIFT = "effect effect_low effect_high", "shift shift_low shift_high"
 COLUMNS = {
     "trend": f"n_times n_variables statistic dof {ONE}",
     "trend_by_variable": (
         f"n_times score variance statistic tau slope slope_low slope_high intercept {MANY}"
     ),
     "compare_trends": f"n_subjects n_groups statistic dof {MANY}",
+    "compare_trends_pairwise": f"n_a n_b slope_a slope_b {SHIFT} {EFFECT} statistic {MANY}",
     "growth": f"n_subjects n_groups n_times n_dropouts statistic dof {ONE}",
     "growth_by_time": f"n_subjects statistic dof {MANY}",
-    "growth_pairwise": f"n_a n_b effect statistic {MANY}",
+    "growth_pairwise": f"n_a n_b effect statistic {MANY} effect_low effect_high",
+    "growth_effects": f"n_a n_b {EFFECT} {SHIFT} note",
     "intrapair": (
         "n_groups n_subjects statistic concordance concordance_low concordance_high correlation "
-        + ONE
+        f"{ONE} correlation_low correlation_high"
+    ),
+    "compare_intrapair": (
+        "n_a n_b correlation_a correlation_b difference difference_low difference_high statistic "
+        + MANY
     ),
 }
 
@@ -126,7 +149,7 @@ def test_the_source_documents_every_argument_and_column(name):
 
 @pytest.mark.parametrize("name", COLUMNS)
 def test_columns(name):
-    expected = [*COLUMNS[name].split(), "pvalue_method", "note"]
+    expected = COLUMNS[name].split()
     for data, by in ((long_trial(0), "site"), (as_dataset(long_trial(0)), None)):
         assert list(getattr(ranktrend, name)(data, **CALLS[name], **LONG, by=by)) == expected
     if name in ranktrend.core.__all__:
@@ -148,7 +171,7 @@ def test_codes_in_stored_results():
         "low_power uneven_periods censored_no_slope censored_left_out fwer_by_permutation "
         "dropout_ignore dropout_drop dropout_highest dropout_lowest dropout_carry "
         "times_do_not_line_up single_members_left_out no_interval members_do_not_overlap "
-        "constant_statistic unequal_follow_up cannot_reach_significance coarse_scale "
-        "rough_interval stratum_of_one_group"
+        "constant_statistic unequal_follow_up cannot_reach_significance concordance_too_low "
+        "rough_interval stratum_of_one_group common_follow_up covariates_missing"
     )
     assert [Note[name.upper()] for name in notes.split()] == [1 << b for b in range(len(Note))]

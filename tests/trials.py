@@ -23,6 +23,7 @@ CALLS = {
     "compare_intrapair": {"group": "patient", "subject": "day", "cohort": "arm"},
     "intrapair": {"group": "patient", "subject": "day", "n_resamples": 99, "test": ["squares"]},
 }
+BY_PAIR = ["growth_pairwise", "growth_effects", "compare_trends_pairwise", "compare_intrapair"]
 _DESIGN = {"strata": "sex", "cluster": "cage"}
 DESIGNS = {
     "compare_trends": {**_DESIGN, "follow_up": "common"},
@@ -119,3 +120,9 @@ def assert_same(found, expected):
         pd.testing.assert_frame_equal(
             found, expected, check_exact=True, check_index_type=False, check_column_type=False
         )
+
+
+def without_lone_groups(result):
+    """Only a long table can lack a group altogether. The other layouts give its pairs NaN."""
+    sides = [name for name in result.index.names if name.endswith(("_a", "_b"))]
+    return result.query(" != ".join(sides)) if sides else result

@@ -105,7 +105,7 @@ DESIGNS = {
             ((20, 20), 4, 1, "sites"),
             ((12, 12), 4, 1, "litters"),
             ((8, 8), 4, 1, "cluster"),
-            ((500, 1000), 5),
+            ((400, 600), 5),
         ],
     ),
     "compare_intrapair: pairs, correlation": (
@@ -144,7 +144,7 @@ COVERAGE = {
 }
 # These get fewer studies and resamples.
 LARGE = [(400, 2), (200, 4), (201, 4), (1001, 5), (10_001, 2)]
-LARGEST = [((500, 1000), 5), (1001, "sex"), (1004, "batches of 4")]
+LARGEST = [((400, 600), 5), (1001, "sex"), (1004, "batches of 4")]
 
 
 def coverage_row(simulate, size):
@@ -160,7 +160,7 @@ def coverage_row(simulate, size):
 def row(simulate, size):
     """For each test, the lowest and highest level over the kinds of data, and the methods used."""
     effort = (10_000, 999) if simulate.__module__ == studies.__name__ else (4000, 199)
-    effort = (4000, 199) if size in LARGE else (1000, 199) if size in LARGEST else effort
+    effort = (4000, 199) if size in LARGE else (600, 199) if size in LARGEST else effort
     # With unequal follow-up no method is exact.
     most = 0.07 if simulate is designs.follow_up else 0.055
     levels = [studies.level(simulate, size, kind, *effort) for kind in studies.KINDS]

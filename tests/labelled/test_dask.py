@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import ranktrend
 import ranktrend.dask
-from trials import CALLS, LONG, VARIABLES, as_dataset, as_wide, long_trial
+from trials import BY_PAIR, CALLS, LONG, VARIABLES, as_dataset, as_wide, long_trial
 
 CHICKS = {"time": "Time", "subject": "Chick", "group": "Diet", "value": "weight", "n_resamples": 99}
 
@@ -70,7 +70,7 @@ def test_arrays_on_a_cluster(name, censored, client):
     data = as_dataset(long_trial(6, censored))
     with nothing_computed():
         chunked = data.chunk({"day": 2, "patient": 5, "lab": 2, "site": 1})
-        chunked["arm"] = data["arm"] if name == "growth_pairwise" else chunked["arm"]
+        chunked["arm"] = data["arm"] if name in BY_PAIR else chunked["arm"]
         lazy = getattr(chunked.ranktrend, name)(**CALLS[name], **LONG)
     assert dask.is_dask_collection(lazy)
     expected = getattr(data.ranktrend, name)(**CALLS[name], **LONG)

@@ -22,6 +22,7 @@ from trials import (
     dataset_as_frame,
     long_trial,
     with_design,
+    without_lone_groups,
 )
 
 CHICKS = {"time": "Time", "subject": "Chick", "group": "Diet", "value": "weight", "n_resamples": 99}
@@ -294,8 +295,9 @@ def test_every_layout_gives_the_same_bits(name, seed, censored):
     applied = table.groupby("site")[list(table.columns.drop("site"))].apply(method, **options)
     assert_same(applied, expected)
     lazy = method(dd.from_pandas(table, 3), **options, by="site").compute(scheduler="sync")
-    assert_allclose(np.sort(lazy["statistic"]), np.sort(expected["statistic"]), rtol=0)
-    expected = expected.query("group_a != group_b") if "n_a" in expected else expected
+    numbers = expected.select_dtypes(float).columns
+    assert_allclose(np.sort(lazy[numbers], axis=0), np.sort(expected[numbers], axis=0), rtol=0)
+    expected = without_lone_groups(expected)
     data = with_design(as_dataset(plain)).isel(patient=slice(None, None, -1))
     for layout in (data, data.chunk(site=1, patient=5)):
         assert_same(

@@ -28,9 +28,7 @@ def numbers(data, name, options):
     if name != "trend_covariance" and "pvalue" in result:
         result = ranktrend.adjust(result, correction="holm")
     if isinstance(result, xr.Dataset):
-        result = (
-            result.drop_vars("pvalue_holm").assign(adjusted=result["pvalue_holm"]).to_array("_")
-        )
+        result = [own.values for own in result.values()]
     elif not isinstance(result, xr.DataArray):
         result = result.compute(scheduler="sync") if hasattr(result, "compute") else result
         result = result.select_dtypes(float)
@@ -44,7 +42,7 @@ def check(name, route, key, word):
             k: words.get(v, v) if isinstance(v, str) and v in KEYS else v
             for k, v in options.items()
         }
-        options |= {} if name == "trend_covariance" else {"method": "asymptotic"}
+        options |= {"method": "asymptotic"} if "n_resamples" in options else {}
         if route == "xarray":
             return numbers(as_dataset(table).rename(words), name, options)
         table = table.astype({"lab": "category"}).rename(columns=words)

@@ -12,6 +12,7 @@ from ranktrend._reading import distinct
 from ranktrend._tables import pieces
 from strategies import seeds
 from trials import (
+    BY_PAIR,
     CALLS,
     KEYS,
     LONG,
@@ -21,6 +22,7 @@ from trials import (
     assert_same,
     dataset_as_frame,
     long_trial,
+    without_lone_groups,
 )
 
 pytestmark = pytest.mark.parametrize("name", CALLS)
@@ -29,11 +31,6 @@ few = settings(max_examples=max(settings.default.max_examples // 12, 2))
 
 def run(name, data, **roles):
     return getattr(ranktrend, name)(data, **CALLS[name], **roles)
-
-
-def without_lone_groups(result):
-    """Only a long table can lack a group altogether. The other layouts give its pairs NaN."""
-    return result.query("group_a != group_b") if "group_a" in result.index.names else result
 
 
 @pytest.mark.slow
@@ -90,9 +87,11 @@ def test_increasing_transformations_change_no_pvalue(name, seed):
     changed = table.assign(
         result=table["result"].where(table["lab"] != "alt", table["result"] ** 3)
     )
+    if name == "compare_trends_pairwise":
+        changed = table.assign(result=2 * table["result"])  # Slopes need a scale.
     options = {"summary": "tau"} if name == "compare_trends" else {}
     expected, found = (run(name, t, by="site", **LONG, **options) for t in (table, changed))
-    ranked = expected.columns.difference(["slope", "slope_low", "slope_high", "intercept"])
+    ranked = [c for c in expected if not c.startswith(("slope", "shift", "intercept"))]
     assert_same(found[ranked], expected[ranked])
 
 
@@ -112,7 +111,7 @@ def test_hundreds_of_labels_in_each_key(name):
         values = np.random.default_rng(0).normal(size=shape)
         table = xr.DataArray(values, dims=KEYS[1:], name="result").to_dataframe().reset_index()
         table = table.assign(site="north", arm=table["patient"] % 2).iloc[1:]
-        options = {} if name == "trend_covariance" else {"method": "asymptotic"}
+        options = {"method": "asymptotic"} if "n_resamples" in CALLS[name] else {}
         expected = run(name, table, by="site", **LONG, **options)
         found = run(name, as_dataset(table).isel(day=slice(None, None, -1)), **LONG, **options)
         assert_same(dataset_as_frame(found, expected), expected)
@@ -141,13 +140,17 @@ def test_nothing_to_test_gives_nan_and_a_reason(name, cut):
     table = cut(long_trial(0, ragged=False))
     expected = run(name, table, by="site", **LONG)
     assert len(expected)
-    if name == "growth_pairwise" and table["arm"].nunique() == 1:
-        with pytest.raises(ValueError, match="two groups or more"):
+    if name in BY_PAIR and table["arm"].nunique() == 1:
+        with pytest.raises(ValueError, match=r"two \w+ or more"):
             run(name, as_dataset(table), **LONG)
     else:
         assert_same(dataset_as_frame(run(name, as_dataset(table), **LONG), expected), expected)
     if name == "trend_covariance":
         assert (expected == 0).all(axis=None)
+    elif name == "growth_effects":
+        before_dropout = expected.xs(0, level="day")
+        assert before_dropout[["effect_low", "shift_low"]].isna().all(axis=None)
+        assert (before_dropout["note"] != "").all()
     else:
         assert expected["pvalue"].isna().all()
         assert (expected["pvalue_method"] == "").all()

@@ -146,7 +146,7 @@ def test_pint_quantities_are_their_magnitudes(grid):
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("rng", [None, np.random.default_rng(0)])
 def test_netcdf_3_holds_every_result(name, rng, tmp_path):
-    options = {} if name == "trend_covariance" else {"rng": rng}
+    options = {"rng": rng} if "n_resamples" in CALLS[name] else {}
     data, method = as_dataset(long_trial(2)), getattr(ranktrend, name)
     result = method(data, **CALLS[name], **LONG, **options)
     result.to_netcdf(tmp_path / "result.nc", engine="scipy")

@@ -126,7 +126,9 @@ def _as_table(
     layout = find_layout(data, request)
     source, dims = layout.source, layout.dims
     sizes = dict(source[layout.measured[0]].sizes)
-    roles: dict[str, Any] = {r: [array.name for array in own] for r, own in layout.labels.items()}
+    roles: dict[str, Any] = {
+        r: [array.name for array in own] or None for r, own in layout.labels.items()
+    }
     if request.members is None:
         roles.setdefault("subject", dims["subject"])
         roles["value"] = layout.measured[0] if request.value is None else request.value
@@ -134,7 +136,9 @@ def _as_table(
         roles.update(subject=None, group=None)
     roles["variable"] = None if request.roles["variable"] is None else dims["variable"][0]
     used = {dim for own in dims.values() for dim in own}
-    roles["by"] = list(dict.fromkeys([*(dim for dim in sizes if dim not in used), *roles["by"]]))
+    roles["by"] = list(
+        dict.fromkeys([*(dim for dim in sizes if dim not in used), *(roles["by"] or [])])
+    )
     labels = [name for role in layout.labels for name in roles[role] or []]
     names = dict.fromkeys([*sizes, *labels, *layout.measured])
     return pd.DataFrame({name: broadcast_column(source[name], sizes) for name in names}), roles

@@ -9,8 +9,19 @@ from .._measurements import Array, Measurements
 from .._ranks import net_ranks, order_counts, totals_within
 from .._regression import orthonormal, project
 
-# Families that each power of a covariate needs: a line, a parabola, and so on.
-_FAMILIES_BY_DEGREE = (0, 16, 40, 100, 300, 1000)
+# The terms of a covariate's curve: the families that each needs, whether it is a power of the
+# bounded rank or of the normal score, and which. The two kinds suit flat and steep ends.
+_TERMS = (
+    (0, False, 1),
+    (12, True, 2),
+    (36, False, 2),
+    (50, True, 1),
+    (80, True, 4),
+    (200, False, 3),
+    (300, True, 3),
+    (400, True, 6),
+    (400, False, 4),
+)
 _ROUNDS_FOR_TIES = 20
 
 
@@ -36,14 +47,15 @@ def remove_covariates(
     n_families = np.rint(
         (values.present / np.maximum(totals_within(values.present, family), 1)).sum(1)
     )
-    degree = np.searchsorted(_FAMILIES_BY_DEGREE, n_families / covariates.shape[2], side="right")
+    n_terms = sum(n_families >= needed * covariates.shape[2] for needed, *_ in _TERMS)
     varies = np.any(np.nan_to_num(scores), axis=(1, 2)) & below.any(axis=1)
 
-    for (n, highest), units in buckets(np.column_stack([values.present.sum(1) * varies, degree])):
+    for (n, count), units in buckets(np.column_stack([values.present.sum(1) * varies, n_terms])):
         if n:
             cells = units[:, None], order[units, :n]
             powers = np.take_along_axis(scores[units], cells[1][:, None], axis=2)
-            powers = np.hstack([powers**power for power in range(1, highest + 1)])
+            bases = powers, special.erf(powers / np.sqrt(2))
+            powers = np.hstack([bases[bounded] ** power for _, bounded, power in _TERMS[:count]])
             chance = uniform(mix(own[cells]).sum(axis=1), 0, (n,))
             left[cells] = _residuals(below[cells], above[cells], strata[cells], powers, chance)
     return Measurements(left)
