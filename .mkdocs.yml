@@ -27,6 +27,7 @@ nav:
       - trend.md
       - growth.md
       - intrapair.md
+      - designs.md
       - results.md
       - planning.md
       - preparing-data.md
