@@ -10,6 +10,7 @@ import xarray as xr
 from pandas.api.typing import DataFrameGroupBy
 
 from ._arrays.apply import analyse_array
+from ._date_parts import with_date_parts
 from ._declarations.request import Request
 from ._frames.eager import analyse_frame
 from ._frames.groupby import split_groupby
@@ -19,13 +20,13 @@ from .core._progress import progress_bar
 
 def analyse(data: Any, request: Request[Any]) -> Any:
     if is_lazy_frame(data):
-        return analyse_lazy_frame(data, request)
+        return analyse_lazy_frame(*with_date_parts(data, request))
     with progress_bar(request.progress, request.analysis.name):
         if isinstance(data, xr.Dataset | xr.DataArray):
             with _advice_for_tables():
-                return analyse_array(data, request)
+                return analyse_array(*with_date_parts(data, request))
         frame, groupers = as_frame(data)
-        return analyse_frame(frame, request, groupers)
+        return analyse_frame(*with_date_parts(frame, request), groupers)
 
 
 @contextmanager

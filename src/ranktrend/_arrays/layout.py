@@ -25,6 +25,7 @@ Dims = dict[Along, list[Hashable]]
 class Layout:
     source: xr.Dataset
     measured: list[Hashable]
+    marks: list[Hashable]
     bounds: list[xr.DataArray]  # the values and, if they may be censored, their upper ends
     # The variables of each role, but for those that only name a dimension of the values.
     labels: dict[str, list[xr.DataArray]]
@@ -41,12 +42,17 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Layou
     analysis, (source, available) = request.analysis, _as_dataset(data)
     finder = NameFinder(available)
     names = {role: finder.find(role, given) for role, given in request.roles.items()}
-    values = finder.find("value", request.value)
+    values, marks = finder.find("value", request.value), finder.find("censored", request.censored)
     members = {} if request.members is None else request.member_lists(available)
     members = {label: finder.find("members", columns) for label, columns in members.items()}
     finder.complaints.raise_any()
     request.check_names(
-        {**names, "value": values, "members": [name for own in members.values() for name in own]}
+        {
+            **names,
+            "censored": list(dict.fromkeys(marks)),
+            "value": values,
+            "members": [name for own in members.values() for name in own],
+        }
     )
     labels = {role: [source[name] for name in own] for role, own in names.items()}
     dims: Dims = {
@@ -70,20 +76,23 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Layou
     if listed and not columns:
         raise ValueError("value: the list is empty. Name at least one data variable.")
     if not columns:
-        name = _default_value(source, names, used)
+        name = _default_value(source, {**names, "censored": marks}, used)
         columns = {name: [name]}
     if listed and dims["variable"]:
         raise ValueError("variable: give either this dimension or a list in `value`.")
+    measured = [name for own in columns.values() for name in own]
+    marked = request.marks_for(measured, marks)
     spanned = [dim for own in labels.values() for array in own for dim in array.dims]
-    bounds = read_bounds(source, columns, list(dict.fromkeys(used + spanned)), member_dim, listed)
+    bounds = read_bounds(
+        source, columns, marked, list(dict.fromkeys(used + spanned)), member_dim, listed
+    )
     dims["variable"] += ["variable"] * listed
     if member_dim is not None:
         dims["subject"].append(member_dim)
         labels["subject"] = [_places(member_dim, bounds[0].sizes[member_dim])]
     elif analysis.spans("subject"):
         labels["subject"] = _subject_labels(source, dims["subject"], names)
-    measured = [name for own in columns.values() for name in own]
-    return Layout(source, measured, bounds, labels, dims, member_dim)
+    return Layout(source, measured, marks, bounds, labels, dims, member_dim)
 
 
 def _as_dataset(data: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, list[Hashable]]:

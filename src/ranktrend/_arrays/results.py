@@ -11,11 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from .._declarations.batch import Labels
+from .._declarations.label_options import is_dated
 from .._declarations.request import Request
 from ..core._notes import Note
 from ..core._results import Column
 from .layout import Layout
-from .values import pandas_index, plain
+from .values import pandas_index, plain, units_of
 
 Coords = dict[Hashable, xr.Variable]
 
@@ -29,19 +30,22 @@ class Outline:
     # The name and length of each dimension that follows the kept ones. None is squeezed out.
     new_dims: list[tuple[Hashable | None, int]]
     coords: Coords
+    attrs: dict[Hashable, Any]
+    # For each kind of column, its CF units, if the input gives them.
+    units: dict[str | None, str]
 
     def label(self, outputs: list[xr.Variable]) -> xr.Dataset | xr.DataArray:
         analysis, n_kept = self.request.analysis, outputs[0].ndim - len(self.new_dims)
         dims = [*outputs[0].dims[:n_kept], *(dim for dim, _ in self.new_dims if dim is not None)]
         cells = (..., *(0 if dim is None else slice(None) for dim, _ in self.new_dims))
         variables = {
-            name: xr.Variable(dims, output.data[cells], _describe(column))
+            name: xr.Variable(dims, output.data[cells], _describe(column, self.units))
             for (name, column), output in zip(analysis.columns.items(), outputs, strict=True)
         }
         # NetCDF 3 has no integers of 64 bits.
         attrs = {
             name: str(value) if isinstance(value, int) and abs(value) >= 2**31 else value
-            for name, value in self.request.attrs.items()
+            for name, value in self.attrs.items()
         }
         if not analysis.is_matrix:
             return xr.Dataset(variables, self._with_indexes(), attrs)
@@ -89,7 +93,20 @@ def outline_result(
     others = [name for part in parts for name, c in part.items() if c.dims != (name,)]
     request.refuse_clashes(dims + others, ".rename(%s)")
     coords = {name: coordinate for part in parts for name, coordinate in part.items()}
-    return Outline(request, layout.source, new_dims, coords)
+    attrs = request.attrs(labels.get("time"))
+    return Outline(request, layout.source, new_dims, coords, attrs, _units(layout, attrs, labels))
+
+
+def _units(layout: Layout, attrs: dict[Hashable, Any], labels: Labels) -> dict[str | None, str]:
+    """It sets `slope_per` to the units of times that are numbers."""
+    per = attrs.get("slope_per")
+    if per and "per" not in attrs and not is_dated(labels["time"]):
+        per = (units_of(layout.labels["time"][0]) or "").partition(" since ")[0]
+        attrs["slope_per"] = per or attrs["slope_per"]
+    unit, *others = {units_of(layout.source[name]) for name in layout.measured}
+    if others or not unit:
+        return {}
+    return {"value": unit, "slope": f"{unit} {per}-1"} if per else {"value": unit}
 
 
 def _coordinate(dim: Hashable, labels: pd.Index[Any]) -> xr.Variable:
@@ -102,8 +119,10 @@ def _coords_along(layout: Layout, dims: list[Hashable]) -> Coords:
     return {name: plain(c) for name, c in coords.items() if set(c.dims) <= set(dims)}
 
 
-def _describe(column: Column) -> dict[Hashable, Any]:
+def _describe(column: Column, units: dict[str | None, str]) -> dict[Hashable, Any]:
     attrs: dict[Hashable, Any] = {"long_name": column.long_name}
+    if column.unit in units:
+        attrs["units"] = units[column.unit]
     if column.codes is not None:
         key = "flag_masks" if column.codes is Note else "flag_values"
         attrs[key] = np.array([int(code) for code in column.codes], column.dtype)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._reading.marks import apply_marks
 from .._reading.messages import Complaints, show, some
 from .._reading.values import check_one_scale, read_values
-from ..core._measurements import Array
+from ..core._measurements import Array, Measurements
 
 
 def plain(array: xr.DataArray) -> xr.Variable:
@@ -25,6 +26,11 @@ def plain(array: xr.DataArray) -> xr.Variable:
             dtype = lazy.dtype if lazy.dtype.kind == "f" else float
             return xr.Variable(array.dims, lazy.map_blocks(unmasked, meta=np.empty(0, dtype)))
     return variable
+
+
+def units_of(array: xr.DataArray) -> str | None:
+    units = getattr(array.variable._data, "units", array.attrs.get("units"))
+    return None if units is None else str(units)
 
 
 def unmasked(chunk: Array) -> Array:
@@ -63,6 +69,7 @@ def broadcast_column(array: xr.DataArray, sizes: dict[Hashable, int]) -> pd.Seri
 def read_bounds(
     source: xr.Dataset,
     columns: dict[Hashable, list[Hashable]],
+    marks: dict[Hashable, Hashable],
     needed_dims: list[Hashable],
     member_dim: Hashable | None,
     listed: bool,
@@ -80,6 +87,8 @@ def read_bounds(
         for name in names:
             with complaints.noting():
                 read[name] = _read_variable(source[name], needed_dims)
+                if name in marks:
+                    read[name] = _with_marks(read[name], source[marks[name]])
     complaints.raise_any()
     if listed and any("variable" in ends[0].dims for ends in read.values()):
         raise ValueError("value: a list adds a dimension 'variable', which exists. Rename that.")
@@ -113,19 +122,30 @@ def _read_variable(array: xr.DataArray, needed_dims: list[Hashable]) -> list[xr.
     if isinstance(array.dtype, np.dtype) and array.dtype.kind in "biuf":
         return [xr.Variable(array.dims, plain(array).data)]
     if array.chunks:
-        read = partial(_read_chunk, name=array.name)
-        return list(
-            xr.apply_ufunc(
-                read,
-                array.variable,
-                output_core_dims=[[], []],
-                dask="parallelized",
-                output_dtypes=[float, float],
-                keep_attrs=False,
-            )
-        )
+        return _read_lazily(partial(_read_chunk, name=array.name), array.variable)
     values = read_values(as_column(array), partial=False).reshape(*array.shape)
     return [xr.Variable(array.dims, end) for end in (values.low, values.upper) if end is not None]
+
+
+def _with_marks(ends: list[xr.Variable], marks: xr.DataArray) -> list[xr.Variable]:
+    if not set(marks.dims) <= set(ends[0].dims):
+        raise ValueError(f"censored: {show(marks.name)} has dimensions that its values lack.")
+
+    def apply(low: Array, high: Array, labels: Array) -> tuple[Array, Array]:
+        column = pd.Series(np.broadcast_to(labels, low.shape).ravel(), name=marks.name)
+        values = apply_marks(Measurements(low.ravel(), high.ravel()).as_floats(), column)
+        return values.low.reshape(low.shape), values.high.reshape(low.shape)
+
+    labels = marks.variable if marks.chunks else xr.Variable(marks.dims, marks.to_numpy())
+    return _read_lazily(apply, ends[0], ends[-1], labels)
+
+
+def _read_lazily(
+    read: Callable[..., tuple[Array, Array]], *parts: xr.Variable
+) -> list[xr.Variable]:
+    options: dict[str, Any] = {"output_core_dims": [[], []], "output_dtypes": [float, float]}
+    options |= {"dask": "parallelized", "dask_gufunc_kwargs": {"allow_rechunk": True}}
+    return list(xr.apply_ufunc(read, *parts, keep_attrs=False, **options))
 
 
 def _read_chunk(chunk: Array, name: Hashable) -> tuple[Array, Array]:

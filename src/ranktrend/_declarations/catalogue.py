@@ -26,11 +26,14 @@ from ..core._intrapair.likeness import LikenessOptions, likeness
 from ..core._measurements import Array
 from ..core._trend.by_variable import SeriesOptions, series_trends
 from ..core._trend.joint import TrendOptions, joint_trends, score_covariances
+from ..core._trend.sampling import Sampling
+from ..core._trend.times import read_time
 from .analysis import Analysis, Axis
 from .batch import Batch
 from .label_options import (
     BASELINE,
     ORDERED_GROUPS,
+    PER,
     RULES_BY_REASON,
     SCORES_BY_TIME,
     WEIGHTS,
@@ -50,6 +53,8 @@ from .roles import (
     SUBJECT,
     TIME,
     VARIABLE,
+    VISIT_COVARIATES,
+    VISIT_STRATA,
 )
 from .rows import PerLabel, PerPair, PerTest
 
@@ -60,35 +65,46 @@ _PAIRS, _COHORTS = PerPair("group"), PerPair("cohort")
 _BY_TIME = (BASELINE, RULES_BY_REASON, SCORES_BY_TIME)
 
 
+def _sampling(batch: Batch) -> Sampling:
+    shape, covariates = batch.values.shape[:2], batch.roles.get("covariates")
+    strata = batch.optional("strata")
+    return Sampling(
+        read_time(batch.role("time"), shape),
+        None if strata is None else np.broadcast_to(strata, shape),
+        None if covariates is None else np.broadcast_to(covariates, (*shape, covariates.shape[2])),
+    )
+
+
 def _trend_by_variable(batch: Batch, options: SeriesOptions) -> Any:
-    return series_trends(batch.values, batch.role("time"), options)
+    return series_trends(batch.values, _sampling(batch), batch.arguments["per"] or 1, options)
 
 
 TREND: Analysis[TrendOptions] = Analysis(
     "trend",
-    roles=(BY, SUBJECT, VARIABLE, TIME),
+    roles=(BY, SUBJECT, VARIABLE, TIME, VISIT_STRATA, VISIT_COVARIATES),
     axes=(_TIMES, _VARIABLES),
     rows=(PerTest(),),
     result=results.TrendResult,
-    compute=lambda batch, options: joint_trends(batch.values, options),
+    compute=lambda batch, options: joint_trends(batch.values, _sampling(batch), options),
     longest={_TIMES: limits.TIMES, _VARIABLES: limits.VARIABLES},
 )
 TREND_BY_VARIABLE = Analysis(
     "trend_by_variable",
-    roles=(BY, SUBJECT, VARIABLE, SLOPE_TIME),
+    roles=(BY, SUBJECT, VARIABLE, SLOPE_TIME, VISIT_STRATA, VISIT_COVARIATES),
     axes=TREND.axes,
     rows=(PerLabel("variable"),),
     result=results.TrendByVariableResult,
     compute=_trend_by_variable,
+    label_options=(PER,),
     longest={_TIMES: limits.TIMES},
 )
 TREND_COVARIANCE: Analysis[None] = Analysis(
     "trend_covariance",
-    roles=TREND.roles,
+    roles=(BY, SUBJECT, VARIABLE, TIME, VISIT_STRATA),
     axes=TREND.axes,
     rows=(PerLabel("variable"), PerLabel("variable", across=True)),
     result=results.TrendCovarianceResult,
-    compute=lambda batch, _: score_covariances(batch.values),
+    compute=lambda batch, _: score_covariances(batch.values, _sampling(batch)),
     longest=TREND.longest,
 )
 
@@ -109,7 +125,8 @@ def _compare_trends(batch: Batch, options: TrendComparisonOptions) -> Any:
 
 
 def _compare_trends_pairwise(batch: Batch, options: TrendPairOptions) -> Any:
-    return compare_trend_pairs(_visits(batch), _PAIRS.of(batch), options)
+    step = batch.arguments["per"] or 1
+    return compare_trend_pairs(_visits(batch), _PAIRS.of(batch), step, options)
 
 
 COMPARE_TRENDS = Analysis(
@@ -128,7 +145,7 @@ COMPARE_TRENDS_PAIRWISE = Analysis(
     rows=(PerLabel("variable"), _PAIRS),
     result=results.TrendPairsResult,
     compute=_compare_trends_pairwise,
-    label_options=(control_among("group"),),
+    label_options=(control_among("group"), PER),
     cells=limits.VISIT_CELLS,
 )
 

@@ -15,8 +15,12 @@ from .._reading.messages import show, some, way_to_order
 from .._reading.times import read_times
 from ..core._growth.joint import check_weighted
 from ..core._measurements import Array
+from ..core._options import check_choice
+from ..core._trend.times import Per, slope_step
 from .batch import Batch, Labels
 from .roles import group_label
+
+_DAYS_IN_A_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ def _bind_baseline(baseline: Any, labels: Labels) -> int:
         first = int(np.count_nonzero(times <= time))
     except (TypeError, ValueError):
         first = 0
-    if not first:
+    if not first or isinstance(baseline, bool | np.bool_):
         raise ValueError(
             f"baseline: {show(baseline)} is not a time at or after the first of {some(times)}. "
             "If it names a column of baseline values, give that as `covariates`."
@@ -135,6 +139,20 @@ def _bind_reasons(dropout: Mapping[Any, str], _: Labels) -> dict[Any, str]:
     return {as_text(why): rule for why, rule in rules.items() if why is not None} | rules
 
 
+def _bind_per(per: str, labels: Labels) -> float:
+    """The days in that period."""
+    if "time" not in labels:
+        return np.nan
+    times = labels["time"]
+    calendar = getattr(times[0], "calendar", "") if len(times) else ""
+    return slope_step(per, not len(times) or is_dated(times), _DAYS_IN_A_YEAR.get(calendar, 365.25))
+
+
+def is_dated(times: pd.Index[Any]) -> bool:
+    """Only cftime's dates are read as objects."""
+    return not isinstance(times, pd.CategoricalIndex) and times.dtype.kind in "mMO"
+
+
 def _bind_order(test: Any, labels: Labels) -> Any:
     groups = labels.get("group")
     if groups is not None and not has_order(groups):
@@ -146,6 +164,9 @@ def _bind_order(test: Any, labels: Labels) -> Any:
 
 
 WEIGHTS = LabelOption("weights", ("time", "group"), _bind_weights, check=_check_weights)
+PER = LabelOption(
+    "per", (), _bind_per, check=lambda arguments: check_choice("per", arguments["per"], Per)
+)
 BASELINE = LabelOption("baseline", ("time",), _bind_baseline)
 RULES_BY_REASON = LabelOption(
     "dropout", (), _bind_reasons, applies=lambda dropout: isinstance(dropout, Mapping)

@@ -15,7 +15,7 @@ from .._reading.messages import show, some
 from ..core._options import check_choice
 from .analysis import Analysis, Options
 from .batch import Labels
-from .label_options import LabelOption
+from .label_options import LabelOption, is_dated
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Request(Generic[Options]):
     by_label: Mapping[str, Any] = field(default_factory=dict)
     value: Any = None
     members: Any = None
+    censored: Any = None
     duplicates: str = "raise"
     progress: bool = False
     # Only a part of each column is in sight, as on dask.
@@ -70,10 +71,30 @@ class Request(Generic[Options]):
                 arguments[option.name] = option.bind(arguments[option.name], labels)
         return arguments | {"members": self.members, "by": self.roles.get("by")}
 
-    @property
-    def attrs(self) -> dict[Hashable, Any]:
+    def slope_per(self, times: pd.Index[Any] | None) -> str | None:
+        """What the analysis's slopes are per, if it has any. Numbers go by their column's name."""
+        if not any(column.unit == "slope" for column in self.analysis.columns.values()):
+            return None
+        if self.arguments["per"] is not None or times is None:
+            return str(self.arguments["per"] or "") or None
+        if isinstance(times, pd.CategoricalIndex):
+            return "step"
+        return "day" if is_dated(times) else str(times.name)
+
+    def marks_for(
+        self, columns: Sequence[Hashable], marks: Sequence[Hashable]
+    ) -> dict[Hashable, Hashable]:
+        """The column that marks the limits in each column of values."""
+        if marks and len(marks) != len(columns):
+            raise ValueError(
+                f"censored: name a column of marks for each of {some(columns, 12)}, in turn."
+            )
+        return dict(zip(columns, marks, strict=bool(marks)))
+
+    def attrs(self, times: pd.Index[Any] | None) -> dict[Hashable, Any]:
         """The options as strings and numbers, which every file format keeps."""
         given = {"analysis": self.analysis.name, **self.arguments}
+        given["slope_per"] = self.slope_per(times)
         return {name: _storable(value) for name, value in given.items() if value is not None}
 
     def member_lists(self, available: Sequence[Hashable]) -> dict[Hashable, list[Hashable]]:

@@ -56,8 +56,8 @@ def _read_covariate(column: pd.Series[Any], role: str, partial: bool) -> Reading
     key = read_key(column, role)
     if len(key.labels) > 2 and column.dtype.kind not in "mM":
         raise ValueError(
-            f"{role}: {show(column.name)} holds {some(key.labels)}, which are not all numbers and "
-            "have no order. Labels with more than two levels belong in `strata`. Or give their "
+            f"{role}: {show(column.name)} holds {some(key.labels)}, which are labels without "
+            "an order. Labels with more than two levels belong in `strata`. Or give their "
             f"order:\n{way_to_order(column.name)}"
         )
     return Reading(key, np.append(np.arange(len(key.labels)), np.nan))
@@ -127,6 +127,7 @@ STRATA = Role("strata", "subject", several=_join)
 MEMBER_STRATA = replace(STRATA, is_key=False, is_essential=True)
 CLUSTER = Role("cluster", "subject", several=_join)
 COVARIATES = Role("covariates", "subject", _read_covariate, is_key=False)
+VISIT_STRATA, VISIT_COVARIATES = (replace(role, along="time") for role in (STRATA, COVARIATES))
 REASON = Role("reason", "subject", _read_reason, is_key=False, several=None)
 VARIABLE = Role("variable", "variable", several=None)
 TIME = Role("time", "time", _read_time, several=None, needed="says when each value was measured")

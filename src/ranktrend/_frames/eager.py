@@ -57,7 +57,9 @@ def analyse_frame(
         empty = {name: np.empty((0, *width), c.dtype) for name, c in analysis.columns.items()}
         parts = [_Part(empty, [np.empty(0, np.intp)] * len(levels))]
     columns, codes = _join(parts, len(unit_levels))
-    return label_rows(columns, list(map(Key, codes, levels)), across, request)
+    result = label_rows(columns, list(map(Key, codes, levels)), across, request)
+    result.attrs = request.attrs(table.labels.get("time"))
+    return result
 
 
 def _flatten(

@@ -28,6 +28,7 @@ def analyse_lazy_frame(frame: Any, request: Request[Any]) -> Any:
     if request.value is None and request.members is None:
         request = replace(request, value=next(iter(names.values)))
     needed = [name for own in (*names.roles.values(), *names.values.values()) for name in own]
+    needed += dict.fromkeys(names.marks.values())
     if any(name not in frame.columns for name in needed):
         frame = frame.reset_index()
     frame = frame[needed]

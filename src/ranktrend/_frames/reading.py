@@ -12,6 +12,7 @@ import pandas as pd
 from .._declarations.request import Request, only_candidate
 from .._declarations.roles import Reading, Role
 from .._reading.columns import NameFinder, frame_names, get_column, is_several
+from .._reading.marks import apply_marks
 from .._reading.messages import Complaints
 from .._reading.values import check_one_scale, could_be_values, read_values, stack_columns
 from .._tables.table import Table, check_table, counter
@@ -27,6 +28,8 @@ class Names:
     values: dict[Hashable, list[Hashable]]
     # Whether the variables came as a list, and so label the result.
     listed: bool
+    # For columns of values, those that mark their limits.
+    marks: dict[Hashable, Hashable]
 
 
 def find_names(frame: pd.DataFrame, request: Request[Any], taken: Sequence[Hashable] = ()) -> Names:
@@ -42,18 +45,25 @@ def find_names(frame: pd.DataFrame, request: Request[Any], taken: Sequence[Hasha
         values = {name: find("members", c) for name, c in request.member_lists(available).items()}
         columns = [name for names in values.values() for name in names]
         listed = None not in values
+    marks = find("censored", request.censored)
     finder.complaints.raise_any()
-    request.check_names({**roles, "value" if request.members is None else "members": columns})
-    _check_combination(request, Names(roles, values, listed))
+    request.check_names(
+        {
+            **roles,
+            "censored": list(dict.fromkeys(marks)),
+            "value" if request.members is None else "members": columns,
+        }
+    )
+    _check_combination(request, Names(roles, values, listed, {}))
     if not values:
-        used = {name for names in roles.values() for name in names} | set(taken)
+        used = {name for names in roles.values() for name in names} | {*taken, *marks}
         free = [name for name in frame.columns if name not in used]
         # Without the rows in sight, any text might be numbers.
         name = only_candidate(
             [n for n in free if request.partial or could_be_values(get_column(frame, n))]
         )
-        values = {name: [name]}
-    return Names(roles, values, listed)
+        values, columns = {name: [name]}, [name]
+    return Names(roles, values, listed, request.marks_for(columns, marks))
 
 
 def _check_combination(request: Request[Any], names: Names) -> None:
@@ -105,6 +115,9 @@ def read_table(
             with complaints.noting():
                 variable = (reading.key for reading in roles["variable"])
                 measured[name] = read_values(column, request.partial, *variable)
+                if name in names.marks:
+                    marks = get_column(frame, names.marks[name])
+                    measured[name] = apply_marks(measured[name], marks)
     for role in analysis.roles:
         if role.along != "variable":
             read(role)
@@ -120,7 +133,7 @@ def read_table(
     dtypes = [dtype for name, dtype in frame.dtypes.items() if name in measured]
     values = replace(values, precision=narrowest(map(_numpy_dtype, dtypes)))
     variables = pd.Index(list(names.values), name="variable", tupleize_cols=False)
-    return check_table(Table(roles, values, variables, n_members), analysis), names
+    return check_table(Table(roles, values, variables, n_members), request), names
 
 
 def _numpy_dtype(dtype: Any) -> Any:

@@ -31,7 +31,6 @@ def label_rows(
             result = pd.DataFrame(data, index=_index(keys) if keys else None, copy=False)
         else:
             result = pd.Series({name: column.tolist()[0] for name, column in data.items()})
-    result.attrs = request.attrs
     return result
 
 

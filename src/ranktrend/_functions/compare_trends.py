@@ -11,6 +11,7 @@ from ..core._compare_trends.joint import TrendComparisonOptions
 from ..core._compare_trends.pairwise import TrendPairOptions
 from ..core._compare_trends.summaries import Summary
 from ..core._options import MethodName, Plan, Seed
+from ..core._trend.times import Per
 from .arguments import Data, Name, Names, gives_table
 
 
@@ -24,6 +25,7 @@ def compare_trends(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
     strata: Names = None,
     cluster: Names = None,
     covariates: Names = None,
@@ -52,11 +54,13 @@ def compare_trends(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    censored : name or list of names, optional
+        The column that marks results as limits, such as by "<", or one for each `value`.
     strata, cluster, covariates : name or list of names, optional
         The design, as in `growth`.
     summary : {"slope", "tau"}
-        What stands for a subject's drift. "tau" also works for censored values, but is
-        sensitive to unequal follow-up.
+        What stands for a subject's drift. "tau" also works for series that are mostly censored,
+        but is sensitive to unequal follow-up.
     follow_up : {"auto", "own", "common"}
         "own" summarises each whole series. "common" compares each two subjects over the time for
         which both were followed, and takes no covariates. "auto" is "own" while the groups were
@@ -100,6 +104,7 @@ def compare_trends(
         roles,
         options,
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )
@@ -115,6 +120,7 @@ def compare_trends_pairwise(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
     strata: Names = None,
     cluster: Names = None,
     covariates: Names = None,
@@ -122,6 +128,7 @@ def compare_trends_pairwise(
     follow_up: FollowUpRule = "auto",
     method: MethodName = "auto",
     confidence_level: float = 0.95,
+    per: Per | None = None,
     duplicates: Duplicates = "raise",
     n_resamples: int = 9999,
     rng: Seed = 0,
@@ -131,12 +138,14 @@ def compare_trends_pairwise(
 
     Parameters
     ----------
-    data, time, subject, group, variable, value, by, strata, cluster, covariates
+    data, time, subject, group, variable, value, by, censored, strata, cluster, covariates
         The data and its roles, as in `compare_trends`.
     control : label, optional
         Compare each other group with this one only. It is then always `group_a`.
     confidence_level : float
         Of each interval on its own.
+    per : {"second", "minute", "hour", "day", "week", "year"}, optional
+        What slopes and shifts are per, if the times are dates or durations.
     follow_up, method, duplicates, n_resamples, rng, progress
         As in `compare_trends`. "auto" decides for each variable and pair of groups.
 
@@ -172,8 +181,9 @@ def compare_trends_pairwise(
         catalogue.COMPARE_TRENDS_PAIRWISE,
         roles,
         options,
-        {"control": control},
+        {"control": control, "per": per},
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )

@@ -30,6 +30,7 @@ def growth(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
     strata: Names = None,
     cluster: Names = None,
     covariates: Names = None,
@@ -61,6 +62,8 @@ def growth(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    censored : name or list of names, optional
+        The column that marks results as limits, such as by "<", or one for each `value`.
     strata : name or list of names, optional
         Site, litter or experiment. Only subjects of one stratum are compared.
     cluster : name or list of names, optional
@@ -141,6 +144,7 @@ def growth(
         options,
         by_label,
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )
@@ -156,6 +160,7 @@ def growth_by_time(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
     strata: Names = None,
     cluster: Names = None,
     covariates: Names = None,
@@ -184,6 +189,8 @@ def growth_by_time(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    censored : name or list of names, optional
+        The column that marks results as limits, such as by "<", or one for each `value`.
     strata, cluster, covariates, baseline, reason
         The design, as in `growth`.
     method, scores, ties, dropout, duplicates, n_resamples, rng, progress
@@ -223,6 +230,7 @@ def growth_by_time(
         options,
         {"baseline": baseline},
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )
@@ -238,6 +246,7 @@ def growth_pairwise(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
     strata: Names = None,
     cluster: Names = None,
     covariates: Names = None,
@@ -270,6 +279,8 @@ def growth_pairwise(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    censored : name or list of names, optional
+        The column that marks results as limits, such as by "<", or one for each `value`.
     control : label, optional
         Compare each other group with this one only. It is then always `group_a`.
     alternative : {"two-sided", "greater", "less"}
@@ -316,6 +327,7 @@ def growth_pairwise(
         options,
         by_label,
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )
@@ -331,6 +343,7 @@ def growth_effects(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
     strata: Names = None,
     cluster: Names = None,
     covariates: Names = None,
@@ -346,7 +359,7 @@ def growth_effects(
 
     Parameters
     ----------
-    data, time, subject, group, variable, value, by
+    data, time, subject, group, variable, value, by, censored
         The data and its roles, as in `growth`.
     strata, cluster, covariates, baseline, reason
         The design, as in `growth`.
@@ -395,6 +408,7 @@ def growth_effects(
         options,
         by_label,
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )

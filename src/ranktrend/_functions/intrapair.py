@@ -23,6 +23,7 @@ def intrapair(
     value: Names = None,
     members: Members | None = None,
     by: Names = None,
+    censored: Names = None,
     strata: Names = None,
     covariates: Names = None,
     test: IntrapairTest | Sequence[IntrapairTest] = "distance",
@@ -49,6 +50,8 @@ def intrapair(
         The columns of a table with one family per row, in place of `group` and `value`.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    censored : name or list of names, optional
+        The column that marks results as limits, such as by "<", or one for each `value`.
     strata : name or list of names, optional
         Sex or batch. Each value is ranked, and rearranged, within its stratum.
     covariates : name or list of names, optional
@@ -108,6 +111,7 @@ def intrapair(
         options,
         members=members,
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )
@@ -124,6 +128,7 @@ def compare_intrapair(
     value: Names = None,
     members: Members | None = None,
     by: Names = None,
+    censored: Names = None,
     strata: Names = None,
     covariates: Names = None,
     control: Hashable = None,
@@ -136,7 +141,7 @@ def compare_intrapair(
 
     Parameters
     ----------
-    data, group, subject, variable, value, members, by, strata, covariates
+    data, group, subject, variable, value, members, by, censored, strata, covariates
         The data and its roles, as in `intrapair`. Each cohort is ranked and adjusted on its own.
     cohort : name or list of names
         The kind of family, such as the zygosity. Families are numbered within their cohort.
@@ -183,6 +188,7 @@ def compare_intrapair(
         {"control": control},
         members=members,
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )

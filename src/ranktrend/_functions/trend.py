@@ -9,6 +9,8 @@ from .._reading.duplicates import Duplicates
 from ..core._options import Alternative, MethodName, Plan, Seed
 from ..core._trend.by_variable import SeriesOptions
 from ..core._trend.joint import TrendOptions, TrendTest
+from ..core._trend.serial.options import Serial, check_plain
+from ..core._trend.times import Per
 from .arguments import Data, Name, Names, gives_matrix, gives_table, gives_table_or_row
 
 
@@ -21,9 +23,13 @@ def trend(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
+    strata: Names = None,
+    covariates: Names = None,
     test: TrendTest | Sequence[TrendTest] = "quadratic",
     method: MethodName = "auto",
     alternative: Alternative = "two-sided",
+    serial: Serial = "none",
     duplicates: Duplicates = "raise",
     n_resamples: int = 9999,
     rng: Seed = 0,
@@ -42,6 +48,12 @@ def trend(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    censored : name or list of names, optional
+        The column that marks results as limits, such as by "<", or one for each `value`.
+    strata : name or list of names, optional
+        The season, site or assay, such as "date.month". Only visits of one stratum are compared.
+    covariates : name or list of names, optional
+        Ordered quantities to adjust for, such as the flow, with one value for each visit.
     test : {"quadratic", "max", "squares", "sum", "combined"}, or a list of these
         "quadratic" is the published statistic, for many more times than variables. "max" finds
         one or a few drifting variables, "squares" many, and "sum" many that drift the same way.
@@ -51,6 +63,8 @@ def trend(
         permutation otherwise.
     alternative : {"two-sided", "greater", "less"}
         "greater" means rising values. Only "sum" and "max" have a direction.
+    serial : {"none", "ar"}
+        "ar" allows for values that carry over into the next, as in most monitoring series.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
     n_resamples, rng : int
@@ -73,7 +87,7 @@ def trend(
     Notes
     -----
     The null hypothesis is that all orders of a subject's visits are equally likely. Serial
-    correlation breaks it, and makes p-values too small.
+    correlation breaks it, and makes p-values too small, unless `serial` allows for it.
 
     References
     ----------
@@ -91,9 +105,16 @@ def trend(
     [..., 'exact']
     """
     roles = {"time": time, "subject": subject, "variable": variable, "by": by}
-    options = TrendOptions(test, alternative, Plan.read(method, n_resamples, rng))
+    roles |= {"strata": strata, "covariates": covariates}
+    options = TrendOptions(test, alternative, serial, Plan.read(method, n_resamples, rng))
     return Request(
-        catalogue.TREND, roles, options, value=value, duplicates=duplicates, progress=progress
+        catalogue.TREND,
+        roles,
+        options,
+        value=value,
+        censored=censored,
+        duplicates=duplicates,
+        progress=progress,
     )
 
 
@@ -106,9 +127,14 @@ def trend_by_variable(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
+    strata: Names = None,
+    covariates: Names = None,
     method: MethodName = "auto",
     alternative: Alternative = "two-sided",
     confidence_level: float = 0.95,
+    serial: Serial = "none",
+    per: Per | None = None,
     duplicates: Duplicates = "raise",
     n_resamples: int = 9999,
     rng: Seed = 0,
@@ -127,6 +153,12 @@ def trend_by_variable(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    censored : name or list of names, optional
+        The column that marks results as limits, such as by "<", or one for each `value`.
+    strata : name or list of names, optional
+        The season, site or assay, such as "date.month". Only visits of one stratum are compared.
+    covariates : name or list of names, optional
+        Ordered quantities to adjust for, such as the flow, with one value for each visit.
     method : {"auto", "exact", "permutation", "asymptotic"}
         "auto" is exact where that is cheap, asymptotic where that is accurate, and by
         permutation otherwise.
@@ -134,6 +166,11 @@ def trend_by_variable(
         "greater" means rising values.
     confidence_level : float
         Of the limits.
+    serial : {"none", "ar", "hamed_rao"}
+        "ar" allows for values that carry over into the next, in the p-value and the limits.
+        "hamed_rao" is the usual correction, which does not hold its level.
+    per : {"second", "minute", "hour", "day", "week", "year"}, optional
+        What the slope is per, if the times are dates or durations.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
     n_resamples, rng : int
@@ -155,8 +192,9 @@ def trend_by_variable(
 
     Notes
     -----
-    The slope is per unit of a numeric time, per day for dates and durations, and per step for
-    ordered categories.
+    The slope is per unit of a numeric time, by default per day for dates and durations, and per
+    step for ordered categories. `attrs["slope_per"]` says which. With covariates, `score` and
+    `variance` are the partial ones, and `tau` is not.
 
     References
     ----------
@@ -178,12 +216,18 @@ def trend_by_variable(
     alt         6.0    2.0
     """
     roles = {"time": time, "subject": subject, "variable": variable, "by": by}
-    options = SeriesOptions(alternative, confidence_level, Plan.read(method, n_resamples, rng))
+    roles |= {"strata": strata, "covariates": covariates}
+    check_plain(serial, strata=strata, covariates=covariates, censored=censored)
+    options = SeriesOptions(
+        alternative, confidence_level, serial, Plan.read(method, n_resamples, rng)
+    )
     return Request(
         catalogue.TREND_BY_VARIABLE,
         roles,
         options,
+        {"per": per},
         value=value,
+        censored=censored,
         duplicates=duplicates,
         progress=progress,
     )
@@ -198,6 +242,8 @@ def trend_covariance(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
+    strata: Names = None,
     duplicates: Duplicates = "raise",
 ) -> Request[Any]:
     """Find how the scores of each subject's variables covary over all orders of the visits.
@@ -213,6 +259,10 @@ def trend_covariance(
         for each variable. Text such as "<5" is read as censored.
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
+    censored : name or list of names, optional
+        The column that marks results as limits, such as by "<", or one for each `value`.
+    strata : name or list of names, optional
+        The season, site or assay, such as "date.month". Only visits of one stratum are compared.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
 
@@ -233,5 +283,12 @@ def trend_covariance(
     x         11.0   5.0
     y          5.0  11.0
     """
-    roles = {"time": time, "subject": subject, "variable": variable, "by": by}
-    return Request(catalogue.TREND_COVARIANCE, roles, None, value=value, duplicates=duplicates)
+    roles = {"time": time, "subject": subject, "variable": variable, "by": by, "strata": strata}
+    return Request(
+        catalogue.TREND_COVARIANCE,
+        roles,
+        None,
+        value=value,
+        censored=censored,
+        duplicates=duplicates,
+    )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._declarations.analysis import Analysis
 from .._declarations.batch import Labels
+from .._declarations.request import Request
 from .._declarations.roles import Reading, Role
 from .._reading.keys import Key, combine
 from .._reading.messages import show, warn_of_missing_keys
@@ -58,14 +59,15 @@ def counter(codes: Array, count: int, name: Any = None) -> Reading:
     return Reading(Key(codes, pd.RangeIndex(count, name=name)), np.arange(count))
 
 
-def check_table(table: Table, analysis: Analysis[Any]) -> Table:
+def check_table(table: Table, request: Request[Any]) -> Table:
     """Leave out the rows without a key, and see that the roles agree with one another."""
+    analysis = request.analysis
     table = _leave_out_keyless(table, table.keys(analysis.roles))
     if analysis.spans("subject") and analysis.spans("time"):
         _check_subjects(table, analysis)
     for role in analysis.roles:
         if not role.is_key and table.roles[role.name]:
-            table = replace(table, roles={**table.roles, role.name: _settle(table, role, analysis)})
+            table = replace(table, roles={**table.roles, role.name: _settle(table, role, request)})
     essential = [role.name for role in analysis.roles if role.is_essential]
     return _leave_out_keyless(table, [key for name in essential for key, _ in table.roles[name]])
 
@@ -101,8 +103,9 @@ def _check_subjects(table: Table, analysis: Analysis[Any]) -> None:
     refuse_switches(parts[0].codes, first, last, name, places)
 
 
-def _settle(table: Table, role: Role, analysis: Analysis[Any]) -> list[Reading]:
+def _settle(table: Table, role: Role, request: Request[Any]) -> list[Reading]:
     """Give all the rows of a subject or visit the one value that any of them has."""
+    analysis = request.analysis
     owners = [*analysis.unit_roles, *analysis.roles_along(role.along)]
     owner, count, _ = combine(table.keys(owners), len(table))
     settled = []
@@ -111,7 +114,12 @@ def _settle(table: Table, role: Role, analysis: Analysis[Any]) -> list[Reading]:
         own = np.full(count, -1, codes.dtype)
         own[owner[known]] = codes[known]
         differing = known[own[owner[known]] != codes[known]]
-        if len(differing):
+        if len(differing) and role.along == "time" and request.duplicates != "raise":
+            # Replicates at one visit are merged, and so are their covariates.
+            merged = pd.Series(meanings[codes]).groupby(owner).agg(request.duplicates)
+            own, numbers = pd.factorize(merged.to_numpy(), sort=True)
+            labels, meanings = pd.Index(numbers, name=labels.name), np.append(numbers, np.nan)
+        elif len(differing):
             row, what = differing[0], "visit" if role.along == "time" else role.along
             raise ValueError(
                 f"{role.name}: {show(labels.name)} varies within a {what}: it is both "

@@ -40,6 +40,9 @@ CELLS = Limit(
 VISIT_CELLS = Limit(
     100_000_000, "visits times variables in one analysis", "Compare fewer variables at a time."
 )
+SERIAL_CELLS = Limit(
+    1_500_000, "times × (strata + covariates + 1) for serial='ar'", "Aggregate over time."
+)
 RESAMPLES = Limit(10_000_000, "resamples", "Lower n_resamples.")
 
 EXACT_TIMES = Limit(

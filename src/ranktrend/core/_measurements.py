@@ -50,6 +50,10 @@ class Measurements:
         upper = None if self.upper is None else function(self.upper)
         return Measurements(function(self.low), upper, precision=self.precision)
 
+    def negated(self) -> Measurements:
+        upper = None if self.upper is None else -self.low
+        return Measurements(-self.high, upper, precision=self.precision)
+
     def any(self, axis: int) -> Array:
         """Whether there is a value along this axis."""
         return np.asarray(self.present.any(axis=axis))

@@ -51,6 +51,9 @@ class Note(IntFlag):
     STRATUM_OF_ONE_GROUP = 1 << 25
     COMMON_FOLLOW_UP = 1 << 26
     COVARIATES_MISSING = 1 << 27
+    STRATA_SHARE_TIMES = 1 << 28
+    SERIAL_CORRELATION = 1 << 29
+    WANDERING = 1 << 30
 
     @classmethod
     def phrase(cls, code: int) -> str:
@@ -99,7 +102,12 @@ PHRASES = {
     Note.COMMON_FOLLOW_UP: (
         "the groups have unequal follow-up, so each two subjects are compared over their common one"
     ),
-    Note.COVARIATES_MISSING: "values that lack a covariate are left out",
+    Note.COVARIATES_MISSING: "some values lack a covariate or a baseline",
+    Note.STRATA_SHARE_TIMES: (
+        "the strata share times: unless they are independent, give them as `variable`, test='sum'"
+    ),
+    Note.SERIAL_CORRELATION: "serial correlation may make the p-value too small: use serial='ar'",
+    Note.WANDERING: "the values carry over so long that drift cannot be told from wandering",
 }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Column(NamedTuple):
     long_name: str
     dtype: type[np.generic] = np.float64
     codes: type[Method | Note] | None = None
+    # In the unit of the values, or in that per unit of time.
+    unit: Literal["value", "slope"] | None = None
 
 
 def count(what: str) -> Column:
@@ -67,10 +69,10 @@ class TrendByVariableResult:
     variance: Annotated[Array, Column("variance of the score")]
     statistic: Statistic
     tau: Annotated[Array, Column("Kendall's tau-b against time")]
-    slope: Annotated[Array, Column("Sen's slope")]
-    slope_low: Annotated[Array, Column("lower confidence limit of the slope")]
-    slope_high: Annotated[Array, Column("upper confidence limit of the slope")]
-    intercept: Annotated[Array, Column("intercept of Sen's line")]
+    slope: Annotated[Array, Column("Sen's slope", unit="slope")]
+    slope_low: Annotated[Array, Column("lower confidence limit of the slope", unit="slope")]
+    slope_high: Annotated[Array, Column("upper confidence limit of the slope", unit="slope")]
+    intercept: Annotated[Array, Column("intercept of Sen's line", unit="value")]
     pvalue: PValue
     pvalue_asymptotic: Asymptotic
     pvalue_fwer: FamilyWise
@@ -146,9 +148,9 @@ class GrowthEffectsResult:
     effect: Effect
     effect_low: EffectLow
     effect_high: EffectHigh
-    shift: Annotated[Array, Column("shift of group b from group a")]
-    shift_low: Annotated[Array, Column("lower confidence limit of the shift")]
-    shift_high: Annotated[Array, Column("upper confidence limit of the shift")]
+    shift: Annotated[Array, Column("shift of group b from group a", unit="value")]
+    shift_low: Annotated[Array, Column("lower confidence limit of the shift", unit="value")]
+    shift_high: Annotated[Array, Column("upper confidence limit of the shift", unit="value")]
     note: Notes
 
 
@@ -156,11 +158,13 @@ class GrowthEffectsResult:
 class TrendPairsResult:
     n_a: SubjectsOfA
     n_b: SubjectsOfB
-    slope_a: Annotated[Array, Column("median slope in group a")]
-    slope_b: Annotated[Array, Column("median slope in group b")]
-    shift: Annotated[Array, Column("shift of the slopes of group b from those of group a")]
-    shift_low: Annotated[Array, Column("lower confidence limit of the shift")]
-    shift_high: Annotated[Array, Column("upper confidence limit of the shift")]
+    slope_a: Annotated[Array, Column("median slope in group a", unit="slope")]
+    slope_b: Annotated[Array, Column("median slope in group b", unit="slope")]
+    shift: Annotated[
+        Array, Column("shift of the slopes of group b from those of group a", unit="slope")
+    ]
+    shift_low: Annotated[Array, Column("lower confidence limit of the shift", unit="slope")]
+    shift_high: Annotated[Array, Column("upper confidence limit of the shift", unit="slope")]
     effect: Effect
     effect_low: EffectLow
     effect_high: EffectHigh

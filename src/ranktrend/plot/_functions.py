@@ -14,6 +14,7 @@ from .._functions.arguments import Data, Function, Name, Names
 from .._reading.duplicates import Duplicates
 from ..core._options import Alternative, MethodName, Seed
 from ..core._trend.joint import TrendTest
+from ..core._trend.serial.options import Serial
 from ._study import Study
 
 if TYPE_CHECKING:
@@ -56,10 +57,14 @@ def trend(
     variable: Name = None,
     value: Names = None,
     by: Names = None,
+    censored: Names = None,
+    strata: Names = None,
+    covariates: Names = None,
     test: TrendTest | Sequence[TrendTest] | None = None,
     method: MethodName = "auto",
     alternative: Alternative = "two-sided",
     confidence_level: float = 0.95,
+    serial: Serial = "none",
     duplicates: Duplicates = "raise",
     n_resamples: int = 9999,
     rng: Seed = 0,

@@ -12,6 +12,7 @@ import xarray as xr
 
 from .._arrays.layout import find_layout
 from .._arrays.values import broadcast_column
+from .._date_parts import with_date_parts
 from .._declarations.batch import Batch
 from .._declarations.catalogue import design_of
 from .._declarations.request import Request
@@ -53,11 +54,18 @@ class Unit(NamedTuple):
 class Study:
     def __init__(self, function: Function[..., Any, Any], arguments: Mapping[str, Any]) -> None:
         self.arguments, data = dict(arguments), arguments["data"]
+        data, groupers = (
+            (data, [])
+            if isinstance(data, xr.Dataset | xr.DataArray)
+            else as_frame(data.compute() if is_lazy_frame(data) else data)
+        )
+        data, request = with_date_parts(data, self._request(function))
+        self.arguments |= request.roles
         if isinstance(data, xr.Dataset | xr.DataArray):
             data, roles = _as_table(data, self._request(function))
             self.arguments |= roles
         self.request = self._request(function)
-        self._frame, self._groupers = as_frame(data.compute() if is_lazy_frame(data) else data)
+        self._frame, self._groupers = data, groupers
         self.table, names = read_table(self._frame, self.request, self._groupers)
         if not self.table.values.present.any():
             raise ValueError("There are no values to plot.")
@@ -140,5 +148,5 @@ def _as_table(
         dict.fromkeys([*(dim for dim in sizes if dim not in used), *(roles["by"] or [])])
     )
     labels = [name for role in layout.labels for name in roles[role] or []]
-    names = dict.fromkeys([*sizes, *labels, *layout.measured])
+    names = dict.fromkeys([*sizes, *labels, *layout.measured, *layout.marks])
     return pd.DataFrame({name: broadcast_column(source[name], sizes) for name in names}), roles

@@ -35,9 +35,12 @@ class TrendPairOptions:
 
 
 def compare_trend_pairs(
-    visits: Visits, pairs: Array, options: TrendPairOptions
+    visits: Visits, pairs: Array, step: float, options: TrendPairOptions
 ) -> TrendPairsResult:
-    """Compare the groups a and b of each row of `pairs` afresh, in every variable."""
+    """Compare the groups a and b of each row of `pairs` afresh, in every variable.
+
+    Slopes are per `step` units of time, which for dates and durations are days.
+    """
 
     def fill(columns: Columns, chunk: Visits) -> None:
         summaries, group = summarise_subjects(chunk, options.comparison.summary), chunk.design.group
@@ -51,6 +54,8 @@ def compare_trend_pairs(
 
     n_units, _, n_variables = visits.values.shape
     columns = visits.run(TrendPairsResult, (n_variables, len(pairs)), fill)
+    for name in ("slope_a", "slope_b", "shift", "shift_low", "shift_high"):
+        columns[name] *= step
     return finish(TrendPairsResult, columns, (n_units, n_variables, len(pairs)))
 
 
@@ -76,16 +81,21 @@ def _fill_pair(
 
     effects = columns | {"note": np.zeros(common.shape, np.int64)}
     own_span = ~common[:, :, None]
-    fill_effects(effects, summaries.intervals.where(own_span), slopes, None, design, level)
+    fill_effects(
+        effects, summaries.intervals.where(own_span), slopes, summaries.error, None, design, level
+    )
     if cuts is not None:
         effects["note"][common] = 0
         for ranked in rank_subjects(summaries.intervals.where(~own_span), design):
+            errors = ranked.cells(summaries.error)
             for row in range(len(ranked.units)):
-                _fill_common(effects, ranked, row, cuts, level)
+                _fill_common(effects, ranked, row, cuts, errors[row], level)
     columns["note"] |= effects["note"]
 
 
-def _fill_common(columns: Columns, ranked: Ranked, row: int, cuts: Cuts, level: float) -> None:
+def _fill_common(
+    columns: Columns, ranked: Ranked, row: int, cuts: Cuts, errors: Array, level: float
+) -> None:
     """One unit's effects and shifts, from the differences of all its pairs of subjects."""
     unit, subjects, in_b = ranked.units[row], ranked.subjects[row], ranked.design.group[row] == 1
     n_pairs = int(in_b.sum()) * int((~in_b).sum())
@@ -108,5 +118,7 @@ def _fill_common(columns: Columns, ranked: Ranked, row: int, cuts: Cuts, level: 
         effect = effect_with_limits(
             totals, jackknife.most, jackknife.kinds, jackknife.fewest, level
         )
-        shift = shift_with_limits(Listed(differences, jackknife.weight, in_b), jackknife, level)
+        shift = shift_with_limits(
+            Listed(differences, jackknife.weight, in_b), jackknife, errors[places], level
+        )
         store(columns, (unit, variables), effect | shift | {"note": effect["note"] | shift["note"]})

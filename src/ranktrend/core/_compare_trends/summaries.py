@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._measurements import Array, Measurements
-from .._trend.estimates import estimate
-from .visits import Series, Visits
+from .._trend.estimates import Series, estimate
+from .._trend.orders import TimeOrders
+from .visits import Followed, Visits
 
 Summary = Literal["slope", "tau"]
 
@@ -55,14 +56,16 @@ def summarise_subjects(visits: Visits, summary: str) -> Summaries:
     return Summaries(value, error, span, tuple(schedule), censored)
 
 
-def summarise(series: Series, summary: str) -> tuple[Array, Array]:
+def summarise(series: Followed, summary: str) -> tuple[Array, Array]:
     """Each series' slope or tau, and how far rounding may have moved it."""
     level = 0.5 if summary == "slope" else None
-    found = estimate(series.values[:, :, None], series.elapsed, level)
+    found = estimate(
+        Series(series.values, series.elapsed, TimeOrders(series.values.shape[1:])), level
+    )
     if summary == "tau":
-        tau = np.where(found["variance"] == 0, 0.0, found["tau"])[:, 0]
+        tau = np.where(found["variance"] == 0, 0.0, found["tau"])
         return tau, np.full(len(tau), _ARITHMETIC)
-    slope = found["slope"][:, 0]
+    slope = found["slope"]
     size = np.nan_to_num(np.abs(slope), posinf=0)
     # An outlier is no part of the median slope, so its own error does not count.
     errors = series.values.rounding_error(axis=1)

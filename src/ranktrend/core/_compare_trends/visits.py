@@ -17,7 +17,7 @@ from .._results import Columns
 from .._trend.times import elapsed_time
 
 
-class Series(NamedTuple):
+class Followed(NamedTuple):
     """Series of one length without gaps, (series, visit)."""
 
     # Each one's unit, variable and subject.
@@ -28,12 +28,12 @@ class Series(NamedTuple):
     # (series,) how far rounding may have moved a time.
     time_error: Array
 
-    def take(self, rows: Array, length: int) -> Series:
+    def take(self, rows: Array, length: int) -> Followed:
         """The first visits of some of them."""
         unit, variable, subject = (part[rows] for part in self.owners)
         cells = np.s_[rows, :length]
         index = unit, variable, subject
-        return Series(index, self.values[cells], self.elapsed[cells], self.time_error[rows])
+        return Followed(index, self.values[cells], self.elapsed[cells], self.time_error[rows])
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Visits:
         rows = np.arange(len(visit))[:, None]
         return self.per_visit.map(lambda part: np.asarray(part[rows, visit])).numbered()
 
-    def series(self, wanted: Array | None = None) -> Iterator[Series]:
+    def series(self, wanted: Array | None = None) -> Iterator[Followed]:
         """All those with two values or more, or just those of the `wanted` (unit, variable)."""
         n_variables = self.values.shape[2]
         units, firsts = np.nonzero(self._firsts)
@@ -102,7 +102,7 @@ class Visits:
                         visits = true_positions(values.present[chosen])
                         own = time[owner[:, None], visits]
                         index = unit[owner], variable, self._numbers[unit, first][owner]
-                        yield Series(
+                        yield Followed(
                             index, values[chosen[:, None], visits], elapsed_time(own), _error(own)
                         )
 

@@ -69,8 +69,8 @@ class Sorted:
         return np.where(width > 0, 2 * width, 1)
 
     def mirrored(self) -> Sorted:
-        values = Measurements(-self.values.high, -self.values.low)
-        return replace(self, values=values, beyond=None if self.beyond is None else -self.beyond)
+        beyond = None if self.beyond is None else -self.beyond
+        return replace(self, values=self.values.negated(), beyond=beyond)
 
     def signed_sums(self) -> tuple[Array, Array]:
         return self._sums(self._order(self._ends[1]))

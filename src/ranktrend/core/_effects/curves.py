@@ -93,16 +93,19 @@ def fill_effects(
     columns: Columns,
     ranked_values: Measurements,
     values: Measurements,
+    errors: Array,
     beyond: Array | None,
     design: Design,
     level: float,
 ) -> None:
     """The effect and the shift at each time of (unit, time, subject), whose notes are added.
 
-    The effect rests on `ranked_values`, and the shift on `values` and `beyond`.
+    The effect rests on `ranked_values`, and the shift on `values`, their rounding `errors` and
+    `beyond`.
     """
     for ranked in rank_subjects(ranked_values, design):
         own, outside = values.map(ranked.cells), None if beyond is None else ranked.cells(beyond)
+        own_errors = ranked.cells(errors)
         for stretch in stretches(ranked):
             jackknife = stretch.jackknife()
             totals, most = stretch.totals(jackknife), jackknife.most
@@ -116,7 +119,7 @@ def fill_effects(
             stretch.store(
                 columns,
                 effect_with_limits(totals, most, jackknife.kinds, jackknife.fewest, level),
-                shift_with_limits(comparisons, jackknife, level),
+                shift_with_limits(comparisons, jackknife, stretch.rows(own_errors), level),
             )
     columns["note"][np.isnan(columns["effect"])] |= Note.TOO_FEW_GROUPS
 

@@ -1,10 +1,12 @@
 """The effect and the shift, each with its confidence limits."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from .._bisection import largest_amount
 from .._measurements import Array
 from .._notes import Note, flag
 from .._results import Columns
@@ -13,8 +15,6 @@ from .jackknife import Jackknife, Totals, effect_and_error
 
 # With fewer subjects or clusters on a side, coverage has not been shown.
 _FEWEST = 6
-# Just off the middle, where whole-number differences would lie.
-_PIVOT = 0.5 + 0.01 / np.pi
 
 
 def effect_with_limits(
@@ -35,8 +35,13 @@ def effect_with_limits(
     }
 
 
-def shift_with_limits(comparisons: Comparisons, jackknife: Jackknife, level: float) -> Columns:
-    """What must be taken from b to bring the effect to a half, or significantly past that."""
+def shift_with_limits(
+    comparisons: Comparisons, jackknife: Jackknife, errors: Array, level: float
+) -> Columns:
+    """What must be taken from b to bring the effect to a half, or significantly past that.
+
+    `errors` (row, subject) says how far rounding may have moved each value.
+    """
 
     def is_not_below_half(compared: Compared) -> Array:
         totals = jackknife.totals(compared.across, compared.net)
@@ -48,20 +53,26 @@ def shift_with_limits(comparisons: Comparisons, jackknife: Jackknife, level: flo
         margin = np.where(error == 0, 0, special.stdtrit(freedom, (1 + level) / 2) * error)
         return np.asarray(~(effect + margin < 0.5 - 1e-9))
 
+    def probe(
+        own: Comparisons, holds: Callable[[Compared], Array], amount: Array
+    ) -> tuple[Array, Array, Array]:
+        compared = own.less(amount)
+        return holds(compared), compared.previous, compared.following
+
     mirrored, reach = comparisons.mirrored(), comparisons.reach
-    ends = [comparisons.less(side * reach) for side in (-1, 1)]
-    mirrored_ends = [Compared(-e.across, -e.net, -e.following, -e.previous) for e in ends[::-1]]
     found = [
-        side * _largest_amount(own, own_ends, holds)
+        side * largest_amount(partial(probe, own, holds), reach)
         for holds in (is_not_below_half, is_not_rejected)
-        for side, own, own_ends in ((-1, mirrored, mirrored_ends), (1, comparisons, ends))
+        for side, own in ((-1, mirrored), (1, comparisons))
     ]
     compared = jackknife.most.whole > 1e-9
     shift = np.where(compared, (found[0] + found[1]) / 2 + 0.0, np.nan)
     # So few subjects lie wholly apart too often for even their extreme differences to be limits.
     too_few = np.log(2) - jackknife.log_assignments > np.log((1 - level) * (1 + 1e-9))
     low, high = np.where(too_few, -np.inf, found[2]), np.where(too_few, np.inf, found[3])
-    defined = compared & (too_few | (ends[0].following < ends[1].previous))
+    # On a coarse scale both limits can fall on one tied difference, which is no interval.
+    typical = np.sort(np.nan_to_num(errors), axis=1)[:, errors.shape[1] * 9 // 10]
+    defined = compared & (high - low > 8 * typical)
     bounded = np.isfinite(low) & np.isfinite(high)
     return {
         "shift": shift,
@@ -69,21 +80,3 @@ def shift_with_limits(comparisons: Comparisons, jackknife: Jackknife, level: flo
         "shift_high": np.where(defined, np.fmax(high, shift) + 0.0, np.nan),
         "note": flag(Note.NO_INTERVAL, compared & ~(defined & bounded)),
     }
-
-
-def _largest_amount(
-    comparisons: Comparisons, ends: list[Compared], holds: Callable[[Compared], Array]
-) -> Array:
-    """The difference up to which a condition holds, by bisection among the differences."""
-    low, high = ends[0].following, ends[1].previous
-    always, never = holds(ends[1]), ~holds(ends[0])
-    searching = ~always & ~never & (low < high)
-    while searching.any():
-        compared = comparisons.less(np.where(searching, low + _PIVOT * (high - low), 0))
-        rises = holds(compared)
-        new_low = np.where(searching & rises, np.clip(compared.following, low, high), low)
-        new_high = np.where(searching & ~rises, np.clip(compared.previous, low, high), high)
-        # Differences that only rounding tells apart bring no progress.
-        searching &= (new_low < new_high) & ((new_low > low) | (new_high < high))
-        low, high = new_low, new_high
-    return np.where(always, np.inf, np.where(never, -np.inf, low))

@@ -36,8 +36,8 @@ def compare_at_each_time(study: Study, options: ByTimeOptions) -> GrowthByTimeRe
             tested["note"] |= found["note"]
             store(columns, (curves.units[:, None], curves.times), found | tested)
         columns["n_subjects"][:] = data.values.present.sum(axis=2)
-        lone = cautions.flag_lone_strata(data.values.any(axis=1), data.design)
-        columns["note"] |= (data.note | lone)[:, None]
+        caution = cautions.flag_design(data.values.any(axis=1), data.design)
+        columns["note"] |= (data.note | caution)[:, None]
 
     columns = study.run(GrowthByTimeResult, (study.n_times,), fill)
     return finish(GrowthByTimeResult, columns, (*study.batch, study.n_times))

@@ -46,7 +46,12 @@ def flag_unequal_dropout(curves: Curves) -> Array:
     return flag(Note.UNEQUAL_FOLLOW_UP, np.any(actual > _EXCESS_VARIANCE * assumed, axis=1))
 
 
-def flag_lone_strata(enrolled: Array, design: Design) -> Array:
-    if design.strata is None:
-        return np.zeros(len(enrolled), np.int64)
-    return flag(Note.STRATUM_OF_ONE_GROUP, design.is_alone(enrolled).any(axis=1))
+def flag_design(enrolled: Array, design: Design) -> Array:
+    """Strata that hold one group, and subjects that go unadjusted."""
+    note = np.zeros(len(enrolled), np.int64)
+    if design.strata is not None:
+        note |= flag(Note.STRATUM_OF_ONE_GROUP, design.is_alone(enrolled).any(axis=1))
+    if design.covariates is not None:
+        lacking = np.isnan(design.covariates) & enrolled[:, :, None]
+        note |= flag(Note.COVARIATES_MISSING, lacking.any(axis=(1, 2)))
+    return note

@@ -196,7 +196,7 @@ def fill_growth(columns: Columns, data: FollowUp, weights: Array, options: Growt
         "n_dropouts": data.n_dropouts,
     }
     store(columns, ..., {name: count[:, None] for name, count in counts.items()})
-    columns["note"] |= (data.note | cautions.flag_lone_strata(enrolled, data.design))[:, None]
+    columns["note"] |= (data.note | cautions.flag_design(enrolled, data.design))[:, None]
 
 
 def _test(curves: Curves, weights: Array, options: GrowthOptions) -> Columns:

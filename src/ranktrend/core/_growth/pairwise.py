@@ -92,10 +92,11 @@ def effects_by_time(study: Study, pairs: Array, options: EffectOptions) -> Growt
         for a, b, own in each_pair(columns, pairs):
             data = chunk.pair(a, b).follow_up()
             level, design = options.confidence_level, data.design
-            fill_effects(own, data.ranked, data.values, data.beyond, design, level)
+            errors = data.values.rounding_error(axis=2)
+            fill_effects(own, data.ranked, data.values, errors, data.beyond, design, level)
             store(own, ..., group_sizes(data.values.present, design))
-            lone = cautions.flag_lone_strata(data.values.any(axis=1), design)
-            own["note"] |= (data.note | lone)[:, None]
+            caution = cautions.flag_design(data.values.any(axis=1), design)
+            own["note"] |= (data.note | caution)[:, None]
 
     rows = len(pairs), study.n_times
     limits.CELLS.check(len(pairs) * study.n_times)

@@ -28,6 +28,8 @@ COMMON_SUBJECTS = 1_000
 
 # Effective sizes: of a series, of the smallest group, and the number of families.
 TREND_SIZE = 30
+# Many short strata move the score in steps, which a variance this large smooths out.
+STRATIFIED_VARIANCE = 2_000
 GROUP_SIZE = 25
 STRATIFIED_GROUP_SIZE = 50
 # Smaller strata give so few distinct scores that they count as a coarse scale.

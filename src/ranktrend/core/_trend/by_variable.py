@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from .. import _limits as limits
-from .._batches import run_batch
 from .._measurements import Array, Measurements, read_measurements
-from .._notes import Note
+from .._notes import Method, Note, flag
 from .._options import (
     Alternative,
     MethodName,
@@ -23,23 +23,33 @@ from .._options import (
 )
 from .._pvalues import thresholds
 from .._pvalues.choice import Evidence, Rearranged, find_pvalues
+from .._pvalues.corrections import adjust_pvalues
 from .._ranks import net_ranks
 from .._results import Columns, TrendByVariableResult, finish, store
-from .estimates import estimate
+from .estimates import Series, estimate
 from .exact import mann_distribution
-from .orders import Reordered, TimeOrders, own_times, resampling_batches
-from .times import own_time, read_time
+from .orders import resampling_batches
+from .partial import Adjustment, reorder
+from .sampling import Sampling, Visited
+from .serial import warning
+from .serial.autoregressive import refuse_recurring_times, serial_z, widening
+from .serial.hamed_rao import variance_factor
+from .serial.options import Serial, check_plain, check_serial
+from .slopes import sen_slopes
+from .times import Per, slope_step
 
 
 @dataclass(frozen=True)
 class SeriesOptions:
     alternative: str
     confidence_level: float
+    serial: str
     plan: Plan
 
     def __post_init__(self) -> None:
         check_choice("alternative", self.alternative, Alternative)
         check_probability("confidence_level", self.confidence_level)
+        check_serial(self.serial, self.plan, joint=False)
 
 
 def trend_by_variable(
@@ -52,6 +62,10 @@ def trend_by_variable(
     n_resamples: int = 9999,
     rng: Seed = 0,
     upper: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    serial: Serial = "none",
+    per: Per | None = None,
 ) -> TrendByVariableResult:
     """Test and measure the trend of each variable.
 
@@ -61,8 +75,8 @@ def trend_by_variable(
     ----------
     x, upper : array_like, shape (..., time, variable)
         As in `trend`.
-    time : array_like, shape (time,) or (..., time), optional
-        Increasing numbers, datetime64 or timedelta64. The default is 0, 1, 2, ...
+    time, strata, covariates : array_like, optional
+        As in `trend`.
 
     Returns
     -------
@@ -75,60 +89,155 @@ def trend_by_variable(
     >>> core.trend_by_variable([[0], [2], [4], [20]], time=[0, 1, 2, 10]).slope
     array([2.])
     """
-    options = SeriesOptions(alternative, confidence_level, Plan.read(method, n_resamples, rng))
-    return series_trends(read_measurements(x, upper, ("time", "variable")), time, options)
+    check_plain(serial, strata=strata, covariates=covariates)
+    plan, values = (
+        Plan.read(method, n_resamples, rng),
+        read_measurements(x, upper, ("time", "variable")),
+    )
+    sampling = Sampling.read(values, time, strata, covariates)
+    step = slope_step(per, dated=sampling.time.dtype.kind in "mM")
+    options = SeriesOptions(alternative, confidence_level, serial, plan)
+    return series_trends(values, sampling, step, options)
 
 
 def series_trends(
-    values: Measurements, time: ArrayLike | None, options: SeriesOptions
+    values: Measurements, sampling: Sampling, step: float, options: SeriesOptions
 ) -> TrendByVariableResult:
+    """Slopes are per `step` units of time, which for dates and durations are days."""
     *batch, n_times, n_variables = values.shape
-    times = read_time(time, values.shape[:-1])
     limits.CELLS.check(n_times * n_variables)
     cost = (n_times + 16) * n_variables  # A short series weighs less than its results.
     fill = partial(_fill, options=options)
-    columns = run_batch(TrendByVariableResult, values, 2, (n_variables,), fill, times, cost=cost)
+    columns = sampling.run(TrendByVariableResult, values, (n_variables,), fill, cost)
+    for name in ("slope", "slope_low", "slope_high") * (step != 1):
+        columns[name] *= step
     return finish(TrendByVariableResult, columns, (*batch, n_variables))
 
 
-def _fill(columns: Columns, chunk: Measurements, time: Array, options: SeriesOptions) -> None:
-    for units, visits, panel in own_times(chunk):
-        if panel.shape[1] < 2:
-            count = panel.present.sum(axis=1)
-            store(columns, units, {"n_times": count, "note": Note.TOO_FEW_TIMES})
-            continue
-        estimates = estimate(panel, own_time(time[units], visits), options.confidence_level)
-        found = _test(estimates, panel, options)
-        found["note"] |= estimates["note"]
-        store(columns, units, estimates | found)
+def _fill(columns: Columns, bucket: Visited, options: SeriesOptions) -> None:
+    panel, units = bucket.values, bucket.units
+    if options.serial != "none":
+        refuse_recurring_times(bucket.times_recur)
+    if not bucket.orders.n_pairs:
+        store(columns, units, {"n_times": panel.present.sum(axis=1), "note": Note.TOO_FEW_TIMES})
+        return
+    series = Series.of(panel, bucket.time, bucket.orders, bucket.covariates)
+    found = {
+        name: column.reshape(len(panel), panel.shape[2], *column.shape[1:])
+        for name, column in estimate(series, options.confidence_level).items()
+    }
+    found |= _SERIAL[options.serial](found, bucket, series, options)
+    # A slice is several times as fast as an index.
+    store(columns, slice(None) if len(units) == len(columns["note"]) else units, found)
 
 
-def _test(estimates: Columns, panel: Measurements, options: SeriesOptions) -> Columns:
-    alternative, orders = options.alternative, TimeOrders(panel.shape[1])
-    series = panel.map(lambda bound: bound.swapaxes(1, 2))
+def _as_independent(
+    found: Columns, bucket: Visited, series: Series, options: SeriesOptions
+) -> Columns:
+    tested = _test(found, bucket, options, family_wise=True)
+    tested["note"] |= flag(Note.STRATA_SHARE_TIMES, bucket.times_recur)[:, None]
+    if bucket.orders.n_times < warning.FEWEST_TIMES:
+        return tested
+    values, shape = series.values, tested["note"].shape
+    note = warning.flag_residuals(
+        values.low - found["level"].reshape(-1, 1) - found["slope"].reshape(-1, 1) * series.elapsed
+    ).reshape(shape)
+    ranked = (
+        np.any(values.censored, axis=1).reshape(shape) if values.upper is not None else np.False_
+    )
+    ranked = ranked | (not bucket.orders.is_free or bucket.covariates is not None)
+    if ranked.any():
+        net = net_ranks(values, None if bucket.orders.is_free else bucket.orders.strata)
+        note = np.where(
+            ranked, warning.flag_ranks(bucket, net.reshape(*shape, -1), joint=False), note
+        )
+    return tested | {"note": tested["note"] | note}
+
+
+def _autoregressive(
+    found: Columns, bucket: Visited, series: Series, options: SeriesOptions
+) -> Columns:
+    plain, slope, alternative = _test(found, bucket, options), found["slope"], options.alternative
+    z, note = (own.reshape(slope.shape) for own in serial_z(series, found["statistic"].ravel()))
+    corrected = normal_pvalue(z, alternative)
+    pvalue = np.maximum(corrected, plain["pvalue"])
+    # Where the plain p-value is the larger, the statistic is the z of that.
+    deviate = -special.ndtri(pvalue / 2 if alternative == "two-sided" else pvalue)
+    deviate = np.sign(z) * deviate if alternative == "two-sided" else orient(deviate, alternative)
+    columns = {"statistic": np.where((pvalue > corrected) & np.isfinite(deviate), deviate, z) + 0.0}
+    ratio = widening(series, slope.ravel(), options.confidence_level).reshape(slope.shape)
+    for name in ("slope_low", "slope_high"):
+        columns[name] = np.where(ratio > 1, slope + ratio * (found[name] - slope), found[name])
+    asymptotic = np.maximum(corrected, plain["pvalue_asymptotic"])
+    return columns | _corrected(pvalue, asymptotic, plain["note"] | note)
+
+
+def _hamed_rao(found: Columns, bucket: Visited, series: Series, options: SeriesOptions) -> Columns:
+    factor = variance_factor(series.values).reshape(found["score"].shape)
+    variance = found["variance"] * factor
+    z = found["score"] / np.sqrt(variance)
+    count, level = found["n_times"].ravel(), options.confidence_level
+    own = np.nan_to_num(variance).ravel()
+    limits = sen_slopes(series.values.low, series.elapsed, count, own, level)[1:]
+    low, high = np.where(np.isnan(factor), np.nan, np.reshape(limits, (2, *factor.shape)))
+    pvalue = normal_pvalue(z, options.alternative)
+    note = found["note"] | Note.SERIAL_CORRELATION | flag(Note.NO_INTERVAL, np.isnan(factor))
+    columns = {"variance": variance, "statistic": z, "slope_low": low, "slope_high": high}
+    return columns | _corrected(pvalue, pvalue, note)
+
+
+_SERIAL = {"none": _as_independent, "ar": _autoregressive, "hamed_rao": _hamed_rao}
+
+
+def _corrected(pvalue: Array, asymptotic: Array, note: Array) -> Columns:
+    return {
+        "pvalue": pvalue,
+        "pvalue_asymptotic": asymptotic,
+        "pvalue_fwer": adjust_pvalues(pvalue, "holm"),
+        "pvalue_method": np.array(Method.ASYMPTOTIC),
+        "note": note,
+    }
+
+
+def _test(
+    estimates: Columns, bucket: Visited, options: SeriesOptions, family_wise: bool = False
+) -> Columns:
+    """The p-values of series whose visits may take any order."""
+    alternative, orders, panel = options.alternative, bucket.orders, bucket.values
+    series, covariates = panel.map(lambda bound: bound.swapaxes(1, 2)), bucket.covariates
 
     def is_accurate() -> Array:
         accurate = estimates["n_times"] > thresholds.EXACT_VALUES
-        size = thresholds.effective_size(net_ranks(series[accurate])[:, None])
-        accurate[accurate] = size >= thresholds.TREND_SIZE
+        if not orders.is_free:
+            accurate &= estimates["variance"] >= thresholds.STRATIFIED_VARIANCE
+        net = net_ranks(series[accurate], None if orders.is_free else orders.strata)
+        accurate[accurate] = thresholds.effective_size(net[:, None]) >= thresholds.TREND_SIZE
         return np.asarray(accurate)
 
     def rearrange(pending: Array) -> Iterator[Rearranged]:
-        for units in resampling_batches(pending, panel):
+        n_columns = estimates.get("loadings", estimates["score"])[0].size
+        for units in resampling_batches(pending, orders, n_columns):
             summarise = partial(_z_scores, np.sqrt(estimates["variance"][units]), alternative)
+            own = (
+                None
+                if covariates is None
+                else Adjustment(covariates[units], estimates["loadings"][units])
+            )
             observed = orient(estimates["statistic"][units], alternative)
-            yield Rearranged(units, Reordered(panel[units], summarise), observed)
+            yield Rearranged(units, reorder(panel[units], orders, own, summarise), observed)
 
+    closed_form = mann_distribution(series, estimates["score"], orders, alternative, options.plan)
     evidence = Evidence(
         normal_pvalue(estimates["statistic"], alternative),
         is_accurate,
         rearrange,
-        mann_distribution(series, estimates["score"], alternative, options.plan),
+        closed_form if covariates is None else None,
     )
     cheap = orders.n_times <= thresholds.STEP_DOWN_TIMES
-    return find_pvalues(
-        evidence, orders, options.plan, family_wise=True, step_down_is_cheap=cheap
+    found = find_pvalues(
+        evidence, orders, options.plan, family_wise=family_wise, step_down_is_cheap=cheap
     ).columns
+    return found | {"note": found["note"] | estimates["note"]}
 
 
 def _z_scores(deviation: Array, alternative: str, scores: Array, units: slice) -> Array:

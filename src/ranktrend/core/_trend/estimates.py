@@ -1,60 +1,130 @@
 """Each series' score, tau and Sen's line, from its real times."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._results import Columns
-from .signs import count_falls, score_variances
+from .bounded_slopes import Lines, bounded_slopes, partial_slopes
+from .orders import TimeOrders
+from .partial import partial_scores
 from .slopes import sen_slopes, sorted_median
 from .times import as_number, elapsed_time
 
+# Shorter series with a quarter of their values censored have limits that cover less than 92%.
+_FEWEST_CENSORED = 30
 
-def estimate(panel: Measurements, time: Array, confidence_level: float | None) -> Columns:
-    """The columns that need no p-value, (unit, variable); slopes only given a confidence level."""
-    n_units, n, n_variables = panel.shape
-    series = panel.swap().reshape(-1, n)
-    ordered = np.sort(series.low, axis=1)
-    gappy = np.isnan(ordered[:, -1]).any()
-    count = series.present.sum(axis=1) if gappy else np.full(len(series), n)
-    variance, untied_pairs = score_variances(series, ordered, count)
-    score = np.where(count > 1, untied_pairs - 2.0 * count_falls(series), np.nan)
-    found = {
-        "n_times": count,
-        "score": score,
-        "variance": np.where(count > 1, variance, np.nan),
-        "statistic": score / np.sqrt(variance),
-        "tau": score / np.sqrt(count * (count - 1) / 2 * untied_pairs),
-        "note": flag(Note.TOO_FEW_TIMES, count < 2)
-        | flag(Note.NO_VARIATION, (count > 1) & (untied_pairs == 0)),
-    }
+
+@dataclass(frozen=True)
+class Series:
+    """The variables of some panels, a row (series, time) for each, stratum by stratum."""
+
+    values: Measurements
+    time: Array  # (series or 1, time), as given
+    orders: TimeOrders
+    covariates: Array | None = None  # (series, time, covariate)
+
+    @classmethod
+    def of(
+        cls, panel: Measurements, time: Array, orders: TimeOrders, covariates: Array | None
+    ) -> Series:
+        n_variables = panel.shape[2]
+        return cls(
+            panel.swap().reshape(len(panel) * n_variables, panel.shape[1]),
+            time if len(time) == 1 else time.repeat(n_variables, axis=0),
+            orders,
+            None if covariates is None else covariates.repeat(n_variables, axis=0),
+        )
+
+    @cached_property
+    def elapsed(self) -> Array:
+        return elapsed_time(self.time)
+
+    @property
+    def lines(self) -> Lines:
+        return Lines(self.values, np.broadcast_to(self.elapsed, self.values.shape), self.orders)
+
+
+def estimate(series: Series, confidence_level: float | None) -> Columns:
+    """The columns that need no p-value; slopes only given a confidence level."""
+    ordered = np.sort(series.values.low, axis=1)
+    count, pairs, untied, score, variance = series.orders.mann(series.values, ordered)
+    found = {"n_times": count, "tau": score / np.sqrt(pairs * untied)}
     if confidence_level is not None:
-        exact = series.low
-        if series.upper is not None:
-            censored = np.any(series.censored, axis=1)
-            exact = np.where(censored[:, None], np.nan, exact)
-            found["note"] |= flag(Note.CENSORED_NO_SLOPE, censored & (count > 1))
-            count = np.where(censored, 0, count)
-        numbers, middle = _time_scale(time, series, count, n_variables)
-        slope, low, high = sen_slopes(exact, numbers, count, variance, confidence_level)
-        intercept = sorted_median(ordered, count) - slope * middle
-        found.update(slope=slope, slope_low=low, slope_high=high, intercept=intercept)
-    return {name: column.reshape(n_units, n_variables) for name, column in found.items()}
+        found |= _line(series, ordered, count, pairs, variance, confidence_level)
+    if series.covariates is not None:
+        score, variance, found["loadings"] = partial_scores(
+            series.values, series.covariates, series.orders
+        )
+    note = flag(Note.TOO_FEW_TIMES, pairs == 0) | flag(
+        Note.NO_VARIATION, (pairs > 0) & (variance == 0)
+    )
+    return found | {
+        "score": np.where(pairs > 0, score, np.nan),
+        "variance": np.where(pairs > 0, variance, np.nan),
+        "statistic": score / np.sqrt(variance),
+        "note": note | found.get("note", 0),
+    }
 
 
-def _time_scale(
-    time: Array, series: Measurements, count: Array, n_variables: int
-) -> tuple[Array, Array]:
-    """Times as numbers (days, for dates and durations), and each series' median time."""
-    dated = time.dtype.kind == "M"
-    elapsed = elapsed_time(time)
-    origin = np.zeros((len(time), 1)) if dated else as_number(time[:, :1])
-    if time.dtype.kind in "fi" and np.abs(origin).max() < 2.0**52:
-        elapsed, origin = time.astype(float), np.zeros_like(origin)
-    if len(time) > 1:
-        elapsed, origin = (np.repeat(part, n_variables, axis=0) for part in (elapsed, origin))
-    n = series.shape[1]
-    if (count == n).all():
-        return elapsed, origin[:, 0] + (elapsed[:, (n - 1) // 2] + elapsed[:, n // 2]) / 2
-    own = np.sort(np.where(series.present, elapsed, np.nan), axis=1)
-    return elapsed, sorted_median(own, count) + (-own[:, 0] if dated else origin[:, 0])
+def _line(
+    series: Series, ordered: Array, count: Array, pairs: Array, variance: Array, level: float
+) -> Columns:
+    values, (time, middle, since) = series.values, _time_scale(series, count)
+    median = sorted_median(ordered, count)
+    plain = series.orders.is_free and series.covariates is None
+    if plain and values.upper is None:
+        slope, low, high = sen_slopes(values.low, time, count, variance, level)
+        return {
+            "slope": slope,
+            "slope_low": low,
+            "slope_high": high,
+            "intercept": median - slope * middle,
+            "level": median - slope * since,
+        }
+
+    share = values.censored.sum(axis=1) / count
+    median = (median + sorted_median(np.sort(values.high, axis=1), count)) / 2
+    found, sen = np.full((3, len(count)), np.nan), (share == 0) & plain
+    if sen.any():
+        own = time if len(time) == 1 else time[sen]
+        found[:, sen] = sen_slopes(values.low[sen], own, count[sen], variance[sen], level)
+    others = ~sen & (pairs > 0)
+    if others.any() and series.covariates is not None:
+        found[:, others] = partial_slopes(series.lines[others], series.covariates[others], level)
+    elif others.any():
+        found[:, others] = bounded_slopes(
+            series.lines[others], pairs[others], variance[others], level
+        )
+    unbounded = others & ~np.isfinite(found[0])
+    slope, low, high = np.where(unbounded, np.nan, found) + 0.0
+    rough = ~unbounded & (pairs > 0) & (share >= 0.25) & (count < _FEWEST_CENSORED)
+    return {
+        "slope": slope,
+        "slope_low": low,
+        "slope_high": high,
+        "intercept": np.where(np.isfinite(median) | (share == 0), median - slope * middle, np.nan),
+        "level": median - slope * since,
+        "note": flag(Note.CENSORED_NO_SLOPE, unbounded & (share > 0))
+        | flag(Note.NO_INTERVAL, unbounded & (share == 0))
+        | flag(Note.ROUGH_INTERVAL, rough),
+    }
+
+
+def _time_scale(series: Series, count: Array) -> tuple[Array, Array, Array]:
+    """Times as numbers (days, for dates and durations), and each series' median time: as its
+    intercept counts it, and in elapsed time."""
+    time, elapsed, n = series.time, series.elapsed, series.time.shape[1]
+    if series.orders.is_free and (count == n).all():
+        first, since = elapsed[:, 0], (elapsed[:, (n - 1) // 2] + elapsed[:, n // 2]) / 2
+    else:
+        own = np.sort(np.where(series.values.present, elapsed, np.nan), axis=1)
+        first, since = own[:, 0], sorted_median(own, count)
+    origin = -first if time.dtype.kind == "M" else as_number(time.min(axis=1))
+    as_given = time.dtype.kind in "fi" and np.abs(origin).max() < 2.0**52
+    return time.astype(float) if as_given else elapsed, since + origin, since

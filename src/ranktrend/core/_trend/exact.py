@@ -10,6 +10,7 @@ from .._measurements import Array, Measurements
 from .._options import Plan, orient
 from .._pvalues.choice import ClosedForm
 from .._ranks import tie_runs
+from .orders import TimeOrders
 
 # Probabilities are carried times this, so that tails near the smallest float keep their digits.
 _SCALE = 1e280
@@ -18,9 +19,9 @@ _FLOAT_TIES = 200
 
 
 def mann_distribution(
-    series: Measurements, scores: Array, alternative: str, plan: Plan
+    series: Measurements, scores: Array, orders: TimeOrders, alternative: str, plan: Plan
 ) -> ClosedForm:
-    """For uncensored series (unit, test, time), whose times may take any order."""
+    """For uncensored series (unit, test, time), whose strata take their orders independently."""
 
     def solve(pending: Array) -> Array:
         count = series.present.sum(axis=2)
@@ -31,28 +32,49 @@ def mann_distribution(
         # Several tests of a lone variable are all this one.
         chosen = np.any(chosen, axis=1)[:, None] if scores.shape[1] == 1 else chosen
         pvalues = np.full(chosen.shape, np.nan)
-        pvalues[chosen] = _pvalues(series.low[chosen], scores[chosen], alternative)
+        if chosen.any():
+            pvalues[chosen] = _pvalues(series[chosen], scores[chosen], orders, alternative)
         return np.broadcast_to(pvalues, pending.shape)
 
-    return ClosedForm(lambda scheme: scheme.is_free, solve)
+    return ClosedForm(lambda scheme: isinstance(scheme, TimeOrders), solve)
 
 
-def _pvalues(series: Array, scores: Array, alternative: str) -> Array:
+def _pvalues(series: Measurements, scores: Array, orders: TimeOrders, alternative: str) -> Array:
     """The p-value of each row's score among all orders of its values."""
-    ordered = np.sort(series, axis=1)
-    start, stop = tie_runs(ordered)
-    leads = (start == np.arange(series.shape[1])) & ~np.isnan(ordered)
+    ties = np.hstack([_tie_sizes(own.low).reshape(len(series), -1) for own in orders.split(series)])
     pvalues = np.empty(len(series))
-    for sizes, rows in buckets(np.sort((stop - start) * leads, axis=1)):
-        cumulative = _cumulative(tuple(sizes[sizes > 0][::-1].tolist()))
+    for sizes, rows in buckets(ties):
+        patterns = (
+            tuple(own[own > 0][::-1].tolist()) for own in np.split(sizes, orders.starts[1:])
+        )
+        cumulative = _cumulative(tuple(sorted(filter(None, patterns))))
         inversions = (len(cumulative) - 1 - orient(scores[rows], alternative)) // 2
         pvalues[rows] = cumulative[inversions.astype(np.intp)]
     return np.minimum(2 * pvalues, 1) if alternative == "two-sided" else pvalues
 
 
+def _tie_sizes(series: Array) -> Array:
+    """Ascending, after as many zeros as it takes to fill the rows."""
+    ordered = np.sort(series, axis=1)
+    start, stop = tie_runs(ordered)
+    leads = (start == np.arange(series.shape[1])) & ~np.isnan(ordered)
+    return np.sort((stop - start) * leads, axis=1)
+
+
 @lru_cache(maxsize=32)
-def _cumulative(tie_sizes: tuple[int, ...]) -> Array:
-    """The chance of at most 0, 1, 2, ... inversions, for tie groups of descending size.
+def _cumulative(strata: tuple[tuple[int, ...], ...]) -> Array:
+    """The chance of at most 0, 1, 2, ... inversions, given the sizes of each stratum's ties."""
+    weights = _weights(strata[0])
+    for tie_sizes in strata[1:]:
+        own = _weights(tie_sizes)
+        weights = np.convolve(weights, own / own.sum())
+    cumulative = np.cumsum(weights)
+    return np.asarray(cumulative / cumulative[-1])
+
+
+@lru_cache(maxsize=64)
+def _weights(tie_sizes: tuple[int, ...]) -> Array:
+    """Of 0, 1, 2, ... inversions, for tie groups of descending size.
 
     The generating function is a q-multinomial. Each added value multiplies it by
     (1 - q^total) / (1 - q^copy). Subtraction ruins the upper half, so that is a mirror image.
@@ -71,5 +93,4 @@ def _cumulative(tie_sizes: tuple[int, ...]) -> Array:
             lower = lower.reshape(-1, copy).cumsum(axis=0).ravel()[:half]
             lower *= 1 if whole else copy / total
             weights = np.concatenate([lower, lower[: length - half][::-1]])
-    cumulative = np.cumsum(weights)
-    return np.asarray(cumulative / cumulative[-1], float)
+    return np.asarray(weights * int(_SCALE) / weights.sum(), float) if whole else weights

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits as limits
-from .._batches import buckets, run_batch, true_positions
+from .._batches import buckets, true_positions
 from .._measurements import Array, Measurements, read_measurements
-from .._notes import Method, Note
+from .._notes import Method, Note, flag
 from .._options import (
     Alternative,
     MethodName,
@@ -27,10 +27,15 @@ from .._pvalues.choice import COMBINED, Evidence, Rearranged, find_pvalues
 from .._pvalues.resampling import Problem
 from .._pvalues.screening import MOST_TERMS, Screened
 from .._results import Columns, TrendCovarianceResult, TrendResult, finish, store
+from .estimates import Series
 from .exact import mann_distribution
-from .orders import Reordered, Summarise, TimeOrders, own_times, resampling_batches
+from .orders import Summarise, resampling_batches
 from .panels import Panels
-from .signs import count_pairs
+from .partial import reorder
+from .sampling import Sampling, Visited
+from .serial import warning
+from .serial.autoregressive import refuse_recurring_times, serial_z
+from .serial.options import Serial, check_serial
 from .statistics import PARTS, TESTS, parts_in_use
 
 TrendTest = Literal["quadratic", "max", "squares", "sum", "combined"]
@@ -40,9 +45,11 @@ TrendTest = Literal["quadratic", "max", "squares", "sum", "combined"]
 class TrendOptions:
     test: str | Sequence[str]
     alternative: str
+    serial: str
     plan: Plan
 
     def __post_init__(self) -> None:
+        check_serial(self.serial, self.plan, joint=True)
         directed = [name for name, test in TESTS.items() if test.directed]
         check_direction(self.alternative, self.tests, directed)
 
@@ -60,6 +67,10 @@ def trend(
     n_resamples: int = 9999,
     rng: Seed = 0,
     upper: ArrayLike | None = None,
+    time: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    serial: Serial = "none",
 ) -> TrendResult:
     """Test panels for a monotone trend in any of their variables.
 
@@ -71,6 +82,12 @@ def trend(
         Values in order of time, NaN where missing.
     upper : array_like, optional
         For censored data: each value lies in the closed interval from `x` to `upper`.
+    time : array_like, shape (time,) or (..., time), optional
+        Numbers, datetime64 or timedelta64, increasing within each stratum. The default is 0, 1, ...
+    strata : array_like, shape (time,) or (..., time), optional
+        Each visit's label.
+    covariates : array_like, shape (time,), (time, covariate) or (..., time, covariate), optional
+        Numbers, NaN where missing.
 
     Returns
     -------
@@ -84,14 +101,17 @@ def trend(
     >>> print(result.statistic.round(2), (60 * result.pvalue).round(2))
     6.0 1.0
     """
-    options = TrendOptions(test, alternative, Plan.read(method, n_resamples, rng))
-    return joint_trends(_read_panels(x, upper), options)
+    options = TrendOptions(test, alternative, serial, Plan.read(method, n_resamples, rng))
+    values = _read_panels(x, upper)
+    return joint_trends(values, Sampling.read(values, time, strata, covariates), options)
 
 
-def trend_covariance(x: ArrayLike, *, upper: ArrayLike | None = None) -> Array:
+def trend_covariance(
+    x: ArrayLike, *, upper: ArrayLike | None = None, strata: ArrayLike | None = None
+) -> Array:
     """The covariance of Mann's scores over all orders of the times.
 
-    `x` and `upper` are as in `trend`. The result has the shape (..., variable, variable).
+    The arguments are as in `trend`. The result has the shape (..., variable, variable).
 
     Examples
     --------
@@ -100,7 +120,8 @@ def trend_covariance(x: ArrayLike, *, upper: ArrayLike | None = None) -> Array:
     array([[11.,  5.],
            [ 5., 11.]])
     """
-    return score_covariances(_read_panels(x, upper)).covariance
+    values = _read_panels(x, upper)
+    return score_covariances(values, Sampling.read(values, None, strata)).covariance
 
 
 def _read_panels(x: ArrayLike, upper: ArrayLike | None) -> Measurements:
@@ -112,52 +133,73 @@ def _read_panels(x: ArrayLike, upper: ArrayLike | None) -> Measurements:
     return values
 
 
-def joint_trends(values: Measurements, options: TrendOptions) -> TrendResult:
+def joint_trends(values: Measurements, sampling: Sampling, options: TrendOptions) -> TrendResult:
     fill, rows = partial(_fill, options=options), (len(options.tests),)
-    columns = run_batch(TrendResult, values, 2, rows, fill, cost=values.shape[-1] ** 2)
+    columns = sampling.run(
+        TrendResult, values, rows, fill, cost=values.shape[-1] * max(values.shape[-2:])
+    )
     return finish(TrendResult, columns, values.shape[:-2] + axis_of_tests(options.test))
 
 
-def score_covariances(values: Measurements) -> TrendCovarianceResult:
-    def fill(columns: Columns, chunk: Measurements) -> None:
-        for units, _, panel in own_times(chunk):
-            thrice = TimeOrders(panel.shape[1]).moments(panel)[1]
-            columns["covariance"][units] = thrice.astype(float) / 3
+def score_covariances(values: Measurements, sampling: Sampling) -> TrendCovarianceResult:
+    def fill(columns: Columns, bucket: Visited) -> None:
+        thrice = bucket.orders.moments(bucket.values)[1]
+        columns["covariance"][bucket.units] = thrice.astype(float) / 3
 
     rows = (values.shape[-1],) * 2
-    columns = run_batch(TrendCovarianceResult, values, 2, rows, fill, cost=rows[0] ** 2)
+    columns = sampling.run(TrendCovarianceResult, values, rows, fill, cost=rows[0] ** 2)
     return finish(TrendCovarianceResult, columns, values.shape[:-2] + rows)
 
 
-def _fill(columns: Columns, chunk: Measurements, options: TrendOptions) -> None:
-    for units, _, values in own_times(chunk):
-        units = np.arange(len(chunk))[units]
-        orders = TimeOrders(values.shape[1])
-        columns["n_times"][units] = orders.n_times
-        if orders.n_times < 2:
-            columns["note"][units] = Note.TOO_FEW_TIMES
+def _fill(columns: Columns, bucket: Visited, options: TrendOptions) -> None:
+    units, orders = bucket.units, bucket.orders
+    columns["n_times"][units] = orders.n_times
+    if options.serial != "none":
+        refuse_recurring_times(bucket.times_recur)
+    if not orders.n_pairs:
+        columns["note"][units] = Note.TOO_FEW_TIMES
+        return
+    whole = Panels.of(bucket)
+    varies, note = whole.deviation > 0, flag(Note.STRATA_SHARE_TIMES, bucket.times_recur)[:, None]
+    if options.serial == "ar":
+        series = Series.of(bucket.values, bucket.time, orders, bucket.covariates)
+        z, note = (own.reshape(varies.shape) for own in serial_z(series, whole.z.ravel()))
+    elif orders.n_times >= warning.FEWEST_TIMES:
+        note = note | warning.flag_ranks(bucket, whole.net, joint=True)
+    for n_variables, rows in buckets(varies.sum(axis=1)):
+        if not n_variables:
+            columns["note"][units[rows]] = Note.NO_VARIATION
             continue
-        whole = Panels(values, *orders.moments(values))
-        varies = whole.deviation > 0
-        for n_variables, rows in buckets(varies.sum(axis=1)):
-            if not n_variables:
-                columns["note"][units[rows]] = Note.NO_VARIATION
-                continue
-            panels = whole if varies.all() else whole.subset(rows, true_positions(varies[rows]))
-            store(columns, units[rows], _test(panels, orders, options))
+        variables = true_positions(varies[rows])
+        panels = whole if varies.all() else whole.subset(rows, variables)
+        if options.serial == "ar":
+            found = _test_serial(panels, z[rows[:, None], variables], options)
+        else:
+            found = _test(panels, options)
+        found["note"] |= np.bitwise_or.reduce(note[rows], axis=1, keepdims=True)
+        store(columns, units[rows], found)
 
 
-def _test(panels: Panels, orders: TimeOrders, options: TrendOptions) -> Columns:
-    n_units, _, n_variables = panels.values.shape
+def _test_serial(panels: Panels, z: Array, options: TrendOptions) -> Columns:
+    """The large-sample tests of these z's, with p-values no smaller than without them."""
+    plain = _test(panels, options)
+    corrected = replace(panels, scores=z * panels.deviation)
+    found = _test(corrected, replace(options, plan=options.plan.using("asymptotic")))
+    found["pvalue_asymptotic"] = np.maximum(found["pvalue"], plain["pvalue_asymptotic"])
+    return found | {"pvalue": np.maximum(found["pvalue"], plain["pvalue"])}
+
+
+def _test(panels: Panels, options: TrendOptions) -> Columns:
+    (n_units, _, n_variables), orders = panels.values.shape, panels.orders
     tests, alternative = [TESTS[name] for name in options.tests], options.alternative
     statistic, asymptotic = np.stack([test.asymptotic(panels, alternative) for test in tests], 2)
     combined = np.array([test.evaluator is None for test in tests])
     wanted = {*options.tests, *(PARTS if combined.any() else ())}
     names = [name for name in (*PARTS, "sum") if name in wanted]
     closed_form = None
-    if n_variables == 1:
+    if n_variables == 1 and panels.adjustment is None:
         series = panels.values.map(lambda bound: bound.swapaxes(1, 2))
-        closed_form = mann_distribution(series, panels.scores, alternative, options.plan)
+        closed_form = mann_distribution(series, panels.scores, orders, alternative, options.plan)
     evidence = Evidence(
         asymptotic,
         lambda: np.stack([test.is_accurate(panels) for test in tests], axis=1),
@@ -179,12 +221,15 @@ def _test(panels: Panels, orders: TimeOrders, options: TrendOptions) -> Columns:
 def _rearrange(
     panels: Panels, names: list[str], combined: bool, alternative: str, pending: Array
 ) -> Iterator[Rearranged]:
-    for units in resampling_batches(pending, panels.values):
-        chosen = panels.take(units)
-        reordered = Reordered(chosen.values, summarise := _summariser(chosen, names, alternative))
+    adjustment = panels.adjustment
+    n_columns = panels.scores[0].size if adjustment is None else adjustment.loadings[0].size
+    for units in resampling_batches(pending, panels.orders, n_columns):
+        chosen = panels.subset(units)
+        summarise = _summariser(chosen, names, alternative)
+        reordered = reorder(chosen.values, chosen.orders, chosen.adjustment, summarise)
         observed = summarise(chosen.scores[:, :, None], slice(None))[:, :, 0]
         problem: Problem = reordered
-        if names == ["quadratic"] and count_pairs(chosen.n_times) <= MOST_TERMS:
+        if names == ["quadratic"] and adjustment is None and chosen.orders.n_pairs <= MOST_TERMS:
             problem = Screened(reordered, reordered.rough_quadratic(chosen.whitener), observed)
         parts = None
         if combined:

@@ -5,9 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import _limits as limits
 from .._measurements import Array, Measurements
 from .._whitening import quadratic_form, whitener
-from .signs import count_pairs
+from .orders import TimeOrders
+from .partial import Adjustment, partial_moments
+from .sampling import Visited
 
 
 @dataclass
@@ -15,9 +18,22 @@ class Panels:
     """Units of one shape, cut down to their own times and the variables that vary."""
 
     values: Measurements
+    orders: TimeOrders
     scores: Array  # (unit, variable)
-    thrice_covariance: Array  # (unit, variable, variable), whole numbers
+    thrice_covariance: Array  # (unit, variable, variable), whole numbers unless adjusted
     net: Array  # (unit, variable, time): the values below each one, less those above
+    adjustment: Adjustment | None = None
+    # (unit, time) the order of the visits in time, unless they are in it.
+    chronology: Array | None = None
+
+    @classmethod
+    def of(cls, bucket: Visited) -> "Panels":
+        values, orders = bucket.values, bucket.orders
+        if bucket.covariates is None:
+            return cls(values, orders, *orders.moments(values), None, bucket.chronology)
+        limits.VARIABLES.check(values.shape[2] * (1 + bucket.covariates.shape[2]))
+        moments = partial_moments(values, bucket.covariates, orders)
+        return cls(values, orders, *moments, bucket.chronology)
 
     @property
     def n_times(self) -> int:
@@ -48,7 +64,7 @@ class Panels:
     @cached_property
     def quadratic(self) -> tuple[Array, Array]:
         """The statistic and the rank of the covariance."""
-        return quadratic_form(self.correlation, self.z, count_pairs(self.n_times))
+        return quadratic_form(self.correlation, self.z, self.orders.n_pairs)
 
     @cached_property
     def whitener(self) -> Array:
@@ -56,23 +72,25 @@ class Panels:
 
     @property
     def saturated(self) -> Array:
-        return self.quadratic[1] >= count_pairs(self.n_times)
+        return self.quadratic[1] >= self.orders.n_pairs
 
     @property
     def short_of_times(self) -> Array:
-        return self.n_times < 2 * self.quadratic[1]
+        return self.n_times - len(self.orders.sizes) + 1 < 2 * self.quadratic[1]
 
-    def take(self, units: Array) -> "Panels":
-        parts = (self.scores, self.thrice_covariance, self.net)
-        return Panels(self.values[units], *(part[units] for part in parts))
-
-    def subset(self, units: Array, variables: Array) -> "Panels":
-        """Some units, each with its own variables."""
-        rows, size = units[:, None], self.thrice_covariance.shape[1]
+    def subset(self, units: Array, variables: Array | None = None) -> "Panels":
+        """Some units, each with its own variables or with all."""
+        rows, size = units[:, None], self.scores.shape[1]
+        variables = np.arange(size)[None] if variables is None else variables
         cells = ((rows * size + variables) * size)[:, :, None] + variables[:, None, :]
+        adjustment = self.adjustment
         return Panels(
             self.values.map(lambda bound: bound[rows, :, variables].swapaxes(1, 2)),
+            self.orders,
             self.scores[rows, variables],
             self.thrice_covariance.take(cells),
             self.net[rows, variables],
+            adjustment
+            and Adjustment(adjustment.covariates[units], adjustment.loadings[rows, variables]),
+            None if self.chronology is None else self.chronology[units],
         )

@@ -23,8 +23,7 @@ def sen_slopes(
     """The slope, lower and upper limit of each row. `time` has a row for each, or one for all."""
     n = series.shape[1]
     pairs = count * (count - 1) // 2
-    margin = special.ndtri((1 + confidence_level) / 2) * np.sqrt(variance)
-    lowest, highest = np.round((pairs - margin) / 2) - 1, np.round((pairs + margin) / 2)
+    lowest, highest = sen_ranks(pairs, variance, confidence_level)
     places = np.array([lowest, (pairs - 1) >> 1, pairs >> 1, highest], np.intp)
     # A rank beyond the pairs bounds nothing: the series is too short for this confidence.
     open_below, open_above = (lowest < 0) & (pairs > 0), (highest >= pairs) & (pairs > 0)
@@ -44,6 +43,12 @@ def sen_slopes(
     chosen += 0.0  # No negative zero.
     chosen[open_below, 0], chosen[open_above, 3] = -np.inf, np.inf
     return (chosen[:, 1] + chosen[:, 2]) / 2, chosen[:, 0], chosen[:, 3]
+
+
+def sen_ranks(pairs: Array, variance: Array, confidence_level: float) -> tuple[Array, Array]:
+    """The places of the limits among the ascending slopes, counted from 0."""
+    margin = special.ndtri((1 + confidence_level) / 2) * np.sqrt(variance)
+    return np.round((pairs - margin) / 2) - 1, np.round((pairs + margin) / 2)
 
 
 def sorted_median(ordered: Array, count: Array) -> Array:

@@ -38,6 +38,8 @@ class JointTest(NamedTuple):
         if scores is None:
             return np.zeros(n_units, bool)
         accurate = thresholds.effective_size(scores) >= thresholds.TREND_SIZE
+        if not panels.orders.is_free:
+            accurate &= panels.deviation.min(axis=1) ** 2 >= thresholds.STRATIFIED_VARIANCE
         if n_variables == 1:
             accurate &= panels.values.present.sum(axis=(1, 2)) > thresholds.EXACT_VALUES
         return accurate
@@ -112,7 +114,9 @@ def _lone_ranks(panels: Panels) -> Array | None:
 def _uneven_periods(panels: Panels) -> Array:
     third = max(panels.n_times // 3, 1)
     uneven = np.zeros(len(panels.values), bool)
-    for period in (panels.values.low[:, :third], panels.values.low[:, -third:]):
+    values, order = panels.values.low, panels.chronology
+    values = values if order is None else np.take_along_axis(values, order[:, :, None], axis=1)
+    for period in (values[:, :third], values[:, -third:]):
         gaps = np.isnan(period)
         if panels.values.shape[2] > 1 and gaps.any():
             uneven |= np.all(gaps, axis=1).any(axis=1)

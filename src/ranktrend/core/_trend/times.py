@@ -1,10 +1,16 @@
 """The times of a series, as given and as elapsed numbers."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits as limits
 from .._measurements import Array
+from .._options import check_choice
+
+Per = Literal["second", "minute", "hour", "day", "week", "year"]
+_DAYS = {"second": 1 / 86_400, "minute": 1 / 1_440, "hour": 1 / 24, "day": 1.0, "week": 7.0}
 
 
 def read_time(time: ArrayLike | None, shape: tuple[int, ...]) -> Array:
@@ -26,25 +32,30 @@ def read_time(time: ArrayLike | None, shape: tuple[int, ...]) -> Array:
         ) from None
 
 
-def own_time(time: Array, visits: Array | None) -> Array:
-    """The times of the non-empty visits, as a single row if all units share them."""
-    if visits is not None and visits.shape != time.shape:
-        time = np.take_along_axis(time, visits, axis=1)
-    elif time.strides[0] == 0:
-        time = time[:1]
-    if not (np.isfinite(time).all() and (time[:, 1:] > time[:, :-1]).all()):
-        raise ValueError("time must be finite and strictly increasing. Sort x and time first.")
-    return time
+def slope_step(per: str | None, dated: bool, year: float = 365.25) -> float:
+    """How many of the units of `elapsed_time` a slope is to be per. `year` is in days."""
+    if per is None:
+        return 1.0
+    check_choice("per", per, Per)
+    if not dated:
+        raise ValueError(
+            f"per={per!r} needs dates or durations. These times are plain numbers or steps, and a "
+            "slope is per one of them. Leave `per` out, or convert them, as with "
+            "pd.to_timedelta(..., unit='D')."
+        )
+    return _DAYS.get(per, year)
 
 
 def elapsed_time(time: Array) -> Array:
-    """Floats counted from each ascending row's first time: days, for dates and durations."""
+    """Floats counted from each row's earliest time: days, for dates and durations."""
     if time.dtype.kind == "f":
-        return np.asarray(time.astype(float) - time[..., :1])
+        return np.asarray(time.astype(float) - time.min(axis=-1, keepdims=True))
     # Subtracting first keeps the precision of nanoseconds and large integers, and unsigned
     # differences cannot overflow, as 292 years of nanoseconds would.
-    ticks = time.astype(np.int64).view(np.uint64)
-    return np.asarray((ticks - ticks[..., :1]) / _ticks_per_day(time.dtype))
+    ticks, first = (
+        own.astype(np.int64).view(np.uint64) for own in (time, time.min(-1, keepdims=True))
+    )
+    return np.asarray((ticks - first) / _ticks_per_day(time.dtype))
 
 
 def as_number(time: Array) -> Array:

@@ -1,0 +1,29 @@
+"""Where a rank statistic crosses a value, as an amount is taken from some of the data."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._measurements import Array
+
+# Given an amount for each row: whether a condition holds there, and the nearest amounts below and
+# above at which any two values change places.
+Probe = Callable[[Array], tuple[Array, Array, Array]]
+
+# Just off the middle, where the differences of whole numbers would lie.
+_PIVOT = 0.5 + 0.01 / np.pi
+
+
+def largest_amount(probe: Probe, reach: Array) -> Array:
+    """Up to which amount the condition holds. Nothing changes places beyond ± `reach`."""
+    at_first, _, low = probe(-reach)
+    at_last, high, _ = probe(reach)
+    searching = at_first & ~at_last & (low < high)
+    while searching.any():
+        holds, previous, following = probe(np.where(searching, low + _PIVOT * (high - low), 0))
+        new_low = np.where(searching & holds, np.clip(following, low, high), low)
+        new_high = np.where(searching & ~holds, np.clip(previous, low, high), high)
+        # Amounts that only rounding tells apart bring no progress.
+        searching &= (new_low < new_high) & ((new_low > low) | (new_high < high))
+        low, high = new_low, new_high
+    return np.where(at_last, np.inf, np.where(at_first, low, -np.inf))

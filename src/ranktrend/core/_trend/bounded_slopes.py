@@ -1,0 +1,126 @@
+"""Sen's slope within strata, under censoring, or given covariates.
+
+A pair of intervals bounds its slope from both sides. The median of all those bounds is where the
+score of value - slope * time changes sign (Akritas, Murphy and LaValley).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from .._batches import slices
+from .._bisection import largest_amount
+from .._measurements import Array, Measurements
+from .orders import TimeOrders
+from .partial import partial_scores
+from .slopes import sen_ranks
+
+# More pairs than this are not listed.
+_MOST_PAIRS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Series (series, time), stratum by stratum, from which straight lines are taken."""
+
+    values: Measurements
+    time: Array  # (series, time), from 0
+    orders: TimeOrders
+
+    def __getitem__(self, rows: Array | slice) -> Lines:
+        return Lines(self.values[rows], self.time[rows], self.orders)
+
+    def less(self, slope: Array) -> Measurements:
+        return self.values.map(lambda end: end - slope[:, None] * self.time)
+
+    def residuals(self, slope: Array) -> Measurements:
+        """Those of the pairs that set the slope are tied, whatever the rounding."""
+        slope = np.where(np.isfinite(slope), slope, 0)
+        left, rise = self.less(slope), np.abs(slope[:, None]) * self.time.max(axis=1, keepdims=True)
+        slack = (4 * self.values.rounding_error(axis=1) + 1e-11 * rise) * (rise > 0)
+        return Measurements(left.low - slack, left.high + slack)
+
+    def crossings(self, holds: Callable[[Measurements], Array]) -> tuple[Array, Array]:
+        """The least and the greatest slope whose residuals, mirrored for the least, pass a test."""
+        mirrored = replace(self, values=self.values.negated())
+        steps = np.diff(self.time, axis=1)[:, np.diff(self.orders.strata) == 0]
+        size = np.fmax.reduce(self.values.magnitude, axis=1)
+        reach = np.where(size > 0, 4 * size / steps.min(axis=1), 1)
+        least, greatest = (
+            largest_amount(partial(own._probe, holds), reach) for own in (mirrored, self)
+        )
+        return -least, greatest
+
+    def _probe(
+        self, holds: Callable[[Measurements], Array], slope: Array
+    ) -> tuple[Array, Array, Array]:
+        """Only neighbours in the order of the residuals can be the next to change places."""
+        left, copies = self.less(slope), 1 if self.values.upper is None else 2
+        keys, values = (np.hstack([own.low, own.high][:copies]) for own in (left, self.values))
+        strata = np.broadcast_to(np.tile(self.orders.strata, copies), keys.shape)
+        order = np.argsort(keys, axis=1) if self.orders.is_free else np.lexsort((keys, strata))
+        rises, steps, apart = (
+            np.diff(np.take_along_axis(part, order, axis=1), axis=1)
+            for part in (values, np.tile(self.time, copies), strata)
+        )
+        slopes = np.where(np.isfinite(rises) & (apart == 0), rises / steps, np.nan)
+        previous = np.fmax.reduce(np.where(steps < 0, slopes, -np.inf), axis=1, initial=-np.inf)
+        following = np.fmin.reduce(np.where(steps > 0, slopes, np.inf), axis=1, initial=np.inf)
+        return holds(left), previous, following
+
+
+def bounded_slopes(
+    lines: Lines, pairs: Array, variance: Array, level: float
+) -> tuple[Array, Array, Array]:
+    """The slope and its limits, at Sen's ranks doubled. `variance` is that of the data's score."""
+    slope = np.mean(_bounds_at(lines, pairs, np.column_stack([pairs - 1, pairs])), axis=0)
+    censored = np.any(lines.values.censored, axis=1)
+    if censored.any():
+        variance = variance.copy()
+        variance[censored] = lines.orders.mann(lines[censored].residuals(slope[censored])).variance
+    lowest, highest = sen_ranks(pairs, variance, level)
+    low, high = _bounds_at(lines, pairs, np.column_stack([2 * lowest, 2 * highest + 1]))
+    return slope, low, high
+
+
+def _bounds_at(lines: Lines, pairs: Array, places: Array) -> Array:
+    """At two places among the ascending bounds of all pairs, the second mirroring the first."""
+    if lines.orders.n_pairs > _MOST_PAIRS:
+        # Below any slope lie as many bounds as the pairs exceed the score of its residuals.
+        found = np.array(
+            lines.crossings(lambda left: lines.orders.mann(left).score >= pairs - places[:, 1])
+        )
+    else:
+        first, second = lines.orders.pairs()
+        found = np.empty((2, len(pairs)))
+        for rows in slices(len(pairs), 2 * len(first)):
+            values, time = lines.values[rows], lines.time[rows]
+            early, late, steps = (
+                values[:, first],
+                values[:, second],
+                time[:, second] - time[:, first],
+            )
+            bounds = np.stack([late.low - early.high, late.high - early.low], axis=1)
+            # Equal infinities have slope zero.
+            bounds[np.isnan(bounds) & (early.present & late.present)[:, None]] = 0
+            ordered = np.sort((bounds / steps[:, None]).reshape(len(steps), -1), axis=1)
+            inside = np.clip(places[rows], 0, ordered.shape[1] - 1).astype(np.intp)
+            found[:, rows] = np.take_along_axis(ordered, inside, axis=1).T
+    return np.where(places.T < 0, -np.inf, np.where(2 * pairs <= places.T, np.inf, found))
+
+
+def partial_slopes(lines: Lines, covariates: Array, level: float) -> tuple[Array, Array, Array]:
+    """Where the partial z of the residuals crosses 0, and the two quantiles."""
+
+    def at_least(least: float, left: Measurements) -> Array:
+        score, variance, _ = partial_scores(left, covariates, lines.orders)
+        return np.asarray(score >= least * np.sqrt(variance) - 1e-9)
+
+    slope = np.mean(lines.crossings(partial(at_least, 0)), axis=0)
+    low, high = lines.crossings(partial(at_least, special.ndtri((1 - level) / 2)))
+    return slope, np.fmin(low, slope), np.fmax(high, slope)

@@ -1,0 +1,1 @@
+"""Series in which a value carries over into the next."""

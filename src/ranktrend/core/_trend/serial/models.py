@@ -1,0 +1,174 @@
+"""The error of a regression slope, averaged over models of the serial correlation.
+
+Under each model, errors `lag` steps apart have the correlation (1 - noise) * phi ** lag. A
+correction that picked one model would treat an estimate as known, and fail in short series.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._measurements import Array
+
+# Up to this length the fixed grid is finer than the data can tell models apart.
+_COARSE_UP_TO = 150
+_MOST_NOISE = 0.6
+
+
+class Models(NamedTuple):
+    """Arrays (series or 1, model)."""
+
+    phi: Array
+    noise: Array
+    log_prior: Array
+
+
+def _grid() -> Models:
+    phi = np.sin(np.pi * (np.arange(20) + 0.5) / 20 - np.pi / 2)
+    # With phi near 1, much white noise would pass any drift off as wandering.
+    noisy = phi[(phi > 0.3) & (phi < 0.95)]
+    rows = [(each, 0.0, 0.0) for each in (0, *phi[phi > -0.9])]
+    rows += [(each, noise, np.log(0.5)) for noise in (0.25, 0.5) for each in noisy]
+    return Models(*np.transpose(rows)[:, None])
+
+
+class Regression(NamedTuple):
+    """Series in order of time, without gaps."""
+
+    # (series or 1, regressor, time): orthonormal or zero, the last being that of the slope.
+    basis: Array
+    # (series or 1, time - 1), in median steps.
+    lags: Array
+
+    @property
+    def freedom(self) -> Array:
+        return np.asarray(self.basis.shape[2] - self.basis.any(axis=2).sum(axis=1, keepdims=True))
+
+
+class Mixture(NamedTuple):
+    """Arrays (series, model)."""
+
+    weight: Array
+    error: Array
+    phi: Array
+    freedom: Array
+
+    def tail(self, slope: Array) -> Array:
+        """The chance of a slope as large, if there is none."""
+        return np.asarray(
+            (self.weight * t_tail(slope[:, None] / self.error, self.freedom)).sum(axis=1)
+        )
+
+    def half_width(self, tail: float) -> Array:
+        """The slope with this tail, by a few bisections and an interpolation of the logs."""
+        quantile = t_quantile(tail, self.freedom[:, 0])
+        ends = np.log([quantile * self.error.min(axis=1), quantile * self.error.max(axis=1)])
+        misses = np.array(
+            [np.full(len(self.error), np.log(0.5 / tail)), np.full(len(self.error), -1.0)]
+        )
+        for step in range(6):
+            share = 0.5 if step < 4 else misses[0] / (misses[0] - misses[1])
+            middle = ends[0] + share * (ends[1] - ends[0])
+            miss = np.log(self.tail(np.exp(middle)) / tail + 1e-300)
+            side = np.array([miss > 0, miss <= 0])
+            ends, misses = np.where(side, middle, ends), np.where(side, miss, misses)
+        return np.asarray(
+            np.exp(ends[0] + misses[0] / (misses[0] - misses[1]) * (ends[1] - ends[0]))
+        )
+
+
+def t_tail(t: Array, freedom: Array) -> Array:
+    """By Wallace's normal approximation, which is ten times as fast as the exact tail."""
+    z = (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t * t / freedom))
+    return np.asarray(special.ndtr(-np.copysign(z, t)))
+
+
+def t_quantile(tail: float, freedom: Array) -> Array:
+    z = special.ndtri(tail) * (8 * freedom + 3) / (8 * freedom + 1)
+    return np.asarray(np.sqrt(freedom * np.expm1(z * z / freedom)))
+
+
+def average_models(outcome: Array, regression: Regression) -> Mixture:
+    """Weight each model by its restricted likelihood, closing in on them if series are long."""
+    models, n = _grid(), outcome.shape[1]
+    mixture = _fit(outcome, regression, models)
+    steps = np.array([np.pi / 20, 0.25])[:, None, None]
+    for _ in range(int(np.ceil(np.log(max(n / _COARSE_UP_TO, 1)) / np.log(6)))):
+        models, steps = _finer(models, mixture.weight, steps)
+        mixture = _fit(outcome, regression, models)
+    return mixture
+
+
+def _finer(models: Models, weight: Array, steps: Array) -> tuple[Models, Array]:
+    """A grid over where the weight lies, and its steps in the angle of phi and in the noise."""
+    points = np.stack(np.broadcast_arrays(np.arcsin(models.phi), models.noise, weight)[:2])
+    centre = (points * weight).sum(axis=2, keepdims=True)
+    spread = np.sqrt((np.square(points - centre) * weight).sum(axis=2, keepdims=True))
+    reach = np.maximum(3 * spread, 1.2 * steps)
+    bounds = np.array([[-1.4, 1.565], [0, _MOST_NOISE]]).T[:, :, None, None]
+    low, high = np.maximum(centre - reach, bounds[0]), np.minimum(centre + reach, bounds[1])
+    shape = 11, 6
+    steps = (high - low) / (np.array(shape) - 1)[:, None, None]
+    angle, noise = low + steps * np.indices(shape).reshape(2, 1, -1)
+    return Models(np.sin(angle), noise, np.zeros(1)), steps
+
+
+def _fit(outcome: Array, regression: Regression, models: Models) -> Mixture:
+    basis, freedom = regression.basis, regression.freedom
+    lags = regression.lags.T[:, :, None]
+    carried = np.abs(models.phi) ** lags * np.where(models.phi < 0, np.cos(np.pi * lags), 1)
+    gains, variances, sums = _kalman_gains(carried, models.noise, basis[:, -1])
+    x = _innovations(basis.T[:, :, :, None], carried, gains) / np.sqrt(variances)[:, None]
+    y = _innovations(outcome.T[:, None, :, None], carried, gains) / np.sqrt(variances)[:, None]
+    products = np.stack([(x * x[:, [row]]).sum(axis=0) for row in range(x.shape[1])])
+    products += np.eye(len(products))[:, :, None, None] * ~np.any(basis, axis=2).T[:, :, None]
+    left, log_determinant = np.square(y[:, 0]).sum(axis=0), np.log(variances).sum(axis=0)
+    cross = (x * y).sum(axis=0)
+    while len(cross):
+        slopes = products[1:, 0] / products[0, 0]
+        left, log_determinant = (
+            left - cross[0] ** 2 / products[0, 0],
+            log_determinant + np.log(products[0, 0]),
+        )
+        cross, products = (
+            cross[1:] - slopes * cross[0],
+            products[1:, 1:] - slopes[:, None] * products[0, 1:],
+        )
+    left = np.maximum(left, 1e-12)
+    weight = special.softmax(
+        models.log_prior - (log_determinant + freedom * np.log(left)) / 2, axis=1
+    )
+    error = np.sqrt(left / freedom * (1 + 2 * (1 - models.noise) * sums))
+    return Mixture(weight, error, models.phi, freedom)
+
+
+def _kalman_gains(carried: Array, noise: Array, regressor: Array) -> tuple[Array, Array, Array]:
+    """The gains and the variances of the innovations, (time, series or 1, model), and the sum of
+    the regressor's products over all pairs of times, weighted by what carries over between them."""
+    shape = np.broadcast_shapes(carried.shape[1:], (len(regressor), 1))
+    uncertain, earlier = np.empty((2, len(carried) + 1, *shape))
+    uncertain[0], earlier[0] = 1 - noise, 0
+    kept, column = np.square(carried), regressor.T[:, :, None]
+    fresh = (1 - noise) * (1 - kept) + 1e-12
+    for step, share in enumerate(carried):
+        uncertain[step + 1] = (
+            kept[step] * noise * uncertain[step] / (uncertain[step] + noise) + fresh[step]
+        )
+        earlier[step + 1] = share * (earlier[step] + column[step])
+    variances = uncertain + noise
+    return uncertain / variances, variances, (earlier * column).sum(axis=0)
+
+
+def _innovations(columns: Array, carried: Array, gains: Array) -> Array:
+    """What each value of (time, column, series, 1) adds to the forecast from those before."""
+    found = np.empty((*columns.shape[:2], *np.broadcast_shapes(columns.shape[2:], gains.shape[1:])))
+    forecast = np.zeros(found.shape[1:])
+    found[0] = columns[0]
+    for step, share in enumerate(carried):
+        forecast += gains[step] * found[step]
+        forecast *= share
+        np.subtract(columns[step + 1], forecast, out=found[step + 1])
+    return found
