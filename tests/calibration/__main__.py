@@ -11,6 +11,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import effect_studies as effects
 import null_designs as designs
 import null_studies as studies
+import series_studies as series
 
 # Sizes come in pairs on both sides of each threshold of method="auto".
 TABLES = {
@@ -190,3 +191,12 @@ for title, (simulate, sizes) in (TABLES | DESIGNS | COVERAGE).items():
                 print(f"\n| {title} | {' | '.join(cells)} |\n{'|---' * (len(cells) + 1)}|")
             parts = ", ".join(filter(None, map(show, size)))
             print(f"| {parts} | {' | '.join(cells.values())} |", flush=True)
+
+for title, rows in series.TABLES.items():
+    if any(part in title for part in sys.argv[1:] or [""]):
+        for place, (name, cells) in enumerate(rows()):
+            if not place:
+                print(f"\n| {title} | {' | '.join(cells)} |\n{'|---' * (len(cells) + 1)}|")
+            print(
+                f"| {name} | {' | '.join(f'{rate:.3f}' for rate in cells.values())} |", flush=True
+            )

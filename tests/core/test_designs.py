@@ -208,16 +208,16 @@ def test_concordance_in_small_batches_is_unbiased():
 
 
 def test_intrapair_tests_the_residuals_of_normal_scores():
-    rng, pair = np.random.default_rng(0), np.arange(22) // 2
-    age = rng.normal(size=11)[pair]
-    x = age + rng.normal(size=22)
-    x_scores, age_scores = (stats.norm.ppf(stats.rankdata(each) / 23) for each in (x, age))
+    rng, pair = np.random.default_rng(0), np.arange(14) // 2
+    age = rng.normal(size=7)[pair]
+    x = age + rng.normal(size=14)
+    x_scores, age_scores = (stats.norm.ppf(stats.rankdata(each) / 15) for each in (x, age))
     left = x_scores - np.polyval(np.polyfit(age_scores, x_scores, 1), age_scores)
     found, expected = core.intrapair(x, pair, covariates=age), core.intrapair(left, pair)
     np.testing.assert_equal(vars(found), vars(expected))
     age[:2] = np.nan
     lacking = core.intrapair(x, pair, covariates=age)
-    assert (lacking.n_groups, bool(lacking.note & Note.COVARIATES_MISSING)) == (10, True)
+    assert (lacking.n_groups, bool(lacking.note & Note.COVARIATES_MISSING)) == (6, True)
 
 
 @pytest.mark.parametrize(

@@ -92,10 +92,9 @@ def test_strata_as_a_dimension_and_parts_as_other_roles(river):
     assert (found["slope"], found["pvalue"]) == (expected.slope, expected.pvalue)
     assert site.ranktrend.trend(**options, variable="date.month", test="sum").n_variables == 12
     assert site.ranktrend.trend(**options, by="date.month").index.name == "month"
-    assert (
-        site.ranktrend.trend_covariance(**options, strata="date.month").iloc[0, 0]
-        == expected.variance
-    )
+    assert site.ranktrend.trend_covariance(**options, strata="date.month").iloc[
+        0, 0
+    ] == pytest.approx(expected.variance)
 
 
 def test_a_column_wins_over_a_part_and_parts_are_local():

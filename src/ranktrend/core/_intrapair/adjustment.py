@@ -13,7 +13,7 @@ from .._regression import orthonormal, project
 # bounded rank or of the normal score, and which. The two kinds suit flat and steep ends.
 _TERMS = (
     (0, False, 1),
-    (12, True, 2),
+    (8, True, 2),
     (36, False, 2),
     (50, True, 1),
     (80, True, 4),
