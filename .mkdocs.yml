@@ -25,6 +25,7 @@ nav:
   - index.md
   - Guides:
       - trend.md
+      - monitoring.md
       - growth.md
       - intrapair.md
       - designs.md
