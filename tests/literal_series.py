@@ -80,7 +80,7 @@ def mixture_tail(x, time, strata, covariates):
     models += [
         (phi, noise, 0.5) for phi in grid[(grid > 0.3) & (grid < 0.95)] for noise in (0.25, 0.5)
     ]
-    weights, tails = [], []
+    weights, tails, ties = [], [], np.mean((x[:, None] == x)[within(strata)])
     for phi, noise, prior in models:
         v = (1 - noise) * np.abs(phi) ** lags * np.cos(np.pi * lags * (phi < 0)) + noise * np.eye(
             len(y)
@@ -91,7 +91,8 @@ def mixture_tail(x, time, strata, covariates):
         squares = left @ inverse @ left
         determinants = np.linalg.slogdet(v)[1] + np.linalg.slogdet(information)[1]
         weights.append(np.log(prior) - (determinants + freedom * np.log(squares)) / 2)
+        error = np.sqrt(squares / freedom * contrast @ v @ contrast)
         tails.append(
-            stats.t.sf(contrast @ y / np.sqrt(squares / freedom * contrast @ v @ contrast), freedom)
+            stats.t.sf(contrast @ y / (error * (1 + 0.6 * ties * max(phi, 0) ** 2)), freedom)
         )
     return np.average(tails, weights=np.exp(weights - np.max(weights)))

@@ -77,7 +77,7 @@ def noises():
 def untidy():
     """Under `"asymptotic"`, since the floor of `"auto"` can only lower a level."""
     rng = np.random.default_rng(0)
-    cases = [(0.8, 30), (0.8, 60), (0.9, 100), (0.8, 400), (0.9, 1500)]
+    cases = [(0.8, 30), (0.8, 60), (0.9, 100), (0.8, 400)]
 
     def row(level):
         return {f"{phi}, {n} times": level(phi, n, COUNT // (1 + n // 400)) for phi, n in cases}
@@ -159,13 +159,14 @@ def slopes():
 
 
 def covariates():
-    for drift in (0, 3, 6):
+    for drift in (0, 3, 6, 10):
         cells = {}
         for n in (12, 30, 100):
             flow = autoregressive(0, (COUNT // 2, n), 1) + np.linspace(0, drift, n)
             x = (flow + autoregressive(0, flow.shape))[..., None]
             found = core.trend(x, "sum", covariates=flow[..., None], n_resamples=1999)
             cells[f"{n} times"] = rejected(found)
+        cells["noted, of the last"] = np.mean(found.note & Note.DRIFT_IS_CONFOUNDED > 0)
         yield f"{drift} s.d.", cells
 
 

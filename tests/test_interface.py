@@ -12,16 +12,17 @@ import ranktrend
 from ranktrend.core._notes import Method, Note
 from trials import CALLS, LONG, as_dataset, long_trial
 
-ROLES = "data, *, time='time', subject=None, variable=None, value=None, by=None"
+ROLES = "data, *, time='time', subject=None, variable=None, value=None, by=None, censored=None"
+PANEL = f"{ROLES}, strata=None, covariates=None"
 GROUP_ROLES = ROLES.replace("subject=None", "subject=None, group")
 DESIGN = f"{GROUP_ROLES}, strata=None, cluster=None, covariates=None"
 CURVES = f"{DESIGN}, baseline=None, reason=None"
 FAMILIES = (
-    "group=None, subject=None, variable=None, value=None, members=None, by=None, strata=None, "
-    "covariates=None"
+    "group=None, subject=None, variable=None, value=None, members=None, by=None, censored=None, "
+    "strata=None, covariates=None"
 )
 LEVEL, UNTESTED = "confidence_level=0.95", "duplicates='raise', progress=False"
-LAST = "duplicates='raise', n_resamples=9999, rng=0, progress=False"
+LAST = "duplicates='raise', adaptive=False, n_resamples=9999, rng=0, progress=False"
 TWO_SIDED = "method='auto', alternative='two-sided'"
 RANKING = "ties='average', dropout='ignore'"
 CORE = "n_resamples=9999, rng=0, upper=None"
@@ -35,12 +36,12 @@ INTRAPAIR = (
     f"test='distance', method='auto', alternative='greater', confidence_level=0.95, {LAST}"
 )
 SIGNATURES = {
-    "trend": f"{ROLES}, test='quadratic', {TWO_SIDED}, {LAST}",
-    "trend_by_variable": f"{ROLES}, {TWO_SIDED}, confidence_level=0.95, {LAST}",
-    "trend_covariance": f"{ROLES}, duplicates='raise'",
+    "trend": f"{PANEL}, test='quadratic', {TWO_SIDED}, serial='none', {LAST}",
+    "trend_by_variable": f"{PANEL}, {TWO_SIDED}, {LEVEL}, serial='none', per=None, {LAST}",
+    "trend_covariance": f"{ROLES}, strata=None, duplicates='raise'",
     "compare_trends": f"{DESIGN}, summary='slope', follow_up='auto', method='auto', {LAST}",
     "compare_trends_pairwise": (
-        f"{DESIGN}, control=None, follow_up='auto', method='auto', {LEVEL}, {LAST}"
+        f"{DESIGN}, control=None, follow_up='auto', method='auto', {LEVEL}, per=None, {LAST}"
     ),
     "growth_effects": f"{CURVES}, control=None, {LEVEL}, dropout='ignore', {UNTESTED}",
     "compare_intrapair": (
@@ -64,17 +65,23 @@ SIGNATURES = {
     "power.intrapair": (
         f"*, n_pairs=None, correlation, test='distance', {PLANNING.replace('two-sided', 'greater')}"
     ),
-    "core.trend": f"x, test='quadratic', method='auto', *, alternative='two-sided', {CORE}",
-    "core.trend_by_variable": f"x, time=None, *, {TWO_SIDED}, confidence_level=0.95, {CORE}",
-    "core.trend_covariance": "x, *, upper=None",
+    "core.trend": (
+        f"x, test='quadratic', method='auto', *, alternative='two-sided', {CORE}, time=None, "
+        "strata=None, covariates=None, serial='none', adaptive=False"
+    ),
+    "core.trend_by_variable": (
+        f"x, time=None, *, {TWO_SIDED}, {LEVEL}, {CORE}, strata=None, covariates=None, "
+        "serial='none', per=None, adaptive=False"
+    ),
+    "core.trend_covariance": "x, *, upper=None, strata=None",
     "core.growth": (
         "x, group, test='quadratic', method='auto', *, alternative='two-sided', "
         f"scores='wilcoxon', weights=None, {RANKING}, {CORE}, strata=None, cluster=None, "
-        "covariates=None, baseline=None, reason=None"
+        "covariates=None, baseline=None, reason=None, adaptive=False"
     ),
     "core.intrapair": (
         "x, group, test='distance', method='auto', *, alternative='greater', "
-        f"confidence_level=0.95, {CORE}, strata=None, covariates=None"
+        f"confidence_level=0.95, {CORE}, strata=None, covariates=None, adaptive=False"
     ),
     "core.intrapair_distribution": "n_pairs",
     "core.intrapair_critical_value": "n_pairs, alpha=0.05",
@@ -172,6 +179,7 @@ def test_codes_in_stored_results():
         "dropout_ignore dropout_drop dropout_highest dropout_lowest dropout_carry "
         "times_do_not_line_up single_members_left_out no_interval members_do_not_overlap "
         "constant_statistic unequal_follow_up cannot_reach_significance concordance_too_low "
-        "rough_interval stratum_of_one_group common_follow_up covariates_missing"
+        "rough_interval stratum_of_one_group common_follow_up covariates_missing "
+        "strata_share_times serial_correlation drift_is_confounded"
     )
     assert [Note[name.upper()] for name in notes.split()] == [1 << b for b in range(len(Note))]

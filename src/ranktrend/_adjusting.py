@@ -13,6 +13,7 @@ from ._reading.messages import warn
 from .core._batches import buckets
 from .core._growth.joint import GrowthTest
 from .core._intrapair.mantel import IntrapairTest
+from .core._limits import RESAMPLES
 from .core._measurements import Array
 from .core._notes import Method
 from .core._pvalues.corrections import CORRECTIONS, adjust_pvalues
@@ -102,9 +103,11 @@ def _adjust(pvalues: Array, permuted: Array, correction: str, n_resamples: int |
         floor, count = 1 / (n_resamples + 1), np.count_nonzero(~np.isnan(flat))
         at_floor = np.ravel(permuted) & (flat <= floor * (1 + 1e-9))
         if at_floor.any() and adjusted[at_floor].min() > LEVEL:
+            needed = min(int(10 * count / LEVEL), RESAMPLES.most)
             warn(
                 f"The smallest permutation p-value is the floor 1/(n_resamples + 1) = {floor:.2g}, "
                 f"which cannot survive a correction over {count:,} tests at {LEVEL}. "
-                f"Run the test again with n_resamples above {int(10 * count / LEVEL):,}."
+                f"Run the test again with adaptive=True and n_resamples={needed:_}, which costs "
+                "little more."
             )
     return adjusted.reshape(np.shape(pvalues))

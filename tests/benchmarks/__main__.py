@@ -8,13 +8,22 @@ for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{library}_NUM_THREADS"] = "1"
 
 if __name__ == "__main__":
+    import cliffs
     import cluster
+    import defaults
     import limits
     import peers
     import scaling
     from measuring import UnavailableError
 
-    for benchmark in (*peers.ALL, *scaling.ALL, *limits.ALL, *cluster.ALL):
+    for benchmark in (
+        *defaults.ALL,
+        *peers.ALL,
+        *cliffs.ALL,
+        *scaling.ALL,
+        *limits.ALL,
+        *cluster.ALL,
+    ):
         if any(part in benchmark.__name__ for part in sys.argv[1:] or [""]):
             try:
                 benchmark()

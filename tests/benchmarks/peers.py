@@ -100,9 +100,13 @@ suppressMessages(library(coin))
 arguments <- commandArgs(TRUE)
 data <- read.csv(arguments[1])
 data$Diet <- factor(data$Diet)
-formula <- as.formula(paste(paste(names(data)[-1], collapse = " + "), "~ Diet"))
+data$pen <- factor(data$pen)
+days <- names(data)[-(1:2)]
+data[days] <- lapply(data[days], ave, data$pen, FUN = function(y) rank(y) / (length(y) + 1))
+groups <- if (nlevels(data$pen) > 1) "~ Diet | pen" else "~ Diet"
+formula <- as.formula(paste(paste(days, collapse = " + "), groups))
 run <- function() independence_test(
-  formula, data, teststat = "quadratic", ytrafo = function(y) trafo(y, numeric_trafo = rank_trafo),
+  formula, data, teststat = "quadratic",
   distribution = approximate(nresample = as.integer(arguments[2])))
 times <- sapply(seq_len(as.integer(arguments[3])), function(i) system.time(pvalue(run()))[[3]])
 test <- run()
@@ -113,14 +117,16 @@ CHICKS = {"time": "Time", "subject": "Chick", "group": "Diet", "test": "quadrati
 
 def complete_chicks():
     chicks = ranktrend.datasets.chick_weight()
-    return chicks[chicks.groupby("Chick")["weight"].transform("size") == 12]
+    return chicks[chicks.groupby("Chick")["weight"].transform("size") == 12].assign(pen=0)
 
 
 def coin_seconds(chicks, value, result, n_resamples, repeats):
     """The time inside R, without starting it or reading the data."""
     if shutil.which("Rscript") is None:
         raise UnavailableError("R is not installed")
-    curves = chicks.pivot(index=["Diet", "Chick"], columns="Time", values=value).add_prefix("day")
+    curves = chicks.pivot(index=["Diet", "pen", "Chick"], columns="Time", values=value).add_prefix(
+        "day"
+    )
     with tempfile.TemporaryDirectory() as folder:
         script, data = Path(folder, "coin.R"), Path(folder, "curves.csv")
         script.write_text(COIN)
@@ -138,9 +144,19 @@ def coin_seconds(chicks, value, result, n_resamples, repeats):
 
 def growth_million():
     chicks = complete_chicks()
-    ours, result = seconds(lambda: chicks.ranktrend.growth(**CHICKS, n_resamples=10**6), 3)
+    ours, result = seconds(
+        lambda: chicks.ranktrend.growth(**CHICKS, value="weight", n_resamples=10**6), 3
+    )
     theirs = coin_seconds(chicks, "weight", result, 10**6, 2)
     compare("growth, a million permutations / coin", ours, theirs, 3)
+
+
+def growth_strata():
+    chicks = complete_chicks().eval("pen = Chick % 3")
+    options = {**CHICKS, "value": "weight", "strata": "pen", "n_resamples": 10**6}
+    ours, result = seconds(lambda: chicks.ranktrend.growth(**options), 3)
+    theirs = coin_seconds(chicks, "weight", result, 10**6, 1)
+    compare("growth with strata, a million permutations / coin", ours, theirs, 3)
 
 
 def growth_variables():
@@ -178,6 +194,7 @@ ALL = [
     trend_cdisc,
     grids,
     growth_million,
+    growth_strata,
     growth_variables,
     intrapair_exact,
 ]

@@ -129,6 +129,9 @@ def test_partial_tests_rearrange_visits_with_their_covariates(seed):
     covariance = left.T @ left / len(left)
     form = np.einsum("bi,ij,bj->b", left, np.linalg.pinv(covariance, 1e-10), left)
     found = core.trend(x, strata=strata, covariates=flow)
+    if abs(scores[0, 2]) == 12:
+        assert np.isnan(found.pvalue)
+        return
     assert_allclose(
         [found.statistic, found.pvalue], [form[0], literal.share_at_least(form, form[0])]
     )
@@ -233,7 +236,9 @@ def test_the_level_and_coverage_hold_under_serial_correlation(phi, n):
 
 def test_a_random_walk_is_noted():
     walks = np.random.default_rng(0).normal(size=(200, 100, 1)).cumsum(axis=1)
-    assert np.mean(core.trend_by_variable(walks, serial="ar").note == Note.WANDERING) > 0.5
+    assert (
+        np.mean(core.trend_by_variable(walks, serial="ar").note == Note.DRIFT_IS_CONFOUNDED) > 0.5
+    )
 
 
 @pytest.mark.parametrize("function", [core.trend, core.trend_by_variable])
@@ -246,3 +251,12 @@ def test_the_warning_of_serial_correlation(function, options):
 
     assert max(rate(0, drift) for drift in (0, 2, 5, 20)) <= 0.03
     assert rate(0.6, 0) >= 0.7
+
+
+@pytest.mark.parametrize("function", [core.trend, core.trend_by_variable])
+def test_a_covariate_that_follows_time_is_noted_or_leaves_no_test(function):
+    noise = np.random.default_rng(0).normal(size=(2, 3, 40))
+    flow = noise[0] + np.outer([1, 15, 1000], np.linspace(0, 1, 40))
+    found = function((flow + 5 * noise[1])[..., None], covariates=flow[..., None])
+    assert (found.note.ravel() & Note.DRIFT_IS_CONFOUNDED > 0).tolist() == [False, True, True]
+    assert np.isnan(found.pvalue).ravel().tolist() == [False, False, True]

@@ -33,6 +33,7 @@ def compare_trends(
     follow_up: FollowUpRule = "auto",
     method: MethodName = "auto",
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
@@ -70,6 +71,9 @@ def compare_trends(
         permutation otherwise.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
+    adaptive : bool
+        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
+        `n_resamples` is then the most, and can be far larger for the same cost.
     n_resamples, rng : int
         The number of random rearrangements, and their seed: also a Generator, or None.
     progress : bool
@@ -97,7 +101,9 @@ def compare_trends(
     """
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
     roles |= {"strata": strata, "cluster": cluster, "covariates": covariates}
-    options = TrendComparisonOptions(summary, follow_up, Plan.read(method, n_resamples, rng))
+    options = TrendComparisonOptions(
+        summary, follow_up, Plan.read(method, n_resamples, rng, adaptive)
+    )
     options.check_covariates(covariates is not None)
     return Request(
         catalogue.COMPARE_TRENDS,
@@ -130,6 +136,7 @@ def compare_trends_pairwise(
     confidence_level: float = 0.95,
     per: Per | None = None,
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
@@ -146,7 +153,7 @@ def compare_trends_pairwise(
         Of each interval on its own.
     per : {"second", "minute", "hour", "day", "week", "year"}, optional
         What slopes and shifts are per, if the times are dates or durations.
-    follow_up, method, duplicates, n_resamples, rng, progress
+    follow_up, method, duplicates, adaptive, n_resamples, rng, progress
         As in `compare_trends`. "auto" decides for each variable and pair of groups.
 
     Returns
@@ -174,7 +181,9 @@ def compare_trends_pairwise(
     """
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
     roles |= {"strata": strata, "cluster": cluster, "covariates": covariates}
-    comparison = TrendComparisonOptions("slope", follow_up, Plan.read(method, n_resamples, rng))
+    comparison = TrendComparisonOptions(
+        "slope", follow_up, Plan.read(method, n_resamples, rng, adaptive)
+    )
     comparison.check_covariates(covariates is not None)
     options = TrendPairOptions(comparison, confidence_level)
     return Request(

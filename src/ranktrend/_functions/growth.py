@@ -44,6 +44,7 @@ def growth(
     ties: Ties = "average",
     dropout: Dropout | Mapping[Any, Dropout] = "ignore",
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
@@ -95,6 +96,9 @@ def growth(
         or keeps that value. "drop" leaves out subjects with any missing value.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
+    adaptive : bool
+        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
+        `n_resamples` is then the most, and can be far larger for the same cost.
     n_resamples, rng : int
         The number of random rearrangements, and their seed: also a Generator, or None.
     progress : bool
@@ -135,7 +139,7 @@ def growth(
     check_reason(dropout, reason is not None)
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
     roles |= {"strata": strata, "cluster": cluster, "covariates": covariates, "reason": reason}
-    plan = Plan.read(method, n_resamples, rng)
+    plan = Plan.read(method, n_resamples, rng, adaptive)
     options = GrowthOptions(test, alternative, Scoring(scores, ties, dropout), plan)
     by_label = {"weights": weights, "baseline": baseline}
     return Request(
@@ -171,6 +175,7 @@ def growth_by_time(
     ties: Ties = "average",
     dropout: Dropout | Mapping[Any, Dropout] = "ignore",
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
@@ -193,7 +198,7 @@ def growth_by_time(
         The column that marks results as limits, such as by "<", or one for each `value`.
     strata, cluster, covariates, baseline, reason
         The design, as in `growth`.
-    method, scores, ties, dropout, duplicates, n_resamples, rng, progress
+    method, scores, ties, dropout, duplicates, adaptive, n_resamples, rng, progress
         As in `growth`.
 
     Returns
@@ -223,7 +228,9 @@ def growth_by_time(
     check_reason(dropout, reason is not None)
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
     roles |= {"strata": strata, "cluster": cluster, "covariates": covariates, "reason": reason}
-    options = ByTimeOptions(Scoring(scores, ties, dropout), Plan.read(method, n_resamples, rng))
+    options = ByTimeOptions(
+        Scoring(scores, ties, dropout), Plan.read(method, n_resamples, rng, adaptive)
+    )
     return Request(
         catalogue.GROWTH_BY_TIME,
         roles,
@@ -261,6 +268,7 @@ def growth_pairwise(
     ties: Ties = "average",
     dropout: Dropout | Mapping[Any, Dropout] = "ignore",
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
@@ -291,7 +299,7 @@ def growth_pairwise(
         How much each time counts.
     strata, cluster, covariates, baseline, reason
         The design, as in `growth`.
-    method, scores, ties, dropout, duplicates, n_resamples, rng, progress
+    method, scores, ties, dropout, duplicates, adaptive, n_resamples, rng, progress
         As in `growth`.
 
     Returns
@@ -318,7 +326,7 @@ def growth_pairwise(
     check_reason(dropout, reason is not None)
     roles = {"time": time, "subject": subject, "group": group, "variable": variable, "by": by}
     roles |= {"strata": strata, "cluster": cluster, "covariates": covariates, "reason": reason}
-    plan = Plan.read(method, n_resamples, rng)
+    plan = Plan.read(method, n_resamples, rng, adaptive)
     options = PairwiseOptions(alternative, confidence_level, Scoring(scores, ties, dropout), plan)
     by_label = {"control": control, "weights": weights, "baseline": baseline}
     return Request(

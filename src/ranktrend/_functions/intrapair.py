@@ -31,6 +31,7 @@ def intrapair(
     alternative: Alternative = "greater",
     confidence_level: float = 0.95,
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
@@ -68,6 +69,9 @@ def intrapair(
         Of the limits.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one member and variable.
+    adaptive : bool
+        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
+        `n_resamples` is then the most, and can be far larger for the same cost.
     n_resamples, rng : int
         The number of random rearrangements, and their seed: also a Generator, or None.
     progress : bool
@@ -103,7 +107,7 @@ def intrapair(
     """
     roles = {"group": group, "subject": subject, "variable": variable, "by": by}
     roles |= {"strata": strata, "covariates": covariates}
-    plan = Plan.read(method, n_resamples, rng)
+    plan = Plan.read(method, n_resamples, rng, adaptive)
     options = LikenessOptions(test, alternative, confidence_level, plan)
     return Request(
         catalogue.INTRAPAIR,

@@ -31,6 +31,7 @@ def trend(
     alternative: Alternative = "two-sided",
     serial: Serial = "none",
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
@@ -67,6 +68,9 @@ def trend(
         "ar" allows for values that carry over into the next, as in most monitoring series.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
+    adaptive : bool
+        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
+        `n_resamples` is then the most, and can be far larger for the same cost.
     n_resamples, rng : int
         The number of random rearrangements, and their seed: also a Generator, or None.
     progress : bool
@@ -106,7 +110,7 @@ def trend(
     """
     roles = {"time": time, "subject": subject, "variable": variable, "by": by}
     roles |= {"strata": strata, "covariates": covariates}
-    options = TrendOptions(test, alternative, serial, Plan.read(method, n_resamples, rng))
+    options = TrendOptions(test, alternative, serial, Plan.read(method, n_resamples, rng, adaptive))
     return Request(
         catalogue.TREND,
         roles,
@@ -136,6 +140,7 @@ def trend_by_variable(
     serial: Serial = "none",
     per: Per | None = None,
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
@@ -173,6 +178,9 @@ def trend_by_variable(
         What the slope is per, if the times are dates or durations.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
+    adaptive : bool
+        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
+        `n_resamples` is then the most, and can be far larger for the same cost.
     n_resamples, rng : int
         The number of random rearrangements, and their seed: also a Generator, or None.
     progress : bool
@@ -219,7 +227,7 @@ def trend_by_variable(
     roles |= {"strata": strata, "covariates": covariates}
     check_plain(serial, strata=strata, covariates=covariates, censored=censored)
     options = SeriesOptions(
-        alternative, confidence_level, serial, Plan.read(method, n_resamples, rng)
+        alternative, confidence_level, serial, Plan.read(method, n_resamples, rng, adaptive)
     )
     return Request(
         catalogue.TREND_BY_VARIABLE,

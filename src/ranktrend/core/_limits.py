@@ -41,7 +41,9 @@ VISIT_CELLS = Limit(
     100_000_000, "visits times variables in one analysis", "Compare fewer variables at a time."
 )
 SERIAL_CELLS = Limit(
-    1_500_000, "times × (strata + covariates + 1) for serial='ar'", "Aggregate over time."
+    1_500_000,
+    "times × (strata + covariates + 1) for serial='ar'",
+    "Aggregate over time, or use fewer strata.",
 )
 RESAMPLES = Limit(10_000_000, "resamples", "Lower n_resamples.")
 

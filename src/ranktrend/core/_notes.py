@@ -53,7 +53,7 @@ class Note(IntFlag):
     COVARIATES_MISSING = 1 << 27
     STRATA_SHARE_TIMES = 1 << 28
     SERIAL_CORRELATION = 1 << 29
-    WANDERING = 1 << 30
+    DRIFT_IS_CONFOUNDED = 1 << 30
 
     @classmethod
     def phrase(cls, code: int) -> str:
@@ -107,7 +107,9 @@ PHRASES = {
         "the strata share times: unless they are independent, give them as `variable`, test='sum'"
     ),
     Note.SERIAL_CORRELATION: "serial correlation may make the p-value too small: use serial='ar'",
-    Note.WANDERING: "the values carry over so long that drift cannot be told from wandering",
+    Note.DRIFT_IS_CONFOUNDED: (
+        "a drift cannot be told from wandering, or from the steep drift of a covariate"
+    ),
 }
 
 

@@ -91,12 +91,20 @@ class Plan:
     method: str
     n_resamples: int
     rng: int
+    adaptive: bool = False
 
     @classmethod
-    def read(cls, method: str, n_resamples: int, rng: Seed) -> Plan:
+    def read(cls, method: str, n_resamples: int, rng: Seed, adaptive: bool = False) -> Plan:
         check_choice("method", method, MethodName)
         limits.RESAMPLES.check(check_count("n_resamples", n_resamples))
-        return cls(method, int(n_resamples), read_seed(rng))
+        if not isinstance(adaptive, bool | np.bool_):
+            raise ValueError(f"adaptive must be True or False, got {adaptive!r}.")
+        if adaptive and method in ("exact", "asymptotic"):
+            raise ValueError(
+                f"adaptive=True stops resampling early, and method={method!r} does not resample. "
+                "Use method='auto' or 'permutation'."
+            )
+        return cls(method, int(n_resamples), read_seed(rng), bool(adaptive))
 
     def using(self, method: str) -> Plan:
         return replace(self, method=method)

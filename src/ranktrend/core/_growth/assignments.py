@@ -19,7 +19,8 @@ from .._pvalues.schemes import Scheme
 
 # Contrasts (unit, feature, contrast, assignment) of some of the units, and the design behind
 # them, (subject, contrast, assignment) or None for the observed one -> statistics.
-Evaluate = Callable[[Array, slice, Array | None], Array]
+Units = Array | slice
+Evaluate = Callable[[Array, Units, Array | None], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +95,13 @@ def observe(evaluate: Evaluate, features: Array, slots: Array, scheme: GroupAssi
 
 
 class Reassigned:
-    """Features (unit, feature, subject) under other assignments to the groups."""
+    """Features (unit, feature, subject) of the `chosen` units, under other assignments."""
 
-    def __init__(self, features: Array, scheme: GroupAssignments, evaluate: Evaluate) -> None:
-        self._features, self._evaluate, self._table = features, evaluate, scheme.helmert
+    def __init__(
+        self, features: Array, scheme: GroupAssignments, evaluate: Evaluate, chosen: Array
+    ) -> None:
+        self._features, self._chosen = features[chosen], chosen
+        self._evaluate, self._table = evaluate, scheme.helmert
         n_contrasts = len(self._table)
         self.unit_size, self.design_size = (n_contrasts * n for n in features.shape[1:])
         self.unit_size *= 1 if scheme.is_free else n_contrasts
@@ -111,4 +115,4 @@ class Reassigned:
         features = self._features[units]
         contrasts = features.reshape(-1, features.shape[2]) @ design.reshape(len(design), -1)
         contrasts = contrasts.reshape(*features.shape[:2], len(self._table), -1)
-        return self._evaluate(contrasts, units, design)
+        return self._evaluate(contrasts, self._chosen[units], design)

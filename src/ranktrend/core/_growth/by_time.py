@@ -59,9 +59,9 @@ def single_tests(curves: Curves) -> tuple[Columns, Evidence]:
             return np.zeros(observed.shape, bool)
         return cautions.is_large(curves.scores, curves)[:, None]
 
-    def rearrange(_: Array) -> Iterator[Rearranged]:
-        problem = Reassigned(single.features, curves.scheme, single.evaluate)
-        yield Rearranged(np.arange(len(observed)), problem, observed)
+    def rearrange(units: Array) -> Iterator[Rearranged]:
+        problem = Reassigned(single.features, curves.scheme, single.evaluate, units)
+        yield Rearranged(units, problem, observed[units])
 
     asymptotic = special.chdtrc(dof, observed)
     evidence = Evidence(asymptotic, is_accurate, rearrange, sparse=cautions.is_sparse(curves))

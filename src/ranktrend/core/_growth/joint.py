@@ -30,7 +30,7 @@ from .._pvalues.screening import MOST_TERMS, Screened
 from .._ranks import count_distinct
 from .._results import Columns, GrowthResult, finish, store
 from . import cautions, statistics
-from .assignments import Reassigned, observe
+from .assignments import Reassigned, Units, observe
 from .curves import Curves, Scoring, Ties, score_curves
 from .design import read_design
 from .dropout import Dropout, FollowUp, read_rules
@@ -101,6 +101,7 @@ def growth(
     covariates: ArrayLike | None = None,
     baseline: int | None = None,
     reason: ArrayLike | None = None,
+    adaptive: bool = False,
 ) -> GrowthResult:
     """Test whether groups differ in their curves.
 
@@ -135,7 +136,7 @@ def growth(
     >>> print(core.growth(x, [0, 0, 0, 1, 1, 1], test="sum").pvalue)
     0.1
     """
-    plan = Plan.read(method, n_resamples, rng)
+    plan = Plan.read(method, n_resamples, rng, adaptive)
     options = GrowthOptions(test, alternative, Scoring(scores, ties, dropout), plan)
     values = read_measurements(x, upper, ("subject", "time"))
     design = read_design(values.shape[:-1], group, strata, cluster, covariates)
@@ -267,14 +268,14 @@ def _rearrange(
     observed: dict[str, Array],
     weights_by_group: bool,
     options: GrowthOptions,
-    _: Array,
+    chosen: Array,
 ) -> Iterator[Rearranged]:
     ends = np.cumsum([statistic.features.shape[1] for statistic in built.values()])
 
     def turn(name: str, value: Array) -> Array:
         return orient(value, options.alternative) if _TESTS[name].directed else value
 
-    def evaluate(contrasts: Array, units: slice, design: Array | None) -> Array:
+    def evaluate(contrasts: Array, units: Units, design: Array | None) -> Array:
         null = np.empty((len(contrasts), len(built), contrasts.shape[3]))
         for place, (name, statistic) in enumerate(built.items()):
             own = contrasts[:, ends[place] - statistic.features.shape[1] : ends[place]]
@@ -282,14 +283,14 @@ def _rearrange(
         return null
 
     features = np.hstack([statistic.features for statistic in built.values()])
-    problem: Problem = Reassigned(features, curves.scheme, evaluate)
-    turned = np.stack([turn(name, observed[name]) for name in built], axis=1)
+    problem: Problem = Reassigned(features, curves.scheme, evaluate, chosen)
+    turned = np.stack([turn(name, observed[name]) for name in built], axis=1)[chosen]
     parts = None
     # Whitening afterwards could magnify a rounding error.
     whitened = weights_by_group or not curves.scheme.is_free
     if "combined" in options.tests:
         parts = np.tile(np.isin(list(built), _PARTS), (len(turned), 1))
-    elif not whitened and len(features) > 1 and features.shape[2] <= MOST_TERMS:
-        rough = Reassigned(features.astype(np.float32), curves.scheme, evaluate)
+    elif not whitened and len(chosen) > 1 and features.shape[2] <= MOST_TERMS:
+        rough = Reassigned(features.astype(np.float32), curves.scheme, evaluate, chosen)
         problem = Screened(problem, rough.statistics, turned)
-    yield Rearranged(np.arange(len(turned)), problem, turned, parts)
+    yield Rearranged(chosen, problem, turned, parts)

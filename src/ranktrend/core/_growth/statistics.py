@@ -10,7 +10,7 @@ import numpy as np
 
 from .._measurements import Array
 from .._whitening import small_quadratic_forms, whitener
-from .assignments import Evaluate
+from .assignments import Evaluate, Units
 from .curves import Curves, centre
 
 _NEGLIGIBLE = 1e-9
@@ -47,7 +47,7 @@ def _quadratic_form(features: Array, curves: Curves, factor: int) -> Statistic:
     size = features.shape[1] * n_contrasts
     whiten, rank = whitener(curves.scheme.covariance(features).reshape(n_units, size, size))
 
-    def evaluate(contrasts: Array, units: slice, _: Array | None) -> Array:
+    def evaluate(contrasts: Array, units: Units, _: Array | None) -> Array:
         terms = whiten[units] @ contrasts.reshape(len(contrasts), size, -1)
         return np.asarray(factor / (n - 1) * _sum_of_squares(terms))
 
@@ -64,7 +64,7 @@ def group_weighted_sum(curves: Curves, weights: Array) -> Statistic:
         covariance = np.einsum("ukkll->ukl", scheme.covariance(totals, np.diag(1 / scheme.sizes)))
     whiten, rank = whitener(covariance)
 
-    def evaluate(contrasts: Array, units: slice, _: Array | None) -> Array:
+    def evaluate(contrasts: Array, units: Units, _: Array | None) -> Array:
         means = (contrasts * scheme.helmert.T[:, :, None]).sum(axis=2)
         return np.asarray(np.square(whiten[units] @ means).sum(axis=1))
 
@@ -82,7 +82,7 @@ def ordered(curves: Curves, weights: Array) -> Statistic:
         covariance = scheme.covariance(total)[:, 0, :, 0]
         loadings /= np.sqrt(loadings[:, None] @ covariance @ loadings[:, :, None])[:, 0]
 
-    def evaluate(contrasts: Array, units: slice, _: Array | None) -> Array:
+    def evaluate(contrasts: Array, units: Units, _: Array | None) -> Array:
         return np.asarray((contrasts[:, 0] * loadings[units, :, None]).sum(axis=1))
 
     return Statistic(total, evaluate, np.zeros(len(total), np.int64))
@@ -106,7 +106,7 @@ def by_time(curves: Curves) -> Statistic:
         )
     expected = count[..., None] * scheme.sizes[:, None] / n_subjects
 
-    def evaluate(contrasts: Array, units: slice, _: Array | None) -> Array:
+    def evaluate(contrasts: Array, units: Units, _: Array | None) -> Array:
         sums = scheme.to_sums @ contrasts
         sizes = np.maximum(np.rint(sums[:, n_times:] + expected[units]), 1)
         return np.asarray(factor[units] * (np.square(sums[:, :n_times]) / sizes).sum(axis=2))
@@ -123,7 +123,7 @@ def _by_time_within_strata(scores: Array, curves: Curves) -> Statistic:
     gappy = np.any(count < scheme.lengths, axis=(0, 1))
     present = curves.present.astype(float)
 
-    def covariance(stratum: int, sizes: Array, units: slice) -> Array:
+    def covariance(stratum: int, sizes: Array, units: Units) -> Array:
         """Of the sums in all slots but the last, given sizes (slot, unit, time, assignment)."""
         own = np.eye(n_slots - 1)[..., None, None, None] * sizes.sum(axis=0) - sizes[:-1]
         return np.asarray(sizes[:-1, None] * own * weight[units, :, stratum, None])
@@ -135,7 +135,7 @@ def _by_time_within_strata(scores: Array, curves: Curves) -> Statistic:
         whole += part
         fixed += 0 if varies else part
 
-    def evaluate(contrasts: Array, units: slice, design: Array | None) -> Array:
+    def evaluate(contrasts: Array, units: Units, design: Array | None) -> Array:
         sums = np.moveaxis(scheme.to_sums[:-1] @ contrasts, 2, 0)
         if design is None:
             return np.asarray(factor * small_quadratic_forms(whole, sums)[0])

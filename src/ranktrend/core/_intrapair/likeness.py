@@ -63,6 +63,7 @@ def intrapair(
     upper: ArrayLike | None = None,
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
+    adaptive: bool = False,
 ) -> IntrapairResult:
     """Test whether the members of pairs or families are alike.
 
@@ -93,7 +94,7 @@ def intrapair(
     >>> print(result.statistic, (15 * result.pvalue).round(2))
     3.0 1.0
     """
-    plan = Plan.read(method, n_resamples, rng)
+    plan = Plan.read(method, n_resamples, rng, adaptive)
     options = LikenessOptions(test, alternative, confidence_level, plan)
     values = read_measurements(x, upper, ("subject",))
     limits.SUBJECTS.check(values.shape[-1])
@@ -113,9 +114,11 @@ def null_sample(values: Measurements, design: Design, test: str, seed: int) -> A
     """One testable unit's statistic under all regroupings, or enough of them for a histogram."""
     ((_, _, families),) = rank_families(values[None], design.map(lambda part: part[None]))
     statistic, n, scheme = TESTS[test](families.ranks), families.ranks.size, families.scheme
-    plan = Plan("auto", int(np.clip(10**8 // n, 200, 20_000)), seed)
+    count = int(np.clip(10**8 // n, 200, 20_000))
     ordered = families.sorted_within_strata(statistic.scores)[0]
-    chunks = scheme.arrangements(plan).chunks(max(CHUNK // n, 1))
+    chunks = (scheme.enumerate() if scheme.is_small else scheme.draw(count, seed)).chunks(
+        max(CHUNK // n, 1)
+    )
     return np.concatenate([scheme.total(statistic, ordered, chunk) for chunk in chunks])
 
 

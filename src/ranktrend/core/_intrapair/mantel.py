@@ -28,10 +28,11 @@ class PairSum:
             block = arranged[..., start : start + size * count]
             members = block.reshape(*block.shape[:-1], count, size)
             start += size * count
-            if size <= 4:
-                for first, second in zip(*np.triu_indices(size, 1), strict=True):
-                    gaps = members[..., first] - members[..., second]
-                    total += (np.square(gaps) if self.squared else np.abs(gaps)).sum(axis=-1)
+            if size <= 10:
+                for lag in range(1, size):
+                    gaps = members[..., lag:] - members[..., :-lag]
+                    (np.square if self.squared else np.abs)(gaps, out=gaps)
+                    total += gaps.sum(axis=(-2, -1))
             elif self.squared:
                 spread = size * np.square(members).sum(axis=-1) - members.sum(axis=-1) ** 2
                 total += spread.sum(axis=-1)

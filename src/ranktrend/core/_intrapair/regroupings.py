@@ -58,7 +58,8 @@ class Regroupings(Scheme):
         """The statistic of scores (..., position), sorted within strata, under arrangements."""
         if not self.is_free:
             arrangements = arrangements[:, np.argsort(self._members)]
-        return statistic.total(ordered.take(arrangements, axis=-1), self.sizes)
+        # With the members outermost in memory, numpy's loops run over arrangements and units.
+        return statistic.total(ordered.T.take(arrangements.T, axis=0).T, self.sizes)
 
     def moments(self, statistic: PairSum) -> tuple[Array, Array]:
         """The mean and standard deviation of a statistic whose scores are sorted within strata.
@@ -136,6 +137,9 @@ class Regrouped:
         self, statistic: PairSum, scheme: Regroupings, mean: Array, deviation: Array
     ) -> None:
         self._statistic, self._scheme, self._ordered = statistic, scheme, statistic.scores
+        if not statistic.squared and scheme.sizes[-1] * len(scheme.labels) ** 2 < 2**22:
+            # Float32 holds all such sums of half ranks exactly.
+            self._ordered = self._ordered.astype(np.float32)
         self._mean, self._deviation = mean[:, None], deviation[:, None]
         # Units with the same ties, above all those with none, share their null distribution.
         self._shared = bool((self._ordered == self._ordered[0]).all())

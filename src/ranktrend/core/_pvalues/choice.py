@@ -1,7 +1,8 @@
 """Choosing between exact, permutation and asymptotic p-values, and finding them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,10 @@ from .resampling import (
     step_down_pvalues,
     tail_pvalues,
 )
-from .schemes import Scheme
+from .schemes import Arrangements, Scheme, normal_draws
 
+# Adaptive resampling stops at this many extreme resamples. Its stages grow fourfold.
+_ENOUGH, _FIRST_STAGE = 50, 128
 # Stands for the combined test among the places of statistics.
 COMBINED = -1
 
@@ -46,6 +49,15 @@ class ClosedForm(NamedTuple):
     solve: Callable[[Array], Array]
 
 
+class NormalLimit(NamedTuple):
+    """For large samples, draws of the scores from their normal limit stand in for arrangements."""
+
+    holds: Callable[[], Array]  # (unit,)
+    # As in `Evidence`, for rows of this many standard normal numbers.
+    rearranged: Callable[[Array], Iterable[Rearranged]]
+    n_dimensions: int
+
+
 @dataclass(frozen=True)
 class Evidence:
     """What a family of tests knows about a bucket of units. Arrays are (unit, test)."""
@@ -58,6 +70,7 @@ class Evidence:
     closed_form: ClosedForm | None = None
     # The place of each test among the rearranged statistics, unless they are the same.
     places: Sequence[int] | None = None
+    limit: NormalLimit | None = None
     # Units with so few arrangements, or so many ties, that none may be significant.
     sparse: Array | None = None
 
@@ -96,40 +109,106 @@ def find_pvalues(
         smallest = np.fmin.reduce(exact, axis=1)
         pending &= ~solved
 
-    wanted = pending.any(axis=1)
     columns["note"] = np.zeros(asymptotic.shape, np.int64)
+    wanted, several = pending.any(axis=1), np.zeros(len(pending), bool)
     if family_wise:
         columns["pvalue_fwer"] = adjust_pvalues(pvalues, "holm")
-        if plan.method != "asymptotic" and (plan.method != "auto" or step_down_is_cheap):
+        if plan.method != "asymptotic":
             several = testable.sum(axis=1) > 1
-            too_many = scheme.count > limits.EXACT_ARRANGEMENTS.most
-            if plan.method == "exact" and too_many and not wanted.any():
-                plan = plan.using("permutation")
-                columns["note"] |= flag(Note.FWER_BY_PERMUTATION, testable & several[:, None])
-            wanted |= several
-
-    if wanted.any():
-        arrangements = scheme.arrangements(plan)
-        for units, problem, observed, parts in evidence.rearranged(np.flatnonzero(wanted)):
-            if family_wise:
-                own, adjusted = step_down_pvalues(problem, arrangements, observed)
-            elif parts is None:
-                own = tail_pvalues(problem, arrangements, observed)
-            else:
-                own, smallest[units], joint = combined_pvalues(
-                    problem, arrangements, observed, parts
-                )
-                own = np.column_stack([own, joint])
-            own = own if evidence.places is None else own[:, evidence.places]
-            pvalues[units] = np.where(pending[units], own, pvalues[units])
-            methods[units] = np.where(pending[units], arrangements.method, methods[units])
-            if family_wise:
-                columns["pvalue_fwer"][units] = np.maximum(adjusted, pvalues[units])
+        if (
+            plan.method == "exact"
+            and scheme.count > limits.EXACT_ARRANGEMENTS.most
+            and not wanted.any()
+        ):
+            plan = plan.using("permutation")
+            columns["note"] |= flag(Note.FWER_BY_PERMUTATION, testable & several[:, None])
+    found, limit = Found(columns, smallest), evidence.limit
+    if limit and plan.method == "auto" and (wanted | several).any():
+        large = (wanted | several) & limit.holds()
+        bounds = {name: columns[name].copy() for name in columns.keys() & {"pvalue", "pvalue_fwer"}}
+        draws = partial(normal_draws, limit.n_dimensions, seed=plan.rng)
+        _resample(
+            found, replace(evidence, rearranged=limit.rearranged), draws, plan, large, pending
+        )
+        for name, bound in bounds.items():
+            # Beyond the reach of the draws, the large-sample formula takes over.
+            beyond = large[:, None] & (columns[name] <= 1 / (plan.n_resamples + 1))
+            np.minimum(columns[name], bound, out=columns[name], where=beyond)
+        wanted, several = wanted & ~large, several & ~large
+    wanted |= several & (plan.method != "auto" or step_down_is_cheap)
+    if wanted.any() and plan.enumerates(scheme.is_small):
+        _resample(
+            found,
+            evidence,
+            lambda _: scheme.enumerate(),
+            replace(plan, adaptive=False),
+            wanted,
+            pending,
+        )
+    elif wanted.any():
+        _resample(found, evidence, partial(scheme.draw, seed=plan.rng), plan, wanted, pending)
 
     if evidence.sparse is not None and evidence.sparse.any():
         hopeless = _cannot_be_significant(evidence, evidence.sparse & testable.any(axis=1), scheme)
         columns["note"] |= flag(Note.CANNOT_REACH_SIGNIFICANCE, hopeless & testable)
-    return Found(columns, smallest)
+    return found
+
+
+def _resample(
+    found: Found,
+    evidence: Evidence,
+    arrange: Callable[[int], Arrangements],
+    plan: Plan,
+    wanted: Array,
+    pending: Array,
+) -> None:
+    """Replace the `pending` p-values of the `wanted` units, and their adjusted ones.
+
+    Under an adaptive plan a p-value is kept at the first stage that has enough extreme resamples.
+    That threshold falls from stage to stage, so the p-value is at most any alpha only if that of
+    one particular stage is, and it stays valid.
+    """
+    columns, family_wise = found.columns, "pvalue_fwer" in found.columns
+    unsettled = {"pvalue": pending & wanted[:, None]}
+    if family_wise:
+        unsettled["pvalue_fwer"] = ~np.isnan(evidence.asymptotic) & wanted[:, None]
+    count = _FIRST_STAGE if plan.adaptive else plan.n_resamples
+    while (units := np.flatnonzero(np.any([*unsettled.values()], axis=(0, 2)))).size:
+        last = 2 * count > plan.n_resamples
+        arrangements = arrange(plan.n_resamples if last else count)
+        for own, problem, observed, parts in evidence.rearranged(units):
+            new = _pvalues(problem, arrangements, observed, parts, family_wise)
+            if parts is not None:
+                joint = unsettled["pvalue"][own][:, np.equal(evidence.places or [], COMBINED)][:, 0]
+                found.smallest[own[joint]] = new.pop("smallest")[joint]
+            columns["pvalue_method"][own] = np.where(
+                unsettled["pvalue"][own], arrangements.method, columns["pvalue_method"][own]
+            )
+            for name, pvalues in new.items():
+                pvalues = pvalues if evidence.places is None else pvalues[:, evidence.places]
+                columns[name][own] = np.where(unsettled[name][own], pvalues, columns[name][own])
+                unsettled[name][own] &= (pvalues * (count + 1) <= _ENOUGH) & (not last)
+        count *= 4
+    if family_wise:
+        columns["pvalue_fwer"][wanted] = np.maximum(columns["pvalue_fwer"], columns["pvalue"])[
+            wanted
+        ]
+
+
+def _pvalues(
+    problem: Problem,
+    arrangements: Arrangements,
+    observed: Array,
+    parts: Array | None,
+    step_down: bool,
+) -> Columns:
+    if step_down:
+        own, adjusted = step_down_pvalues(problem, arrangements, observed)
+        return {"pvalue": own, "pvalue_fwer": adjusted}
+    if parts is None:
+        return {"pvalue": tail_pvalues(problem, arrangements, observed)}
+    own, smallest, joint = combined_pvalues(problem, arrangements, observed, parts)
+    return {"pvalue": np.column_stack([own, joint]), "smallest": smallest}
 
 
 def _cannot_be_significant(evidence: Evidence, suspects: Array, scheme: Scheme) -> Array:

@@ -165,7 +165,7 @@ def _just_below(statistic: Array) -> Array:
 
 def _added(arrangements: Arrangements) -> int:
     """The observed arrangement joins random ones; an enumeration holds it already."""
-    return int(arrangements.method == Method.PERMUTATION)
+    return int(arrangements.method != Method.EXACT)
 
 
 def _pvalues(counts: Array, arrangements: Arrangements, observed: Array) -> Array:

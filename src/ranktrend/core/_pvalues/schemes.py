@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from .. import _limits as limits
 from .._batches import slices
 from .._measurements import Array
 from .._notes import Method
-from .._options import Plan
 from . import thresholds
 from .enumeration import UNCOUNTABLE, Listing
 
@@ -69,10 +69,9 @@ class Scheme(ABC):
             return UNCOUNTABLE
         return math.prod(counts)
 
-    def arrangements(self, plan: Plan) -> Arrangements:
-        if plan.enumerates(self.count <= thresholds.EXACT_ARRANGEMENTS):
-            return self.enumerate()
-        return self.draw(plan.n_resamples, plan.rng)
+    @property
+    def is_small(self) -> bool:
+        return self.count <= thresholds.EXACT_ARRANGEMENTS
 
     def enumerate(self) -> Arrangements:
         limits.EXACT_ARRANGEMENTS.check(self.count)
@@ -111,3 +110,16 @@ class Scheme(ABC):
                 yield keys.view(np.int64)
 
         return Arrangements(Method.PERMUTATION, count, chunks)
+
+
+def normal_draws(n_dimensions: int, count: int, seed: int) -> Arrangements:
+    """Rows of independent standard normal numbers."""
+
+    def chunks(size: int) -> Iterator[Array]:
+        # A stream for each dimension, so that those which a unit does not use change no draw.
+        sources = [np.random.SFC64([seed, dimension]) for dimension in range(n_dimensions)]
+        for rows in slices(count, 1, size):
+            bits = np.array([source.random_raw(rows.stop - rows.start) for source in sources])
+            yield special.ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52).T
+
+    return Arrangements(Method.ASYMPTOTIC, count, chunks)

@@ -17,11 +17,17 @@ EXACT_VALUES = 50
 EXACT_ARRANGEMENTS = 20_000
 # States of the walk times values of d. It admits 200 pairs, with or without ties.
 EXACT_WALK = 2 * 10**9
-# Each state takes some ten microseconds. These admit 50 tied pairs, and 200 without ties.
-WALK_STATES, SHARED_WALK_STATES = 1_400, 21_000
+# Each state takes some ten microseconds. These admit 50 tied pairs, and 100 without ties.
+WALK_STATES, SHARED_WALK_STATES = 1_400, 5_200
 
-# Longer panels get Holm's adjustment, since joint rearrangements cost times squared.
-STEP_DOWN_TIMES = 200
+# Values beyond the largest tie, times untied pairs: the cost of Mann's exact distribution.
+EXACT_MANN = 500**3 // 2
+
+# Joint rearrangements cost a step for each pair of times. Panels with more pairs than 100 times
+# have get Holm's adjustment, unless normal draws will do.
+STEP_DOWN_PAIRS = 5_000
+# Normal draws need this many times for each variable, and cost the square of the variables.
+TIMES_FOR_DRAWS, VARIABLES_FOR_DRAWS = 10, 100
 
 # From this many subjects, rearranging comparisons over common follow-up takes too long.
 COMMON_SUBJECTS = 1_000

@@ -1,8 +1,8 @@
 """The trend of each variable on its own: Mann's test, Kendall's tau and Sen's slope."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,13 +22,15 @@ from .._options import (
     orient,
 )
 from .._pvalues import thresholds
-from .._pvalues.choice import Evidence, Rearranged, find_pvalues
+from .._pvalues.choice import Evidence, NormalLimit, Rearranged, find_pvalues
 from .._pvalues.corrections import adjust_pvalues
 from .._ranks import net_ranks
 from .._results import Columns, TrendByVariableResult, finish, store
 from .estimates import Series, estimate
 from .exact import mann_distribution
+from .normal_limit import Drawn, is_nearly_normal
 from .orders import resampling_batches
+from .panels import Panels
 from .partial import Adjustment, reorder
 from .sampling import Sampling, Visited
 from .serial import warning
@@ -66,6 +68,7 @@ def trend_by_variable(
     covariates: ArrayLike | None = None,
     serial: Serial = "none",
     per: Per | None = None,
+    adaptive: bool = False,
 ) -> TrendByVariableResult:
     """Test and measure the trend of each variable.
 
@@ -91,7 +94,7 @@ def trend_by_variable(
     """
     check_plain(serial, strata=strata, covariates=covariates)
     plan, values = (
-        Plan.read(method, n_resamples, rng),
+        Plan.read(method, n_resamples, rng, adaptive),
         read_measurements(x, upper, ("time", "variable")),
     )
     sampling = Sampling.read(values, time, strata, covariates)
@@ -206,13 +209,32 @@ def _test(
     alternative, orders, panel = options.alternative, bucket.orders, bucket.values
     series, covariates = panel.map(lambda bound: bound.swapaxes(1, 2)), bucket.covariates
 
+    @cache
     def is_accurate() -> Array:
         accurate = estimates["n_times"] > thresholds.EXACT_VALUES
-        if not orders.is_free:
-            accurate &= estimates["variance"] >= thresholds.STRATIFIED_VARIANCE
         net = net_ranks(series[accurate], None if orders.is_free else orders.strata)
-        accurate[accurate] = thresholds.effective_size(net[:, None]) >= thresholds.TREND_SIZE
+        accurate[accurate] = is_nearly_normal(net, estimates["variance"][accurate], orders)
         return np.asarray(accurate)
+
+    def is_long() -> Array:
+        testable = ~np.isnan(estimates["statistic"])
+        room = orders.n_times >= thresholds.TIMES_FOR_DRAWS * testable.sum(axis=1)
+        return np.asarray(
+            np.all(is_accurate() | ~testable, axis=1)
+            & room
+            & (panel.shape[2] <= thresholds.VARIABLES_FOR_DRAWS)
+        )
+
+    def draw(units: Array) -> Iterator[Rearranged]:
+        own = replace(
+            bucket,
+            values=panel[units],
+            time=bucket.time[:1],
+            covariates=None if covariates is None else covariates[units],
+        )
+        summarise = partial(_z_scores, np.sqrt(estimates["variance"][units]), alternative)
+        problem = Drawn(Panels.of(own).thrice_covariance.astype(float) / 3, summarise)
+        yield Rearranged(units, problem, orient(estimates["statistic"][units], alternative))
 
     def rearrange(pending: Array) -> Iterator[Rearranged]:
         n_columns = estimates.get("loadings", estimates["score"])[0].size
@@ -232,8 +254,9 @@ def _test(
         is_accurate,
         rearrange,
         closed_form if covariates is None else None,
+        limit=NormalLimit(is_long, draw, panel.shape[2]),
     )
-    cheap = orders.n_times <= thresholds.STEP_DOWN_TIMES
+    cheap = orders.n_pairs <= thresholds.STEP_DOWN_PAIRS
     found = find_pvalues(
         evidence, orders, options.plan, family_wise=family_wise, step_down_is_cheap=cheap
     ).columns

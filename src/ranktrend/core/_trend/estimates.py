@@ -11,9 +11,9 @@ from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._results import Columns
 from .bounded_slopes import Lines, bounded_slopes, partial_slopes
-from .orders import TimeOrders
+from .orders import Mann, TimeOrders
 from .partial import partial_scores
-from .slopes import sen_slopes, sorted_median
+from .slopes import sen_ranks, sen_slopes, sorted_median
 from .times import as_number, elapsed_time
 
 # Shorter series with a quarter of their values censored have limits that cover less than 92%.
@@ -53,10 +53,10 @@ class Series:
 def estimate(series: Series, confidence_level: float | None) -> Columns:
     """The columns that need no p-value; slopes only given a confidence level."""
     ordered = np.sort(series.values.low, axis=1)
-    count, pairs, untied, score, variance = series.orders.mann(series.values, ordered)
+    count, pairs, untied, score, variance = mann = series.orders.mann(series.values, ordered)
     found = {"n_times": count, "tau": score / np.sqrt(pairs * untied)}
     if confidence_level is not None:
-        found |= _line(series, ordered, count, pairs, variance, confidence_level)
+        found |= _line(series, ordered, mann, confidence_level)
     if series.covariates is not None:
         score, variance, found["loadings"] = partial_scores(
             series.values, series.covariates, series.orders
@@ -72,13 +72,14 @@ def estimate(series: Series, confidence_level: float | None) -> Columns:
     }
 
 
-def _line(
-    series: Series, ordered: Array, count: Array, pairs: Array, variance: Array, level: float
-) -> Columns:
+def _line(series: Series, ordered: Array, mann: Mann, level: float) -> Columns:
+    count, pairs, untied, score, variance = mann
     values, (time, middle, since) = series.values, _time_scale(series, count)
     median = sorted_median(ordered, count)
     plain = series.orders.is_free and series.covariates is None
-    if plain and values.upper is None:
+    # Where ties fill the middle of the slopes, as in a dry climate, no pair need be listed.
+    level_line = (untied + np.abs(score)) / 2 <= sen_ranks(pairs, variance, level)[0] - 1
+    if plain and values.upper is None and not level_line.any():
         slope, low, high = sen_slopes(values.low, time, count, variance, level)
         return {
             "slope": slope,
@@ -91,10 +92,11 @@ def _line(
     share = values.censored.sum(axis=1) / count
     median = (median + sorted_median(np.sort(values.high, axis=1), count)) / 2
     found, sen = np.full((3, len(count)), np.nan), (share == 0) & plain
+    found[:, sen & level_line], others = 0, ~sen & (pairs > 0)
+    sen &= ~level_line
     if sen.any():
         own = time if len(time) == 1 else time[sen]
         found[:, sen] = sen_slopes(values.low[sen], own, count[sen], variance[sen], level)
-    others = ~sen & (pairs > 0)
     if others.any() and series.covariates is not None:
         found[:, others] = partial_slopes(series.lines[others], series.covariates[others], level)
     elif others.any():

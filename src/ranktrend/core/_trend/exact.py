@@ -8,6 +8,7 @@ from .. import _limits as limits
 from .._batches import buckets
 from .._measurements import Array, Measurements
 from .._options import Plan, orient
+from .._pvalues import thresholds
 from .._pvalues.choice import ClosedForm
 from .._ranks import tie_runs
 from .orders import TimeOrders
@@ -24,11 +25,9 @@ def mann_distribution(
     """For uncensored series (unit, test, time), whose strata take their orders independently."""
 
     def solve(pending: Array) -> Array:
-        count = series.present.sum(axis=2)
         chosen = pending & ~series.censored.any(axis=2)
         if plan.method == "exact":
-            limits.EXACT_VALUES.check(int(np.max(count * chosen)))
-        chosen &= count <= limits.EXACT_VALUES.most
+            limits.EXACT_VALUES.check(int(np.max(series.present.sum(axis=2) * chosen)))
         # Several tests of a lone variable are all this one.
         chosen = np.any(chosen, axis=1)[:, None] if scores.shape[1] == 1 else chosen
         pvalues = np.full(chosen.shape, np.nan)
@@ -40,17 +39,31 @@ def mann_distribution(
 
 
 def _pvalues(series: Measurements, scores: Array, orders: TimeOrders, alternative: str) -> Array:
-    """The p-value of each row's score among all orders of its values."""
+    """The p-value of each row's score among all orders, or NaN if that costs too much."""
     ties = np.hstack([_tie_sizes(own.low).reshape(len(series), -1) for own in orders.split(series)])
-    pvalues = np.empty(len(series))
+    pvalues = np.full(len(series), np.nan)
     for sizes, rows in buckets(ties):
         patterns = (
             tuple(own[own > 0][::-1].tolist()) for own in np.split(sizes, orders.starts[1:])
         )
-        cumulative = _cumulative(tuple(sorted(filter(None, patterns))))
+        strata = tuple(sorted(filter(None, patterns)))
+        if not _is_cheap(strata):
+            continue
+        cumulative = _cumulative(strata)
         inversions = (len(cumulative) - 1 - orient(scores[rows], alternative)) // 2
         pvalues[rows] = cumulative[inversions.astype(np.intp)]
     return np.minimum(2 * pvalues, 1) if alternative == "two-sided" else pvalues
+
+
+def _is_cheap(strata: tuple[tuple[int, ...], ...]) -> bool:
+    """However long a series is, one tie that holds nearly all its values costs little."""
+    count = sum(map(sum, strata))
+    others = count - sum(sizes[0] for sizes in strata)
+    untied_pairs = sum(sum(sizes) ** 2 - sum(size**2 for size in sizes) for sizes in strata) // 2
+    cost = untied_pairs * (others if len(strata) == 1 else untied_pairs // 8)
+    return count <= limits.EXACT_VALUES.most or (
+        cost <= thresholds.EXACT_MANN and others <= _FLOAT_TIES
+    )
 
 
 def _tie_sizes(series: Array) -> Array:

@@ -23,12 +23,14 @@ from .._options import (
     check_direction,
     read_tests,
 )
-from .._pvalues.choice import COMBINED, Evidence, Rearranged, find_pvalues
+from .._pvalues import thresholds
+from .._pvalues.choice import COMBINED, Evidence, NormalLimit, Rearranged, find_pvalues
 from .._pvalues.resampling import Problem
 from .._pvalues.screening import MOST_TERMS, Screened
 from .._results import Columns, TrendCovarianceResult, TrendResult, finish, store
 from .estimates import Series
 from .exact import mann_distribution
+from .normal_limit import Drawn, is_nearly_normal
 from .orders import Summarise, resampling_batches
 from .panels import Panels
 from .partial import reorder
@@ -71,6 +73,7 @@ def trend(
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     serial: Serial = "none",
+    adaptive: bool = False,
 ) -> TrendResult:
     """Test panels for a monotone trend in any of their variables.
 
@@ -101,7 +104,7 @@ def trend(
     >>> print(result.statistic.round(2), (60 * result.pvalue).round(2))
     6.0 1.0
     """
-    options = TrendOptions(test, alternative, serial, Plan.read(method, n_resamples, rng))
+    options = TrendOptions(test, alternative, serial, Plan.read(method, n_resamples, rng, adaptive))
     values = _read_panels(x, upper)
     return joint_trends(values, Sampling.read(values, time, strata, covariates), options)
 
@@ -200,12 +203,14 @@ def _test(panels: Panels, options: TrendOptions) -> Columns:
     if n_variables == 1 and panels.adjustment is None:
         series = panels.values.map(lambda bound: bound.swapaxes(1, 2))
         closed_form = mann_distribution(series, panels.scores, orders, alternative, options.plan)
+    draw = partial(_rearrange, panels, names, bool(combined.any()), alternative, drawn=True)
     evidence = Evidence(
         asymptotic,
         lambda: np.stack([test.is_accurate(panels) for test in tests], axis=1),
-        partial(_rearrange, panels, names, bool(combined.any()), alternative),
+        partial(draw, drawn=False),
         closed_form,
         [names.index(name) if name in names else COMBINED for name in options.tests],
+        NormalLimit(partial(_is_long, panels), draw, n_variables),
     )
     found, smallest = find_pvalues(evidence, orders, options.plan)
     rearranged = found["pvalue_method"] != Method.ASYMPTOTIC
@@ -218,19 +223,35 @@ def _test(panels: Panels, options: TrendOptions) -> Columns:
     return found | {"n_variables": np.full((n_units, 1), n_variables)}
 
 
+def _is_long(panels: Panels) -> Array:
+    long = is_nearly_normal(panels.net, panels.deviation**2, panels.orders).all(axis=1)
+    return np.asarray(
+        long & (panels.n_times >= thresholds.TIMES_FOR_DRAWS * panels.scores.shape[1])
+    )
+
+
 def _rearrange(
-    panels: Panels, names: list[str], combined: bool, alternative: str, pending: Array
+    panels: Panels, names: list[str], combined: bool, alternative: str, pending: Array, drawn: bool
 ) -> Iterator[Rearranged]:
     adjustment = panels.adjustment
     n_columns = panels.scores[0].size if adjustment is None else adjustment.loadings[0].size
-    for units in resampling_batches(pending, panels.orders, n_columns):
+    for units in [pending] if drawn else resampling_batches(pending, panels.orders, n_columns):
         chosen = panels.subset(units)
         summarise = _summariser(chosen, names, alternative)
-        reordered = reorder(chosen.values, chosen.orders, chosen.adjustment, summarise)
         observed = summarise(chosen.scores[:, :, None], slice(None))[:, :, 0]
-        problem: Problem = reordered
-        if names == ["quadratic"] and adjustment is None and chosen.orders.n_pairs <= MOST_TERMS:
-            problem = Screened(reordered, reordered.rough_quadratic(chosen.whitener), observed)
+        problem: Problem
+        if drawn:
+            problem = Drawn(chosen.thrice_covariance.astype(float) / 3, summarise)
+        else:
+            problem = reordered = reorder(
+                chosen.values, chosen.orders, chosen.adjustment, summarise
+            )
+            if (
+                names == ["quadratic"]
+                and adjustment is None
+                and chosen.orders.n_pairs <= MOST_TERMS
+            ):
+                problem = Screened(reordered, reordered.rough_quadratic(chosen.whitener), observed)
         parts = None
         if combined:
             parts = np.pad(parts_in_use(panels)[units], [(0, 0), (0, len(names) - len(PARTS))])

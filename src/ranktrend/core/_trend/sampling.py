@@ -56,6 +56,8 @@ class Sampling:
                 fill(columns, bucket)
                 if "note" in columns and bucket.note.any():
                     columns["note"][bucket.units] |= bucket.note[:, None]
+                if bucket.covariates is not None and bucket.orders.n_pairs:
+                    _heed_drifting_covariates(columns, bucket, bucket.covariates)
 
         size = 1 if self.covariates is None else (1 + self.covariates.shape[-1]) ** 2
         parts = vars(self).values()
@@ -89,6 +91,22 @@ class Sampling:
                 self.covariates[cells] if adjusted and self.covariates is not None else None
             )
             yield Visited(units, panels[cells], self.time[cells], orders, covariates, note[units])
+
+
+def _heed_drifting_covariates(columns: Columns, bucket: Visited, covariates: Array) -> None:
+    """The partial score is biased where a covariate all but follows time, the more the longer."""
+    n_units, n, _ = covariates.shape
+    mann = bucket.orders.mann(Measurements(covariates).swap().reshape(-1, n))
+    tau = np.nan_to_num(np.abs(mann.score) / np.sqrt(mann.pairs * mann.untied_pairs))
+    tau = tau.reshape(n_units, -1).max(axis=1)
+    biased = (tau > 0.7) | (tau**4 * np.sqrt(n) > 1.2)
+    columns["note"][bucket.units] |= flag(Note.DRIFT_IS_CONFOUNDED, biased)[:, None]
+    for name in columns:
+        if (
+            name.startswith(("statistic", "slope", "intercept", "pvalue"))
+            and name != "pvalue_method"
+        ):
+            columns[name][bucket.units[tau > 1 - 1e-12]] = np.nan
 
 
 def _by_stratum(strata: Array, visited: Array) -> tuple[Array, Array]:

@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._batches import TILE, slices
 from ..._measurements import Array
 
 # Up to this length the fixed grid is finer than the data can tell models apart.
-_COARSE_UP_TO = 150
+COARSE_UP_TO = 150
 _MOST_NOISE = 0.6
+# A run of ties hides how long the values beneath it carry over. Found by simulation.
+_HIDDEN_BY_TIES = 0.6
 
 
 class Models(NamedTuple):
@@ -63,21 +66,14 @@ class Mixture(NamedTuple):
         )
 
     def half_width(self, tail: float) -> Array:
-        """The slope with this tail, by a few bisections and an interpolation of the logs."""
-        quantile = t_quantile(tail, self.freedom[:, 0])
-        ends = np.log([quantile * self.error.min(axis=1), quantile * self.error.max(axis=1)])
-        misses = np.array(
-            [np.full(len(self.error), np.log(0.5 / tail)), np.full(len(self.error), -1.0)]
-        )
-        for step in range(6):
-            share = 0.5 if step < 4 else misses[0] / (misses[0] - misses[1])
-            middle = ends[0] + share * (ends[1] - ends[0])
-            miss = np.log(self.tail(np.exp(middle)) / tail + 1e-300)
-            side = np.array([miss > 0, miss <= 0])
-            ends, misses = np.where(side, middle, ends), np.where(side, miss, misses)
-        return np.asarray(
-            np.exp(ends[0] + misses[0] / (misses[0] - misses[1]) * (ends[1] - ends[0]))
-        )
+        """The slope with this tail. Its log is nearly linear in that of the normal deviate."""
+        typical = np.exp(np.einsum("sm,sm->s", self.weight, np.log(self.error)))
+        at, before = np.log(t_quantile(tail, self.freedom[:, 0]) * typical), None
+        for _ in range(3):
+            miss = np.log(special.ndtri(tail) / special.ndtri(self.tail(np.exp(at))))
+            gradient = 0.6 if before is None else (before[1] - miss) / (at - before[0])
+            before, at = (at, miss), at + miss / np.fmin(np.fmax(gradient, 0.1), 2)
+        return np.asarray(np.exp(at))
 
 
 def t_tail(t: Array, freedom: Array) -> Array:
@@ -91,15 +87,19 @@ def t_quantile(tail: float, freedom: Array) -> Array:
     return np.asarray(np.sqrt(freedom * np.expm1(z * z / freedom)))
 
 
-def average_models(outcome: Array, regression: Regression) -> Mixture:
-    """Weight each model by its restricted likelihood, closing in on them if series are long."""
+def average_models(outcome: Array, regression: Regression, ties: Array) -> Mixture:
+    """Weight each model by its restricted likelihood, closing in on them if series are long.
+
+    `ties` is the chance that two values of a series are tied.
+    """
     models, n = _grid(), outcome.shape[1]
     mixture = _fit(outcome, regression, models)
     steps = np.array([np.pi / 20, 0.25])[:, None, None]
-    for _ in range(int(np.ceil(np.log(max(n / _COARSE_UP_TO, 1)) / np.log(6)))):
+    for _ in range(int(np.ceil(np.log(max(n / COARSE_UP_TO, 1)) / np.log(6)))):
         models, steps = _finer(models, mixture.weight, steps)
         mixture = _fit(outcome, regression, models)
-    return mixture
+    hidden = _HIDDEN_BY_TIES * ties[:, None] * np.maximum(models.phi, 0) ** 2
+    return mixture._replace(error=mixture.error * (1 + hidden))
 
 
 def _finer(models: Models, weight: Array, steps: Array) -> tuple[Models, Array]:
@@ -121,28 +121,38 @@ def _fit(outcome: Array, regression: Regression, models: Models) -> Mixture:
     lags = regression.lags.T[:, :, None]
     carried = np.abs(models.phi) ** lags * np.where(models.phi < 0, np.cos(np.pi * lags), 1)
     gains, variances, sums = _kalman_gains(carried, models.noise, basis[:, -1])
-    x = _innovations(basis.T[:, :, :, None], carried, gains) / np.sqrt(variances)[:, None]
-    y = _innovations(outcome.T[:, None, :, None], carried, gains) / np.sqrt(variances)[:, None]
-    products = np.stack([(x * x[:, [row]]).sum(axis=0) for row in range(x.shape[1])])
+    scale = variances**-0.5
+    x = _innovations(basis.T[:, :, :, None], carried, gains) * scale[:, None]
+    products = np.einsum("tism,tjsm->ijsm", x, x)
     products += np.eye(len(products))[:, :, None, None] * ~np.any(basis, axis=2).T[:, :, None]
-    left, log_determinant = np.square(y[:, 0]).sum(axis=0), np.log(variances).sum(axis=0)
-    cross = (x * y).sum(axis=0)
-    while len(cross):
-        slopes = products[1:, 0] / products[0, 0]
-        left, log_determinant = (
-            left - cross[0] ** 2 / products[0, 0],
-            log_determinant + np.log(products[0, 0]),
-        )
-        cross, products = (
-            cross[1:] - slopes * cross[0],
-            products[1:, 1:] - slopes[:, None] * products[0, 1:],
-        )
+    left, *cross = _sums_of_products(outcome, x, carried, gains, scale)
+    log_determinant = np.log(variances).sum(axis=0)
+    while cross:
+        pivot, first = products[0, 0], cross.pop(0)
+        slopes = products[1:, 0] / pivot
+        left, log_determinant = left - first**2 / pivot, log_determinant + np.log(pivot)
+        cross = [own - slope * first for own, slope in zip(cross, slopes, strict=True)]
+        products = products[1:, 1:] - slopes[:, None] * products[0, 1:]
     left = np.maximum(left, 1e-12)
     weight = special.softmax(
         models.log_prior - (log_determinant + freedom * np.log(left)) / 2, axis=1
     )
     error = np.sqrt(left / freedom * (1 + 2 * (1 - models.noise) * sums))
     return Mixture(weight, error, models.phi, freedom)
+
+
+def _sums_of_products(
+    outcome: Array, x: Array, carried: Array, gains: Array, scale: Array
+) -> Array:
+    """Of the outcome's scaled innovations with themselves, and with each regressor's in `x`."""
+    n, n_regressors, n_filters, n_models = x.shape
+    sums = np.empty((1 + n_regressors, len(outcome), n_models))
+    for rows in slices(len(outcome), n * n_models * (n_filters == 1), 3 * TILE):
+        y = _innovations(outcome[rows].T[:, None, :, None], carried, gains)[:, 0]
+        y *= scale
+        sums[0, rows] = np.einsum("tsm,tsm->sm", y, y)
+        sums[1:, rows] = np.einsum("tism,tsm->ism", x, y)
+    return sums
 
 
 def _kalman_gains(carried: Array, noise: Array, regressor: Array) -> tuple[Array, Array, Array]:

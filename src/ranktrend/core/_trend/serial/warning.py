@@ -32,6 +32,9 @@ def flag_ranks(bucket: Visited, net: Array, joint: bool) -> Array:
     if (order := bucket.chronology) is not None:
         left, present = (np.take_along_axis(own, order[:, None], axis=2) for own in (left, present))
     alike = _looks_correlated(left, present, net.any(axis=2).sum(axis=1)[:, None] if joint else 1)
+    # A steep trend leaves few residuals, and a chance meeting of two must not pass for a pattern.
+    products = left[..., 1:] * left[..., :-1]
+    alike &= np.maximum(products.sum(axis=2), 0) ** 2 > 4 * np.square(products).sum(axis=2)
     return flag(Note.SERIAL_CORRELATION, alike & ~bucket.times_recur[:, None])
 
 
