@@ -86,7 +86,8 @@ def test_auto_is_exact_where_that_is_cheap():
         core.trend(rng.normal(size=(50, 1))),
         core.trend_by_variable(rng.normal(size=(50, 2))),
         core.growth(rng.normal(size=(141, 2)), np.arange(141) < 2),
-        core.intrapair(rng.normal(size=400).round(1), np.arange(400) // 2),
+        core.intrapair(rng.normal(size=200), np.arange(200) // 2),
+        core.intrapair(rng.normal(size=100).round(1), np.arange(100) // 2),
     ]
     assert all((result.pvalue_method == 1).all() for result in results)
 

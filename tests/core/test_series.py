@@ -136,9 +136,11 @@ def test_partial_tests_rearrange_visits_with_their_covariates(seed):
         [found.statistic, found.pvalue], [form[0], literal.share_at_least(form, form[0])]
     )
     single = core.trend_by_variable(x, strata=strata, covariates=flow)
-    assert_allclose(
-        single.pvalue_fwer, literal.step_down(np.abs(left) / np.sqrt(np.diag(covariance)))
-    )
+    # A variable in the order of the covariate has nothing left to test.
+    free = np.diag(covariance) > 1e-10
+    expected = np.full(2, np.nan)
+    expected[free] = literal.step_down(np.abs(left[:, free]) / np.sqrt(np.diag(covariance)[free]))
+    assert_allclose(single.pvalue_fwer, expected)
 
 
 @some
