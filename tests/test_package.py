@@ -27,6 +27,8 @@ def test_the_tour_fits_one_screen():
     assert max(map(len, lines)) <= 100
     for shown in (".trend(", ".growth(", "55.769686", ".intrapair(", "0.70379"):
         assert shown in run.stdout
+    for shown in ("baseline=", "effect_low", "concordance"):
+        assert shown in run.stdout
 
 
 @pytest.mark.slow

@@ -7,13 +7,16 @@ _TOUR = {
         "labs = ranktrend.datasets.pbc()",
         """drift = labs.ranktrend.trend(time="day", subject="id", test=["quadratic", "combined"],
     value=["bili", "chol", "albumin", "alk.phos", "ast", "platelet", "protime"])""",
-        'drift.loc[[2], ["n_times", "statistic", "pvalue", "pvalue_method"]]',
         'drift["pvalue"].le(0.05).groupby("test").sum().to_dict()  # patients flagged, of 312',
     ),
     "Do growth curves differ? 'quadratic' sees any shape, 'sum' curves that stay apart.": (
         "chicks = ranktrend.datasets.chick_weight()",
-        """chicks.ranktrend.growth(time="Time", subject="Chick", group="Diet", value="weight")[
-    ["n_subjects", "statistic", "dof", "pvalue", "pvalue_asymptotic"]]""",
+        'roles = dict(time="Time", subject="Chick", group="Diet", value="weight")',
+        'chicks.ranktrend.growth(**roles)[["n_subjects", "statistic", "dof", "pvalue"]]',
+    ),
+    "By how much? The chance of outweighing a chick on diet 1, adjusted for weight on day 0.": (
+        """chicks.ranktrend.growth_pairwise(**roles, baseline=0, control=1)[
+    ["effect", "effect_low", "effect_high", "pvalue_fwer"]].round(3)""",
     ),
     "Are siblings alike in height? Chance alone gives a concordance of 2/3.": (
         "children = ranktrend.datasets.galton()",
