@@ -63,8 +63,12 @@ def register() -> None:
     decorators: list[Any] = [
         pandas_flavor.register_dataframe_accessor,
         pandas_flavor.register_dataframe_groupby_accessor,
+        pandas_flavor.register_series_accessor,
+        pandas_flavor.register_series_groupby_accessor,
         xr.register_dataset_accessor,
         xr.register_dataarray_accessor,
     ]
+    if hasattr(xr, "DataTree"):
+        decorators.append(xr.register_datatree_accessor)
     for decorator in decorators:
         decorator("ranktrend")(Accessor)

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ._dispatch import is_lazy_frame
+from ._objects import is_tree, map_nodes
 from ._reading.columns import frame_names, get_column
 from ._reading.messages import warn
 from .core._batches import buckets
@@ -24,6 +25,8 @@ _TESTS = {name for tests in (TrendTest, GrowthTest, IntrapairTest) for name in g
 
 
 def adjust_result(result: Any, correction: str) -> Any:
+    if is_tree(result):
+        return map_nodes(lambda node: adjust_result(node, correction), result)
     known = isinstance(result, pd.DataFrame | pd.Series | xr.Dataset) or is_lazy_frame(result)
     if not known or "pvalue" not in result:
         raise ValueError("adjust needs the result of a test, with its column 'pvalue'.")

@@ -11,29 +11,22 @@ import xarray as xr
 
 from ._arrays.values import as_column
 from ._declarations.request import Request
-from ._reading.columns import as_names, frame_names, get_column, is_several
+from ._objects import names_in
+from ._reading.columns import as_names, get_column, is_several
 from ._reading.date_parts import PARTS, date_part, split_part
 
 
 def with_date_parts(data: Any, request: Request[Any]) -> tuple[Any, Request[Any]]:
     """A part goes by its own name, as in xarray, unless the data has that name already."""
-    roles, available = dict(request.roles), _names(data)
+    roles, available = dict(request.roles), names_in(data)
     for role, given in request.roles.items():
         names = as_names(given, available)
         for place, name in enumerate(names):
             if found := split_part(name, available):
-                names[place] = name if found[1] in _names(data) else found[1]
+                names[place] = name if found[1] in names_in(data) else found[1]
                 data = _add(data, names[place], *found)
                 roles[role] = names if is_several(given, available) else names[0]
     return data, replace(request, roles=roles)
-
-
-def _names(data: Any) -> list[Hashable]:
-    if isinstance(data, xr.Dataset):
-        return [*data.dims, *data.variables]
-    if isinstance(data, xr.DataArray):
-        return [*data.dims, *data.coords, data.name]
-    return frame_names(data if isinstance(data, pd.DataFrame) else data._meta)
 
 
 def _add(data: Any, name: Any, column: Hashable, part: str) -> Any:

@@ -145,8 +145,8 @@ def test_a_key_may_not_clash_with_the_result(chicks, key):
 
 
 def test_other_objects_are_refused():
-    with pytest.raises(TypeError, match="to_frame"):
-        ranktrend.trend(pd.Series([1, 2]))
+    with pytest.raises(TypeError, match=r"ranktrend\.core"):
+        ranktrend.trend([1, 2])
 
 
 def test_limits_come_before_memory():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import xarray as xr
 
 from .._declarations.request import Request, unused_name
 from .._declarations.roles import Reading
-from .._reading.messages import Complaints
+from .._reading.messages import Complaints, some
 from ..core._measurements import narrowest
 from .kernel import Kernel, Label
 from .layout import Layout, find_layout
@@ -21,6 +22,8 @@ from .values import broadcast_column, plain
 
 def analyse_array(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Any:
     analysis, layout = request.analysis, find_layout(data, request)
+    if analysis.spans("variable") and len(layout.dims["variable"]) > 1:
+        return _analyse_stacked(data, request, layout.dims["variable"])
     core_dims, sizes = layout.core_dims(analysis), layout.bounds[0].sizes
     lengths = {
         axis: math.prod(sizes[dim] for along in axis for dim in layout.dims[along])
@@ -45,6 +48,22 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Any
     )
     bounds = [_whole_units(bound.variable, core_dims) for bound in layout.bounds]
     return outline.label(_apply(kernel, bounds, core_dims, [v for _, v in read], outline))
+
+
+def _analyse_stacked(
+    data: xr.Dataset | xr.DataArray, request: Request[Any], dims: list[Hashable]
+) -> Any:
+    """Variables that run along several dimensions are one panel."""
+    if request.analysis.is_matrix:
+        raise ValueError(f"variable: a matrix takes one dimension. Stack {some(dims)} first.")
+    name = unused_name("variable", [*data.dims, *data.coords, *getattr(data, "data_vars", ())])
+    along = {key: coord for key, coord in data.coords.items() if set(coord.dims) & set(dims)}
+    stacked = replace(request, roles={**request.roles, "variable": name})
+    result = analyse_array(data.stack({name: dims}), stacked)
+    if name not in result.dims:
+        return result
+    result = result.unstack(name).drop_vars([*along, *dims], errors="ignore")
+    return result.assign_coords({k: c for k, c in along.items() if set(c.dims) <= set(result.dims)})
 
 
 def _dtype(array: xr.DataArray) -> Any:

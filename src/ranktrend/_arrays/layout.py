@@ -57,7 +57,7 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Layou
     labels = {role: [source[name] for name in own] for role, own in names.items()}
     dims: Dims = {
         "subject": [_dimension(array, "subject") for array in labels.pop("subject")],
-        "variable": [_dimension(array, "variable") for array in labels.pop("variable")],
+        "variable": list(dict.fromkeys(_dimension(a, "variable") for a in labels.pop("variable"))),
         "time": [],
     }
     member_dim = unused_name("member", source.variables.keys() | source.dims) if members else None

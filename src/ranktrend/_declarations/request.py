@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any, Generic
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..core._options import check_choice
 from .analysis import Analysis, Options
 from .batch import Labels
 from .label_options import LabelOption, is_dated
+from .roles import CLUSTER, STRATA
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,16 @@ class Request(Generic[Options]):
     def roles_in_options(self) -> set[str]:
         """The roles that an option needs all the labels of."""
         return {role for option in self.label_options for role in option.roles}
+
+    def nested(self, available: Sequence[Hashable]) -> Request[Options]:
+        """Subjects are read within their stratum and cluster, so `subject` need not repeat them."""
+        keys = [role for role in (STRATA, CLUSTER) if role in self.analysis.roles]
+        outer = [name for role in keys for name in as_names(self.roles[role.name], available)]
+        subject = as_names(self.roles["subject"], available)
+        own = [name for name in subject if not (isinstance(name, Hashable) and name in outer)]
+        if 0 < len(own) < len(subject):
+            return replace(self, roles={**self.roles, "subject": own})
+        return self
 
     def bind(self, labels: Labels) -> dict[str, Any]:
         """The arguments, with labels translated to codes wherever `labels` has them."""

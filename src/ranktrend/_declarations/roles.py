@@ -85,15 +85,27 @@ def group_label(label: Any) -> Any:
     return clean_text(label) if isinstance(label, TEXT_TYPES) else label
 
 
-def _join(readings: list[Reading]) -> list[Reading]:
-    """One label for each combination, such as "high, female"."""
+def _combinations(readings: list[Reading]) -> tuple[Array, list[pd.Index[Any]]]:
+    """Each row's code, and each combination's label in each column."""
     keys = [reading.key for reading in readings]
     labelled = np.all([key.codes >= 0 for key in keys], axis=0)
     codes = np.full(len(labelled), -1)
     codes[labelled], _, parts = combine([key.take(labelled) for key in keys], int(labelled.sum()))
-    combinations = zip(*(part.labels[part.codes] for part in parts), strict=True)
-    name = group_label(tuple(part.labels.name for part in parts))
-    return [_numbered(Key(codes, pd.Index(list(map(group_label, combinations)), name=name)))]
+    return codes, [part.labels[part.codes] for part in parts]
+
+
+def _join(readings: list[Reading]) -> list[Reading]:
+    """One label for each combination, such as "high, female"."""
+    codes, parts = _combinations(readings)
+    labels = list(map(group_label, zip(*parts, strict=True)))
+    name = group_label(tuple(part.name for part in parts))
+    return [_numbered(Key(codes, pd.Index(labels, name=name)))]
+
+
+def _nest(readings: list[Reading]) -> list[Reading]:
+    """One key, whose columns each stay a level of the result."""
+    codes, parts = _combinations(readings)
+    return [_numbered(Key(codes, pd.MultiIndex.from_arrays(parts)))]
 
 
 @dataclass(frozen=True)
@@ -129,6 +141,6 @@ CLUSTER = Role("cluster", "subject", several=_join)
 COVARIATES = Role("covariates", "subject", _read_covariate, is_key=False)
 VISIT_STRATA, VISIT_COVARIATES = (replace(role, along="time") for role in (STRATA, COVARIATES))
 REASON = Role("reason", "subject", _read_reason, is_key=False, several=None)
-VARIABLE = Role("variable", "variable", several=None)
+VARIABLE = Role("variable", "variable", several=_nest)
 TIME = Role("time", "time", _read_time, several=None, needed="says when each value was measured")
 SLOPE_TIME = replace(TIME, reader=_read_time_for_slopes)

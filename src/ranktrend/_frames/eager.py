@@ -43,7 +43,7 @@ def analyse_frame(
     unit_levels += [table.variables] * labels_copies
     levels = unit_levels + [own for rows in kinds for own in rows.levels(table.labels, arguments)]
     across = levels.pop() if analysis.is_matrix else None
-    request.refuse_clashes((labels.name for labels in levels), ".rename(columns=%s)")
+    request.refuse_clashes((name for own in levels for name in own.names), ".rename(columns=%s)")
     width = () if across is None else (len(across),)
 
     def analyse(packed: Packed, units: Array, batch: Batch) -> _Part:

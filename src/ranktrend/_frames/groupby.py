@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._declarations.request import unused_name
 from .._reading.columns import frame_names, get_column
+from ..core._measurements import Array
 
 
 def split_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
@@ -35,5 +37,25 @@ def _computed_keys(frame: pd.DataFrame, keys: Any, level: Any) -> list[pd.Series
     codes = np.full(len(frame), -1)
     for code, members in enumerate(rows):
         codes[members] = code
-    levels = [rows.index.get_level_values(place) for place in range(rows.index.nlevels)]
+    return _spread(rows.index, codes)
+
+
+def series_as_frame(series: pd.Series[Any]) -> pd.DataFrame:
+    taken = series.name is None or series.name in series.index.names
+    return series.to_frame(unused_name("value", series.index.names) if taken else series.name)
+
+
+def split_series_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
+    """The keys may be columns of a frame that is gone, so they are read from the groups."""
+    sizes = grouped.size()
+    if isinstance(sizes, pd.DataFrame):
+        sizes = sizes.set_index(list(sizes.columns[:-1])).iloc[:, 0]
+    numbers = grouped.ngroup()
+    # Empty groups may or may not have a number.
+    codes, _ = pd.factorize(numbers.where(numbers >= 0).to_numpy(), sort=True)
+    return series_as_frame(grouped.obj), _spread(sizes.index[sizes > 0], codes)
+
+
+def _spread(keys: pd.Index[Any], codes: Array) -> list[pd.Series[Any]]:
+    levels = [keys.get_level_values(place) for place in range(keys.nlevels)]
     return [pd.Series(labels, name=labels.name).reindex(codes) for labels in levels]

@@ -86,6 +86,8 @@ def _has_categories(frame: Any, name: Hashable, known: bool) -> bool:
 def _known_categories(frame: Any, names: Names, request: Request[Any]) -> Catalogue:
     """Partitions must agree on an order, on the columns of a matrix, and on dtypes."""
     across = [name for r in request.analysis.rows if r.across for name in names.roles[r.role or ""]]
+    if len(across) > 1:
+        raise ValueError(f"On dask a matrix takes one `variable`. Join {some(across)} first.")
     for name in frame.columns:
         if (name in across or is_ordered(frame[name])) and not _has_categories(frame, name, True):
             raise ValueError(

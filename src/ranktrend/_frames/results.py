@@ -20,7 +20,7 @@ def label_rows(
     """`across` labels the columns of a matrix."""
     result: pd.DataFrame | pd.Series[Any]
     if across is not None:
-        names = pd.Index(across.tolist(), tupleize_cols=False)
+        names = pd.Index(across.tolist(), tupleize_cols=isinstance(across, pd.MultiIndex))
         result = pd.DataFrame(next(iter(columns.values())), index=_index(keys), columns=names)
     else:
         data = {
@@ -41,7 +41,14 @@ def _words(codes: Array, word: Callable[[int], str]) -> Any:
     return (words.to_numpy() if words.dtype == object else words.array).take(which)
 
 
+def _levels(key: Key) -> list[Key]:
+    if not isinstance(key.labels, pd.MultiIndex):
+        return [key]
+    return list(map(Key, (codes[key.codes] for codes in key.labels.codes), key.labels.levels))
+
+
 def _index(keys: list[Key]) -> pd.Index[Any]:
+    keys = [level for key in keys for level in _levels(key)]
     if len(keys) == 1:
         return keys[0].labels.take(keys[0].codes)
     codes, used = zip(*(compress(key.codes, len(key.labels)) for key in keys), strict=True)

@@ -5,7 +5,17 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, cast, overload
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Concatenate,
+    ParamSpec,
+    Protocol,
+    TypeVar,
+    Union,
+    cast,
+    overload,
+)
 
 import pandas as pd
 import xarray as xr
@@ -30,7 +40,19 @@ class _Partitioned(Protocol):
     def npartitions(self) -> Any: ...
 
 
-Data = pd.DataFrame | xr.Dataset | xr.DataArray | _Grouped | _Partitioned
+class _GroupedArray(Protocol):
+    @property
+    def groupers(self) -> Any: ...
+
+
+class _Tree(Protocol):
+    @property
+    def subtree(self) -> Any: ...
+
+
+Tree = TypeVar("Tree", bound=_Tree)
+Frame = Union[pd.DataFrame, "pd.Series[Any]"]
+Data = Union[Frame, xr.Dataset, xr.DataArray, _Grouped, _GroupedArray, _Tree, _Partitioned]  # noqa: UP007
 Name = Hashable
 Names = Hashable | Sequence[Hashable]
 Members = Sequence[Hashable] | Mapping[Any, Sequence[Hashable]]
@@ -47,13 +69,19 @@ class Function(Protocol[P, FromFrame, FromArray]):
     __wrapped__: Callable[..., Request[Any]]
 
     @overload
-    def __call__(self, data: pd.DataFrame, *args: P.args, **kwargs: P.kwargs) -> FromFrame: ...
+    def __call__(  # type: ignore[overload-overlap]
+        self, data: Frame, *args: P.args, **kwargs: P.kwargs
+    ) -> FromFrame: ...
     @overload
     def __call__(  # type: ignore[overload-overlap]
         self, data: xr.Dataset | xr.DataArray, *args: P.args, **kwargs: P.kwargs
     ) -> FromArray: ...
     @overload
     def __call__(self, data: _Grouped, *args: P.args, **kwargs: P.kwargs) -> pd.DataFrame: ...
+    @overload
+    def __call__(self, data: _GroupedArray, *args: P.args, **kwargs: P.kwargs) -> FromArray: ...
+    @overload
+    def __call__(self, data: Tree, *args: P.args, **kwargs: P.kwargs) -> Tree: ...
     @overload
     def __call__(self, data: _Partitioned, *args: P.args, **kwargs: P.kwargs) -> LazyFrame: ...
 

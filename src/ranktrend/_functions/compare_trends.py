@@ -22,7 +22,7 @@ def compare_trends(
     time: Name = "time",
     subject: Names = None,
     group: Names,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,
@@ -45,7 +45,7 @@ def compare_trends(
 
     Parameters
     ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
         It is never changed. The keys of a groupby act as `by`.
     time, subject, group : name
         When each value was measured, in whom, and the treatment arm. Subjects may have their
@@ -123,7 +123,7 @@ def compare_trends_pairwise(
     time: Name = "time",
     subject: Names = None,
     group: Names,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,

@@ -27,7 +27,7 @@ def growth(
     time: Name = "time",
     subject: Names = None,
     group: Names,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,
@@ -53,7 +53,7 @@ def growth(
 
     Parameters
     ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
         It is never changed. The keys of a groupby act as `by`.
     time, subject, group : name
         The planned visit, who was measured, and the treatment arm. The last two may be several
@@ -161,7 +161,7 @@ def growth_by_time(
     time: Name = "time",
     subject: Names = None,
     group: Names,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,
@@ -184,7 +184,7 @@ def growth_by_time(
 
     Parameters
     ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
         It is never changed. The keys of a groupby act as `by`.
     time, subject, group : name
         The planned visit, who was measured, and the treatment arm. The last two may be several
@@ -250,7 +250,7 @@ def growth_pairwise(
     time: Name = "time",
     subject: Names = None,
     group: Names,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,
@@ -277,7 +277,7 @@ def growth_pairwise(
 
     Parameters
     ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
         It is never changed. The keys of a groupby act as `by`.
     time, subject, group : name
         The planned visit, who was measured, and the treatment arm. The last two may be several
@@ -348,7 +348,7 @@ def growth_effects(
     time: Name = "time",
     subject: Names = None,
     group: Names,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,

@@ -10,7 +10,7 @@ from ..core._intrapair.cohorts import CohortOptions
 from ..core._intrapair.likeness import LikenessOptions
 from ..core._intrapair.mantel import IntrapairTest
 from ..core._options import Alternative, MethodName, Plan, Seed
-from .arguments import Data, Members, Name, Names, gives_table, gives_table_or_row
+from .arguments import Data, Members, Names, gives_table, gives_table_or_row
 
 
 @gives_table_or_row
@@ -19,7 +19,7 @@ def intrapair(
     *,
     group: Names = None,
     subject: Names = None,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     members: Members | None = None,
     by: Names = None,
@@ -40,7 +40,7 @@ def intrapair(
 
     Parameters
     ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
         It is never changed. The keys of a groupby act as `by`.
     group, subject : name or list of names
         The family, and the member. Without `subject` each row of a table is one member.
@@ -128,7 +128,7 @@ def compare_intrapair(
     cohort: Names,
     group: Names = None,
     subject: Names = None,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     members: Members | None = None,
     by: Names = None,

@@ -20,7 +20,7 @@ def trend(
     *,
     time: Name = "time",
     subject: Names = None,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,
@@ -40,7 +40,7 @@ def trend(
 
     Parameters
     ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
         It is never changed. The keys of a groupby act as `by`.
     time, subject : name
         When each value was measured, and in whom. `subject` may be several names.
@@ -128,7 +128,7 @@ def trend_by_variable(
     *,
     time: Name = "time",
     subject: Names = None,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,
@@ -149,7 +149,7 @@ def trend_by_variable(
 
     Parameters
     ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
         It is never changed. The keys of a groupby act as `by`.
     time, subject : name
         When each value was measured, and in whom. `subject` may be several names.
@@ -247,7 +247,7 @@ def trend_covariance(
     *,
     time: Name = "time",
     subject: Names = None,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,
@@ -258,7 +258,7 @@ def trend_covariance(
 
     Parameters
     ----------
-    data : DataFrame, groupby, Dataset, DataArray or dask DataFrame
+    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
         It is never changed. The keys of a groupby act as `by`.
     time, subject : name
         When each value was measured, and in whom. `subject` may be several names.
