@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from .._reading.marks import apply_marks
 from .._reading.messages import Complaints, show, some
@@ -43,7 +44,7 @@ def unmasked(chunk: Array) -> Array:
 
 def pandas_index(array: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index[Any] | None:
     index = array.xindexes.get(dim)
-    return index.to_pandas_index() if isinstance(index, xr.indexes.PandasIndex) else None
+    return index.to_pandas_index() if isinstance(index, PandasIndex) else None
 
 
 def as_column(array: xr.DataArray) -> pd.Series[Any]:
