@@ -55,9 +55,12 @@ SIGNATURES = {
     ),
     "intrapair": INTRAPAIR,
     "adjust": "data, *, correction='bh'",
-    "plot.trend": f"{ROLES}, test=None, {TWO_SIDED}, confidence_level=0.95, {LAST}",
-    "plot.growth": GROWTH,
-    "plot.intrapair": INTRAPAIR,
+    "plot.trend": (
+        f"{PANEL}, test=None, {TWO_SIDED}, {LEVEL}, serial='none', per=None, {LAST}, ax=None"
+    ),
+    "plot.growth": f"{GROWTH}, summary='auto', log=False, ax=None",
+    "plot.intrapair": f"{INTRAPAIR}, cohort=None, ax=None",
+    "plot.effects": "result, *, estimate=None, scale='auto', ax=None",
     "power.trend": f"*, n_times=None, drift, correlation=0.0, test='quadratic', {PLANNING}",
     "power.growth": (
         f"*, n_per_group=None, effect, correlation=0.0, test=('quadratic', 'sum'), {PLANNING}"

@@ -1,4 +1,6 @@
+import inspect
 import io
+import re
 import sys
 
 import matplotlib.dates
@@ -6,6 +8,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -27,6 +31,21 @@ def marks(axes, marker):
     return [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == marker]
 
 
+def courses(axes):
+    return [line for line in axes.lines if line.get_marker() == "o"]
+
+
+def bands(axes):
+    """The lower and upper edge of each, from left to right."""
+    corners = [pd.DataFrame(own.get_paths()[0].vertices) for own in axes.findobj(PolyCollection)]
+    return [own.groupby(0)[1].agg(["min", "max"]).to_numpy() for own in corners]
+
+
+def intervals(axes):
+    segments = [s for own in axes.findobj(LineCollection) for s in own.get_segments()]
+    return np.array([segment for segment in segments if len(segment)]).reshape(-1, 2, 2)
+
+
 def texts(figure):
     figure.savefig(io.BytesIO(), dpi=30)
     return [text.get_text() for text in figure.findobj(Text)]
@@ -45,7 +64,10 @@ def test_one_subject_has_points_a_line_and_a_pvalue(dated):
     assert_allclose(marks(b, "v"), [[[x[0], 5], [x[1], 5]]])
     assert_allclose(marks(b, "^"), [[[x[4], 9]]])
     adjusted = table.ranktrend.trend_by_variable(value=["a", "b"])["pvalue_fwer"]
-    assert [a.get_title(), b.get_title()] == [f"adjusted p = {p:.2g}" for p in adjusted]
+    headings = [axes.get_title().splitlines() for axes in (a, b)]
+    assert [lines[2] for lines in headings] == [f"adjusted p = {p:.2g}" for p in adjusted]
+    assert headings[0][0] == f"slope 2 per {'day' if dated else 'time'}"
+    assert {"below this limit", "above this limit"} <= set(texts(figure))
     assert any(text.startswith("sum p = ") for text in texts(figure))
 
 
@@ -65,12 +87,25 @@ def test_growth_shows_medians_dropouts_and_times(chicks):
     (axes,) = chicks.ranktrend.plot.growth(**CHICKS).axes
     medians = chicks.groupby(["Diet", "Time"])["weight"].median().unstack()
     assert_allclose(np.array(marks(axes, "o"))[:, :, 1], medians)
-    assert sum(len(curves.get_segments()) for curves in axes.collections) == 50
+    assert sum(len(curves.get_segments()) for curves in axes.findobj(LineCollection)) == 50
+    observed = chicks.groupby(["Diet", "Time"]).size()
+    counts = [note for note in axes.texts if note.get_text().isdigit() and note.xy[0]]
+    assert len(counts) >= 40
+    for note in counts:
+        diet = 1 + [line.get_color() for line in courses(axes)].index(note.get_color())
+        assert int(note.get_text()) == observed[diet, note.xy[0]]
+    for (_, own), drawn in zip(chicks.groupby("Diet"), bands(axes), strict=True):
+        quartiles = [
+            np.quantile(weights, [0.25, 0.75], method="averaged_inverted_cdf")
+            for _, weights in own.groupby("Time")["weight"]
+        ]
+        assert_allclose(drawn, quartiles)
     last = chicks.groupby("Chick").last().query("Time < 21")[["Time", "weight"]]
     assert sorted(p for group in marks(axes, "x") for p in group) == sorted(last.values.tolist())
     differing = chicks.ranktrend.growth_by_time(**CHICKS).query("pvalue_fwer <= 0.05").index
     assert [x for x, _ in marks(axes, "*")[0]] == differing.tolist()
-    assert f"sum p = {chicks.ranktrend.growth(**CHICKS)['pvalue']['sum']:.2g}" in axes.get_title()
+    pvalue = chicks.ranktrend.growth(**CHICKS)["pvalue"]["quadratic"]
+    assert f"quadratic p = {pvalue:.2g}" in axes.get_title()
 
 
 @pytest.mark.parametrize("rule", ["ignore", "drop", "highest", "lowest", "carry"])
@@ -133,6 +168,7 @@ def test_time_axes_show_local_time(zone, name):
         for figure in (
             table.query("id == 0").ranktrend.plot.trend(value="value"),
             table.ranktrend.plot.growth(subject="id", group="arm", value="value"),
+            table.ranktrend.growth_effects(subject="id", group="arm").ranktrend.plot.effects(),
         ):
             (axes,) = figure.axes
             places = np.array(marks(axes, "o"))[0, :, 0]
@@ -144,7 +180,11 @@ def test_time_axes_show_local_time(zone, name):
 def test_intrapair_shows_families_and_the_null_distribution():
     pairs = pd.DataFrame({"a": [5, 1, 4, 9], "b": [6, 2, 3, np.nan]})
     families, null = pairs.ranktrend.plot.intrapair(members=["a", "b"]).axes
-    assert sorted(marks(families, "o")[0]) == [[1, 1], [1, 2], [2, 3], [2, 4], [3, 5], [3, 6]]
+    assert families.collections[0].get_offsets().tolist() == [[1, 2], [4, 3], [5, 6]]
+    assert (families.get_xlabel(), families.get_ylabel()) == ("a", "b")
+    larger = pairs.assign(c=[7, None, None, None]).ranktrend.plot.intrapair(members=list("abc"))
+    expected = [[1, 1], [1, 2], [2, 3], [2, 4], [3, 5], [3, 6], [3, 7]]
+    assert sorted(marks(larger.axes[0], "o")[0]) == expected
     bars = [(bar.get_center()[0], 15 * bar.get_height()) for bar in null.patches]
     assert_allclose(bars, [(3, 1), (5, 4), (7, 4), (9, 6)])
     assert (null.lines[0].get_xdata()[0], null.get_title()) == (3, "p = 0.067")
@@ -178,6 +218,12 @@ def test_labels_stay_plain_text():
     assert r"_$\one$" in texts(table.ranktrend.plot.growth(**labels, group=r"$\g$"))
     assert r"$\x1$" in texts(table.ranktrend.plot.trend(**labels))
     assert r"$\b$" in texts(table.head(3).ranktrend.plot.trend(**labels))
+    roles = {**labels, "group": r"$\g$"}
+    for result in (
+        table.ranktrend.growth_effects(**roles),
+        table.ranktrend.growth_pairwise(**roles),
+    ):
+        assert any(r"_$\one$" in text for text in texts(result.ranktrend.plot.effects()))
     assert r"$\v$" in texts(
         table.ranktrend.plot.intrapair(group=r"$\s$", value=r"$\v$", by=r"$\g$")
     )
@@ -192,3 +238,226 @@ def test_refusals(chicks, monkeypatch):
     for plot in (chicks.ranktrend.plot.trend, chicks.ranktrend.plot.growth):
         with pytest.raises(ImportError, match="pip install matplotlib"):
             plot(time="Time")
+
+
+def two_arms(values):
+    """From (subject, time). The first half of the subjects is arm 0."""
+    table = pd.DataFrame(values).rename_axis(index="id", columns="time").stack().rename("value")
+    return table.reset_index().assign(arm=lambda rows: 2 * rows["id"] // len(values))
+
+
+ARMS = {"subject": "id", "group": "arm", "value": "value", "method": "asymptotic"}
+
+
+@pytest.mark.parametrize(("n_resamples", "bound"), [(99, "0.01"), (299, "0.0034")])
+def test_the_resampling_floor_is_a_bound(n_resamples, bound):
+    table = two_arms(np.arange(120.0).reshape(40, 3))
+    plan = {"method": "permutation", "n_resamples": n_resamples}
+    pairs = pd.DataFrame(np.arange(40).reshape(20, 2), columns=["a", "b"])
+    for figure in (
+        table.ranktrend.plot.growth(**ARMS | plan, test="sum"),
+        table.reset_index().ranktrend.plot.trend(time="index", value="value", **plan),
+        pairs.ranktrend.plot.intrapair(members=["a", "b"], **plan),
+        table.ranktrend.growth_pairwise(**ARMS | plan).ranktrend.plot.effects(),
+    ):
+        assert any(text.endswith(f"≤ {bound}") for text in texts(figure))
+    both = pairs.ranktrend.plot.intrapair(members=["a", "b"], alternative="two-sided", **plan)
+    assert both.axes[1].get_title().startswith("p ≤ ")
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_shares_have_wilsons_limits_and_clusters_do_not_narrow_them(copies):
+    values = np.random.default_rng(0).integers(2, size=(20, 4))
+    table = two_arms(values.repeat(copies, axis=0)).eval(f"cage = id // {copies}")
+    (axes,) = table.ranktrend.plot.growth(**ARMS, cluster="cage" if copies > 1 else None).axes
+    events = values.reshape(2, 10, 4).sum(axis=1)
+    assert_allclose(np.array(marks(axes, "o"))[:, :, 1], events / 10)
+    wilson = [[stats.binomtest(k, 10).proportion_ci(method="wilson") for k in e] for e in events]
+    assert_allclose(bands(axes), wilson)
+    assert axes.get_ylabel() == "share with value = 1"
+
+
+def test_grades_are_mean_ranks_that_follow_the_dropout_rule():
+    values = np.random.default_rng(0).integers(4, size=(20, 4)).astype(float)
+    values[:3, 3] = np.nan
+    (axes,) = two_arms(values).ranktrend.plot.growth(**ARMS, dropout="highest").axes
+    ranks = (stats.rankdata(np.nan_to_num(values, nan=9)).reshape(2, 10, 4) - 0.5) / 80
+    assert_allclose(np.array(marks(axes, "o"))[:, :, 1], ranks.mean(axis=1))
+    limits = stats.ttest_1samp(ranks, 0, axis=1).confidence_interval()
+    assert_allclose(bands(axes), np.clip(np.stack(limits, axis=-1), 0, 1))
+
+
+def test_a_log_scale_keeps_zeros_and_refuses_less():
+    values = np.arange(24.0).reshape(8, 3)
+    for least, scale in ((1, "log"), (0, "symlog")):
+        (axes,) = two_arms(values + least).ranktrend.plot.growth(**ARMS, log=True).axes
+        assert axes.get_yscale() == scale
+        assert axes.get_ylim()[0] < least
+    with pytest.raises(ValueError, match="negative"):
+        two_arms(values - 1).ranktrend.plot.growth(**ARMS, log=True)
+    with pytest.raises(ValueError, match="runs from 0 to 1"):
+        two_arms(values).ranktrend.plot.growth(**ARMS, log=True, summary="mean_rank")
+    with pytest.raises(ValueError, match="needs two values"):
+        two_arms(values).ranktrend.plot.growth(**ARMS, summary="share")
+
+
+def test_the_design_reaches_the_tests():
+    table = long_trial(0, ragged=False).query("lab == 'alt' and site == 'north'")
+    table = table.assign(half=table["patient"] < "p06", age=table["patient"].str[2].astype(int))
+    roles = {"time": "day", "subject": "patient", "group": "arm", "value": "result", "test": "sum"}
+    roles |= {"strata": "half", "covariates": "age", "baseline": 1, "method": "asymptotic"}
+    shown = texts(table.ranktrend.plot.growth(**roles))
+    assert f"sum p = {table.ranktrend.growth(**roles)['pvalue']:.2g}" in shown
+    assert any("within half; adjusted for age" in " ".join(text.split()) for text in shown)
+
+
+@pytest.mark.parametrize(("per", "days"), [(None, 1), ("week", 7), ("year", 365.25)])
+def test_the_line_and_its_band_do_not_depend_on_per(per, days):
+    x = np.arange(15.0) ** 2
+    y = x + 20 * np.random.default_rng(0).normal(size=15)
+    table = pd.DataFrame({"time": pd.Timestamp(0) + pd.to_timedelta(x, "D"), "value": y})
+    (axes,) = table.ranktrend.plot.trend(per=per, confidence_level=0.9).axes
+    slope, intercept, low, high = stats.theilslopes(y, x, 0.9)
+    assert_allclose(axes.lines[-1].get_ydata(), intercept + slope * x[[0, -1]])
+    edges = np.median(y) + np.outer([0, 49, 196] - np.median(x), [low, high])
+    assert_allclose(bands(axes)[0], np.sort(edges))
+    assert float(axes.get_title().split()[1]) == pytest.approx(slope * days, rel=0.005)
+    assert f"per {per or 'day'}" in axes.get_title()
+
+
+def test_a_dated_line_starts_at_a_censored_first_value():
+    values = ["<1", *map(str, range(2, 20, 2))]
+    table = pd.DataFrame({"time": pd.date_range("1970-01-01", periods=10), "value": values})
+    assert_allclose(table.ranktrend.plot.trend().axes[0].lines[-1].get_xydata(), [[0, 0], [9, 18]])
+
+
+@pytest.fixture
+def grid():
+    time = xr.date_range("1980", periods=12, freq="YS", calendar="360_day", use_cftime=True)
+    values = np.random.default_rng(0).normal(size=(12, 4, 3))
+    values[:, 0] += np.arange(12)[:, None]
+    coords = {"time": time, "lon": [0, 10, 20, 30], "lat": [50, 40, 30]}
+    return xr.DataArray(values, coords, name="tas", attrs={"units": "K"})
+
+
+def test_a_grid_is_a_map_of_slopes(grid):
+    figure = grid.ranktrend.plot.trend(per="year")
+    axes, series = figure.axes[0], grid.sortby("lat").transpose("lat", "lon", "time").to_numpy()
+    slopes = np.apply_along_axis(lambda own: stats.theilslopes(own).slope, 2, series)
+    assert_allclose(axes.collections[0].get_array(), slopes)
+    pvalues = [stats.kendalltau(range(12), own).pvalue for own in series.reshape(12, 12)]
+    survive = np.flatnonzero(stats.false_discovery_control(pvalues) <= 0.05)
+    assert len(survive) >= 3
+    assert marks(axes, "o") == [[[10 * (cell % 4), 30 + 10 * (cell // 4)] for cell in survive]]
+    assert "slope (K per year)" in texts(figure)
+
+
+def test_a_models_calendar_gets_years_and_units(grid):
+    (axes,) = grid[:, 0, 0].ranktrend.plot.trend(per="year").axes
+    years = [int(label.get_text()) for label in axes.get_xticklabels()]
+    assert len(years) >= 3
+    assert_allclose(axes.get_xticks(), 360 * (np.array(years) - 1980))
+    assert "K per year" in axes.get_title()
+
+
+def test_the_labels_of_the_heat_map_do_not_touch():
+    coords = {"id": [f"a long name {i}" for i in range(40)], "time": range(4)}
+    coords["lab"] = [f"a laboratory test with a long name {i}" for i in range(35)]
+    data = xr.DataArray(np.random.default_rng(0).normal(size=(40, 4, 35)), coords)
+    roles = {"subject": "id", "variable": "lab", "method": "asymptotic"}
+    figure = data.ranktrend.plot.trend(**roles, test="sum")
+    figure.draw_without_rendering()
+    for labels in (figure.axes[0].get_xticklabels(), figure.axes[0].get_yticklabels()):
+        boxes = [label.get_window_extent() for label in labels]
+        assert len(boxes) >= 35
+        assert not any(box.overlaps(boxes[i + 1]) for i, box in enumerate(boxes[:-1]))
+    assert "Joint sum test" in figure.get_supxlabel()
+    with pytest.warns(ranktrend.RankTrendWarning, match="no limits"):
+        data[:2, :, :2].ranktrend.plot.trend(**roles, confidence_level=0.9)
+
+
+def test_cohorts_share_their_axes():
+    pairs = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 2)), columns=["a", "b"])
+    pairs.loc[10:] += 5
+    pairs["kind"] = np.repeat(["DZ", "MZ"], 10)
+    panels = pairs.ranktrend.plot.intrapair(members=["a", "b"], cohort="kind").axes
+    for axes, (kind, own) in zip(panels, pairs.groupby("kind"), strict=True):
+        assert_allclose(axes.collections[0].get_offsets(), own[["a", "b"]].sort_values("a"))
+        correlation = own.ranktrend.intrapair(members=["a", "b"])["correlation"]
+        assert axes.get_title().startswith(f"kind {kind}: 10 pairs")
+        assert f"correlation {correlation:.2f}".replace("-", "−") in axes.get_title()
+        assert axes.get_xlim() == axes.get_ylim() == panels[0].get_xlim()
+
+
+@pytest.mark.parametrize(
+    ("name", "estimate"),
+    [
+        ("trend_by_variable", "slope"),
+        ("compare_trends_pairwise", "effect"),
+        ("growth_pairwise", "effect"),
+        ("growth_effects", "effect"),
+        ("intrapair", "correlation"),
+        ("compare_intrapair", "difference"),
+    ],
+)
+def test_effects_draws_every_result_with_limits(name, estimate):
+    table = long_trial(0, ragged=False).query("site == 'north' and lab != 'ast'")
+    result = getattr(ranktrend, name)(table, **CALLS[name], **LONG)
+    array = getattr(ranktrend, name)(as_dataset(table).squeeze("site"), **CALLS[name], **LONG)
+    expected = result[[f"{estimate}_low", f"{estimate}_high"]].dropna().to_numpy()
+    assert len(expected)
+    along = int(name == "growth_effects")
+    for given in (result, result.reset_index(), array):
+        figure = given.ranktrend.plot.effects(scale="common")
+        drawn = np.vstack([intervals(axes)[:, :, along] for axes in figure.axes])
+        for limits in expected[np.isfinite(expected).all(axis=1)]:
+            assert np.isclose(drawn, limits).all(axis=1).any()
+        assert any("alb" in text for text in texts(figure))
+
+
+def test_effects_shows_what_is_infinite_or_missing():
+    rows = [[1, -1, 3], [2, 1, np.inf], [3, np.nan, np.nan], [np.nan] * 3, [2000, 1000, 5000]]
+    result = pd.DataFrame(rows, list("abcde"), ["slope", "slope_low", "slope_high"])
+    figure = ranktrend.plot.effects(result)
+    (axes,) = figure.axes
+    assert {"2 (1 to ∞)", "3 (no limits)", "no estimate", "limits missing"} <= set(texts(figure))
+    assert [y for _, y in marks(axes, ">")[0]] == [1]
+    assert [line.get_ydata()[0] for line in axes.lines if line.get_mfc() == "white"] == [2]
+    # Each variable has its own scale, on which its interval is as long as the others'.
+    assert_allclose(intervals(axes)[[0, -1], :, 0], [[-0.25, 0.75], [0.25, 1.25]])
+    assert "1 (−1 to 3)" in texts(result.loc["a"].pipe(ranktrend.plot.effects))
+    with pytest.raises(ValueError, match="not for 'effect'"):
+        ranktrend.plot.effects(result, estimate="effect")
+    with pytest.raises(ValueError, match="no estimate with limits"):
+        ranktrend.plot.effects(result[["slope"]])
+
+
+def test_one_panel_goes_into_the_users_axes(grid):
+    table = two_arms(np.random.default_rng(0).normal(size=(8, 3)))
+    effects = table.ranktrend.growth_effects(subject="id", group="arm", value="value")
+    for draw in (
+        lambda ax: table.ranktrend.plot.growth(**ARMS, ax=ax),
+        lambda ax: table.ranktrend.plot.trend(subject="id", value="value", ax=ax),
+        lambda ax: table.ranktrend.plot.intrapair(group="id", value="value", ax=ax),
+        lambda ax: grid.ranktrend.plot.trend(ax=ax),
+        lambda ax: grid[:, 0, 0].ranktrend.plot.trend(ax=ax),
+        lambda ax: effects.ranktrend.plot.effects(ax=ax),
+        lambda ax: effects.xs(0, level="time").ranktrend.plot.effects(ax=ax),
+    ):
+        figure = plt.figure(figsize=(9, 4))
+        ax = figure.subfigures(1, 2)[0].subplots()
+        assert draw(ax) is figure
+        assert ax.has_data()
+        assert (figure.legends, figure.get_size_inches().tolist()) == ([], [9, 4])
+        assert plt.get_fignums() == [figure.number]
+        plt.close(figure)
+    with pytest.raises(ValueError, match="has 2 panels"):
+        table.ranktrend.plot.intrapair(group="id", value="value", cohort="arm", ax=ax)
+
+
+@pytest.mark.parametrize("name", ranktrend.plot.__all__)
+def test_docstrings_name_every_argument(name):
+    function = getattr(ranktrend.plot, name)
+    parameters = inspect.getdoc(function).split("Parameters\n")[1].split("Returns\n")[0]
+    heads = " ".join(line for line in parameters.splitlines() if not line.startswith(" "))
+    assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", heads))

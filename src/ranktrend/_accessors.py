@@ -35,6 +35,7 @@ class Plots(_Holder):
     trend = _method(plots.trend)
     growth = _method(plots.growth)
     intrapair = _method(plots.intrapair)
+    effects = _method(plots.effects)
 
 
 class Accessor(_Holder):
@@ -55,7 +56,7 @@ class Accessor(_Holder):
 
     @property
     def plot(self) -> Plots:
-        """The figures `trend`, `growth` and `intrapair`."""
+        """The figures `trend`, `growth`, `intrapair` and `effects`."""
         return Plots(self._data)
 
 

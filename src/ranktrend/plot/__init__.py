@@ -1,5 +1,5 @@
-"""Figures of the data beside their tests. They need matplotlib."""
+"""Figures of the data beside their tests, and of results. They need matplotlib."""
 
-from ._functions import growth, intrapair, trend
+from ._functions import effects, growth, intrapair, trend
 
-__all__ = ["growth", "intrapair", "trend"]
+__all__ = ["effects", "growth", "intrapair", "trend"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.util
 import inspect
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, Protocol
 
 from .._functions import growth as growth_functions
 from .._functions import intrapair as intrapair_functions
@@ -15,13 +15,31 @@ from .._reading.duplicates import Duplicates
 from ..core._options import Alternative, MethodName, Seed
 from ..core._trend.joint import TrendTest
 from ..core._trend.serial.options import Serial
+from ..core._trend.times import Per
 from ._study import Study
+from ._summaries import Summary
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Arguments = ParamSpec("Arguments")
-Draw = Callable[[dict[str, Any]], "Figure"]
+P = ParamSpec("P")
+Draw = Callable[..., "Figure"]
+
+
+class _Plot(Protocol[P]):
+    """A figure's own keywords and its test's. Typing allows the former only in front."""
+
+    def __call__(
+        self,
+        data: Data,
+        ax: Axes | None = ...,
+        summary: Summary = ...,
+        log: bool = ...,
+        cohort: Names = ...,
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> Figure: ...
 
 
 def _need_matplotlib() -> None:
@@ -29,18 +47,20 @@ def _need_matplotlib() -> None:
         raise ImportError("Plots need matplotlib: pip install matplotlib")
 
 
-def _with_arguments_of(
-    test: Function[Arguments, Any, Any],
-) -> Callable[[Draw], Callable[Concatenate[Data, Arguments], Figure]]:
-    """Give a function of a dictionary of arguments the signature of a test."""
-    signature = inspect.signature(test).replace(return_annotation="Figure")
+def _with_arguments_of(test: Function[P, Any, Any]) -> Callable[[Draw], _Plot[P]]:
+    """Replace a figure's first argument, a dictionary, by the arguments of a test."""
 
-    def decorate(draw: Draw) -> Callable[Concatenate[Data, Arguments], Figure]:
+    def decorate(draw: Draw) -> _Plot[P]:
+        _, *own = inspect.signature(draw).parameters.values()
+        inherited = inspect.signature(test).parameters.values()
+        signature = inspect.Signature([*inherited, *own], return_annotation="Figure")
+
         def plot(*args: Any, **kwargs: Any) -> Figure:
             _need_matplotlib()
             bound = signature.bind(*args, **kwargs)
             bound.apply_defaults()
-            return draw(bound.arguments)
+            options = {option.name: bound.arguments.pop(option.name) for option in own}
+            return draw(bound.arguments, **options)
 
         plot.__name__ = plot.__qualname__ = draw.__name__
         plot.__doc__, vars(plot)["__signature__"] = draw.__doc__, signature
@@ -65,19 +85,34 @@ def trend(
     alternative: Alternative = "two-sided",
     confidence_level: float = 0.95,
     serial: Serial = "none",
+    per: Per | None = None,
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw the results of `trend_by_variable`.
 
-    One subject gets a panel for each variable, with Sen's line and the adjusted p-value;
-    triangles are censored values, drawn at their limit. Several subjects get a heat map of z,
-    the strongest first, with a dot where a cell survives the false discovery rate over all cells.
+    One subject gets a panel for each variable, with Sen's line, a band for the limits of its
+    slope, and the p-value. Several subjects get a heat map of z, the strongest first. An xarray
+    grid, with two dimensions that have no role, gets a map of slopes. In both, a dot marks a cell
+    that survives the false discovery rate over all cells.
 
-    It takes the arguments of `trend_by_variable`, and `test`: for one subject, tests of `trend`
-    whose p-values head the figure.
+    Parameters
+    ----------
+    data, time, subject, variable, value, by, censored, strata, covariates
+        The data and its roles, as in `trend_by_variable`.
+    test : name or list of names, optional
+        Tests of `trend`. Their p-values head one subject's figure. A map's caption counts the
+        subjects or cells that survive the false discovery rate.
+    method, alternative, serial, duplicates, adaptive, n_resamples, rng, progress
+        As in `trend_by_variable`.
+    confidence_level, per
+        As in `trend_by_variable`. Maps have no limits, and the heat map has no slopes.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a figure of one panel.
 
     Returns
     -------
@@ -90,20 +125,49 @@ def trend(
     >>> len(patient.ranktrend.plot.trend(time="day", value=["bili", "albumin"]).axes)
     2
     """
-    arguments = {name: given for name, given in locals().items() if name != "test"}
+    arguments = {name: given for name, given in locals().items() if name not in ("test", "ax")}
     _need_matplotlib()
+    from ._slope_map import draw_slope_map, grid_dims
     from ._trend import draw_trend
 
-    return draw_trend(Study(trend_functions.trend_by_variable, arguments), test)
+    tests = [] if test is None else [test] if isinstance(test, str) else list(test)
+    if dims := grid_dims(arguments):
+        return draw_slope_map(arguments, dims, tests, ax)
+    return draw_trend(Study(trend_functions.trend_by_variable, arguments), tests, ax)
 
 
 @_with_arguments_of(growth_functions.growth)
-def growth(arguments: dict[str, Any]) -> Figure:
-    """Draw each subject's curve and each group's median. It takes the arguments of `growth`.
+def growth(
+    arguments: dict[str, Any],
+    *,
+    summary: Summary = "auto",
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw each group's course, with the number observed under the axis.
 
-    The median follows the dropout rule, and ends where it is no longer a measured value.
-    A cross is a dropout's last value, and a star marks a time at which `growth_by_time` has
-    `pvalue_fwer` at most 0.05. Each variable gets its own panel.
+    The summary follows the dropout rule, and a median ends where it is no longer a measured
+    value. A cross is a dropout's last value, and a star marks a time at which `growth_by_time`
+    has `pvalue_fwer` at most 0.05. The tests allow for the design; the curves are as measured.
+
+    Parameters
+    ----------
+    data, time, subject, group, variable, value, by, censored
+        The data and its roles, as in `growth`. Each variable gets its own panel.
+    strata, cluster, covariates, baseline, reason
+        The design, as in `growth`.
+    test, method, alternative, scores, weights, ties, dropout
+        The tests, as in `growth`.
+    duplicates, adaptive, n_resamples, rng, progress
+        As in `growth`.
+    summary : {"auto", "median", "share", "mean_rank"}
+        The median and quartiles, over each subject's line; the share with the higher of two
+        values; or the mean rank among the values of all times, from 0 to 1. The last two have 95%
+        bands. "auto" takes shares for two values, and mean ranks for grades.
+    log : bool
+        Draw medians on a logarithmic scale. Zeros get a place at its foot.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a figure of one panel.
 
     Returns
     -------
@@ -111,15 +175,27 @@ def growth(arguments: dict[str, Any]) -> Figure:
     """
     from ._growth import draw_growth
 
-    return draw_growth(Study(growth_functions.growth, arguments))
+    return draw_growth(Study(growth_functions.growth, arguments), summary, log, ax)
 
 
 @_with_arguments_of(intrapair_functions.intrapair)
-def intrapair(arguments: dict[str, Any]) -> Figure:
-    """Draw the families beside the null distribution. It takes the arguments of `intrapair`.
+def intrapair(arguments: dict[str, Any], *, cohort: Names = None, ax: Axes | None = None) -> Figure:
+    """Draw the families beside the null distribution of their statistic.
 
-    Families are sorted by their median, and a line joins their members. Each variable gets its
-    own row of panels.
+    Pairs are drawn as one member against the other. Larger families are sorted by their median,
+    and a line joins their members. The numbers allow for the design; the values are as measured.
+
+    Parameters
+    ----------
+    data, group, subject, variable, value, members, by, censored, strata, covariates
+        The data and its roles, as in `intrapair`. Each variable gets its own row of panels.
+    test, method, alternative, confidence_level, duplicates, adaptive, n_resamples, rng, progress
+        As in `intrapair`.
+    cohort : name or list of names, optional
+        The kind of family. Each is tested on its own, and gets a panel on shared axes in place of
+        the null distribution.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw the families of one analysis, without the null distribution.
 
     Returns
     -------
@@ -127,4 +203,49 @@ def intrapair(arguments: dict[str, Any]) -> Figure:
     """
     from ._intrapair import draw_intrapair
 
-    return draw_intrapair(Study(intrapair_functions.intrapair, arguments))
+    return draw_intrapair(arguments, cohort, ax)
+
+
+def effects(
+    result: Any,
+    *,
+    estimate: str | None = None,
+    scale: Literal["auto", "common", "own"] = "auto",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw a result's estimates with their limits: as a forest plot, or over time.
+
+    An arrow stands for an infinite limit, and an open point for an estimate that lacks one. Rows
+    keep their order, so select and sort them first.
+
+    Parameters
+    ----------
+    result : DataFrame, Series or Dataset
+        Of `trend_by_variable`, `compare_trends_pairwise`, `growth_pairwise`, `intrapair` or
+        `compare_intrapair`; or of `growth_effects`, which is drawn over time.
+    estimate : {"effect", "difference", "correlation", "slope", "shift", "concordance"}, optional
+        The column to draw. By default it is the first of these that the result has.
+    scale : {"auto", "common", "own"}
+        Whether variables share a scale for their slopes or shifts. With "own" they share only
+        the zero. "auto" is "own", unless the result says that all have one unit.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a figure of one panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import ranktrend
+    >>> result = ranktrend.datasets.chick_weight().ranktrend.growth_effects(
+    ...     time="Time", subject="Chick", group="Diet", value="weight", control=1
+    ... )
+    >>> result.ranktrend.plot.effects(estimate="shift").axes[0].get_ylabel()
+    'shift (95% CI)'
+    """
+    _need_matplotlib()
+    from ._effects import draw_effects
+    from ._estimates import read_estimates
+
+    return draw_effects(read_estimates(result, estimate), scale, ax)

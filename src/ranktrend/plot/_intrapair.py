@@ -1,7 +1,8 @@
-"""Families, beside the null distribution of their statistic."""
+"""Families, beside the null distribution of their statistic or beside other cohorts."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,58 +11,144 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._functions.intrapair import intrapair
+from .._reading.columns import as_names
 from ..core._intrapair.likeness import null_sample
-from ..core._measurements import Array
+from ..core._measurements import Array, Measurements
 from . import _style as style
 from ._study import Study, Unit, split_by_unit
+from ._wording import show_design, show_estimate, show_label, show_level, show_pvalue, show_tests
+
+_COLOUR = style.PALETTE[0]
+_EQUAL: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": "--"}
+_CENSORED: dict[str, Any] = {"marker": "s", "linestyle": "", "mfc": "white", "markersize": 4}
 
 
-def draw_intrapair(study: Study) -> Figure:
-    units, options = study.units(), study.arguments
-    tests = study.tests
-    across = 1 + len(tests)
-    figure, panels = style.panels(len(units) * across, across, 3.6, 2.7)
+def draw_intrapair(arguments: dict[str, Any], cohort: Any, ax: Axes | None) -> Figure:
+    columns = list(getattr(arguments["data"], "columns", ()))
+    cohorts = as_names(cohort, columns)
+    if cohorts:
+        arguments = arguments | {"by": [*as_names(arguments["by"], columns), *cohorts]}
+    study = Study(intrapair, arguments)
+    units, options, tests = study.units(), study.arguments, study.tests
     results = split_by_unit(study.result(intrapair, test=tests))
-    for start, unit, rows in zip(range(0, len(panels), across), units, results, strict=True):
-        families, *nulls = panels[start : start + across]
-        _draw_families(families, unit)
-        style.label_values(families, study.value_name(unit.variable), study.grades(unit.variable))
-        style.set_heading(families, unit.title, _show_concordance(rows.iloc[0], options))
-        for axes, test in zip(nulls, tests, strict=True):
-            pvalue, observed = rows["pvalue"][test], rows["statistic"][test]
-            style.set_heading(axes, style.show_pvalue(pvalue))
+    paired = all(np.bincount(_families(unit)[1]).max(initial=0) <= 2 for unit in units)
+    nulls = [] if cohorts or ax is not None else tests
+
+    sets: dict[Any, list[int]] = {}
+    for number, unit in enumerate(units):
+        others = [label for name, label in unit.keys.items() if name not in cohorts]
+        sets.setdefault((*others, unit.variable), []).append(number)
+    across = max(map(len, sets.values())) * (1 + len(nulls))
+    across = 3 if cohorts and len(sets) == 1 and across > 4 else across
+    figure, panels = style.panels(len(units) * (1 + len(nulls)), across, 3.5, 3.4, ax)
+    free = iter(panels)
+    for numbers in sets.values():
+        shared = [next(free) for _ in numbers]
+        for axes, number in zip(shared, numbers, strict=True):
+            unit, rows = units[number], results[number]
+            if axes is not shared[0]:
+                axes.sharey(shared[0])
+            if paired:
+                axes.sharex(shared[0])
+                _draw_pairs(axes, unit, study)
+            else:
+                _draw_families(axes, unit, study)
+            count = f"{rows['n_groups'].iloc[0]:,} {'pairs' if paired else 'families'}"
+            title = ": ".join(filter(None, [unit.title, count]))
+            pvalues = "" if nulls else show_tests(rows, options)
+            style.set_heading(axes, title, *_show_likeness(rows.iloc[0]), pvalues)
+        for test in nulls:
+            axes, pvalue = next(free), rows["pvalue"][test]
+            style.set_heading(axes, show_pvalue(pvalue, options))
             axes.set_xlabel(f"{test} statistic (small: alike)", fontsize=9)
             if not np.isnan(pvalue):
-                _draw_null(
-                    axes,
-                    null_sample(unit.values, unit.design, test, options["rng"]),
-                    observed,
-                )
+                null = null_sample(unit.values, unit.design, test, options["rng"])
+                _draw_null(axes, null, rows["statistic"][test])
+    _add_key(figure, ax, study, paired)
     return figure
 
 
-def _show_concordance(row: pd.Series[Any], options: dict[str, Any]) -> str:
-    text = f"concordance {row['concordance']:.2f}" if row["concordance"] >= 0 else ""
-    if np.isnan(row["concordance_low"]):
-        return text
-    limits = f"{row['concordance_low']:.2f} to {row['concordance_high']:.2f}"
-    return f"{text} ({100 * options['confidence_level']:g}% interval {limits})"
+def _show_likeness(row: pd.Series[Any]) -> list[str]:
+    return [
+        f"{name} {show_estimate(row[name], row[f'{name}_low'], row[f'{name}_high'], bounded=True)}"
+        for name in ("concordance", "correlation")
+    ]
 
 
-def _draw_families(axes: Axes, unit: Unit) -> None:
-    present = unit.values.present
-    kept = present & (np.bincount(unit.role("group"), present)[unit.role("group")] > 1)
-    values, family = unit.values[kept], unit.role("group")[kept]
+def _add_key(figure: Figure, ax: Axes | None, study: Study, paired: bool) -> None:
+    values, design = study.table.values, show_design(study.arguments)
+    if paired:
+        dot = {"marker": "o", "linestyle": "", "color": _COLOUR, "alpha": 0.6, "markersize": 4}
+        entries = [("pair (larger for several)", dot), ("equal members", _EQUAL)]
+        if values.censored.any():
+            entries.append(("censored, at its limit", {"color": _COLOUR, **_CENSORED}))
+    else:
+        family = {"marker": "o", "markersize": 3, "linewidth": 0.8, "color": _COLOUR}
+        entries = [("members of a family", family), *style.censored_entries(values)]
+    title = f"In brackets: {show_level(study.arguments)}"
+    style.add_key(
+        figure, ax, entries, f"{title}. Estimates and tests {design}." if design else title
+    )
+
+
+def _families(unit: Unit) -> tuple[Measurements, Array]:
+    """The values that are tested, and their families, family by family."""
+    usable, family, covariates = unit.values.present, unit.role("group"), unit.design.covariates
+    if covariates is not None:
+        usable &= ~np.isnan(covariates).any(axis=-1)
+    kept = np.flatnonzero(usable & (np.bincount(family, usable)[family] > 1))
+    kept = kept[np.argsort(family[kept], kind="stable")]
+    return unit.values[kept], family[kept]
+
+
+def _member_names(study: Study, variable: int) -> list[str]:
+    members, labels = study.request.members, study.table.labels.get("subject")
+    name = study.value_name(variable)
+    if members is not None:
+        lists: list[list[Hashable]] = list(study.request.member_lists([]).values())
+        if len(lists[variable]) == 2:
+            return list(map(show_label, lists[variable]))
+    elif study.arguments["subject"] is not None and labels is not None and len(labels) == 2:
+        return [f"{name}, {labels.name} {show_label(label)}" for label in labels]
+    return [f"{name}, first member", f"{name}, second member"]
+
+
+def _draw_pairs(axes: Axes, unit: Unit, study: Study) -> None:
+    values = _families(unit)[0].reshape(-1, 2)
+    points, censored = style.at_limits(values), values.censored.any(axis=1)
+    distinct, count = np.unique(points[~censored], axis=0, return_counts=True)
+    # One size for all panels, so that areas can be compared.
+    area = float(np.clip(300 / np.sqrt(len(study.table)), 4, 24))
+    area = min(area, 400 / count.max(initial=1))
+    axes.scatter(
+        distinct[:, 0], distinct[:, 1], area * count, color=_COLOUR, alpha=0.55, linewidths=0
+    )
+    axes.plot(*points[censored].T, color=_COLOUR, **_CENSORED)
+    if len(shown := points[~np.isnan(points)]):
+        # Its ends give both axes one range.
+        ends = [shown.min(), shown.max()]
+        axes.plot(ends, ends, zorder=0, **_EQUAL)
+    axes.set_box_aspect(1)
+    first, second = _member_names(study, unit.variable)
+    axes.set_xlabel(first, fontsize=9, **style.PLAIN)
+    style.label_values(axes, second, grades := study.grades(unit.variable))
+    if grades:
+        style.label_ticks(axes.xaxis, range(len(grades)), grades)
+
+
+def _draw_families(axes: Axes, unit: Unit, study: Study) -> None:
+    values, family = _families(unit)
     members = pd.Series(style.at_limits(values)).groupby(family)
     place = members.median().rank(method="first")
-    x, colour = place[family].to_numpy(), style.PALETTE[0]
+    x = place[family].to_numpy()
     size = float(np.clip(25 / np.sqrt(len(place) + 1), 0.8, 4.5))
-    axes.vlines(place, members.min(), members.max(), color=colour, alpha=0.4, linewidth=size / 3.5)
+    axes.vlines(place, members.min(), members.max(), color=_COLOUR, alpha=0.4, linewidth=size / 3.5)
     exact = ~values.censored
-    axes.plot(x[exact], values.low[exact], "o", color=colour, markersize=size, markeredgewidth=0)
-    style.mark_censored(axes, x, values, colour)
-    axes.set_xlabel(f"{len(place):,} families, sorted by median", fontsize=9)
+    axes.plot(x[exact], values.low[exact], "o", color=_COLOUR, markersize=size, markeredgewidth=0)
+    style.mark_censored(axes, x, values, _COLOUR)
+    axes.set_xlabel("families, sorted by median", fontsize=9)
     axes.set_xticks([])
+    style.label_values(axes, study.value_name(unit.variable), study.grades(unit.variable))
 
 
 def _draw_null(axes: Axes, null: Array, observed: float) -> None:

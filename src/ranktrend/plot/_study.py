@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .._arrays.layout import find_layout
-from .._arrays.values import broadcast_column
+from .._arrays.values import broadcast_column, units_of
 from .._date_parts import with_date_parts
 from .._declarations.batch import Batch
 from .._declarations.catalogue import design_of
@@ -26,17 +26,20 @@ from .._tables.packing import Packed
 from ..core._growth.design import Design
 from ..core._measurements import Array, Measurements
 from ..core._progress import progress_bar
-
-_MOST_PANELS = 100
+from ._wording import show_label
 
 
 class Unit(NamedTuple):
-    """One analysis: its title, its place in a batch, and its variable."""
+    """One analysis: its keys, its place in a batch, and its variable."""
 
-    title: str
+    keys: dict[Hashable, Any]
     batch: Batch
     place: int
     variable: int
+
+    @property
+    def title(self) -> str:
+        return ", ".join(f"{name} {show_label(label)}" for name, label in self.keys.items())
 
     @property
     def values(self) -> Measurements:
@@ -61,10 +64,15 @@ class Study:
         )
         data, request = with_date_parts(data, self._request(function))
         self.arguments |= request.roles
+        # The units of measurement, by name, which only xarray knows.
+        self.measured_in: dict[Hashable, str | None] = {}
         if isinstance(data, xr.Dataset | xr.DataArray):
+            source = find_layout(data, self._request(function)).source
+            self.measured_in = {name: units_of(source[name]) for name in source.variables}
             data, roles = _as_table(data, self._request(function))
             self.arguments |= roles
         self.request = self._request(function)
+        self.arguments["analysis"] = self.request.analysis.name
         self._frame, self._groupers = data, groupers
         self.table, names = read_table(self._frame, self.request, self._groupers)
         if not self.table.values.present.any():
@@ -78,9 +86,7 @@ class Study:
         return list(np.atleast_1d(self.arguments["test"]).tolist())
 
     def _request(self, function: Function[..., Any, Any], **changed: Any) -> Request[Any]:
-        taken = inspect.signature(function).parameters
-        arguments = {name: given for name, given in self.arguments.items() if name in taken}
-        return function.__wrapped__(**arguments | changed)
+        return function.__wrapped__(**taken_by(function, self.arguments) | changed)
 
     def result(self, function: Function[..., Any, Any], **changed: Any) -> pd.DataFrame:
         """Run an analysis with those of the figure's arguments that it takes."""
@@ -96,18 +102,26 @@ class Study:
         for units, batch in packed.batches():
             for place in range(len(batch.values)):
                 unit, copy = units[place // copies], place % copies
-                keys = [f"{k.labels.name} {k.labels[k.codes[unit]]}" for k in packed.unit_keys]
-                found[unit, copy] = Unit(", ".join(keys), batch, place, copy)
+                keys = {k.labels.name: k.labels[k.codes[unit]] for k in packed.unit_keys}
+                found[unit, copy] = Unit(keys, batch, place, copy)
         return [found[key] for key in sorted(found)]
 
     def value_name(self, variable: int) -> str:
-        name = self.table.variables[variable]
-        return "value" if name is None else str(name)
+        name, unit = self.table.variables[variable], self.unit_of(variable)
+        return ("value" if name is None else str(name)) + (f" ({unit})" if unit else "")
+
+    def unit_of(self, variable: int) -> str | None:
+        return self.measured_in.get(self._columns[variable][0])
 
     def grades(self, variable: int) -> list[Any]:
         """The labels of an ordered categorical's codes; empty for numbers."""
         column = get_column(self._frame, self._columns[variable][0])
         return list(column.cat.categories) if is_ordered(column) else []
+
+
+def taken_by(function: Function[..., Any, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    taken = inspect.signature(function).parameters
+    return {name: given for name, given in arguments.items() if name in taken}
 
 
 def split_by_unit(result: pd.DataFrame) -> list[pd.DataFrame]:
@@ -117,14 +131,6 @@ def split_by_unit(result: pd.DataFrame) -> list[pd.DataFrame]:
         return [result]
     units = result.groupby(level=levels if levels[1:] else 0, sort=False, observed=True)
     return [rows.droplevel(levels) for _, rows in units]
-
-
-def check_panels(count: int) -> None:
-    if count > _MOST_PANELS:
-        raise ValueError(
-            f"This figure would have {count:,} panels, and the limit is {_MOST_PANELS}. "
-            "Select some variables or analyses first."
-        )
 
 
 def _as_table(

@@ -1,11 +1,9 @@
-"""One subject's series, or a heat map of many subjects."""
+"""One subject's series, each with Sen's line."""
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,95 +11,100 @@ from matplotlib.figure import Figure
 
 from .._functions.trend import trend, trend_by_variable
 from ..core._measurements import Measurements
-from ..core._pvalues.corrections import adjust_pvalues
 from . import _style as style
+from ._heat_map import draw_heat_map
 from ._study import Study
+from ._time_axis import TimeAxis
+from ._wording import show_design, show_label, show_level, show_number, show_pvalue, show_tests
 
-# Inches per labelled cell, the rows of one column of the page, and the most rows to label.
-_CELL, _ROWS, _LABELLED = 0.105, 90, 360
+_LINES: dict[bool, dict[str, Any]] = {
+    True: {"linestyle": "-", "color": style.PALETTE[1]},
+    False: {"linestyle": "--", "color": "0.4"},
+}
 
 
-def draw_trend(study: Study, test: Any) -> Figure:
-    result = study.result(trend_by_variable)
+def draw_trend(study: Study, tests: list[Any], ax: Axes | None) -> Figure:
+    result, options = study.result(trend_by_variable), study.arguments
+    joint = study.result(trend, test=tests) if tests else None
     if isinstance(result.index, pd.MultiIndex) and result.index.droplevel(-1).nunique() > 1:
-        return _heat_map(result, result.index)
-    (unit,) = study.units()
-    figure, panels = style.panels(len(result), math.ceil(math.sqrt(len(result))), 2.5, 2.0)
-    time = style.TimeAxis(study.table)
+        return draw_heat_map(result, joint, options, ax)
+    (unit,), time, several = study.units(), TimeAxis.of_table(study.table), len(result) > 1
+    width, height = (3.3, 2.6) if several else (5.2, 3.2)
+    figure, panels = style.panels(len(result), style.square(len(result)), width, height, ax)
+    step = study.request.bind(study.table.labels)["per"] or 1
+    per, drawn = _slope_per(study, result), set()
+    heading = [unit.title, "" if joint is None else show_tests(joint.set_axis(tests), options)]
+    title = ": ".join(filter(None, heading))
     for place, (axes, name) in enumerate(
         zip(panels, result.index.get_level_values(-1), strict=True)
     ):
-        _draw_series(axes, time, unit.values[:, place], result.iloc[place])
-        style.label_values(axes, str(name), study.grades(place if study.listed else 0))
-        time.label(axes)
+        row, column = result.iloc[place], place if study.listed else 0
+        _draw_points(axes, time, unit.values[:, place])
+        if np.isfinite(row["slope"] + row["intercept"]):
+            drawn.add(_draw_line(axes, time, unit.values[:, place], row, step))
+        measure = study.unit_of(column)
+        found = _show_trend(
+            row, f"{measure} per {per}" if measure else f"per {per}", options, several
+        )
+        style.set_heading(axes, "" if ax is None else title, found)
+        label = show_label(name) + (f" ({measure})" if measure else "")
+        style.label_values(axes, label, study.grades(column))
         axes.sharex(panels[0])
-    heading = [unit.title]
-    if test is not None:
-        tests = [test] if isinstance(test, str) else test
-        joint = study.result(trend, test=tests)
-        heading.append(style.show_tests(joint.set_axis(list(tests))))
-    figure.suptitle(": ".join(filter(None, heading)), fontsize=10, **style.PLAIN)
+        time.label(axes)
+    if ax is None:
+        figure.suptitle(title, fontsize=10, **style.PLAIN)
+    entries = [
+        (f"Sen's line, p {'≤' if drifts else '>'} {style.LEVEL}", _LINES[drifts])
+        for drifts in sorted(drawn, reverse=True)
+    ]
+    band = {
+        "color": _LINES[any(drawn)]["color"],
+        "alpha": 0.15,
+        "linewidth": 7,
+        "solid_capstyle": "butt",
+    }
+    entries += [(f"{show_level(options)} of the slope", band), *style.censored_entries(unit.values)]
+    design = show_design(options)
+    style.add_key(figure, ax, entries, design and f"Slopes and tests {design}")
     return figure
 
 
-def _draw_series(
-    axes: Axes, time: style.TimeAxis, values: Measurements, row: pd.Series[Any]
-) -> None:
+def _show_trend(row: pd.Series[Any], unit: str, options: dict[str, Any], several: bool) -> str:
+    adjusted = "adjusted " if several and row["pvalue_fwer"] >= 0 else ""
+    pvalue = adjusted + show_pvalue(row["pvalue_fwer"], options)
+    if np.isnan(row["slope"]):
+        return f"no slope\n{pvalue}"
+    slope, low, high = (show_number(row[name]) for name in ("slope", "slope_low", "slope_high"))
+    limits = "no limits" if np.isnan(row["slope_low"]) else f"{show_level(options)} {low} to {high}"
+    return f"slope {slope} {unit}\n{limits}\n{pvalue}"
+
+
+def _slope_per(study: Study, result: pd.DataFrame) -> str:
+    per, times = str(result.attrs["slope_per"]), study.table.labels["time"]
+    own = study.measured_in.get(times.name) if times.dtype.kind in "iuf" else None
+    return own.partition(" since ")[0] if own else per
+
+
+def _draw_points(axes: Axes, time: TimeAxis, values: Measurements) -> None:
     exact = values.present & ~values.censored
-    axes.plot(time.x[exact], values.low[exact], "o", color=style.PALETTE[0], markersize=3.5)
+    size = float(np.clip(35 / np.sqrt(exact.sum() + 1), 1, 3.5))
+    axes.plot(time.x[exact], values.low[exact], "o", color=style.PALETTE[0], markersize=size)
     style.mark_censored(axes, time.x, values, style.PALETTE[0])
-    drifts = row["pvalue_fwer"] <= style.LEVEL
-    if np.isfinite(row["slope"]):
-        ends = time.x[exact][[0, -1]]
-        line = row["intercept"] + row["slope"] * (ends - ends[0] * time.dated)
-        axes.plot(ends, line, "-" if drifts else "--", color=style.PALETTE[1] if drifts else "0.4")
-    adjusted = "" if np.isnan(row["pvalue_fwer"]) else "adjusted "
-    style.set_heading(axes, adjusted + style.show_pvalue(row["pvalue_fwer"]))
 
 
-def _heat_map(result: pd.DataFrame, index: pd.MultiIndex) -> Figure:
-    row, subjects = pd.factorize(index.droplevel(-1))
-    column, variables = pd.factorize(index.get_level_values(-1))
-    z, pvalue = np.full((2, len(subjects), len(variables)), np.nan)
-    z[row, column] = result["statistic"]
-    # The eye searches the whole map, and `pvalue_fwer` allows for one row of it only.
-    pvalue[row, column] = adjust_pvalues(result["pvalue"].to_numpy(), "bh")
-    strength = np.nan_to_num(np.abs(z))
-    rows = np.argsort(-strength.max(axis=1), kind="stable")
-    columns = np.argsort(-np.square(strength).sum(axis=0), kind="stable")
-    z, pvalue, reach = z[rows][:, columns], pvalue[rows][:, columns], max(strength.max(), 2)
-
-    # Many subjects wrap like the columns of a newspaper. A crowd gets a label now and then.
-    n_parts = math.ceil(len(z) / _ROWS) if len(z) <= _LABELLED else 1
-    length = math.ceil(len(z) / n_parts)
-    cell = _CELL if max(z.shape) > 30 else 2 * _CELL
-    width = min(max(len(variables) * cell, 1.2), _ROWS * _CELL)
-    figure = style.new_figure(n_parts * (width + 0.8) + 1.2, min(length, _ROWS) * cell + 1.6)
-    colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.75")
-    for part in range(n_parts):
-        axes = figure.add_subplot(1, n_parts, part + 1)
-        shown = slice(part * length, (part + 1) * length)
-        image = axes.imshow(z[shown], colours, vmin=-reach, vmax=reach, interpolation="nearest")
-        axes.set(aspect="auto", ylim=(length - 0.5, -0.5))
-        marked = np.nonzero(pvalue[shown] <= style.LEVEL)[::-1]
-        axes.plot(*marked, "o", markersize=2.6, color="white", mec="black", mew=0.4)
-        _label_cells(axes.yaxis, subjects[rows[shown]], cell)
-        _label_cells(axes.xaxis, variables[columns], cell, rotation=90)
-        axes.tick_params(length=0, pad=2, labeltop=True, labelbottom=False)
-        axes.set_frame_on(False)
-    names = [str(name) for name in index.names[:-1] if name is not None]
-    figure.axes[0].set_ylabel(", ".join(names), fontsize=9, **style.PLAIN)
-    bar = figure.colorbar(image, ax=figure.axes, shrink=min(1, 25 / min(length, _ROWS)))
-    bar.set_label("z of the trend", fontsize=9)
-    figure.supxlabel(
-        f"Dot: p ≤ {style.LEVEL}, adjusted over all {result['pvalue'].count():,} tests\n"
-        "(Benjamini–Hochberg). Grey: not tested.",
-        fontsize=8,
-    )
-    return figure
-
-
-def _label_cells(axis: Any, labels: Any, cell: float, **options: Any) -> None:
-    places = range(0, len(labels), math.ceil(len(labels) / _ROWS))
-    texts = [", ".join(map(str, x)) if isinstance(x, tuple) else x for x in labels[list(places)]]
-    style.label_ticks(axis, places, texts, fontsize=min(60 * cell, 8), **options)
+def _draw_line(
+    axes: Axes, time: TimeAxis, values: Measurements, row: pd.Series[Any], step: float
+) -> bool:
+    """Draw Sen's line, and say whether it is significant. Its band turns on the median time."""
+    x, drifts = time.x[values.present], bool(row["pvalue_fwer"] <= style.LEVEL)
+    slope, low, high = (row[name] / step for name in ("slope", "slope_low", "slope_high"))
+    pivot, look = np.median(x), _LINES[drifts]
+    level = row["intercept"] + slope * (pivot - x[0] * time.dated)
+    axes.plot(x[[0, -1]], level + slope * (x[[0, -1]] - pivot), **look)
+    if np.isfinite(low) and np.isfinite(high):
+        # The values set the scale, however wide the band.
+        axes.set_ylim(axes.get_ylim())
+        corners = np.array([x[0], pivot, x[-1]])
+        edges = level + np.outer([low, high], corners - pivot)
+        axes.fill_between(corners, *edges, color=look["color"], alpha=0.15, linewidth=0)
+    return drifts

@@ -1,0 +1,201 @@
+"""Estimates with their limits: a forest plot, or effects over time."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..core._measurements import Array
+from ..core._options import check_choice
+from . import _style as style
+from ._estimates import NO_EFFECT, Estimates
+from ._time_axis import TimeAxis
+from ._wording import show_estimate, show_label, show_level, show_pvalue
+
+Scale = Literal["auto", "common", "own"]
+_MOST_ROWS, _SIDE_BY_SIDE, _ROW = 200, 3, 0.18
+_ENDS = ["estimate", "low", "high"]
+_MEANINGS = {"effect": "chance of a higher value", "difference": "difference in correlation"}
+_PVALUES = {"pvalue": "p", "pvalue_fwer": "adjusted p", "pvalue_holm": "p (Holm)"}
+_PVALUES |= {"pvalue_bh": "p (BH)", "pvalue_by": "p (BY)"}
+_NO_EFFECT: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
+
+
+def draw_effects(found: Estimates, scale: Scale, ax: Axes | None) -> Figure:
+    check_choice("scale", scale, Scale)
+    has_unit = found.name in ("slope", "shift")
+    if scale == "own" and not has_unit:
+        raise ValueError(f"scale: the {found.name} has no unit, so all variables share its scale.")
+    own = scale == "own" or (scale == "auto" and has_unit and found.unit is None)
+    if found.time is None:
+        return _draw_forest(found, own, ax)
+    return _draw_over_time(found, found.time, own, ax)
+
+
+def _axis_name(found: Estimates) -> str:
+    name, per = _MEANINGS.get(found.name, found.name), found.attrs.get("slope_per")
+    if per and found.name == "effect":
+        return "chance of a higher slope"
+    if found.unit:
+        return f"{name}, {found.unit}"
+    if per and found.name in ("slope", "shift"):
+        return f"{'shift in slope' if found.name == 'shift' else name} per {per}"
+    return name
+
+
+def _joined(keys: pd.DataFrame) -> pd.Series[Any]:
+    """Each row's keys as text. A number means little without its name."""
+    named = [keys[name].dtype.kind in "iufb" and isinstance(name, str) for name in keys]
+    columns = [
+        [f"{name} " * with_name + show_label(label) for label in keys[name]]
+        for name, with_name in zip(keys, named, strict=True)
+    ]
+    return pd.Series([", ".join(row) for row in zip(*columns, strict=True)] or "", keys.index)
+
+
+def _span(numbers: Array, null: float) -> tuple[float, float]:
+    finite = np.append(numbers[np.isfinite(numbers)], null)
+    margin = 0.08 * (np.ptp(finite) or 1)
+    return finite.min() - margin, finite.max() + margin
+
+
+def _draw_intervals(
+    axes: Axes, places: Array, numbers: Array, span: tuple[float, float], colour: str, upright: bool
+) -> None:
+    """`numbers` is (row, 3). What is infinite ends in an arrow, at the edge of `span`."""
+
+    def mark(chosen: Array, values: Array, marker: str, **look: Any) -> None:
+        points = (places[chosen], values[chosen])[:: 1 if upright else -1]
+        if chosen.any():
+            axes.plot(*points, marker, color=colour, markersize=4.5, clip_on=False, **look)
+
+    estimate, low, high = np.clip(numbers, *span).T
+    low, high = np.where(np.isnan([low, high]), estimate, [low, high])
+    (axes.vlines if upright else axes.hlines)(places, low, high, color=colour, linewidth=1.2)
+    finite, lacking = np.isfinite(numbers[:, 0]), np.isnan(numbers[:, 1:]).any(axis=1)
+    mark(finite & ~lacking, estimate, "o")
+    mark(finite & lacking, estimate, "o", markerfacecolor="white")
+    for sign, edge, arrow in zip((-1, 1), span, "v^" if upright else "<>", strict=True):
+        mark((numbers == sign * np.inf).any(axis=1), np.full(len(places), edge), arrow)
+
+
+def _open_ends(numbers: Array, arrows: str) -> style.Entries:
+    entries, look = style.Entries(), {"color": "0.3", "markersize": 4.5, "linestyle": ""}
+    for end, label, arrow in zip((-np.inf, np.inf), ("to −∞", "to ∞"), arrows, strict=True):
+        if (numbers == end).any():
+            entries.append((label, {"marker": arrow, **look}))
+    if (np.isfinite(numbers[:, 0]) & np.isnan(numbers[:, 1:]).any(axis=1)).any():
+        entries.append(("limits missing", {"marker": "o", "markerfacecolor": "white", **look}))
+    return entries
+
+
+def _on_own_scales(numbers: Array, variable: pd.Series[Any]) -> Array:
+    """In units of each variable's typical interval, or else of its numbers' size."""
+    finite = pd.DataFrame(np.where(np.isfinite(numbers), numbers, np.nan))
+    codes = pd.factorize(variable)[0]
+    width = (finite[2] - finite[1]).replace(0, np.nan).groupby(codes).transform("median")
+    largest = finite.abs().max(axis=1).groupby(codes).transform("max").replace(0, np.nan)
+    return np.asarray(numbers / width.fillna(4 * largest).fillna(1).to_numpy()[:, None])
+
+
+def _as_text(found: Estimates) -> dict[str, list[str]]:
+    """The columns beside a forest plot, by their heading."""
+    bounded = found.name not in ("slope", "shift")
+    estimates = [show_estimate(*row, bounded=bounded) for row in found.rows[_ENDS].to_numpy()]
+    texts = {f"estimate ({show_level(found.attrs)})": estimates}
+    for name in found.rows.columns[3:]:
+        shown = (show_pvalue(pvalue, found.attrs) for pvalue in found.rows[name])
+        texts[_PVALUES[name]] = [text.removeprefix("p ").removeprefix("= ") for text in shown]
+    return texts
+
+
+def _draw_forest(found: Estimates, own: bool, ax: Axes | None) -> Figure:
+    labels, column = _joined(found.keys), found.comparison
+    if ax is not None or labels.nunique() == 1 or column.nunique() > _SIDE_BY_SIDE:
+        labels, column = (labels + ", " + column).str.strip(", "), pd.Series("", column.index)
+    # Rows with one label, as in results that were joined, still get a line each.
+    repeat = labels.groupby([labels, column]).cumcount()
+    place, lines = pd.factorize(pd.MultiIndex.from_arrays([labels, repeat]))
+    if len(lines) > _MOST_ROWS:
+        raise ValueError(
+            f"This forest plot would have {len(lines):,} rows, and the limit is {_MOST_ROWS}. "
+            "Select some first, as with result.nsmallest(40, 'pvalue')."
+        )
+    numbers, null = found.rows[_ENDS].to_numpy(), NO_EFFECT[found.name]
+    own = own and found.keys.shape[1] > 0 and found.keys.iloc[:, -1].nunique() > 1
+    numbers = _on_own_scales(numbers, found.keys.iloc[:, -1]) if own else numbers
+    span, titles, name = _span(numbers, null), column.unique(), _axis_name(found)
+    texts = _as_text(found)
+    inches = np.array([0.2 + 0.063 * max(map(len, [head, *own])) for head, own in texts.items()])
+    width = (2.8 if len(titles) == 1 else 2.0) + inches.sum()
+    margin = 0.07 * max(map(len, labels)) / len(titles) + 0.2
+    height = _ROW * len(lines) + 0.6
+    figure, panels = style.panels(len(titles), len(titles), width + margin, height, ax)
+    # The text takes the right part of each panel, and shrinks where the user's is narrow.
+    width = width if ax is None else ax.bbox.width / figure.dpi
+    shrink = min(1, 0.65 * width / inches.sum())
+    share = 1 - shrink * inches.sum() / width
+    starts = share + shrink * (0.15 + np.cumsum([0, *inches[:-1]])) / width
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*span)
+    ticks = [0] if own else [tick for tick in ticks if span[0] <= tick <= span[1]]
+
+    for axes, title in zip(panels, titles, strict=True):
+        rows = np.flatnonzero(column == title)
+        for stripe in range(0, len(lines), 2):
+            axes.axhspan(stripe - 0.5, stripe + 0.5, color="0.95", linewidth=0, zorder=0)
+        axes.axvline(null, **_NO_EFFECT)
+        _draw_intervals(axes, place[rows], numbers[rows], span, style.PALETTE[0], upright=False)
+        axes.set(xticks=ticks, yticks=[], ylim=(len(lines) - 0.5, -0.5))
+        axes.set_xlim(span[0], span[0] + (span[1] - span[0]) / share)
+        for start, (head, cells) in zip(starts, texts.items(), strict=True):
+            style.write(axes, head, (start, 1), "axes fraction", (0, 8), fontsize=8 * shrink)
+            for row in rows:
+                at, coords = (start, place[row]), ("axes fraction", "data")
+                style.write(axes, cells[row], at, coords, (0, 0), fontsize=8 * shrink)
+        axes.spines["left"].set_visible(False)
+        axes.spines["bottom"].set_bounds(*span)
+        axes.tick_params(axis="y", length=0)
+        label = name + "\n(each variable on its own scale)" * own
+        axes.set_xlabel(label, x=share / 2, fontsize=9, **style.PLAIN)
+        axes.set_title(title, loc="left", pad=18, fontsize=9, weight="bold", **style.PLAIN)
+    style.label_ticks(panels[0].yaxis, range(len(lines)), [label for label, _ in lines])
+    if entries := _open_ends(numbers, "<>"):
+        style.add_key(figure, ax, entries)
+    return figure
+
+
+def _draw_over_time(found: Estimates, times: pd.Series[Any], own: bool, ax: Axes | None) -> Figure:
+    if isinstance(times.iloc[0], str) and not isinstance(times.dtype, pd.CategoricalDtype):
+        # In xarray, ordered labels are plain text, in their order.
+        times = times.astype(pd.CategoricalDtype(pd.Index(times.unique()), ordered=True))
+    moment, labels = pd.factorize(times, sort=True)
+    time = TimeAxis.of_labels(pd.Index(labels, name=times.name))
+    panel, titles = pd.factorize(_joined(found.keys))
+    pair, pairs = pd.factorize(found.comparison)
+    numbers, null = found.rows[_ENDS].to_numpy(), NO_EFFECT[found.name]
+    width, height = (6.0, 3.4) if len(titles) == 1 else (3.6, 2.5)
+    figure, panels = style.panels(len(titles), style.square(len(titles)), width, height, ax)
+    # Comparisons stand a little apart, so that their intervals do not hide one another.
+    apart = min(0.6 * np.diff(time.x).min() / len(pairs), 0.012 * np.ptp(time.x))
+    x = time.x[moment] + apart * (pair - (len(pairs) - 1) / 2)
+    for number, (axes, title) in enumerate(zip(panels, titles, strict=True)):
+        span = _span(numbers[panel == number] if own else numbers, null)
+        axes.axhline(null, **_NO_EFFECT)
+        for code in range(len(pairs)):
+            rows, look = np.flatnonzero((panel == number) & (pair == code)), style.look(code)
+            rows = rows[np.argsort(x[rows])]
+            axes.plot(x[rows], numbers[rows, 0], linewidth=1, **look)
+            _draw_intervals(axes, x[rows], numbers[rows], span, look["color"], upright=True)
+        axes.set_ylim(span)
+        style.label_values(axes, f"{_axis_name(found)} ({show_level(found.attrs)})", [])
+        style.set_heading(axes, title)
+        time.label(axes)
+    entries = [(name, {"marker": "o", **style.look(i)}) for i, name in enumerate(pairs) if name]
+    if entries := entries + _open_ends(numbers, "v^"):
+        style.add_key(figure, ax, entries)
+    return figure

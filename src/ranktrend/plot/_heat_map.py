@@ -1,0 +1,107 @@
+"""A heat map of many subjects' trends, and the caption that it shares with the map of slopes."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from .._reading.messages import warn
+from ..core._pvalues.corrections import adjust_pvalues
+from . import _style as style
+from ._wording import show_design
+
+# Inches per labelled cell, the rows of one column of the page, and the most rows to label.
+_CELL, _ROWS, _LABELLED = 0.12, 90, 360
+COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.75")
+
+
+def draw_heat_map(
+    result: pd.DataFrame, joint: pd.DataFrame | None, options: dict[str, Any], ax: Axes | None
+) -> Figure:
+    if options["per"] is not None:
+        raise ValueError(
+            "per: the heat map of several subjects shows z, which has no unit. For their slopes, "
+            "use trend_by_variable(..., per=...).ranktrend.plot.effects()."
+        )
+    index: Any = result.index
+    row, subjects = pd.factorize(index.droplevel(-1))
+    column, variables = pd.factorize(index.get_level_values(-1))
+    z, pvalue = np.full((2, len(subjects), len(variables)), np.nan)
+    z[row, column] = result["statistic"]
+    # The eye searches the whole map, and `pvalue_fwer` allows for one row of it only.
+    pvalue[row, column] = adjust_pvalues(result["pvalue"].to_numpy(), "bh")
+    strength = np.nan_to_num(np.abs(z))
+    rows = np.argsort(-strength.max(axis=1), kind="stable")
+    columns = np.argsort(-np.square(strength).sum(axis=0), kind="stable")
+    z, pvalue, reach = z[rows][:, columns], pvalue[rows][:, columns], max(strength.max(), 2)
+
+    # Many subjects wrap like the columns of a newspaper. A crowd gets a label now and then.
+    n_parts = math.ceil(len(z) / _ROWS) if len(z) <= _LABELLED and ax is None else 1
+    length = math.ceil(len(z) / n_parts)
+    cell = _CELL if max(z.shape) > 30 else 2 * _CELL
+    size = np.maximum(np.minimum([len(variables), length], _ROWS) * cell, [0.8, 1.0])
+    figure, panels = style.panels(n_parts, n_parts, size[0] + 3, size[1] + 3, ax)
+    room = size if ax is None else np.divide(ax.bbox.size, figure.dpi) * 0.7
+    for part, axes in enumerate(panels):
+        shown = slice(part * length, (part + 1) * length)
+        image = axes.imshow(z[shown], COLOURS, vmin=-reach, vmax=reach, interpolation="nearest")
+        axes.set(aspect="auto", ylim=(length - 0.5, -0.5))
+        marked = np.nonzero(pvalue[shown] <= style.LEVEL)[::-1]
+        axes.plot(*marked, "o", markersize=2.6, color="white", mec="black", mew=0.4)
+        axes.tick_params(length=0, pad=2, labeltop=True, labelbottom=False)
+        _label_cells(axes.yaxis, subjects[rows[shown]], room[1] / length)
+        _label_cells(axes.xaxis, variables[columns], room[0] / len(variables), rotation=90)
+        axes.set_frame_on(False)
+    names = [str(name) for name in index.names[:-1] if name is not None]
+    panels[0].set_ylabel(", ".join(names), fontsize=9, **style.PLAIN)
+    bar = figure.colorbar(image, ax=panels, shrink=min(1, 3 / room[1]), pad=0.02, fraction=0.08)
+    bar.set_label("z of the trend", fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+    add_caption(figure, ax, result, joint, options)
+    if ax is None:
+        # Only now is it known how much room the labels take.
+        figure.draw_without_rendering()
+        spare = (np.divide(panels[0].bbox.size, figure.dpi) - size) * [n_parts, 1]
+        figure.set_size_inches(*np.maximum(figure.get_size_inches() - spare, [3.6, 0]))
+    return figure
+
+
+def _label_cells(axis: Axis, labels: Any, inches: float, **options: Any) -> None:
+    """As many labels as cells of this size leave room for."""
+    every = math.ceil(0.99 * _CELL / inches)
+    size = min(54 * inches * every, 8)
+    style.label_ticks(axis, range(0, len(labels), every), labels[::every], fontsize=size, **options)
+
+
+def add_caption(
+    figure: Figure,
+    ax: Axes | None,
+    result: pd.DataFrame,
+    joint: pd.DataFrame | None,
+    options: dict[str, Any],
+) -> None:
+    if options["confidence_level"] != 0.95:
+        warn("confidence_level: a map shows no limits. Draw them with plot.effects.")
+    lines = [
+        f"Dot: p ≤ {style.LEVEL}, adjusted over all {result['pvalue'].count():,} tests",
+        "(Benjamini–Hochberg). Grey: not tested.",
+    ]
+    if design := show_design(options):
+        lines += textwrap.wrap(f"Trends {design}.", 55)
+    for test, own in [] if joint is None else joint["pvalue"].groupby("test", sort=False):
+        found = (adjust_pvalues(own.to_numpy(), "bh") <= style.LEVEL).sum()
+        lines.append(f"Joint {test} test, adjusted likewise: {found:,} of {own.count():,}.")
+    text = "\n".join(lines)
+    if ax is None:
+        figure.supxlabel(text, fontsize=8, **style.PLAIN)
+    else:
+        under = ("axes fraction", ax.xaxis.label)
+        style.write(ax, text, (0.5, 0), under, (0, -4), ha="center", va="top", fontsize=7)
