@@ -13,6 +13,7 @@ from scipy import special, stats
 import literal
 import literal_designs as oracle
 import ranktrend
+from ranktrend.core._notes import Note
 from strategies import Study, messy, seeds, visit_table
 
 ARMS = {"subject": "id", "group": "arm", "value": "x"}
@@ -249,6 +250,20 @@ def test_intervals_that_cannot_be_had_are_never_narrow():
         assert "no interval" in row["note"]
     three_a_side = table[3:9].assign(x=[1, 2, 5, 3, 4, 6]).ranktrend.growth_effects(**ARMS).iloc[0]
     assert three_a_side[SHIFT[1:]].tolist() == [-np.inf, np.inf]
+
+
+def test_an_adjusted_effect_near_its_bound_has_a_useful_interval_or_a_note():
+    rng = np.random.default_rng(0)
+    start, arm = rng.normal(size=(500, 24)), np.arange(24) % 2
+    later = start + rng.normal(size=start.shape) + 4 * arm
+    data = xr.DataArray(np.stack([start, later], -1), dims=["study", "subject", "time"])
+    found = data.assign_coords(arm=("subject", arm)).ranktrend.growth_effects(
+        subject="subject", group="arm", baseline=0
+    )
+    missing = found["effect_low"].isnull()
+    assert missing.any()
+    assert not (found["effect_low"] < 0.01).any()
+    assert (found["note"] & Note.NO_INTERVAL).where(missing, 1).all()
 
 
 def test_holm_runs_over_variables_and_pairs(pbc):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -21,8 +22,6 @@ Catalogue = dict[str, pd.DataFrame]
 
 
 def analyse_lazy_frame(frame: Any, request: Request[Any]) -> Any:
-    from dask.delayed import delayed
-
     request = replace(request, partial=True, progress=False)
     names = find_names(frame._meta, request)
     if request.value is None and request.members is None:
@@ -43,7 +42,7 @@ def analyse_lazy_frame(frame: Any, request: Request[Any]) -> Any:
         if frame.dtypes[time].kind not in "biufmM":
             # Only the text itself tells whether the result's times are dates or numbers.
             known["time"] = lazy.pop("time").compute()
-    elsewhere = delayed(_gather)(known, lazy, request.arguments.get("control", "") is None)
+    elsewhere = _broadcast(known, lazy, request.arguments.get("control", "") is None)
 
     unknown = [name for name in needed if _has_categories(frame, name, known=False)]
     keys = [name for role in request.analysis.unit_roles for name in names.roles[role.name]]
@@ -114,11 +113,20 @@ def _distinct(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([part for part in parts if len(part)] or parts[:1]).drop_duplicates()
 
 
-def _gather(known: Catalogue, found: Catalogue, all_pairs: bool) -> Catalogue:
+def _broadcast(known: Catalogue, found: Catalogue, all_pairs: bool) -> Any:
+    """The catalogue as one partition of bytes, since dask 2025.1 hands on nothing delayed."""
+    from dask.dataframe import from_delayed
+    from dask.delayed import delayed
+
+    gathered = delayed(_gather)(known, found, all_pairs)
+    return from_delayed([gathered], meta=pd.Series(dtype=np.uint8), verify_meta=False)
+
+
+def _gather(known: Catalogue, found: Catalogue, all_pairs: bool) -> pd.Series[Any]:
     for role, labels in found.items():
         if all_pairs and role != "time" and labels.shape[1] == 1:
             _refuse_numbers_as_text(role, labels.iloc[:, 0].dropna())
-    return known | found
+    return pd.Series(np.frombuffer(pickle.dumps(known | found), np.uint8))
 
 
 def _refuse_numbers_as_text(role: str, labels: pd.Series[Any]) -> None:
@@ -159,13 +167,14 @@ def _tag(
 
 def _analyse(
     part: pd.DataFrame,
-    elsewhere: Catalogue,
+    gathered: pd.Series[Any],
     request: Request[Any],
     order: str,
     dtypes: dict[Hashable, Any],
 ) -> pd.DataFrame:
     if request.duplicates in ("first", "last"):
         part = part.sort_values(order)
+    elsewhere = pickle.loads(gathered.to_numpy().tobytes())
     return _as_columns(analyse_frame(part, request, elsewhere=elsewhere)).astype(dtypes)
 
 

@@ -24,6 +24,8 @@ def effect_with_limits(
     effect, error, freedom = effect_and_error(totals, most, kinds)
     effect = np.clip(effect, 0, 1)
     defined = (error > 0) & (np.abs(effect - 0.5) < 0.5 - 1e-12)
+    # An adjusted effect can lie far nearer to 0 or 1 than its error, and its logit says nothing.
+    defined &= error <= 2 * effect * (1 - effect)
     margin = special.stdtrit(freedom, (1 + level) / 2) * error / (effect * (1 - effect))
     margin[~defined] = np.nan
     return {
