@@ -30,6 +30,7 @@ nav:
       - intrapair.md
       - designs.md
       - results.md
+      - figures.md
       - planning.md
       - preparing-data.md
       - xarray-and-dask.md

@@ -75,3 +75,13 @@ def test_the_concordance_interval_covers(n_pairs, correlation):
     truth = 1 - np.arccos((1 + correlation) / 2) / np.pi
     covered = (result.concordance_low <= truth) & (truth <= result.concordance_high)
     assert 0.92 <= covered.mean() <= 0.98
+
+
+@pytest.mark.parametrize(("correlation", "power"), [(0.7, 0.92), (0.3, 0.85)])
+def test_a_baseline_gives_the_power_of_a_covariate(correlation, power):
+    rng, arm, count = np.random.default_rng(0), np.arange(60) % 2, 4000
+    shared, own = rng.normal(size=(count, 60, 1)), rng.normal(size=(count, 60, 5))
+    x = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+    x[:, :, 1:] += 0.5 * arm[:, None]
+    found = core.growth(x, arm, baseline=0, test="sum", method="asymptotic")
+    assert np.mean(found.pvalue <= 0.05) >= power - 3 * np.sqrt(power * (1 - power) / count)

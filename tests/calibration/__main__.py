@@ -17,7 +17,7 @@ import series_studies as series
 TABLES = {
     "trend: times, variables": (
         studies.trend,
-        [(5, 3), (7, 3), (8, 3), (12, 20), (30, 3), (50, 1), (60, 1), (100, 3), (130, 3), (400, 2)],
+        [(5, 3), (7, 3), (8, 3), (12, 20), (30, 3), (50, 1), (60, 1), (60, 6), (130, 3), (400, 2)],
     ),
     "growth: group sizes, times": (
         studies.growth,
@@ -35,11 +35,11 @@ TABLES = {
     ),
     "intrapair: families, members": (
         studies.intrapair,
-        [(6, 2), (7, 2), (30, 2), (30, 3), (200, 2), (201, 2), (201, 5), (1001, 5), (10_001, 2)],
+        [(6, 2), (7, 2), (30, 2), (29, 3), (100, 2), (201, 2), (201, 5), (1001, 5), (10_001, 2)],
     ),
     "trend_by_variable: times, variables": (
         studies.by_variable,
-        [(7, 6), (12, 20), (30, 4), (200, 4), (201, 4)],
+        [(7, 6), (12, 20), (30, 4), (60, 6), (200, 4)],
     ),
     "growth_by_time: group sizes, times": (
         studies.by_time,
@@ -144,7 +144,7 @@ COVERAGE = {
     ),
 }
 # These get fewer studies and resamples.
-LARGE = [(400, 2), (200, 4), (201, 4), (1001, 5), (10_001, 2)]
+LARGE = [(60, 6), (130, 3), (400, 2), (200, 4), (29, 3), (100, 2), (201, 2), (1001, 5), (10_001, 2)]
 LARGEST = [((400, 600), 5), (1001, "sex"), (1004, "batches of 4")]
 
 

@@ -14,7 +14,7 @@ from .summaries import Summaries
 
 FollowUpRule = Literal["auto", "own", "common"]
 
-# A lower threshold misses too many arms of which a part leaves early: see the calibration.
+# Generous, since a needless switch costs only time, and a missed one costs the level.
 _SPANS_DIFFER = 0.2
 _SCHEDULES_DIFFER = 0.01
 # Six visits against eight, in one of three equal arms, is where the level passes 0.055.
