@@ -461,3 +461,18 @@ def test_docstrings_name_every_argument(name):
     parameters = inspect.getdoc(function).split("Parameters\n")[1].split("Returns\n")[0]
     heads = " ".join(line for line in parameters.splitlines() if not line.startswith(" "))
     assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", heads))
+
+
+def test_series_groupbys_and_nested_variables_are_drawn(grid):
+    series = pd.Series(np.arange(6.0), pd.date_range("2020-01-01", periods=6, name="date"))
+    assert "slope 7 per week" in series.ranktrend.plot.trend(per="week").axes[0].get_title()
+    halves = grid.rename(time="date").assign_coords(half=("date", np.repeat(["a", "b"], 6)))
+    assert {"half a", "half b"} <= set(texts(ranktrend.plot.trend(halves.groupby("half"))))
+
+    table = long_trial(0, ragged=False).query("site == 'north'").assign(unit="g/L")
+    roles = {"time": "day", "subject": "patient", "variable": ["lab", "unit"], "value": "result"}
+    roles["method"] = "asymptotic"
+    one = table.query("patient == 'p00'").ranktrend.plot.trend(**roles)
+    assert [axes.get_ylabel() for axes in one.axes] == ["alb, g/L", "alt, g/L", "ast, g/L"]
+    assert table.ranktrend.plot.trend(**roles).axes[0].images[0].get_array().shape == (12, 3)
+    assert "alb, g/L" in table.ranktrend.plot.growth(**roles, group="arm").axes[0].get_title()

@@ -74,7 +74,7 @@ def trend(
     *,
     time: Name = "time",
     subject: Names = None,
-    variable: Name = None,
+    variable: Names = None,
     value: Names = None,
     by: Names = None,
     censored: Names = None,

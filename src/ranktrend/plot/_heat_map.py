@@ -24,16 +24,21 @@ COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.75")
 
 
 def draw_heat_map(
-    result: pd.DataFrame, joint: pd.DataFrame | None, options: dict[str, Any], ax: Axes | None
+    result: pd.DataFrame,
+    subject: pd.Index[Any],
+    variable: pd.Index[Any],
+    joint: pd.DataFrame | None,
+    options: dict[str, Any],
+    ax: Axes | None,
 ) -> Figure:
+    """`subject` and `variable` label the rows of `result`."""
     if options["per"] is not None:
         raise ValueError(
             "per: the heat map of several subjects shows z, which has no unit. For their slopes, "
             "use trend_by_variable(..., per=...).ranktrend.plot.effects()."
         )
-    index: Any = result.index
-    row, subjects = pd.factorize(index.droplevel(-1))
-    column, variables = pd.factorize(index.get_level_values(-1))
+    row, subjects = pd.factorize(subject)
+    column, variables = pd.factorize(variable)
     z, pvalue = np.full((2, len(subjects), len(variables)), np.nan)
     z[row, column] = result["statistic"]
     # The eye searches the whole map, and `pvalue_fwer` allows for one row of it only.
@@ -60,7 +65,7 @@ def draw_heat_map(
         _label_cells(axes.yaxis, subjects[rows[shown]], room[1] / length)
         _label_cells(axes.xaxis, variables[columns], room[0] / len(variables), rotation=90)
         axes.set_frame_on(False)
-    names = [str(name) for name in index.names[:-1] if name is not None]
+    names = [str(name) for name in subject.names if name is not None]
     panels[0].set_ylabel(", ".join(names), fontsize=9, **style.PLAIN)
     bar = figure.colorbar(image, ax=panels, shrink=min(1, 3 / room[1]), pad=0.02, fraction=0.08)
     bar.set_label("z of the trend", fontsize=9)

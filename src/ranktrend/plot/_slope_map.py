@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from .._arrays.groupby import is_array_groupby
 from .._arrays.layout import find_layout
-from .._date_parts import with_date_parts
 from .._functions.adjust import adjust
 from .._functions.trend import trend, trend_by_variable
 from ..core._measurements import Array
 from . import _style as style
 from ._heat_map import COLOURS, add_caption
-from ._study import taken_by
+from ._study import taken_by, unwrap
 from ._wording import show_label
 
 _EASTWARD = ("x", "lon", "longitude", "rlon", "easting")
@@ -27,9 +27,11 @@ _EASTWARD = ("x", "lon", "longitude", "rlon", "easting")
 def grid_dims(arguments: dict[str, Any]) -> list[Hashable]:
     """The dimensions y and x, if just two have no role."""
     data = arguments["data"]
-    if not isinstance(data, xr.Dataset | xr.DataArray) or arguments["subject"] is not None:
+    is_array = isinstance(data, xr.Dataset | xr.DataArray) or is_array_groupby(data)
+    if not is_array or arguments["subject"] is not None:
         return []
-    layout = find_layout(*with_date_parts(data, trend_by_variable.__wrapped__(**arguments)))
+    data, _, request = unwrap(arguments["data"], trend_by_variable.__wrapped__(**arguments))
+    layout = find_layout(data, request)
     used = {dim for own in layout.dims.values() for dim in own}
     sizes = layout.source[layout.measured[0]].sizes
     kept = [dim for dim, size in sizes.items() if dim not in used and size > 1]

@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._arrays.groupby import is_array_groupby, ungroup
 from .._arrays.layout import find_layout
 from .._arrays.values import broadcast_column, units_of
-from .._date_parts import with_date_parts
 from .._declarations.batch import Batch
 from .._declarations.catalogue import design_of
 from .._declarations.request import Request
-from .._dispatch import as_frame, is_lazy_frame
+from .._dispatch import is_lazy_frame, with_implied_roles
 from .._frames.eager import analyse_frame
 from .._frames.reading import read_table
 from .._functions.arguments import Function
+from .._objects import as_frame, is_tree
 from .._reading.columns import get_column
 from .._reading.keys import is_ordered
 from .._tables.packing import Packed
@@ -39,7 +40,9 @@ class Unit(NamedTuple):
 
     @property
     def title(self) -> str:
-        return ", ".join(f"{name} {show_label(label)}" for name, label in self.keys.items())
+        return ", ".join(
+            f"{show_label(name)} {show_label(label)}" for name, label in self.keys.items()
+        )
 
     @property
     def values(self) -> Measurements:
@@ -56,13 +59,8 @@ class Unit(NamedTuple):
 
 class Study:
     def __init__(self, function: Function[..., Any, Any], arguments: Mapping[str, Any]) -> None:
-        self.arguments, data = dict(arguments), arguments["data"]
-        data, groupers = (
-            (data, [])
-            if isinstance(data, xr.Dataset | xr.DataArray)
-            else as_frame(data.compute() if is_lazy_frame(data) else data)
-        )
-        data, request = with_date_parts(data, self._request(function))
+        self.arguments = dict(arguments)
+        data, groupers, request = unwrap(arguments["data"], self._request(function))
         self.arguments |= request.roles
         # The units of measurement, by name, which only xarray knows.
         self.measured_in: dict[Hashable, str | None] = {}
@@ -102,7 +100,7 @@ class Study:
         for units, batch in packed.batches():
             for place in range(len(batch.values)):
                 unit, copy = units[place // copies], place % copies
-                keys = {k.labels.name: k.labels[k.codes[unit]] for k in packed.unit_keys}
+                keys = {_name(k.labels): k.labels[k.codes[unit]] for k in packed.unit_keys}
                 found[unit, copy] = Unit(keys, batch, place, copy)
         return [found[key] for key in sorted(found)]
 
@@ -117,6 +115,23 @@ class Study:
         """The labels of an ordered categorical's codes; empty for numbers."""
         column = get_column(self._frame, self._columns[variable][0])
         return list(column.cat.categories) if is_ordered(column) else []
+
+
+def unwrap(data: Any, request: Request[Any]) -> tuple[Any, list[pd.Series[Any]], Request[Any]]:
+    """A frame or an array, the keys of a frame's groupby, and the roles spelt out."""
+    if is_tree(data):
+        raise TypeError('A figure is of one node of a tree. Give it as tree["name"].to_dataset().')
+    groupers: list[pd.Series[Any]] = []
+    if is_array_groupby(data):
+        data, request = ungroup(data, request)
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        data, groupers = as_frame(data.compute() if is_lazy_frame(data) else data)
+    data, request = with_implied_roles(data, request)
+    return data, groupers, request
+
+
+def _name(labels: pd.Index[Any]) -> Hashable:
+    return labels.name if labels.nlevels == 1 else tuple(labels.names)
 
 
 def taken_by(function: Function[..., Any, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:

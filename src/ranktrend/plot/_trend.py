@@ -26,8 +26,15 @@ _LINES: dict[bool, dict[str, Any]] = {
 def draw_trend(study: Study, tests: list[Any], ax: Axes | None) -> Figure:
     result, options = study.result(trend_by_variable), study.arguments
     joint = study.result(trend, test=tests) if tests else None
-    if isinstance(result.index, pd.MultiIndex) and result.index.droplevel(-1).nunique() > 1:
-        return draw_heat_map(result, joint, options, ax)
+    index: Any = result.index
+    depth = study.table.labels["variable"].nlevels
+    outer = list(range(index.nlevels - depth))
+    variables = index.droplevel(outer)
+    if (
+        outer
+        and (subjects := index.droplevel(list(range(len(outer), index.nlevels)))).nunique() > 1
+    ):
+        return draw_heat_map(result, subjects, variables, joint, options, ax)
     (unit,), time, several = study.units(), TimeAxis.of_table(study.table), len(result) > 1
     width, height = (3.3, 2.6) if several else (5.2, 3.2)
     figure, panels = style.panels(len(result), style.square(len(result)), width, height, ax)
@@ -35,9 +42,7 @@ def draw_trend(study: Study, tests: list[Any], ax: Axes | None) -> Figure:
     per, drawn = _slope_per(study, result), set()
     heading = [unit.title, "" if joint is None else show_tests(joint.set_axis(tests), options)]
     title = ": ".join(filter(None, heading))
-    for place, (axes, name) in enumerate(
-        zip(panels, result.index.get_level_values(-1), strict=True)
-    ):
+    for place, (axes, name) in enumerate(zip(panels, variables, strict=True)):
         row, column = result.iloc[place], place if study.listed else 0
         _draw_points(axes, time, unit.values[:, place])
         if np.isfinite(row["slope"] + row["intercept"]):
