@@ -3,13 +3,18 @@
 import inspect
 import re
 from dataclasses import fields
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import ranktrend
+from ranktrend.core._compare_trends.follow_up import FollowUpRule
 from ranktrend.core._notes import Method, Note
+from ranktrend.core._trend.serial.options import Serial
+from ranktrend.core._trend.times import Per
 from trials import CALLS, LONG, as_dataset, long_trial
 
 ROLES = "data, *, time='time', subject=None, variable=None, value=None, by=None, censored=None"
@@ -117,6 +122,23 @@ COLUMNS = {
     ),
 }
 
+KEYS = {
+    "growth_pairwise": "site lab group_a group_b",
+    "growth_effects": "site lab group_a group_b day",
+    "compare_trends_pairwise": "site lab group_a group_b",
+    "compare_intrapair": "site lab cohort_a cohort_b",
+}
+OBJECTS = {
+    "DataFrame": lambda table: table,
+    "DataFrameGroupBy": lambda table: table.groupby("site"),
+    "Series": lambda table: table["result"],
+    "SeriesGroupBy": lambda table: table.groupby("site")["result"],
+    "Dataset": as_dataset,
+    "DataArray": lambda table: as_dataset(table)["result"],
+}
+if hasattr(xr, "DataTree"):
+    OBJECTS["DataTree"] = lambda table: xr.DataTree(as_dataset(table))
+
 
 def public_names(thing):
     return {name for name in dir(thing) if not name.startswith("_")}
@@ -132,8 +154,19 @@ def test_names():
     found = {f"{m}.{name}" for m in modules for name in public_names(getattr(ranktrend, m))}
     found |= public_names(ranktrend) - modules - {"dask"}
     assert found == {*SIGNATURES, "RankTrendWarning", *(f"core.{name}Result" for name in RESULTS)}
-    methods = {name for name in SIGNATURES if "." not in name}
-    assert public_names(pd.DataFrame().ranktrend) == {*methods, "plot"}
+
+
+@pytest.mark.parametrize("kind", OBJECTS)
+def test_the_accessor_of_each_kind_of_object(kind):
+    accessor = OBJECTS[kind](long_trial(0)).ranktrend
+    assert public_names(accessor) == {name for name in SIGNATURES if "." not in name} | {"plot"}
+    assert public_names(accessor.plot) == {"trend", "growth", "intrapair", "effects"}
+
+
+def test_values_of_options():
+    assert get_args(FollowUpRule) == ("auto", "own", "common")
+    assert get_args(Serial) == ("none", "ar", "hamed_rao")
+    assert get_args(Per) == ("second", "minute", "hour", "day", "week", "year")
 
 
 @pytest.mark.parametrize("name", SIGNATURES)
@@ -165,7 +198,14 @@ def test_columns(name):
     if name in ranktrend.core.__all__:
         group = [] if name.startswith("trend") else [[0, 0, 1, 1]]
         result = getattr(ranktrend.core, name)(np.eye(4), *group)
+        assert type(result) is getattr(ranktrend.core, name.title().replace("_", "") + "Result")
         assert [field.name for field in fields(result)] == expected
+
+
+@pytest.mark.parametrize("name", KEYS)
+def test_keys(name):
+    result = getattr(ranktrend, name)(long_trial(0), **CALLS[name], **LONG, by="site")
+    assert result.index.names == KEYS[name].split()
 
 
 def test_columns_of_power():
