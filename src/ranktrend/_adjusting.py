@@ -45,9 +45,8 @@ def adjust_result(result: Any, correction: str) -> Any:
 def _are_our_tests(labels: Iterable[Any], ran: Container[str], result: Any) -> bool:
     """Whether a key called `test` names our tests, not the user's laboratory tests."""
     if "," in str(result.attrs.get("test")):
-        return (
-            True  # A list of tests admits no other key of that name, however they are relabelled.
-        )
+        # A list of tests admits no other key of that name, however they are relabelled.
+        return True
     # The analyses that adjust over their own rows offer no choice of test.
     return "pvalue_fwer" not in result and all(label in ran for label in labels)
 
@@ -63,8 +62,8 @@ def _adjust_frame(result: pd.DataFrame, correction: str) -> pd.DataFrame:
         ran = result.attrs.get("test", "").split(", ") if "analysis" in result.attrs else _TESTS
         tests = codes if _are_our_tests(labels, ran, result) else tests
     adjusted = np.empty(len(result))
+    n_resamples = result.attrs.get("n_resamples")
     for _, rows in buckets(tests):
-        n_resamples = result.attrs.get("n_resamples")
         adjusted[rows] = _adjust(pvalues[rows], permuted[rows], correction, n_resamples)
     return result.assign(**{f"pvalue_{correction}": adjusted})
 

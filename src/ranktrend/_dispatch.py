@@ -13,8 +13,7 @@ from ._date_parts import with_date_parts
 from ._declarations.request import Request
 from ._frames.eager import analyse_frame
 from ._frames.lazy import analyse_lazy_frame
-from ._objects import as_frame as as_frame
-from ._objects import is_tree, map_nodes, names_in, with_lone_time
+from ._objects import as_frame, is_tree, map_nodes, names_in, with_lone_time
 from .core._progress import progress_bar
 
 

@@ -31,7 +31,6 @@ class Layout:
     labels: dict[str, list[xr.DataArray]]
     # The dimensions that run over subjects, times and variables.
     dims: Dims
-    member_dim: Hashable | None
 
     def core_dims(self, analysis: Analysis[Any]) -> list[Hashable]:
         """Those that one unit spans."""
@@ -92,7 +91,7 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Layou
         labels["subject"] = [_places(member_dim, bounds[0].sizes[member_dim])]
     elif analysis.spans("subject"):
         labels["subject"] = _subject_labels(source, dims["subject"], names)
-    return Layout(source, measured, marks, bounds, labels, dims, member_dim)
+    return Layout(source, measured, marks, bounds, labels, dims)
 
 
 def _as_dataset(data: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, list[Hashable]]:

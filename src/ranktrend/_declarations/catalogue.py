@@ -17,8 +17,9 @@ from ..core._compare_trends.visits import Visits
 from ..core._growth.by_time import ByTimeOptions, compare_at_each_time
 from ..core._growth.design import Design
 from ..core._growth.dropout import read_rules
+from ..core._growth.effects import EffectOptions, effects_by_time
 from ..core._growth.joint import GrowthOptions, compare_curves
-from ..core._growth.pairwise import EffectOptions, PairwiseOptions, compare_pairs, effects_by_time
+from ..core._growth.pairwise import PairwiseOptions, compare_pairs
 from ..core._growth.study import Study
 from ..core._intrapair.cohorts import CohortOptions, compare_cohorts
 from ..core._intrapair.entry_errors import flag_members_apart, is_entered_twice

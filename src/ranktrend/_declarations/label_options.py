@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._reading.keys import as_text, has_order
+from .._reading.keys import has_order
 from .._reading.messages import show, some, way_to_order
+from .._reading.text import as_text
 from .._reading.times import read_times
 from ..core._growth.joint import check_weighted
 from ..core._measurements import Array
@@ -85,7 +86,7 @@ def _bind_weights(weights: Any, labels: Labels) -> Weights:
 
 
 def _as_times(given: pd.Index[Any], times: pd.Index[Any]) -> list[Any]:
-    """ "Week 2" and "2013-12-26" mean here what they mean in the time column."""
+    """Labels such as "Week 2" and "2013-12-26" mean what they mean in the time column."""
     if not set(given) & set(times) and not isinstance(times, pd.CategoricalIndex):
         with suppress(ValueError):
             read = read_times(pd.Series(given), partial=False).key

@@ -10,10 +10,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._reading.keys import Key, as_text, clean_text, combine, is_ordered, read_key
+from .._reading.keys import Key, combine, is_ordered, read_key
 from .._reading.messages import show, some, way_to_order
 from .._reading.spacing import warn_of_uneven_steps
-from .._reading.text import TEXT_TYPES
+from .._reading.text import TEXT_TYPES, as_text, clean_text
 from .._reading.times import read_times
 from .._reading.values import read_values
 from ..core._measurements import Array

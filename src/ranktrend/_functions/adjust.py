@@ -14,7 +14,7 @@ def adjust(data: Result, *, correction: Correction = "bh") -> Result:
 
     Parameters
     ----------
-    data : DataFrame, Dataset or dask DataFrame
+    data : DataFrame, Series, Dataset, DataTree or dask DataFrame
         The result of a test.
     correction : {"bh", "by", "holm"}
         Benjamini and Hochberg's false discovery rate, Benjamini and Yekutieli's (for any
@@ -22,7 +22,7 @@ def adjust(data: Result, *, correction: Correction = "bh") -> Result:
 
     Returns
     -------
-    DataFrame or Dataset
+    The kind of `data`
         A copy with `pvalue_bh`, `pvalue_by` or `pvalue_holm` added. NaN is not counted.
 
     Warns

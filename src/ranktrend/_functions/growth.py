@@ -13,8 +13,9 @@ from .._reading.duplicates import Duplicates
 from ..core._growth.by_time import ByTimeOptions
 from ..core._growth.curves import Scoring, Ties
 from ..core._growth.dropout import Dropout, check_reason
+from ..core._growth.effects import EffectOptions
 from ..core._growth.joint import GrowthOptions, GrowthTest
-from ..core._growth.pairwise import EffectOptions, PairwiseOptions
+from ..core._growth.pairwise import PairwiseOptions
 from ..core._growth.scores import Scores
 from ..core._options import Alternative, MethodName, Plan, Seed
 from .arguments import Data, Name, Names, Weights, gives_table, gives_table_or_row

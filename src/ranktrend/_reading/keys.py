@@ -12,9 +12,8 @@ import pandas as pd
 from ..core._measurements import Array
 from .distinct import compress, distinct_values
 from .messages import column_code, show, warn
-from .text import TEXT_TYPES, fold
+from .text import TEXT_TYPES, clean_text, fold
 from .text import as_text as as_text
-from .text import clean_text as clean_text
 
 _SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean")
 

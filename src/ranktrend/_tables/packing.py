@@ -185,10 +185,8 @@ class Packed:
             for name, own in places.roles.items():
                 meanings = [column.meanings[column.key.codes] for column in own]
                 roles[name] = np.stack(meanings, axis=-1)[labels]
-                codes[name], homes[name] = (
-                    own[0].key.codes[labels],
-                    partial(places.occurs, units, length),
-                )
+                codes[name] = own[0].key.codes[labels]
+                homes[name] = partial(places.occurs, units, length)
 
         def occurs(role: str) -> Array:
             return homes[role]().repeat(self._cells.shape[1], axis=0)

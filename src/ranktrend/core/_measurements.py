@@ -88,11 +88,8 @@ class Measurements:
 
         Values along `axis` share their dtype. Whole numbers that it holds are exact.
         """
-        size, wide, narrow = (
-            self.magnitude,
-            np.finfo(float).eps,
-            float(np.finfo(self.precision).eps),
-        )
+        size = self.magnitude
+        wide, narrow = np.finfo(float).eps, float(np.finfo(self.precision).eps)
         with np.errstate(over="ignore"):
             fits = np.all(size.astype(self.precision) == size, axis=axis, keepdims=True)
         whole = (size == np.rint(size)) & (size <= 2 / np.where(fits, narrow, wide))

@@ -37,6 +37,11 @@ def renumber(labels: Array) -> Array:
     return unsort(tie_runs(np.take_along_axis(labels, order, axis=-1))[0], order)
 
 
+def number_runs(labels: Array) -> Array:
+    """For each entry, how many runs of equal labels come before its own."""
+    return np.asarray(np.cumsum(np.diff(labels, axis=-1, prepend=labels[..., :1]) != 0, axis=-1))
+
+
 def count_distinct(labels: Array, chosen: Array) -> Array:
     """How many different codes the chosen entries of each row have."""
     ordered = np.sort(np.where(chosen, labels, -1), axis=-1)

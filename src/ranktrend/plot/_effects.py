@@ -28,10 +28,9 @@ _NO_EFFECT: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": "--
 
 def draw_effects(found: Estimates, scale: Scale, ax: Axes | None) -> Figure:
     check_choice("scale", scale, Scale)
-    has_unit = found.name in ("slope", "shift")
-    if scale == "own" and not has_unit:
+    if scale == "own" and not found.has_unit:
         raise ValueError(f"scale: the {found.name} has no unit, so all variables share its scale.")
-    own = scale == "own" or (scale == "auto" and has_unit and found.unit is None)
+    own = scale == "own" or (scale == "auto" and found.has_unit and found.unit is None)
     if found.time is None:
         return _draw_forest(found, own, ax)
     return _draw_over_time(found, found.time, own, ax)
@@ -43,7 +42,7 @@ def _axis_name(found: Estimates) -> str:
         return "chance of a higher slope"
     if found.unit:
         return f"{name}, {found.unit}"
-    if per and found.name in ("slope", "shift"):
+    if per and found.has_unit:
         return f"{'shift in slope' if found.name == 'shift' else name} per {per}"
     return name
 
@@ -105,7 +104,7 @@ def _on_own_scales(numbers: Array, variable: pd.Series[Any]) -> Array:
 
 def _as_text(found: Estimates) -> dict[str, list[str]]:
     """The columns beside a forest plot, by their heading."""
-    bounded = found.name not in ("slope", "shift")
+    bounded = not found.has_unit
     estimates = [show_estimate(*row, bounded=bounded) for row in found.rows[_ENDS].to_numpy()]
     texts = {f"estimate ({show_level(found.attrs)})": estimates}
     for name in found.rows.columns[3:]:

@@ -12,7 +12,7 @@ import xarray as xr
 from .._dispatch import is_lazy_frame
 from ._wording import show_label
 
-# Each estimate's value under no effect. Those without a unit come first.
+# Each estimate's value under no effect. The first that a result has is drawn by default.
 NO_EFFECT = {
     "effect": 0.5,
     "difference": 0,
@@ -37,6 +37,11 @@ class Estimates(NamedTuple):
     attrs: dict[Hashable, Any]
     # Only xarray knows it.
     unit: str | None
+
+    @property
+    def has_unit(self) -> bool:
+        """Chances and correlations have none."""
+        return self.name in ("slope", "shift")
 
 
 def read_estimates(result: Any, name: str | None) -> Estimates:

@@ -1,26 +1,22 @@
-"""A heat map of many subjects' trends, and the caption that it shares with the map of slopes."""
+"""A heat map of many subjects' trends."""
 
 from __future__ import annotations
 
 import math
-import textwrap
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from .._reading.messages import warn
 from ..core._pvalues.corrections import adjust_pvalues
 from . import _style as style
-from ._wording import show_design
+from ._maps import COLOURS, add_caption
 
 # Inches per labelled cell, the rows of one column of the page, and the most rows to label.
 _CELL, _ROWS, _LABELLED = 0.12, 90, 360
-COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.75")
 
 
 def draw_heat_map(
@@ -84,29 +80,3 @@ def _label_cells(axis: Axis, labels: Any, inches: float, **options: Any) -> None
     every = math.ceil(0.99 * _CELL / inches)
     size = min(54 * inches * every, 8)
     style.label_ticks(axis, range(0, len(labels), every), labels[::every], fontsize=size, **options)
-
-
-def add_caption(
-    figure: Figure,
-    ax: Axes | None,
-    result: pd.DataFrame,
-    joint: pd.DataFrame | None,
-    options: dict[str, Any],
-) -> None:
-    if options["confidence_level"] != 0.95:
-        warn("confidence_level: a map shows no limits. Draw them with plot.effects.")
-    lines = [
-        f"Dot: p ≤ {style.LEVEL}, adjusted over all {result['pvalue'].count():,} tests",
-        "(Benjamini–Hochberg). Grey: not tested.",
-    ]
-    if design := show_design(options):
-        lines += textwrap.wrap(f"Trends {design}.", 55)
-    for test, own in [] if joint is None else joint["pvalue"].groupby("test", sort=False):
-        found = (adjust_pvalues(own.to_numpy(), "bh") <= style.LEVEL).sum()
-        lines.append(f"Joint {test} test, adjusted likewise: {found:,} of {own.count():,}.")
-    text = "\n".join(lines)
-    if ax is None:
-        figure.supxlabel(text, fontsize=8, **style.PLAIN)
-    else:
-        under = ("axes fraction", ax.xaxis.label)
-        style.write(ax, text, (0.5, 0), under, (0, -4), ha="center", va="top", fontsize=7)

@@ -17,7 +17,7 @@ from .._functions.adjust import adjust
 from .._functions.trend import trend, trend_by_variable
 from ..core._measurements import Array
 from . import _style as style
-from ._heat_map import COLOURS, add_caption
+from ._maps import COLOURS, add_caption
 from ._study import taken_by, unwrap
 from ._wording import show_label
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..core._measurements import Array, Measurements
 from ..core._options import check_choice
@@ -68,8 +69,6 @@ def _quantile(values: Array, share: float) -> Array:
 
 def means(scores: Array, cluster: Array | None, binary: bool) -> Course:
     """Of scores (subject, time) from 0 to 1, with Wilson's or Student's 95% interval."""
-    from scipy import special
-
     present = ~np.isnan(scores)
     count = present.sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):

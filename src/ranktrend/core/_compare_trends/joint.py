@@ -20,7 +20,8 @@ from .._pvalues.choice import Evidence, Rearranged, find_pvalues
 from .._pvalues.resampling import Problem
 from .._ranks import count_distinct
 from .._results import Columns, CompareTrendsResult, finish, store
-from .common import CommonFollowUp, Cuts
+from .common import CommonFollowUp
+from .cuts import Cuts
 from .follow_up import FollowUpRule, choose_follow_up
 from .summaries import Summaries, Summary, summarise_subjects
 from .visits import Visits

@@ -19,7 +19,7 @@ from .._options import check_probability
 from .._pvalues.corrections import adjust_pvalues
 from .._results import Columns, TrendPairsResult, finish, store
 from .._trend.slopes import sorted_median
-from .common import Cuts, signs
+from .cuts import Cuts, signs
 from .joint import TrendComparisonOptions, fill_variables
 from .summaries import Summaries, summarise_subjects
 from .visits import Visits

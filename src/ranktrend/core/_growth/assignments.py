@@ -17,9 +17,9 @@ from .._measurements import Array
 from .._pvalues.enumeration import Listing, assignments
 from .._pvalues.schemes import Scheme
 
+Units = Array | slice
 # Contrasts (unit, feature, contrast, assignment) of some of the units, and the design behind
 # them, (subject, contrast, assignment) or None for the observed one -> statistics.
-Units = Array | slice
 Evaluate = Callable[[Array, Units, Array | None], Array]
 
 

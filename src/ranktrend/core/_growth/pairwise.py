@@ -1,13 +1,11 @@
-"""The groups compared two at a time: by one test of all times, or by effects at each."""
+"""The groups compared two at a time, by one test of all times."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .. import _limits as limits
-from .._effects.curves import fill_effects, group_sizes, overall_effect
+from .._effects.curves import group_sizes, overall_effect
 from .._measurements import Array
 from .._notes import Note
 from .._options import Alternative, Plan, check_choice, check_probability
@@ -15,16 +13,13 @@ from .._progress import portion
 from .._pvalues.corrections import adjust_pvalues
 from .._results import (
     Columns,
-    GrowthEffectsResult,
     GrowthPairwiseResult,
     GrowthResult,
     blank_columns,
     finish,
     store,
 )
-from . import cautions
 from .curves import Scoring
-from .dropout import check_dropout
 from .joint import GrowthOptions, fill_growth, read_weights
 from .study import Study
 
@@ -39,16 +34,6 @@ class PairwiseOptions:
     def __post_init__(self) -> None:
         check_choice("alternative", self.alternative, Alternative)
         check_probability("confidence_level", self.confidence_level)
-
-
-@dataclass(frozen=True)
-class EffectOptions:
-    confidence_level: float
-    dropout: str | Mapping[Any, str]
-
-    def __post_init__(self) -> None:
-        check_probability("confidence_level", self.confidence_level)
-        check_dropout(self.dropout)
 
 
 def each_pair(columns: Columns, pairs: Array, axis: int = 1) -> Iterator[tuple[int, int, Columns]]:
@@ -72,10 +57,8 @@ def compare_pairs(
 
     def fill(columns: Columns, chunk: Study) -> None:
         for a, b, own in each_pair(columns, pairs):
-            data, tested = (
-                chunk.pair(a, b).follow_up(),
-                blank_columns(GrowthResult, len(chunk.values), 1),
-            )
+            data = chunk.pair(a, b).follow_up()
+            tested = blank_columns(GrowthResult, len(chunk.values), 1)
             fill_growth(tested, data, table, ordered)
             found = overall_effect(data.ranked, data.design, table, options.confidence_level)
             found["note"] |= tested.pop("note")[:, 0]
@@ -85,20 +68,3 @@ def compare_pairs(
 
     columns = study.run(GrowthPairwiseResult, (len(pairs),), fill)
     return finish(GrowthPairwiseResult, columns, (*study.batch, len(pairs)))
-
-
-def effects_by_time(study: Study, pairs: Array, options: EffectOptions) -> GrowthEffectsResult:
-    def fill(columns: Columns, chunk: Study) -> None:
-        for a, b, own in each_pair(columns, pairs):
-            data = chunk.pair(a, b).follow_up()
-            level, design = options.confidence_level, data.design
-            errors = data.values.rounding_error(axis=2)
-            fill_effects(own, data.ranked, data.values, errors, data.beyond, design, level)
-            store(own, ..., group_sizes(data.values.present, design))
-            caution = cautions.flag_design(data.values.any(axis=1), design)
-            own["note"] |= (data.note | caution)[:, None]
-
-    rows = len(pairs), study.n_times
-    limits.CELLS.check(len(pairs) * study.n_times)
-    columns = study.run(GrowthEffectsResult, rows, fill)
-    return finish(GrowthEffectsResult, columns, (*study.batch, *rows))

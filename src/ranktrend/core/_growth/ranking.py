@@ -10,7 +10,7 @@ import numpy as np
 from .._batches import buckets, true_positions
 from .._hashing import mix, short_hash, uniform
 from .._measurements import Array, Measurements
-from .._ranks import count_distinct, net_ranks, order_counts, totals_within
+from .._ranks import count_distinct, net_ranks, number_runs, order_counts, totals_within
 from .design import Design
 
 
@@ -93,7 +93,7 @@ def rank_subjects(values: Measurements, design: Design) -> Iterator[Ranked]:
         order = _order(_select(own, rows, subjects), fingerprints[rows, subjects])
         subjects = np.take_along_axis(subjects, order, axis=1)
         own = _select(own, rows, subjects)
-        own = replace(own, strata=_count_runs(own.strata), cluster=_count_runs(own.cluster))
+        own = replace(own, strata=_from_zero(own.strata), cluster=_from_zero(own.cluster))
         cells = (rows[:, None], times[:, :, None], subjects[:, None, :])
         digest = mix(fingerprints[rows, subjects] + mix(order + 1)).sum(axis=1)
         yield Ranked(
@@ -115,7 +115,5 @@ def _order(design: Design, fingerprints: Array) -> Array:
     return np.lexsort(keys, axis=1)
 
 
-def _count_runs(labels: Array | None) -> Array | None:
-    if labels is None:
-        return None
-    return np.asarray(np.cumsum(np.diff(labels, axis=1, prepend=labels[:, :1]) != 0, axis=1))
+def _from_zero(labels: Array | None) -> Array | None:
+    return None if labels is None else number_runs(labels)

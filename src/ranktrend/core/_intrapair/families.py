@@ -11,7 +11,15 @@ from .._growth.design import Design
 from .._hashing import short_hash
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
-from .._ranks import count_distinct, net_ranks, order_counts, renumber, totals_within, unsort
+from .._ranks import (
+    count_distinct,
+    net_ranks,
+    number_runs,
+    order_counts,
+    renumber,
+    totals_within,
+    unsort,
+)
 from .adjustment import quantiles, remove_covariates
 from .regroupings import Regroupings
 
@@ -121,8 +129,7 @@ def _number_strata(strata: Array, size: Array, family: Array, below: Array) -> A
     relatives = totals_within(short_hash(below + 1) * counted, family)
     keys = [totals_within(part * counted, strata) for part in (relatives, short_hash(size), 1)]
     order = np.lexsort([strata, *keys, ~counted], axis=1)
-    ordered = np.take_along_axis(strata, order, axis=1)
-    return unsort(np.cumsum(np.diff(ordered, axis=1, prepend=ordered[:, :1]) != 0, axis=1), order)
+    return unsort(number_runs(np.take_along_axis(strata, order, axis=1)), order)
 
 
 def _sort_families(members: Array, ranks: Array, size: int) -> Array:

@@ -23,8 +23,8 @@ WALK_STATES, SHARED_WALK_STATES = 1_400, 5_200
 # Values beyond the largest tie, times untied pairs: the cost of Mann's exact distribution.
 EXACT_MANN = 500**3 // 2
 
-# Joint rearrangements cost a step for each pair of times. Panels with more pairs than 100 times
-# have get Holm's adjustment, unless normal draws will do.
+# Joint rearrangements cost a step for each pair of times. Beyond the pairs of some 100 times,
+# panels get Holm's adjustment, unless normal draws will do.
 STEP_DOWN_PAIRS = 5_000
 # Normal draws need this many times for each variable, and cost the square of the variables.
 TIMES_FOR_DRAWS, VARIABLES_FOR_DRAWS = 10, 100
