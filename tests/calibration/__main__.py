@@ -145,7 +145,7 @@ COVERAGE = {
 }
 # These get fewer studies and resamples.
 LARGE = [(60, 6), (130, 3), (400, 2), (200, 4), (29, 3), (100, 2), (201, 2), (1001, 5), (10_001, 2)]
-LARGEST = [((400, 600), 5), (1001, "sex"), (1004, "batches of 4")]
+LARGEST = [((8, 8), 4, 1, "cluster"), ((400, 600), 5), (1001, "sex"), (1004, "batches of 4")]
 
 
 def coverage_row(simulate, size):
