@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ._dispatch import is_lazy_frame
-from ._objects import is_tree, map_nodes
+from ._objects import is_lazy_frame, is_tree, map_nodes
 from ._reading.columns import frame_names, get_column
 from ._reading.messages import warn
 from .core._batches import buckets

@@ -1,8 +1,8 @@
 """From a function call to the adapter for its kind of data."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -13,7 +13,15 @@ from ._date_parts import with_date_parts
 from ._declarations.request import Request
 from ._frames.eager import analyse_frame
 from ._frames.lazy import analyse_lazy_frame
-from ._objects import as_frame, is_tree, map_nodes, names_in, with_lone_time
+from ._objects import (
+    as_frame,
+    is_lazy_frame,
+    is_series,
+    is_tree,
+    map_nodes,
+    names_in,
+    with_lone_time,
+)
 from .core._progress import progress_bar
 
 
@@ -29,7 +37,12 @@ def analyse(data: Any, request: Request[Any]) -> Any:
             with _advice_for_tables():
                 return analyse_array(*with_implied_roles(data, request))
         frame, groupers = as_frame(data)
-        return analyse_frame(*with_implied_roles(frame, request), groupers)
+        if not is_series(data):
+            return analyse_frame(*with_implied_roles(frame, request), groupers)
+        if request.value is None and request.members is None:
+            request = replace(request, value=frame.columns[0])
+        with _advice_for_series():
+            return analyse_frame(*with_implied_roles(frame, request), groupers)
 
 
 def with_implied_roles(data: Any, request: Request[Any]) -> tuple[Any, Request[Any]]:
@@ -48,7 +61,12 @@ def _advice_for_tables() -> Iterator[None]:
         raise ValueError(f"{error}\nThat is code for a table, which you get by {table}") from None
 
 
-def is_lazy_frame(data: Any) -> bool:
-    # Nobody holds a dask frame without having imported dask.
-    module = sys.modules.get("dask.dataframe")
-    return module is not None and isinstance(data, module.DataFrame)
+@contextmanager
+def _advice_for_series() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(
+            f"{error}\nA Series has only its index to play roles. Move other columns there with "
+            "set_index, or call this on the whole table and name the measurements as `value`."
+        ) from None

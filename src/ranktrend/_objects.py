@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
-from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from ._declarations.request import Request
 from ._frames.groupby import series_as_frame, split_groupby, split_series_groupby
@@ -26,10 +27,22 @@ def as_frame(data: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
         return split_series_groupby(data)
     if isinstance(data, pd.DataFrame | pd.Series):
         return data if isinstance(data, pd.DataFrame) else series_as_frame(data), []
+    if isinstance(data, Resampler):
+        raise TypeError("To test each period apart, use .groupby(pd.Grouper(freq=...)).")
     raise TypeError(
         f"data must be a pandas or xarray object, or a groupby of one, not {type(data).__name__}. "
         "Use ranktrend.core for arrays."
     )
+
+
+def is_series(data: Any) -> bool:
+    return isinstance(data, pd.Series | SeriesGroupBy)
+
+
+def is_lazy_frame(data: Any) -> bool:
+    # Nobody holds a dask frame without having imported dask.
+    module = sys.modules.get("dask.dataframe")
+    return module is not None and isinstance(data, module.DataFrame)
 
 
 def with_lone_time(data: Any, request: Request[Any]) -> tuple[Any, Request[Any]]:

@@ -189,7 +189,8 @@ def test_results_survive_parquet_and_repartition(name, kind, tmp_path):
     stored = pd.read_parquet(tmp_path / "result").reset_index(drop=True)
     keys = expected.index.names
     assert sorted(stored[keys].itertuples(index=False, name=None)) == sorted(expected.index)
-    np.testing.assert_allclose(np.sort(stored.iloc[:, -3]), np.sort(expected.iloc[:, -3]))
+    for column in expected.select_dtypes("number"):
+        np.testing.assert_allclose(np.sort(stored[column]), np.sort(expected[column]))
 
 
 def test_one_analysis_keeps_its_rows_when_repartitioned(chicks):

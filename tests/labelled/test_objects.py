@@ -110,6 +110,26 @@ def test_several_names_make_one_variable(rivers, function):
     assert_allclose(lazy["pvalue"], found["pvalue"])
 
 
+def test_a_variable_without_a_unit_is_kept(rivers):
+    table = long(rivers.isel(depth=0, drop=True))
+    table["unit"] = table["ion"].map({"Na": "mg/L"})
+    roles = {"time": "date", "subject": "site", "value": "y", **QUICK}
+    expected = ranktrend.trend_by_variable(table, variable="ion", **roles)
+    found = ranktrend.trend_by_variable(table, variable=["ion", "unit"], **roles)
+    assert_frame_equal(found.droplevel("unit"), expected)
+    with pytest.warns(ranktrend.RankTrendWarning, match="no key in 'ion'"):
+        ranktrend.trend(
+            table.assign(unit=table["unit"].str.len()), variable=["ion", "unit"], **roles
+        )
+
+
+def test_errors_on_a_series_point_to_its_index(sites):
+    with pytest.raises(ValueError, match="set_index"):
+        sites.groupby("site")["y"].ranktrend.trend(time="date")
+    with pytest.raises(TypeError, match="Grouper"):
+        ranktrend.trend(sites.set_index("date")["y"].resample("YS"))
+
+
 def test_several_names_label_a_matrix_and_a_comparison(rivers, plates):
     table = long(rivers.isel(site=0))
     matrix = ranktrend.trend_covariance(table, time="date", variable=["ion", "depth"], value="y")
@@ -155,14 +175,15 @@ def test_the_groupby_of_xarray_is_by(rivers):
     assert lazy["pvalue"].chunks
     assert_same(lazy, expected)
     years = ranktrend.trend(grid, by="time.year", **QUICK)["pvalue"]
-    assert_allclose(ranktrend.trend(grid.resample(time="YS"), **QUICK)["pvalue"], years)
+    resampled = ranktrend.trend(grid.resample(time="YS"), **QUICK)
+    assert_allclose(resampled["pvalue"].transpose("site", "period"), years)
 
 
 def test_xarray_groups_by_bins_and_by_two_dimensions(plates):
     late = plates.assign_coords(late=plates["hour"] > 6)
     expected = ranktrend.trend_by_variable(late, time="hour", by="late")["slope"]
     found = ranktrend.trend_by_variable(plates.groupby_bins("hour", [-1, 6, 24]), time="hour")
-    assert_allclose(found["slope"], expected)
+    assert_allclose(found["slope"].transpose(..., "hour_bins"), expected)
     wet = plates.assign_coords(wet=plates["drug"] == "a", side=plates["well"] % 2)
     roles = {"time": "hour", "subject": ["plate", "well"], "group": "side", **QUICK}
     assert ranktrend.growth(wet.groupby("wet"), **roles).equals(

@@ -63,7 +63,7 @@ def test_subjects_flagged(study):
 def test_compare_trends_by_arm(summary, cdisc, validation_dir):
     path = validation_dir / "reference" / "compare_trends_cdisc_pilot.csv"
     expected = pd.read_csv(path, index_col=["summary", "variable"]).loc[summary]
-    result = cdisc.ranktrend.compare_trends(**CDISC, group="ARM", summary=summary)
+    result = cdisc.ranktrend.compare_trends(**CDISC, group="ARM", summary=summary, follow_up="own")
     assert_allclose(result.loc[expected.index, expected.columns], expected, rtol=1e-8)
     assert result.drop(expected.index)["pvalue"].isna().all()
     if summary == "slope":

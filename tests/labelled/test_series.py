@@ -234,3 +234,11 @@ def test_a_unit_depends_on_its_own_data_alone(name, seed, serial):
     expected = getattr(ranktrend, name)(table.assign(**extras), **options, by="site")
     found = getattr(ranktrend, name)(as_dataset(table).assign_coords(extras), **options)
     assert_same(dataset_as_frame(found, expected), expected)
+
+
+def test_a_censored_covariate_and_needless_resamples_are_refused():
+    table = pd.DataFrame({"time": range(4), "y": [1, 3, 2, 4], "flow": ["1", "7", "2", "<100"]})
+    with pytest.raises(ValueError, match="holds limits"):
+        table.ranktrend.trend_by_variable(value="y", covariates="flow")
+    with pytest.raises(ValueError, match="adaptive"):
+        table.ranktrend.trend_by_variable(value="y", serial="hamed_rao", adaptive=True)

@@ -222,7 +222,7 @@ def test_only_likely_names_are_suggested():
 
 def test_naming_the_index():
     table = pd.DataFrame({"x": [1, 2, 3]}, pd.date_range("2020", periods=3))
-    assert analyse(follow(table))["slope"].item() == 1
+    assert analyse(follow(table, time="day"), time="day")["slope"].item() == 1
     assert "rename_axis" not in advice(table.assign(time=[1, 2, 3]), value="y")
 
 

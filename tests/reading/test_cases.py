@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import ranktrend
+from literal_series import slope_and_limits
 
 NA = np.nan
 
@@ -88,8 +89,14 @@ def test_a_gap():
 )
 def test_censored_values(values, score, variance, pvalue):
     row = panel(x=values).ranktrend.trend_by_variable().loc["x"]
-    assert_allclose([row.score, row.variance, row.pvalue, row.slope], [score, variance, pvalue, NA])
-    assert "censored" in row.note
+    assert_allclose([row.score, row.variance, row.pvalue], [score, variance, pvalue])
+    texts = pd.Series(values).astype(str)
+    numbers = texts.str.strip("<>=≤ ").astype(float).to_numpy()
+    low = np.where(texts.str.contains("[<≤]"), -np.inf, numbers)
+    high = np.where(texts.str.contains(">"), np.inf, numbers)
+    time = np.arange(len(values))
+    assert_allclose(row.slope, slope_and_limits(low, high, time, time * 0)[0])
+    assert ("censored" in row.note) == np.isnan(row.slope)
     assert_allclose(panel(x=values).ranktrend.trend().pvalue, pvalue)
 
 

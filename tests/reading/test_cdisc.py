@@ -28,7 +28,9 @@ def test_results_as_text(cdisc):
     )
     assert (text["n_times"] - numbers["n_times"]).sum() == 6
     censored = text["n_times"] > numbers["n_times"]
-    assert text.loc[censored, "note"].str.contains("censored").all()
+    lacking = text.loc[censored & text["slope"].isna()]
+    assert len(lacking) < censored.sum()
+    assert lacking["note"].str.contains("censored").all()
     pd.testing.assert_frame_equal(text[~censored], numbers[~censored])
 
 

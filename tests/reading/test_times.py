@@ -100,7 +100,13 @@ def test_a_shared_offset_is_kept(write, year):
 def test_a_shared_zone_is_kept_when_the_clocks_go_back(zone):
     instants = [datetime(2023, 10, 29, hour) for hour in range(3)]
     labels = [instant.replace(tzinfo=timezone.utc).astimezone(zone) for instant in instants]
-    assert clocks_and_instants(labels) == ([x.replace(tzinfo=None) for x in labels], instants)
+    clocks, found = clocks_and_instants(labels)
+    assert found == instants
+    try:
+        pd.to_datetime(instants, utc=True).tz_convert(zone).tz_localize(None)
+    except AttributeError:
+        pytest.skip("this pandas cannot read the zones of this dateutil")
+    assert clocks == [label.replace(tzinfo=None) for label in labels]
 
 
 @pytest.mark.parametrize("write", [str, datetime.fromisoformat])

@@ -12,6 +12,14 @@ from xarray.core.groupby import GroupBy
 from .._declarations.request import Request, unused_name
 from .._reading.columns import as_names
 
+# As xarray names them, but resampled periods cannot take the name of the time, which is in use.
+_NAMES = {
+    "BinGrouper": "{}_bins",
+    "SeasonGrouper": "season",
+    "SeasonResampler": "period",
+    "TimeResampler": "period",
+}
+
 
 def is_array_groupby(data: Any) -> bool:
     return isinstance(data, GroupBy)
@@ -21,8 +29,8 @@ def ungroup(grouped: Any, request: Request[Any]) -> tuple[Any, Request[Any]]:
     data, keys = grouped.groupers[0].obj, []
     for grouper in grouped.groupers:
         group, labels = grouper.group, grouper.full_index
-        is_plain = type(grouper.grouper).__name__ == "UniqueGrouper"
-        name = group.name if is_plain else f"{group.name}_bins"
+        kind = type(grouper.grouper).__name__
+        name = _NAMES[kind].format(group.name) if kind in _NAMES else group.name
         known = [*data.dims, *data.coords, *getattr(data, "data_vars", ())]
         codes = np.ravel(grouper.codes)
         if codes.size != group.size or grouper.codes.ndim > group.ndim:

@@ -171,6 +171,8 @@ def _flatten(options: Any) -> dict[str, Any]:
 def _storable(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, bool):
+        return int(value)
     if isinstance(value, str | float) or (type(value) is int and abs(value) < 2**63):
         return value
     if isinstance(value, list | tuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
@@ -16,7 +16,7 @@ from .._reading.spacing import warn_of_uneven_steps
 from .._reading.text import TEXT_TYPES, as_text, clean_text
 from .._reading.times import read_times
 from .._reading.values import read_values
-from ..core._measurements import Array
+from ..core._measurements import Array, Measurements
 
 Along = Literal["unit", "subject", "time", "variable"]
 
@@ -40,19 +40,26 @@ def _numbered(key: Key) -> Reading:
     return Reading(key, np.arange(len(key.labels)))
 
 
-def read_numbers(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+def _as_numbers(values: Measurements, name: Hashable, role: str) -> Reading:
     """Quantities that only need an order. They are NaN where missing."""
-    values = read_values(column, partial)
+    if np.any(values.censored):
+        raise ValueError(
+            f"{role}: {show(name)} holds limits such as '<5', and a covariate needs a full order. "
+            "Replace each by a number, such as 0 for all that lie below every measured value."
+        )
     codes, numbers = pd.factorize(values.low, sort=True)
-    return Reading(Key(codes, pd.Index(numbers, name=column.name)), np.append(numbers, np.nan))
+    return Reading(Key(codes, pd.Index(numbers, name=name)), np.append(numbers, np.nan))
 
 
 def _read_covariate(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     """Two labels have an order, whichever it is."""
     is_labels = isinstance(column.dtype, pd.CategoricalDtype) and not is_ordered(column)
+    values = None
     if column.dtype.kind not in "mM" and not is_labels:
         with suppress(ValueError):
-            return read_numbers(column, role, partial)
+            values = read_values(column, partial)
+    if values is not None:
+        return _as_numbers(values, column.name, role)
     key = read_key(column, role)
     if len(key.labels) > 2 and column.dtype.kind not in "mM":
         raise ValueError(
@@ -104,8 +111,17 @@ def _join(readings: list[Reading]) -> list[Reading]:
 
 def _nest(readings: list[Reading]) -> list[Reading]:
     """One key, whose columns each stay a level of the result."""
-    codes, parts = _combinations(readings)
+    codes, parts = _combinations([_numbered(_with_blank(own.key)) for own in readings])
+    unlabelled = np.all([own.key.codes < 0 for own in readings], axis=0)
+    codes[unlabelled] = -1
     return [_numbered(Key(codes, pd.MultiIndex.from_arrays(parts)))]
+
+
+def _with_blank(key: Key) -> Key:
+    """A test without a unit is a variable all the same."""
+    if key.codes.min(initial=0) >= 0 or key.labels.inferred_type not in ("string", "empty"):
+        return key
+    return Key(key.codes + 1, key.labels.insert(0, ""))
 
 
 @dataclass(frozen=True)

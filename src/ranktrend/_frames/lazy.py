@@ -12,8 +12,9 @@ import pandas as pd
 
 from .._declarations.request import Request, unused_name
 from .._reading.distinct import distinct_values
-from .._reading.keys import as_text, is_ordered
+from .._reading.keys import is_ordered
 from .._reading.messages import show, some
+from .._reading.text import as_text
 from .eager import analyse_frame
 from .reading import Names, find_names
 

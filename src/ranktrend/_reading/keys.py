@@ -12,8 +12,7 @@ import pandas as pd
 from ..core._measurements import Array
 from .distinct import compress, distinct_values
 from .messages import column_code, show, warn
-from .text import TEXT_TYPES, clean_text, fold
-from .text import as_text as as_text
+from .text import TEXT_TYPES, as_text, clean_text, fold
 
 _SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean")
 

@@ -78,7 +78,7 @@ def _leave_out_keyless(table: Table, keys: list[Key]) -> Table:
         return table
     keyless = np.any([key.codes < 0 for key in gappy], axis=0)
     lost = keyless & table.has_value
-    names = [key.labels.name for key in gappy if (key.codes[lost] < 0).any()]
+    names = [name for key in gappy if (key.codes[lost] < 0).any() for name in key.labels.names]
     warn_of_missing_keys(int(lost.reshape(-1, table.n_members).any(axis=1).sum()), names)
     return table.take(np.flatnonzero(~keyless))
 

@@ -159,7 +159,7 @@ def _draw_forest(found: Estimates, own: bool, ax: Axes | None) -> Figure:
         axes.spines["left"].set_visible(False)
         axes.spines["bottom"].set_bounds(*span)
         axes.tick_params(axis="y", length=0)
-        label = name + "\n(each variable on its own scale)" * own
+        label = f"{name}\n(each {found.keys.columns[-1]} on its own scale)" if own else name
         axes.set_xlabel(label, x=share / 2, fontsize=9, **style.PLAIN)
         axes.set_title(title, loc="left", pad=18, fontsize=9, weight="bold", **style.PLAIN)
     style.label_ticks(panels[0].yaxis, range(len(lines)), [label for label, _ in lines])

@@ -16,11 +16,11 @@ from .._arrays.values import broadcast_column, units_of
 from .._declarations.batch import Batch
 from .._declarations.catalogue import design_of
 from .._declarations.request import Request
-from .._dispatch import is_lazy_frame, with_implied_roles
+from .._dispatch import with_implied_roles
 from .._frames.eager import analyse_frame
 from .._frames.reading import read_table
 from .._functions.arguments import Function
-from .._objects import as_frame, is_tree
+from .._objects import as_frame, is_lazy_frame, is_tree
 from .._reading.columns import get_column
 from .._reading.keys import is_ordered
 from .._tables.packing import Packed

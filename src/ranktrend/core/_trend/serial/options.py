@@ -18,6 +18,8 @@ def check_serial(serial: str, plan: Plan, joint: bool) -> None:
         raise ValueError(
             "serial='hamed_rao' has no joint test. Use trend_by_variable, or serial='ar'."
         )
+    if serial == "hamed_rao" and plan.adaptive:
+        raise ValueError("serial='hamed_rao' draws no resamples. Leave out `adaptive`.")
     if serial == "hamed_rao" and plan.method == "permutation":
         raise ValueError("serial='hamed_rao' is a large-sample correction. Use method='auto'.")
 
