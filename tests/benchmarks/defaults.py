@@ -92,7 +92,7 @@ def adaptive():
     compare("combined, adaptive / not adaptive", ours, whole, 6)
 
     # Twenty subjects drift in every variable.
-    table[WIDE["value"]] += (table["time"] * (table["subject"] < 20) / 6).to_numpy()[:, None]
+    table[WIDE["value"]] += (table["time"] * (table["subject"] < 20) / 2).to_numpy()[:, None]
     screen = partial(table.ranktrend.trend, **WIDE, test="combined", adaptive=True)
     deep, found = seconds(partial(screen, n_resamples=10**6), 1)
     survivors = found.ranktrend.adjust(correction="holm").query("pvalue_holm <= 0.05").index

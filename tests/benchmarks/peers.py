@@ -102,7 +102,8 @@ data <- read.csv(arguments[1])
 data$Diet <- factor(data$Diet)
 data$pen <- factor(data$pen)
 days <- names(data)[-(1:2)]
-data[days] <- lapply(data[days], ave, data$pen, FUN = function(y) rank(y) / (length(y) + 1))
+scores <- function(y) rank(y) / (length(y) + 1)
+data[days] <- lapply(data[days], function(y) ave(y, data$pen, FUN = scores))
 groups <- if (nlevels(data$pen) > 1) "~ Diet | pen" else "~ Diet"
 formula <- as.formula(paste(paste(days, collapse = " + "), groups))
 run <- function() independence_test(
