@@ -32,6 +32,7 @@ def series(name, n_variables, kind, n, **options):
 
 def arms(name, kind, n, **options):
     rows = table(kind, arm=2, id=n, time=4).eval("litter = id // 2")
+    rows = rows.eval("id = 2 * id + arm")
     # The second arm misses the last visit, where follow-up matters.
     rows = rows.query("arm == 0 or time < 3") if "trends" in name else rows
     return partial(getattr(ranktrend, name), rows, subject="id", group="arm", value="x", **options)
@@ -106,6 +107,7 @@ def ten_times_the_units():
             table("gappy", site=n, time=48).eval("month = time % 12").eval("flow = time * site % 7")
         )
         trials = table("gappy", lab=n, arm=2, id=12, time=4).eval("site = id % 2").eval("cage = id")
+        trials = trials.eval("id = 2 * id + arm")
         design = {
             "subject": "id",
             "group": "arm",

@@ -305,3 +305,10 @@ def test_cohorts_are_compared_by_welchs_test_and_zous_limits(seed, alternative):
     )
     back = table.ranktrend.compare_intrapair(**options, control="mz").loc["mz", "dz"]
     assert_allclose([back.statistic, back.difference_low], [-row.statistic, -row.difference_high])
+
+
+def test_ties_are_noted_though_covariates_break_them():
+    rng, family = np.random.default_rng(0), np.arange(200) // 2
+    x, age = rng.normal(size=200), rng.normal(size=100)[family]
+    found = ranktrend.core.intrapair(np.stack([x, x.round()]), family, covariates=age)
+    assert (found.note & Note.CONCORDANCE_TOO_LOW > 0).tolist() == [False, True]

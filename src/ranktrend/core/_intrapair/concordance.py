@@ -9,13 +9,11 @@ from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._ranks import order_counts, tie_runs, totals_within
 from .._results import Columns
-from .families import Families
+from .families import MOST_TIES, Families
 
 _FEWEST_FAMILIES = 30
 # Ranks within smaller strata are so noisy that they hide some likeness across them.
 _SMALLEST_STRATA = 30
-# An outsider that ties with both members costs a third, so this many cost 0.02.
-_MOST_TIES = 0.06
 
 
 def concordance(families: Families, confidence_level: float) -> Columns:
@@ -82,7 +80,7 @@ def concordance(families: Families, confidence_level: float) -> Columns:
         "correlation_high": _as_correlation(high),
         "note": flag(Note.NO_INTERVAL, ~defined)
         | flag(Note.ROUGH_INTERVAL, defined & (len(sizes) < _FEWEST_FAMILIES))
-        | flag(Note.CONCORDANCE_TOO_LOW, (tie_chance > _MOST_TIES) | too_small),
+        | flag(Note.CONCORDANCE_TOO_LOW, (tie_chance > MOST_TIES) | too_small),
     }
 
 

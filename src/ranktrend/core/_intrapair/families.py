@@ -23,6 +23,9 @@ from .._ranks import (
 from .adjustment import quantiles, remove_covariates
 from .regroupings import Regroupings
 
+# An outsider that ties with both members costs a third, so this many cost 0.02.
+MOST_TIES = 0.06
+
 
 @dataclass(frozen=True)
 class Families:
@@ -74,6 +77,7 @@ def rank_families(values: Measurements, design: Design) -> Iterator[tuple[Array,
     if values.upper is not None:
         values = Measurements(net_ranks(values, strata)).where(size > 0)
     if design.covariates is not None:
+        note |= flag(Note.CONCORDANCE_TOO_LOW, _tie_chance(values, strata) > MOST_TIES)
         values = remove_covariates(values, family, strata, design.covariates)
     if strata is not None:
         values = Measurements(quantiles(values, strata))
@@ -100,6 +104,14 @@ def rank_families(values: Measurements, design: Design) -> Iterator[tuple[Array,
         pattern = key[len(key) - members.sum() :] * (len(key) > n)
         cells, scheme = (rows, chosen), Regroupings(sizes, pattern)
         yield units, note[units], Families(sizes, below[cells], above[cells], strata[cells], scheme)
+
+
+def _tie_chance(values: Measurements, strata: Array | None) -> Array:
+    """Residuals are untied, but the ties that they came from still lower the concordance."""
+    below, above = order_counts(values, strata)
+    others = (totals_within(values.present, strata) - 1) * values.present
+    tied = (others - below - above) * values.present
+    return np.asarray(tied.sum(axis=1) / np.maximum(others.sum(axis=1), 1))
 
 
 def _family_sizes(
