@@ -53,7 +53,7 @@ GROUPED = ["growth", "growth_by_time", "growth_pairwise", "growth_effects"]
 SWEEPS = {}
 for design in ({}, {"strata": "month"}):
     for name, options in [("trend", {"test": "combined"}), ("trend_by_variable", {})]:
-        for n_variables, sizes in [(1, (7, 50, 54, 500, 999)), (3, (7, 50, 54, 100, 332))]:
+        for n_variables, sizes in [(1, (7, 50, 54, 500, 999)), (3, (7, 50, 54, 64, 332))]:
             build = partial(series, name, n_variables, **options, **design)
             SWEEPS[f"{name}{design or ''}, {n_variables} x"] = build, neighbours(*sizes)
 for design in ({}, {"strata": "litter"}):
@@ -63,7 +63,7 @@ for design in ({}, {"strata": "litter"}):
             neighbours(8, 44, 124),
         )
 for label, sizes, counts in [
-    ("pairs", [2], (6, 50, 100, 200, 499)),
+    ("pairs", [2], (6, 50, 100, 128, 499)),
     ("triples", [3], (4, 17, 29, 332)),
     ("mixed families", [2, 3, 4, 7], (3, 5, 13, 249)),
 ]:

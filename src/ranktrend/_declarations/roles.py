@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -16,7 +15,7 @@ from .._reading.spacing import warn_of_uneven_steps
 from .._reading.text import TEXT_TYPES, as_text, clean_text
 from .._reading.times import read_times
 from .._reading.values import read_values
-from ..core._measurements import Array, Measurements
+from ..core._measurements import Array
 
 Along = Literal["unit", "subject", "time", "variable"]
 
@@ -40,8 +39,9 @@ def _numbered(key: Key) -> Reading:
     return Reading(key, np.arange(len(key.labels)))
 
 
-def _as_numbers(values: Measurements, name: Hashable, role: str) -> Reading:
+def read_numbers(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     """Quantities that only need an order. They are NaN where missing."""
+    values, name = read_values(column, partial), column.name
     if np.any(values.censored):
         raise ValueError(
             f"{role}: {show(name)} holds limits such as '<5', and a covariate needs a full order. "
@@ -51,15 +51,18 @@ def _as_numbers(values: Measurements, name: Hashable, role: str) -> Reading:
     return Reading(Key(codes, pd.Index(numbers, name=name)), np.append(numbers, np.nan))
 
 
+def _holds_numbers(column: pd.Series[Any], partial: bool) -> bool:
+    try:
+        return column.dtype.kind in "biuf" or read_values(column, partial) is not None
+    except ValueError:
+        return False
+
+
 def _read_covariate(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     """Two labels have an order, whichever it is."""
     is_labels = isinstance(column.dtype, pd.CategoricalDtype) and not is_ordered(column)
-    values = None
-    if column.dtype.kind not in "mM" and not is_labels:
-        with suppress(ValueError):
-            values = read_values(column, partial)
-    if values is not None:
-        return _as_numbers(values, column.name, role)
+    if column.dtype.kind not in "mM" and not is_labels and _holds_numbers(column, partial):
+        return read_numbers(column, role, partial)
     key = read_key(column, role)
     if len(key.labels) > 2 and column.dtype.kind not in "mM":
         raise ValueError(
