@@ -77,8 +77,10 @@ def rank_families(values: Measurements, design: Design) -> Iterator[tuple[Array,
     if values.upper is not None:
         values = Measurements(net_ranks(values, strata)).where(size > 0)
     if design.covariates is not None:
-        note |= flag(Note.CONCORDANCE_TOO_LOW, _tie_chance(values, strata) > MOST_TIES)
-        values = remove_covariates(values, family, strata, design.covariates)
+        measured, values = values, remove_covariates(values, family, strata, design.covariates)
+        before, after = _tie_chance(measured, strata), _tie_chance(values, strata)
+        # The residuals are untied, but the ties that they came from still lower the concordance.
+        note |= flag(Note.CONCORDANCE_TOO_LOW, (before > MOST_TIES) & (after < before))
     if strata is not None:
         values = Measurements(quantiles(values, strata))
     below, above = order_counts(values)
@@ -107,7 +109,7 @@ def rank_families(values: Measurements, design: Design) -> Iterator[tuple[Array,
 
 
 def _tie_chance(values: Measurements, strata: Array | None) -> Array:
-    """Residuals are untied, but the ties that they came from still lower the concordance."""
+    """The chance that two values of a stratum are tied."""
     below, above = order_counts(values, strata)
     others = (totals_within(values.present, strata) - 1) * values.present
     tied = (others - below - above) * values.present

@@ -23,9 +23,9 @@ WALK_STATES, SHARED_WALK_STATES = 1_400, 5_200
 # Values beyond the largest tie, times untied pairs: the cost of Mann's exact distribution.
 EXACT_MANN = 500**3 // 2
 
-# Joint rearrangements cost a step for each pair of times. Beyond the pairs of some 100 times,
+# Joint rearrangements cost a step for each pair of times. Beyond the pairs of some 64 times,
 # panels get Holm's adjustment, unless normal draws will do.
-STEP_DOWN_PAIRS = 5_000
+STEP_DOWN_PAIRS = 2_016
 # Normal draws need this many times for each variable, and cost the square of the variables.
 TIMES_FOR_DRAWS, VARIABLES_FOR_DRAWS = 10, 100
 
@@ -40,7 +40,7 @@ GROUP_SIZE = 25
 STRATIFIED_GROUP_SIZE = 50
 # Smaller strata give so few distinct scores that they count as a coarse scale.
 STRATUM_SIZE = 8
-PAIRS = 200
+PAIRS = 128
 # With three members or more the statistic is skewed: 200 families gave levels up to 0.057.
 FAMILIES = 1_000
 # On a coarse scale a statistic moves in steps, which only far larger samples smooth out.
