@@ -138,7 +138,9 @@ def test_inversion_equals_the_whole_distribution(scale, sizes, monkeypatch):
     within = np.arange(len(group)) - np.searchsorted(group, group)
     likeness = [group / len(sizes) + s * rng.normal(size=len(group)) for s in (0, 0.02, 0.3, 1, 9)]
     x = ordered[np.argsort(np.argsort([*likeness, within, within + rng.normal(size=len(group))]))]
-    expected = {a: core.intrapair(x, group, alternative=a) for a in ("greater", "less")}
+    expected = {
+        a: core.intrapair(x, group, method="exact", alternative=a) for a in ("greater", "less")
+    }
     monkeypatch.setattr(thresholds, "EXACT_WALK", 0)
     for alternative, whole in expected.items():
         assert (whole.pvalue_method == 1).all()
