@@ -13,7 +13,7 @@ def run_python(*arguments, **options):
 def test_import_is_quiet_and_light():
     code = (
         "import sys, warnings, pandas, xarray; warnings.simplefilter('error'); import ranktrend; "
-        "print([name for name in ('matplotlib', 'dask', 'scipy.stats') if name in sys.modules])"
+        "print([name for name in ('matplotlib', 'dask', 'scipy.special') if name in sys.modules])"
     )
     run = run_python("-c", code)
     assert (run.stdout.strip(), run.stderr) == ("[]", "")

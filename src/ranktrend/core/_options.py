@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 import numpy as np
-from scipy import special
+import scipy
 
 from . import _limits as limits
 from ._measurements import Array
@@ -69,7 +69,7 @@ def orient(z: Array, alternative: str) -> Array:
 
 def normal_pvalue(z: Array, alternative: str) -> Array:
     sides = 2 if alternative == "two-sided" else 1
-    return np.asarray(sides * special.ndtr(-orient(z, alternative)))
+    return np.asarray(sides * scipy.special.ndtr(-orient(z, alternative)))
 
 
 def read_seed(rng: Seed | str) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..core._measurements import Array, Measurements
 from ..core._options import check_choice
@@ -78,10 +78,10 @@ def means(scores: Array, cluster: Array | None, binary: bool) -> Course:
             sizes = np.array([present[cluster == own].sum(axis=0) for own in np.unique(cluster)])
             n = count**2 / np.square(sizes).sum(axis=0)
         if binary:
-            pull = special.ndtri(0.975) ** 2 / n
+            pull = scipy.special.ndtri(0.975) ** 2 / n
             middle = (mean + pull / 2) / (1 + pull)
             half = np.sqrt(pull * mean * (1 - mean) + pull**2 / 4) / (1 + pull)
         else:
             middle, spread = mean, np.nansum(np.square(scores - mean), axis=0) / count
-            half = special.stdtrit(n - 1, 0.975) * np.sqrt(spread / (n - 1))
+            half = scipy.special.stdtrit(n - 1, 0.975) * np.sqrt(spread / (n - 1))
     return Course(mean, np.clip(middle - half, 0, 1), np.clip(middle + half, 0, 1))

@@ -4,8 +4,8 @@ import reprlib
 from collections.abc import Sized
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ..core._measurements import Array
 from . import _limits as limits
@@ -72,4 +72,4 @@ def koziol_power(test: str, size: int, effect: Array, correlation: Array, alpha:
     inverse = np.linalg.pinv(covariance, 1e-10, hermitian=True)
     noncentrality = size * np.sum(shifts @ inverse * shifts)
     dof = round(np.trace(inverse @ covariance)) * (len(effect) - 1)
-    return float(1 - special.chndtr(special.chdtri(dof, alpha), dof, noncentrality))
+    return float(1 - scipy.special.chndtr(scipy.special.chdtri(dof, alpha), dof, noncentrality))

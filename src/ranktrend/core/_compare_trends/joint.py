@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .. import _limits as limits
 from .._growth import cautions
@@ -125,7 +125,7 @@ def _over_common_follow_up(
             mixed = _Mixed(problem, wald, units, curves.scheme)
             yield Rearranged(units, mixed, found["statistic"][units])
 
-    asymptotic = special.chdtrc(found["dof"], found["statistic"])
+    asymptotic = scipy.special.chdtrc(found["dof"], found["statistic"])
     return replace(own, asymptotic=asymptotic, accurate=is_accurate, rearranged=rearrange)
 
 

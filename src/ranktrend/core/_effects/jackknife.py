@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._growth.design import Design
 from .._measurements import Array, Measurements
@@ -75,7 +75,9 @@ class Jackknife:
         self.kinds = np.hstack([np.where(singly, group, -1), np.where(whole, 2, -1)])
         self.fewest = np.minimum((in_a * (fewer > 0)).sum(axis=1), (in_b * (fewer > 0)).sum(axis=1))
         ways = (
-            special.gammaln(in_a + in_b + 1) - special.gammaln(in_a + 1) - special.gammaln(in_b + 1)
+            scipy.special.gammaln(in_a + in_b + 1)
+            - scipy.special.gammaln(in_a + 1)
+            - scipy.special.gammaln(in_b + 1)
         )
         self.log_assignments = ways.sum(axis=1)
 

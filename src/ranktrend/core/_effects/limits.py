@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._bisection import largest_amount
 from .._measurements import Array
@@ -26,12 +26,12 @@ def effect_with_limits(
     defined = (error > 0) & (np.abs(effect - 0.5) < 0.5 - 1e-12)
     # An adjusted effect can lie far nearer to 0 or 1 than its error, and its logit says nothing.
     defined &= error <= 2 * effect * (1 - effect)
-    margin = special.stdtrit(freedom, (1 + level) / 2) * error / (effect * (1 - effect))
+    margin = scipy.special.stdtrit(freedom, (1 + level) / 2) * error / (effect * (1 - effect))
     margin[~defined] = np.nan
     return {
         "effect": effect,
-        "effect_low": special.expit(special.logit(effect) - margin),
-        "effect_high": special.expit(special.logit(effect) + margin),
+        "effect_low": scipy.special.expit(scipy.special.logit(effect) - margin),
+        "effect_high": scipy.special.expit(scipy.special.logit(effect) + margin),
         "note": flag(Note.NO_INTERVAL, ~defined & ~np.isnan(effect))
         | flag(Note.ROUGH_INTERVAL, defined & (fewest < _FEWEST)),
     }
@@ -52,7 +52,7 @@ def shift_with_limits(
     def is_not_rejected(compared: Compared) -> Array:
         totals = jackknife.totals(compared.across, compared.net)
         effect, error, freedom = effect_and_error(totals, jackknife.most, jackknife.kinds)
-        margin = np.where(error == 0, 0, special.stdtrit(freedom, (1 + level) / 2) * error)
+        margin = np.where(error == 0, 0, scipy.special.stdtrit(freedom, (1 + level) / 2) * error)
         return np.asarray(~(effect + margin < 0.5 - 1e-9))
 
     def probe(

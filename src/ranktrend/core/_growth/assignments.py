@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .. import _limits as limits
 from .._batches import buckets
@@ -48,8 +48,8 @@ class GroupAssignments(Scheme):
     def log_partitions(self) -> float:
         """The log of the assignments that differ by more than the labels of like groups."""
         alike = [len(slots) for _, slots in buckets(self.table.T)]
-        divisors = special.gammaln(np.append(self.table, alike) + 1).sum()
-        return float(special.gammaln(self.lengths + 1).sum() - divisors)
+        divisors = scipy.special.gammaln(np.append(self.table, alike) + 1).sum()
+        return float(scipy.special.gammaln(self.lengths + 1).sum() - divisors)
 
     def deleted_whole(self) -> Array:
         """The strata that a jackknife must delete whole, since a group has one subject there."""

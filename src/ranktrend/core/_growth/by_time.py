@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._measurements import Array
 from .._notes import Note, flag
@@ -63,6 +63,6 @@ def single_tests(curves: Curves) -> tuple[Columns, Evidence]:
         problem = Reassigned(single.features, curves.scheme, single.evaluate, units)
         yield Rearranged(units, problem, observed[units])
 
-    asymptotic = special.chdtrc(dof, observed)
+    asymptotic = scipy.special.chdtrc(dof, observed)
     evidence = Evidence(asymptotic, is_accurate, rearrange, sparse=cautions.is_sparse(curves))
     return {"statistic": observed, "dof": dof, "note": note}, evidence

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .._measurements import Array, read_measurements
 from .._notes import Method, Note, flag
@@ -214,7 +214,7 @@ def _test(curves: Curves, weights: Array, options: GrowthOptions) -> Columns:
         if _TESTS[name].directed:
             asymptotic[name] = normal_pvalue(observed[name], options.alternative)
         else:
-            tail = special.chdtrc(statistic.dof, observed[name])
+            tail = scipy.special.chdtrc(statistic.dof, observed[name])
             asymptotic[name] = np.minimum(tail * (varying_times if _TESTS[name].largest else 1), 1)
     if "combined" in tests:
         parts = np.stack([asymptotic[part] for part in _PARTS], axis=1)

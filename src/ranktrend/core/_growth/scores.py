@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._batches import buckets, slices
 from .._measurements import Array
@@ -53,7 +53,7 @@ def _table(kind: Score, m: int) -> Array:
     if kind == "normal":
         return _normal_order_statistics(m)
     if kind == "van_der_waerden":
-        return np.asarray(special.ndtri(quantiles))
+        return np.asarray(scipy.special.ndtri(quantiles))
     if not callable(kind):
         return (quantiles > 0.5).astype(float)
     try:
@@ -74,9 +74,11 @@ def _normal_order_statistics(m: int) -> Array:
     for rows in slices(len(ranks), len(grid)):
         rank = ranks[rows]
         u = (rank - 0.375) / (m + 0.25)
-        centre = special.ndtri(u)
+        centre = scipy.special.ndtri(u)
         spread = np.sqrt(2 * np.pi * u * (1 - u) / (m + 2)) * np.exp(centre**2 / 2)
         z = centre + spread * grid
-        log_density = (rank - 1) * special.log_ndtr(z) + (m - rank) * special.log_ndtr(-z)
-        lower[rows] = (special.softmax(log_density - z**2 / 2, axis=1) * z).sum(axis=1)
+        log_density = (rank - 1) * scipy.special.log_ndtr(z) + (m - rank) * scipy.special.log_ndtr(
+            -z
+        )
+        lower[rows] = (scipy.special.softmax(log_density - z**2 / 2, axis=1) * z).sum(axis=1)
     return np.concatenate([lower, np.zeros(m % 2), -lower[::-1]])

@@ -1,7 +1,7 @@
 """Taking strata and covariates out of the members' values, before families are looked at."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._batches import buckets
 from .._hashing import mix, short_hash, uniform
@@ -39,7 +39,7 @@ def remove_covariates(
     left, strata = values.low.copy(), np.zeros_like(family) if strata is None else strata
     below, above = order_counts(values, strata)
     known = Measurements(covariates.swapaxes(1, 2)).where(values.present[:, None])
-    scores = special.ndtri(quantiles(known, strata[:, None]))
+    scores = scipy.special.ndtri(quantiles(known, strata[:, None]))
     # Members in an order that ignores their labels, since draws and sums depend on it.
     own = mix(below + 1) + mix(net_ranks(known, strata[:, None]) << 32).sum(axis=1)
     own = short_hash(own) * values.present
@@ -54,7 +54,7 @@ def remove_covariates(
         if n:
             cells = units[:, None], order[units, :n]
             powers = np.take_along_axis(scores[units], cells[1][:, None], axis=2)
-            bases = powers, special.erf(powers / np.sqrt(2))
+            bases = powers, scipy.special.erf(powers / np.sqrt(2))
             powers = np.hstack([bases[bounded] ** power for _, bounded, power in _TERMS[:count]])
             chance = uniform(mix(own[cells]).sum(axis=1), 0, (n,))
             left[cells] = _residuals(below[cells], above[cells], strata[cells], powers, chance)
@@ -70,13 +70,13 @@ def _residuals(below: Array, above: Array, strata: Array, powers: Array, chance:
     count = totals_within(np.ones(below.shape), strata)
     means = totals_within(powers, strata[:, None]) / count[:, None]
     basis = orthonormal((powers - means) * (np.abs(powers - means) > 1e-12))
-    middle = special.ndtri((count + 1 + below - above) / (2 * (count + 1)))
+    middle = scipy.special.ndtri((count + 1 + below - above) / (2 * (count + 1)))
     tied = below + above + 1 < count
-    ends = special.ndtri([below / count, 1 - above / count])
+    ends = scipy.special.ndtri([below / count, 1 - above / count])
     expected, spread, scores = np.zeros(below.shape), np.ones((len(below), 1)), middle
     for _ in range(_ROUNDS_FOR_TIES if tied.any() else 1):
-        low, high = special.ndtr((ends - expected) / spread)
-        drawn = special.ndtri(np.clip(low + chance * (high - low), 1e-12, 1 - 1e-12))
+        low, high = scipy.special.ndtr((ends - expected) / spread)
+        drawn = scipy.special.ndtri(np.clip(low + chance * (high - low), 1e-12, 1 - 1e-12))
         scores = np.where(tied, np.clip(expected + spread * drawn, *ends), middle)
         expected = project(scores, basis)
         spread = np.maximum((scores - expected).std(axis=1, keepdims=True), 1e-3)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._batches import run_batch
 from .._growth.design import Design
@@ -64,7 +64,9 @@ def _compare(a: Columns, b: Columns, alternative: str) -> Columns:
     variances = [np.square(own["logit_error"]) for own in (a, b)]
     spent = sum(v**2 / (own["n_groups"] - 1) for v, own in zip(variances, (a, b), strict=True))
     variance = variances[0] + variances[1]
-    t = (special.logit(b["concordance"]) - special.logit(a["concordance"])) / np.sqrt(variance)
+    t = (scipy.special.logit(b["concordance"]) - scipy.special.logit(a["concordance"])) / np.sqrt(
+        variance
+    )
     sides = 2 if alternative == "two-sided" else 1
     difference = b["correlation"] - a["correlation"]
     down, up = (
@@ -82,7 +84,7 @@ def _compare(a: Columns, b: Columns, alternative: str) -> Columns:
         "difference_low": difference - down,
         "difference_high": difference + up,
         "statistic": t,
-        "pvalue": sides * special.stdtr(variance**2 / spent, -orient(t, alternative)),
+        "pvalue": sides * scipy.special.stdtr(variance**2 / spent, -orient(t, alternative)),
         "pvalue_asymptotic": normal_pvalue(t, alternative),
         "pvalue_method": np.array(Method.ASYMPTOTIC),
         "note": a["note"] | b["note"],

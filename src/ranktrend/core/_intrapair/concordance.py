@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
@@ -65,10 +65,11 @@ def concordance(families: Families, confidence_level: float) -> Columns:
     tie_chance = (tie_size - 1 - tied_relatives).sum(axis=1) / (sizes * (pool - sizes)).sum(axis=-1)
     error = np.sqrt((len(sizes) - 1) * without.var(axis=1))
     defined = (np.ptp(without, axis=1) > 0) & (len(sizes) > 2)
-    quantile = special.stdtrit(len(sizes) - 1, (1 + confidence_level) / 2)
+    quantile = scipy.special.stdtrit(len(sizes) - 1, (1 + confidence_level) / 2)
     logit_error = np.where(defined, error / (estimate * (1 - estimate)), np.nan)
     low, high = (
-        special.expit(special.logit(estimate) + side * quantile * logit_error) for side in (-1, 1)
+        scipy.special.expit(scipy.special.logit(estimate) + side * quantile * logit_error)
+        for side in (-1, 1)
     )
     return {
         "concordance": estimate,

@@ -1,7 +1,7 @@
 """Signs that a table of families was not entered as it should be."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
@@ -40,6 +40,8 @@ def _are_doubles(values: Array, group: Array) -> bool:
     # matching up the pairs must meet nothing but equal ones.
     tie = np.square(np.unique(pairs, return_counts=True)[1] / pairs.size).sum()
     half = len(pairs) // 2
-    matchings = special.gammaln(2 * half + 1) - special.gammaln(half + 1) - half * np.log(2)
+    matchings = (
+        scipy.special.gammaln(2 * half + 1) - scipy.special.gammaln(half + 1) - half * np.log(2)
+    )
     log_chance = min((1 - len(counts)) * np.log(2), matchings + half * np.log(2 * tie**2))
     return bool(log_chance < np.log(_CHANCE))

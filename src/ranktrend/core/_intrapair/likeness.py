@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .. import _limits as limits
 from .._batches import CHUNK, run_batch
@@ -159,7 +159,7 @@ def _test(statistic: PairSum, families: Families, options: LikenessOptions) -> C
         yield Rearranged(units, problem, z[units])
 
     evidence = Evidence(
-        special.ndtr(-z),
+        scipy.special.ndtr(-z),
         lambda: _is_accurate(statistic, scheme)[:, None],
         rearrange,
         distance_distribution(statistic, observed, moments, scheme.sizes, options.plan),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._measurements import Array
 from .._ranks import unsort
@@ -59,5 +59,7 @@ TESTS: dict[str, Callable[[Array], PairSum]] = {
     "distance": lambda ranks: PairSum(ranks, squared=False),
     "squares": lambda ranks: PairSum(ranks, squared=True),
     "median": lambda ranks: PairSum(1.0 * (ranks > np.median(ranks, 1, keepdims=True)), False),
-    "van_der_waerden": lambda ranks: PairSum(special.ndtri(ranks / (ranks.shape[1] + 1)), True),
+    "van_der_waerden": lambda ranks: PairSum(
+        scipy.special.ndtri(ranks / (ranks.shape[1] + 1)), True
+    ),
 }

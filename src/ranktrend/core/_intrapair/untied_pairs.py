@@ -6,7 +6,7 @@ The whole number used throughout is (d - n_pairs) / 2.
 from functools import partial
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .. import _limits as limits
 from .._measurements import Array
@@ -94,7 +94,7 @@ def _quantile(k: int, level: float) -> int:
     """The last value whose lower tail is within the level, or -1."""
     mean, variance = _moments(k)
     deviation = np.sqrt(variance)
-    z = special.ndtri(level)
+    z = scipy.special.ndtri(level)
     if abs(z) < 5:
         # One inversion covers the few standard deviations by which the normal guess may be off.
         top = int(mean + (z + 2) * deviation)
@@ -160,10 +160,10 @@ def _transform(k: int, tilt: float, frequencies: Array) -> tuple[float, Array]:
     open_pairs = k - 2 * closed
     log_untilted = (
         open_pairs * np.log(2)
-        + 3 * special.gammaln(k + 1)
-        - special.gammaln(2 * k + 1)
-        - 2 * special.gammaln(closed + 1)
-        - special.gammaln(open_pairs + 1)
+        + 3 * scipy.special.gammaln(k + 1)
+        - scipy.special.gammaln(2 * k + 1)
+        - 2 * scipy.special.gammaln(closed + 1)
+        - scipy.special.gammaln(open_pairs + 1)
     )
     log_join = (tilt / 2 * open_pairs - log_untilted)[:, None]
     with np.errstate(divide="ignore"):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._measurements import Array
 from .._ranks import unsort
@@ -27,7 +27,7 @@ def _independent(ordered: Array, place: Array, count: Array) -> Array:
 
 
 def _dependent(ordered: Array, place: Array, count: Array) -> Array:
-    harmonic = special.digamma(count + 1) + np.euler_gamma
+    harmonic = scipy.special.digamma(count + 1) + np.euler_gamma
     return np.asarray(_independent(ordered, place, count) * harmonic)
 
 

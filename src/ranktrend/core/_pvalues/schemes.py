@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .. import _limits as limits
 from .._batches import slices
@@ -120,6 +120,6 @@ def normal_draws(n_dimensions: int, count: int, seed: int) -> Arrangements:
         sources = [np.random.SFC64([seed, dimension]) for dimension in range(n_dimensions)]
         for rows in slices(count, 1, size):
             bits = np.array([source.random_raw(rows.stop - rows.start) for source in sources])
-            yield special.ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52).T
+            yield scipy.special.ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52).T
 
     return Arrangements(Method.ASYMPTOTIC, count, chunks)

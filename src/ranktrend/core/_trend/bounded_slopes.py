@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._batches import slices
 from .._bisection import largest_amount
@@ -122,5 +122,5 @@ def partial_slopes(lines: Lines, covariates: Array, level: float) -> tuple[Array
         return np.asarray(score >= least * np.sqrt(variance) - 1e-9)
 
     slope = np.mean(lines.crossings(partial(at_least, 0)), axis=0)
-    low, high = lines.crossings(partial(at_least, special.ndtri((1 - level) / 2)))
+    low, high = lines.crossings(partial(at_least, scipy.special.ndtri((1 - level) / 2)))
     return slope, np.fmin(low, slope), np.fmax(high, slope)

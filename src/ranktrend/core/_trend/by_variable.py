@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .. import _limits as limits
 from .._measurements import Array, Measurements, read_measurements
@@ -165,7 +165,7 @@ def _autoregressive(
     corrected = normal_pvalue(z, alternative)
     pvalue = np.maximum(corrected, plain["pvalue"])
     # Where the plain p-value is the larger, the statistic is the z of that.
-    deviate = -special.ndtri(pvalue / 2 if alternative == "two-sided" else pvalue)
+    deviate = -scipy.special.ndtri(pvalue / 2 if alternative == "two-sided" else pvalue)
     deviate = np.sign(z) * deviate if alternative == "two-sided" else orient(deviate, alternative)
     columns = {"statistic": np.where((pvalue > corrected) & np.isfinite(deviate), deviate, z) + 0.0}
     ratio = widening(series, slope.ravel(), options.confidence_level).reshape(slope.shape)

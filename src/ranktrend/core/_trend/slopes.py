@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
 
 from .._batches import TILE, slices
 from .._measurements import Array
@@ -47,7 +47,7 @@ def sen_slopes(
 
 def sen_ranks(pairs: Array, variance: Array, confidence_level: float) -> tuple[Array, Array]:
     """The places of the limits among the ascending slopes, counted from 0."""
-    margin = special.ndtri((1 + confidence_level) / 2) * np.sqrt(variance)
+    margin = scipy.special.ndtri((1 + confidence_level) / 2) * np.sqrt(variance)
     return np.round((pairs - margin) / 2) - 1, np.round((pairs + margin) / 2)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._measurements import Array
 from .._notes import Note, flag
@@ -47,7 +47,7 @@ class JointTest(NamedTuple):
 
 def _quadratic(panels: Panels, _: str) -> tuple[Array, Array]:
     statistic, rank = panels.quadratic
-    return statistic, special.chdtrc(rank, statistic)
+    return statistic, scipy.special.chdtrc(rank, statistic)
 
 
 def _max(panels: Panels, alternative: str) -> tuple[Array, Array]:
@@ -62,7 +62,7 @@ def _squares(panels: Panels, _: str) -> tuple[Array, Array]:
     """With the scaled chi-square that has the same two moments."""
     statistic, n_variables = np.square(panels.z).sum(axis=1), panels.z.shape[1]
     scale = np.square(panels.correlation).sum(axis=2).sum(axis=1) / n_variables
-    return statistic, special.chdtrc(n_variables / scale, statistic / scale)
+    return statistic, scipy.special.chdtrc(n_variables / scale, statistic / scale)
 
 
 def _sum(panels: Panels, alternative: str) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ... import _limits as limits
 from ..._batches import buckets, slices, true_positions
@@ -35,7 +35,7 @@ def serial_z(series: Series, plain: Array) -> tuple[Array, Array]:
     for rows, ranks, ties, regression in _regressions(series, series.values, ~np.isnan(plain)):
         mixture, side = average_models(ranks, regression, ties), np.sign(plain[rows])
         slope = (regression.basis[:, -1] * ranks).sum(axis=1)
-        deviate = np.nan_to_num(-special.ndtri(mixture.tail(side * slope)))
+        deviate = np.nan_to_num(-scipy.special.ndtri(mixture.tail(side * slope)))
         z[rows] = side * np.clip(deviate, 0, np.abs(plain[rows]))
         memories = (1 - mixture.phi) * regression.lags.sum(axis=1, keepdims=True)
         near_one = (mixture.phi > _NEAR_ONE) & (memories < _MEMORIES)

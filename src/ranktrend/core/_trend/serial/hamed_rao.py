@@ -1,7 +1,7 @@
 """Hamed and Rao's variance, as pyMannKendall has it. It does not hold its level."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..._batches import buckets, true_positions
 from ..._measurements import Array, Measurements
@@ -26,7 +26,7 @@ def variance_factor(series: Measurements) -> Array:
             power = np.square(np.abs(np.fft.rfft(ranks, 2 * n)))
             products = np.fft.irfft(power)[:, :n]
             correlation = products[:, 1:] / products[:, :1]
-            significant = np.abs(correlation) > special.ndtri(0.975) / np.sqrt(n)
+            significant = np.abs(correlation) > scipy.special.ndtri(0.975) / np.sqrt(n)
             left = n - time[:-1]
             share = left * (left - 1) * (left - 2) / (n * (n - 1.0) * (n - 2))
             factor[rows] = 1 + 2 * (np.where(significant, correlation, 0) * share).sum(axis=1)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..._batches import TILE, slices
 from ..._measurements import Array
@@ -70,7 +70,7 @@ class Mixture(NamedTuple):
         typical = np.exp(np.einsum("sm,sm->s", self.weight, np.log(self.error)))
         at, before = np.log(t_quantile(tail, self.freedom[:, 0]) * typical), None
         for _ in range(3):
-            miss = np.log(special.ndtri(tail) / special.ndtri(self.tail(np.exp(at))))
+            miss = np.log(scipy.special.ndtri(tail) / scipy.special.ndtri(self.tail(np.exp(at))))
             gradient = 0.6 if before is None else (before[1] - miss) / (at - before[0])
             before, at = (at, miss), at + miss / np.fmin(np.fmax(gradient, 0.1), 2)
         return np.asarray(np.exp(at))
@@ -79,11 +79,11 @@ class Mixture(NamedTuple):
 def t_tail(t: Array, freedom: Array) -> Array:
     """By Wallace's normal approximation, which is ten times as fast as the exact tail."""
     z = (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t * t / freedom))
-    return np.asarray(special.ndtr(-np.copysign(z, t)))
+    return np.asarray(scipy.special.ndtr(-np.copysign(z, t)))
 
 
 def t_quantile(tail: float, freedom: Array) -> Array:
-    z = special.ndtri(tail) * (8 * freedom + 3) / (8 * freedom + 1)
+    z = scipy.special.ndtri(tail) * (8 * freedom + 3) / (8 * freedom + 1)
     return np.asarray(np.sqrt(freedom * np.expm1(z * z / freedom)))
 
 
@@ -134,7 +134,7 @@ def _fit(outcome: Array, regression: Regression, models: Models) -> Mixture:
         cross = [own - slope * first for own, slope in zip(cross, slopes, strict=True)]
         products = products[1:, 1:] - slopes[:, None] * products[0, 1:]
     left = np.maximum(left, 1e-12)
-    weight = special.softmax(
+    weight = scipy.special.softmax(
         models.log_prior - (log_determinant + freedom * np.log(left)) / 2, axis=1
     )
     error = np.sqrt(left / freedom * (1 + 2 * (1 - models.noise) * sums))

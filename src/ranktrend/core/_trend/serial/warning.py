@@ -1,7 +1,7 @@
 """A cheap check for serial correlation, for tests that assume there is none."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..._measurements import Array, Measurements
 from ..._notes import Note, flag
@@ -63,4 +63,4 @@ def _looks_correlated(left: Array, present: Array, n_looks: Array | int = 1) -> 
     variance = np.einsum("...t,...t->...", left, left) / count
     # Taking out a line leaves neighbours a little unlike.
     z = (products / variance + 2 * neighbours / count) / np.sqrt(neighbours)
-    return np.asarray((count >= FEWEST_TIMES) & (z > -special.ndtri(_CHANCE / n_looks)))
+    return np.asarray((count >= FEWEST_TIMES) & (z > -scipy.special.ndtri(_CHANCE / n_looks)))
