@@ -8,14 +8,8 @@ import null_studies as studies
 from ranktrend import core
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [
-        "skewed",
-        pytest.param("mostly zero", marks=pytest.mark.slow),
-        pytest.param("gappy", marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["skewed", "mostly zero", "gappy"])
 @pytest.mark.parametrize(
     ("simulate", "size"),
     [

@@ -190,6 +190,7 @@ def test_intrapair_shows_families_and_the_null_distribution():
     assert (null.lines[0].get_xdata()[0], null.get_title()) == (3, "p = 0.067")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["trend", "growth", pytest.param("intrapair", marks=pytest.mark.slow)]
 )

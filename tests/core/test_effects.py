@@ -188,6 +188,7 @@ def test_with_covariates_the_error_is_near_that_of_ranking_afresh():
     assert margin == pytest.approx(stats.t.ppf(0.975, 58) * error, rel=0.05)
 
 
+@pytest.mark.slow
 @some
 @given(two_arms(), seeds, st.sampled_from(["own", "common"]))
 def test_effects_and_shifts_of_slopes(study, seed, follow_up):
@@ -210,6 +211,7 @@ def test_effects_and_shifts_of_slopes(study, seed, follow_up):
     assert_allclose([row.statistic**2, row.pvalue], [joint.statistic, joint.pvalue], atol=1e-12)
 
 
+@pytest.mark.slow
 @some
 @pytest.mark.parametrize("name", ["growth_pairwise", "growth_effects", "compare_trends_pairwise"])
 @given(st.booleans().flatmap(lambda flag: two_arms(flag, not flag, 4)), st.booleans())

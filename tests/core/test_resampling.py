@@ -122,6 +122,7 @@ def ramp(*shape):
     return np.arange(np.prod(shape)).reshape(shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "message"),
     [

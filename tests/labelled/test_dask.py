@@ -53,6 +53,7 @@ def assert_same_rows(lazy, expected, client=None):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("censored", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_frames_on_a_cluster(name, censored, client):
@@ -64,6 +65,7 @@ def test_frames_on_a_cluster(name, censored, client):
     assert_same_rows(lazy, getattr(ranktrend, name)(table, **options), client)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("censored", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_arrays_on_a_cluster(name, censored, client):
@@ -77,6 +79,7 @@ def test_arrays_on_a_cluster(name, censored, client):
     xr.testing.assert_identical(lazy.compute(scheduler=client), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("n_partitions", [1, 40])
 def test_wide_frames_with_a_role_in_the_index(name, n_partitions):
@@ -168,6 +171,7 @@ KINDS_OF_KEY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize(
     "kind",

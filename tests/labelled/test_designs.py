@@ -284,6 +284,7 @@ def test_eosinophils_stand_out_more_over_common_follow_up(cdisc):
     assert "common" in found.note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 @settings(max_examples=max(settings.default.max_examples // 20, 2))
 @given(seeds, st.booleans())

@@ -35,6 +35,7 @@ def test_levels_and_dtypes(name, levels):
             assert dtype == ("int64" if column.startswith(("n_", "dof")) else "float64")
 
 
+@pytest.mark.slow
 def test_lists_keep_their_order(pbc):
     result = pbc.query("id == 2").ranktrend.trend_by_variable(time="day", value=["chol", "bili"])
     assert (result.index.name, result.index.tolist()) == ("variable", ["chol", "bili"])
@@ -76,6 +77,7 @@ def test_a_lone_group_keeps_a_row(chicks):
         assert result["note"].item() == "fewer than two groups with values"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_results_survive_files(name, tmp_path):
     table, method = long_trial(2), getattr(ranktrend, name)

@@ -61,6 +61,7 @@ def check(name, route, key, word):
 routes = st.sampled_from(["pandas", "xarray", "dask"])
 
 
+@pytest.mark.slow
 @settings(max_examples=2 * settings.default.max_examples)
 @given(
     st.sampled_from(list(CALLS)),

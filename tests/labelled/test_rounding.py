@@ -37,6 +37,7 @@ def assert_alike(found, expected, factor):
     pd.testing.assert_frame_equal(found.drop(columns=scaled), expected.drop(columns=scaled))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @few
 @given(seeds, st.sampled_from(list(UNITS)), st.sampled_from(["raise", "median", "mean"]))
@@ -58,6 +59,7 @@ def test_float32_in_xarray(seed):
     assert_alike(dataset_as_frame(found, expected), expected, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CALLS if "time" in CALLS[name]])
 @settings(max_examples=max(settings.default.max_examples // 15, 2))
 @given(seeds, st.sampled_from(["s", "ms", "ns"]), st.sampled_from(["1690", "1969"]))

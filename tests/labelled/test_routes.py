@@ -47,6 +47,7 @@ def test_batch_groupby_apply_and_shuffled_rows(name, seed, censored):
     assert_same(table.groupby("site")[columns].apply(lambda g: run(name, g, **LONG)), expected)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.booleans())
 def test_wide_table(name, seed, censored):
@@ -71,6 +72,7 @@ def test_dataset(name, seed, censored):
         assert_same(dataset_as_frame(found, expected), expected)
 
 
+@pytest.mark.slow
 @few
 @given(seeds)
 def test_a_missing_value_is_an_absent_row(name, seed):
@@ -80,6 +82,7 @@ def test_a_missing_value_is_an_absent_row(name, seed):
     assert_same(run(name, padded, by="site", **LONG).loc[expected.index], expected)
 
 
+@pytest.mark.slow
 @few
 @given(seeds)
 def test_increasing_transformations_change_no_pvalue(name, seed):
@@ -95,6 +98,7 @@ def test_increasing_transformations_change_no_pvalue(name, seed):
     assert_same(found[ranked], expected[ranked])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("censored", [False, True])
 def test_a_table_read_and_packed_in_pieces(name, censored, monkeypatch):
     table = long_trial(0, censored).astype({"lab": "category", "site": object})

@@ -59,6 +59,7 @@ def river():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["trend", "trend_by_variable"])
 @pytest.mark.parametrize("serial", ["none", "ar"])
 @pytest.mark.parametrize("part", ["month", "season", "quarter"])
@@ -106,6 +107,7 @@ def test_a_column_wins_over_a_part_and_parts_are_local():
     assert len(table.assign(**{"time.month": 0}).ranktrend.trend(by="time.month")) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @settings(max_examples=2)
 @given(seeds)

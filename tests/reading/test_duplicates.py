@@ -7,6 +7,7 @@ import ranktrend
 from trials import CALLS, KEYS, LONG, assert_same, long_trial
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("rule", ["median", "mean", "first", "last"])
 def test_rules_equal_those_of_pandas(name, rule):

@@ -147,6 +147,7 @@ DURATIONS = written(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "series",
     [CLOCK_TIMES, FRACTIONS, DECIMALS, DAYS_AND_MONTHS, YEARS_AND_MONTHS, DURATIONS],
