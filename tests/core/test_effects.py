@@ -314,3 +314,15 @@ def test_ties_are_noted_though_covariates_break_them():
     x, age = rng.normal(size=200), rng.normal(size=100)[family]
     found = ranktrend.core.intrapair(np.stack([x, x.round()]), family, covariates=age)
     assert (found.note & Note.CONCORDANCE_TOO_LOW > 0).tolist() == [False, True]
+
+
+def test_past_the_limit_of_common_follow_up_auto_answers_with_a_note():
+    x = np.random.default_rng(0).normal(size=(2, 25_001, 3))
+    x[1, :, 2] = np.nan
+    data = xr.DataArray(x, dims=["arm", "id", "time"])
+    found, own = (
+        data.ranktrend.compare_trends(subject="id", group="arm", follow_up=rule, n_resamples=9)
+        for rule in ("auto", "own")
+    )
+    assert found.equals(own)
+    assert found["note"] & Note.UNEQUAL_FOLLOW_UP

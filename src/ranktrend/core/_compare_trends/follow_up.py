@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from .. import _limits as limits
 from .._growth.by_time import single_tests
 from .._growth.curves import Scoring, score_curves
 from .._growth.design import Design
@@ -27,7 +28,9 @@ def choose_follow_up(summaries: Summaries, design: Design, rule: str) -> tuple[A
     unequal = _kruskal_wallis(summaries.span, labels) < _SPANS_DIFFER
     common = np.full(unequal.shape, rule == "common")
     if rule == "auto" and design.covariates is None:
-        common = unequal
+        # Past the limit a noted answer is better than none, since spans also differ by chance.
+        enrolled = np.any(~np.isnan(summaries.value), axis=1).sum(axis=1, keepdims=True)
+        common = unequal & (enrolled <= limits.COMMON_SUBJECTS.most)
     first_step, centre, spread = (
         _kruskal_wallis(feature, labels) < _SCHEDULES_DIFFER for feature in summaries.schedule
     )
