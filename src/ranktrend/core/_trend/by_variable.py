@@ -233,7 +233,7 @@ def _test(
             covariates=None if covariates is None else covariates[units],
         )
         summarise = partial(_z_scores, np.sqrt(estimates["variance"][units]), alternative)
-        problem = Drawn(Panels.of(own).thrice_covariance.astype(float) / 3, summarise)
+        problem = Drawn(Panels.of(own).covariance, summarise)
         yield Rearranged(units, problem, orient(estimates["statistic"][units], alternative))
 
     def rearrange(pending: Array) -> Iterator[Rearranged]:

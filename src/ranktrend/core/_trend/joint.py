@@ -241,7 +241,7 @@ def _rearrange(
         observed = summarise(chosen.scores[:, :, None], slice(None))[:, :, 0]
         problem: Problem
         if drawn:
-            problem = Drawn(chosen.thrice_covariance.astype(float) / 3, summarise)
+            problem = Drawn(chosen.covariance, summarise)
         else:
             problem = reordered = reorder(
                 chosen.values, chosen.orders, chosen.adjustment, summarise

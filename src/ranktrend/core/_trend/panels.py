@@ -39,6 +39,10 @@ class Panels:
     def n_times(self) -> int:
         return self.values.shape[1]
 
+    @property
+    def covariance(self) -> Array:
+        return np.asarray(self.thrice_covariance.astype(float) / 3)
+
     @cached_property
     def deviation(self) -> Array:
         return np.asarray(
@@ -68,7 +72,7 @@ class Panels:
 
     @cached_property
     def whitener(self) -> Array:
-        return whitener(self.thrice_covariance.astype(float) / 3)[0]
+        return whitener(self.covariance)[0]
 
     @property
     def saturated(self) -> Array:
