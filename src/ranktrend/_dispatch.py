@@ -22,6 +22,7 @@ from ._objects import (
     names_in,
     with_lone_time,
 )
+from ._reading.messages import FOR_A_TABLE
 from .core._progress import progress_bar
 
 
@@ -57,8 +58,7 @@ def _advice_for_tables() -> Iterator[None]:
     except ValueError as error:
         if "df[" not in str(error):
             raise
-        table = "df = data.to_dataframe().reset_index()"
-        raise ValueError(f"{error}\nThat is code for a table, which you get by {table}") from None
+        raise ValueError(f"{error}\n{FOR_A_TABLE}") from None
 
 
 @contextmanager

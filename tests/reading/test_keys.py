@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from ranktrend import RankTrendWarning
 from trials import assert_same
@@ -50,6 +51,29 @@ def test_a_subject_that_changes_arm_is_refused(chicks):
         growth(chicks)
     with pytest.raises(ValueError, match="changed arm"):
         chicks.ranktrend.compare_trends(time="Time", subject="Chick", group="Diet")
+
+
+@pytest.mark.parametrize("name", ["growth", "compare_trends"])
+def test_gaps_that_mimic_a_change_of_arm_in_a_grid_draw_a_warning(name):
+    values = np.random.default_rng(0).normal(size=(2, 6, 4))
+    values[0, 0, 2:] = values[1, 0, :2] = np.nan
+    grid = xr.DataArray(values, dims=["arm", "mouse", "time"], name="volume")
+    with pytest.warns(RankTrendWarning, match="changed arm"):
+        found = getattr(grid.ranktrend, name)(subject="mouse", group="arm")
+    table = grid.to_dataframe().reset_index().eval("mouse = mouse + 6 * arm")
+    expected = getattr(table.ranktrend, name)(subject="mouse", group="arm")
+    assert found["pvalue"].values.ravel() == pytest.approx(np.ravel(expected["pvalue"]))
+
+    table.loc[table["mouse"] == 6, "mouse"] = 0
+    pivoted = table.dropna().set_index(["arm", "mouse", "time"]).to_xarray()
+    with pytest.raises(ValueError, match="changed arm"):
+        getattr(pivoted.ranktrend, name)(subject="mouse", group="arm")
+
+
+def test_labels_that_look_alike_along_a_kept_dimension_draw_a_warning():
+    data = xr.DataArray(np.eye(2, 4), {"id": ["P0", "P0\xa0"]}, ["id", "time"])
+    with pytest.warns(RankTrendWarning, match="look the same"):
+        data.ranktrend.trend(subject="id")
 
 
 def test_keys_of_several_columns(chicks):

@@ -37,6 +37,13 @@ Week 01|Week 02|Week 04|Week 52;Month 01|Month 03|Month 12;M01|M02|M03|M12;W02|W
 W04|W08|W12|W52;Day 001|Day 007|Day 365;01|02|03|12;0h|2h|4h|24h;0h|4h|20h;0h|6h|12h|18h
 0|30|60|1440;0|15|30|120|240|1440;0|100|200|2400;0|500|1000|2000;1950|2000|2010;800|1200|2000
 Jan 97|Jan 98|Jan 99;Jan 01|Jan 15|Jan 31;Jan 00|Jan 10|Jan 20;0 min|30 min|2330 min
+body_weight_1|body_weight_10;bp_2|bp_10;bp2|bp10;BP week 2|BP week 10;lead_week_2|lead_week_10
+left_eye_month_2|left_eye_month_10;Back pain week 2|Back pain week 10;3_month_arm_1|12_month_arm_1
+followup_2_arm_1|followup_10_arm_1;3 days storage|10 days storage;2. Messung|10. Messung
+7 days of incubation|14 days of incubation;Gestational age 8|Gestational age 20;4th grade|10th grade
+Sampling event 2|Sampling event 10;2019 survey|2020 survey;2019年度|2020年度;D-2|D-1|D0|D1
+bdi.2m|bdi.10m;weight_2wk|weight_10wk;bdi 2 months|bdi 10 months;2yo|10yo
+0.00|0.50|2.00|12.00;2 dpc|10 dpc
 """
 DOUBTFUL = """
 12:00 PM|1:00 PM|2:00 PM;12 AM|1 AM;12 p.m.|1 p.m.;Hour 12 AM|Hour 1 AM;PM 12|PM 1;午後12時|午後1時
@@ -57,6 +64,9 @@ Jan 98|Jan 99|Jan 00|Jan 01;JULY 97|JULY 02;sept 85|sept 99|sept 20;Dec99|Dec00;
 Mai 98|Mai 99|Mai 00;2300|2330|0|30;2300|0|100;2300|2400|100;1800|2200|200|600;2330 h|0 h|30 h
 22h|0h|2h;18h|0h|6h;22h|24h|2h;20h|23h|1h|5h;22|0|2;W51|W52|W01|W02;M11|M12|M01|M02
 M12|M01|M02|M03;Month 12|Month 01|Month 03;Week 44|Week 50|Week 3|Week 9
+22.00|23.00|0.00|1.00;Visit-1|Visit-2|Visit3|Visit-4;Dm7|Dm3|Dm1;Day m7|Day m3;BP 500|BP 400
+wave 98|wave 00|wave 02;500 BP|400 BP;days left 3|days left 2;3 weeks back|2 weeks back
+prev 3 days|prev 2 days;days preceeding 3|days preceeding 2
 """
 
 
@@ -85,6 +95,11 @@ def test_a_clear_turn_is_refused_in_any_order_of_rows(labels):
     for rows in permutations(labels):
         with pytest.raises(ValueError, match="cannot order"):
             codes(rows)
+
+
+def test_minutes_after_a_hyphen_are_not_taken_for_a_zone():
+    with pytest.raises(ValueError, match="give their format"):
+        codes(["2020-01-01T08-20", "2020-01-01T09-05"])
 
 
 def rising(elements, least=2):

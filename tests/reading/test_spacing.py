@@ -1,6 +1,7 @@
 """Times whose distances would distort a slope get a warning, and others get none."""
 
 import warnings
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,8 @@ def in_order(labels):
         ["2019.11", "2019.12", "2020.01"],
         pd.array([2019365, 2020001], "Int64"),
         [16591231, 16600101],
+        [20191230, 20191231, 20200101, 99999999],
+        [201952, 202000, 202001],
     ],
 )
 def test_dates_as_numbers(times):
@@ -47,6 +50,7 @@ def test_dates_as_numbers(times):
         [100000, 200000, 300000],
         [1577836800, 1577923200],
         [201912, 201960],
+        [12000, 22000, 32000],
     ],
 )
 def test_other_numbers(times):
@@ -69,6 +73,11 @@ def test_other_numbers(times):
         ["2020-01-01", "2020-02-01", "2020-06-01"],
         list(pd.to_datetime(["1700", "1710", "2200"])),
         list(pd.to_timedelta([1, 2, 4], "D")),
+        ["V1 (Day 0)", "V2 (Day 7)", "V3 (Day 90)"],
+        ["1. Baseline", "2. Month 1", "3. Month 3", "4. Month 12"],
+        ["2019Q4", "2020Q1", "2021Q4"],
+        ["0-1 h", "1-2 h", "2-8 h"],
+        ["Jan", "Feb", "Jun", "Dec"],
         list(pd.IntervalIndex.from_breaks([0, 1, 2, 10])),
     ],
 )
@@ -90,9 +99,41 @@ def test_unequal_steps(labels):
         ["23:00", "00:00", "01:00"],
         ["Q3 2019", "Q4 2019", "Q1 2020"],
         ["W51", "W52", "W01"],
+        ["Nov", "Dec", "Jan"],
+        ["V1 (Day 0)", "V2 (Day 7)", "V4 (Day 14)"],
         ["2021-01", "2021-02", "2021-03"],
         ["500 BC", "400 BC", "300 BC"],
     ],
 )
 def test_equal_or_unknown_steps(labels):
     assert warnings_for(in_order(labels)) == ""
+
+
+def test_a_code_for_an_unknown_date():
+    assert "unknown date" in warnings_for(np.array(["2020", "2021", "9999-12-31"], "M8[s]"))
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        ([112019, 122019, 12020], "distorts their order"),
+        ([30122019, 31122019, 1012020], "distorts their order"),
+        (["24.01.15", "24.02.12", "24.03.08"], "with the year last"),
+        ([datetime(2020, 5, 1), datetime(2020, 10, 1), "15/01/2020"], "swaps day and month"),
+    ],
+)
+def test_a_doubtful_order_draws_a_warning_without_slopes_too(times, message):
+    with pytest.warns(RankTrendWarning, match=message):
+        pd.DataFrame({"time": times, "x": range(3)}).ranktrend.trend()
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["24.01.15", "13.02.15", "17.03.16"],
+        ["15.01.05", "15.01.10", "15.01.20"],
+        [datetime(2020, 1, 5), datetime(2020, 1, 14), "15/01/2020"],
+    ],
+)
+def test_ordinary_dates(times):
+    assert warnings_for(times) == ""

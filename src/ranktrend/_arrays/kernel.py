@@ -110,5 +110,6 @@ class Kernel:
             columns.update(columns or blank_columns(analysis.result, n_units, *shape))
             store(columns, units, {n: c.reshape(len(units), *shape) for n, c in found.items()})
 
-        map_batches(analyse, check_table(table, self.request), self.request, dense=True)
+        table = check_table(table, self.request, in_grid=True)
+        map_batches(analyse, table, self.request, dense=True)
         return columns or blank_columns(analysis.result, 0)

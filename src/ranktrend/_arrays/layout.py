@@ -14,6 +14,7 @@ from .._declarations.analysis import Analysis
 from .._declarations.request import Request, only_candidate, unused_name
 from .._declarations.roles import Along
 from .._reading.columns import NameFinder, is_several
+from .._reading.keys import warn_of_look_alikes
 from .._reading.messages import show, some
 from .._reading.values import could_be_values
 from .values import as_column, pandas_index, read_bounds
@@ -54,6 +55,10 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Layou
         }
     )
     labels = {role: [source[name] for name in own] for role, own in names.items()}
+    for role in ("variable", *(() if analysis.spans("subject") else ("subject",))):
+        for name in names[role]:
+            if (index := pandas_index(source, name)) is not None:
+                warn_of_look_alikes(index, role)
     dims: Dims = {
         "subject": [_dimension(array, "subject") for array in labels.pop("subject")],
         "variable": list(dict.fromkeys(_dimension(a, "variable") for a in labels.pop("variable"))),

@@ -12,7 +12,7 @@ import xarray as xr
 from xarray.indexes import PandasIndex
 
 from .._reading.marks import apply_marks
-from .._reading.messages import Complaints, show, some
+from .._reading.messages import FROM_ARRAY, Complaints, show, some
 from .._reading.values import check_one_scale, read_values
 from ..core._measurements import Array, Measurements
 
@@ -61,10 +61,11 @@ def as_column(array: xr.DataArray) -> pd.Series[Any]:
 def broadcast_column(array: xr.DataArray, sizes: dict[Hashable, int]) -> pd.Series[Any]:
     """The column of a table with a row for each cell of these dimensions."""
     column = as_column(array)
-    if array.dims == tuple(sizes):
-        return column
-    places = xr.Variable(array.dims, np.arange(array.size).reshape(array.shape))
-    return column.take(places.set_dims(sizes).values.ravel()).reset_index(drop=True)
+    if array.dims != tuple(sizes):
+        places = xr.Variable(array.dims, np.arange(array.size).reshape(array.shape))
+        column = column.take(places.set_dims(sizes).values.ravel()).reset_index(drop=True)
+    column.attrs[FROM_ARRAY] = True
+    return column
 
 
 def read_bounds(

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._reading.keys import Key, combine, is_ordered, read_key
 from .._reading.messages import show, some, way_to_order
-from .._reading.spacing import warn_of_uneven_steps
+from .._reading.packed_dates import warn_of_packed_dates
+from .._reading.spacing import warn_of_unequal_steps
 from .._reading.text import TEXT_TYPES, as_text, clean_text
 from .._reading.times import read_times
 from .._reading.values import read_values
@@ -78,14 +79,18 @@ def _read_reason(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     return Reading(key, np.array([*key.labels.tolist(), None], object))
 
 
-def _read_time(column: pd.Series[Any], role: str, partial: bool) -> Reading:
-    return Reading(*read_times(column, partial))
+def _read_time(column: pd.Series[Any], role: str, partial: bool, slopes: bool = False) -> Reading:
+    reading = Reading(*read_times(column, partial))
+    labels = reading.key.labels
+    if not isinstance(labels, pd.CategoricalIndex):
+        warn_of_packed_dates(labels, column, slopes)
+    elif slopes:
+        warn_of_unequal_steps(labels, column)
+    return reading
 
 
 def _read_time_for_slopes(column: pd.Series[Any], role: str, partial: bool) -> Reading:
-    reading = _read_time(column, role, partial)
-    warn_of_uneven_steps(reading.key.labels)
-    return reading
+    return _read_time(column, role, partial, slopes=True)
 
 
 def group_label(label: Any) -> Any:

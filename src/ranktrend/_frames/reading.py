@@ -14,6 +14,7 @@ from .._declarations.roles import Reading, Role
 from .._reading.columns import NameFinder, frame_names, get_column, is_several
 from .._reading.marks import apply_marks
 from .._reading.messages import Complaints
+from .._reading.storage import stored_as
 from .._reading.values import check_one_scale, could_be_values, read_values, stack_columns
 from .._tables.table import Table, check_table, counter
 from ..core._measurements import Measurements, narrowest
@@ -130,16 +131,10 @@ def read_table(
     else:
         values, n_members = _one_row_per_member(roles, measured, names, len(frame))
     values = values[:, None, :] if analysis.spans("variable") else values[:, :, None]
-    dtypes = [dtype for name, dtype in frame.dtypes.items() if name in measured]
-    values = replace(values, precision=narrowest(map(_numpy_dtype, dtypes)))
+    dtypes = [stored_as(frame.iloc[:, at]) for at, name in enumerate(frame) if name in measured]
+    values = replace(values, precision=narrowest(dtypes))
     variables = pd.Index(list(names.values), name="variable", tupleize_cols=False)
     return check_table(Table(roles, values, variables, n_members), request), names
-
-
-def _numpy_dtype(dtype: Any) -> Any:
-    dtype = dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
-    dtype = getattr(dtype, "subtype", getattr(dtype, "numpy_dtype", dtype))
-    return dtype if isinstance(dtype, np.dtype) else object
 
 
 def _read_role(

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .messages import COLUMN, some
+from .messages import COLUMN, some, warn
+from .text import TEXT_TYPES
 from .vocabulary import MONTH_NAMES
 
 _MONTHS = {
@@ -49,6 +50,10 @@ _FIX = (
     f"{COLUMN} = pd.to_datetime({COLUMN}.astype('string'), format=...)"
 )
 _YEARS_OF_NANOSECONDS = range(1678, 2262)
+# Two-digit years from here on lie in the 1900s, as in POSIX and pandas.
+_PIVOT = 69
+_NUMERIC = re.compile(rf"{_DAY}{_MARK}{_MONTH}{_MARK}", re.ASCII)
+_DOTTED = re.compile(r"(\d\d)\.\d\d?\.\d\d?", re.ASCII)
 
 
 def looks_like_date(text: str) -> bool:
@@ -78,6 +83,7 @@ def parse_dates(texts: Sequence[str], partial: bool) -> "pd.Index[Any]":
     if len(zoned) > 1:
         raise ValueError("some dates have a time zone and others have none. Give each its zone.")
     _refuse_stray_years(dates)
+    _refuse_split_century(texts, dates)
     return in_shared_zone(_as_index(dates, zoned == {True}), dates)
 
 
@@ -120,14 +126,63 @@ def _refuse_stray_years(dates: list[pd.Timestamp]) -> None:
             )
 
 
+def _refuse_split_century(texts: Sequence[str], dates: list[pd.Timestamp]) -> None:
+    years = [d.year for d, text in zip(dates, texts, strict=True) if str(d.year) not in text]
+    if straddle_the_pivot(year % 100 for year in years):
+        raise ValueError(
+            f"the two-digit years in {some(texts)} would run from {min(years)} to {max(years)}. "
+            "Write them in full or, if all lie in the last hundred years, give their format:\n"
+            f"x = pd.to_datetime({COLUMN}.astype('string'), format=...); "
+            f"{COLUMN} = x.mask(x > pd.Timestamp.now(), x - pd.DateOffset(years=100))"
+        )
+
+
+def straddle_the_pivot(years: Iterable[int]) -> bool:
+    """Whether two-digit years lie closer together in one century than either side of 2000."""
+    ordered = sorted(years)
+    late = [year for year in ordered if year >= _PIVOT]
+    early = ordered[: len(ordered) - len(late)]
+    return bool(early and late) and late[-1] - early[0] < early[-1] + 100 - late[0]
+
+
+def warn_of_misread_dates(labels: list[Any], texts: list[str], dates: "pd.Index[Any]") -> None:
+    """One reading fits these dates, but they bear the marks of another."""
+    real = [label for label in labels if hasattr(label, "day")]
+    written = [
+        _NUMERIC.match(text)
+        for label, text in zip(labels, texts, strict=True)
+        if isinstance(label, TEXT_TYPES)
+    ]
+    unswappable = all(match and max(int(match[1]), int(match[2])) > 12 for match in written)
+    swappable = all(day.day <= 12 for day in real) and any(day.day != day.month for day in real)
+    if written and unswappable and swappable:
+        warn(
+            f"time: the dates {some(real)} have days up to 12, and those with later days are text. "
+            "A spreadsheet does this when it swaps day and month. Check them against the source."
+        )
+    dotted = [_DOTTED.fullmatch(text) for text in texts]
+    firsts = {int(match[1]) for match in dotted if match}
+    if len(texts) > 2 and all(dotted) and not firsts <= {1, 15}:
+        years = [day.year for day in dates]
+        fits = all(1 <= year % 100 <= 31 for year in years)
+        if fits and max(years) - min(years) > 3 * (max(firsts) - min(firsts) + 1):
+            warn(
+                f"time: {some(texts)} are read with the year last, from {min(years)} to "
+                f"{max(years)}. If it comes first, convert them by pd.to_datetime with "
+                "format='%y.%m.%d'."
+            )
+
+
 def _parse(text: str, patterns: list[re.Pattern[str]]) -> pd.Timestamp | None:
     match = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
     if match is None:
         return None
     parts = {name: part for name, part in match.groupdict().items() if part is not None}
+    if "minute" not in parts and parts.get("zone", "").startswith("-"):
+        return None  # File names write 08:20 as T08-20.
     year = int(parts["year"])
     if len(parts["year"]) == 2:
-        year += 2000 if year < 69 else 1900
+        year += 2000 if year < _PIVOT else 1900
     hour, minute, second = (int(parts.get(name, 0)) for name in ("hour", "minute", "second"))
     if "half" in parts:
         if not 1 <= hour <= 12:

@@ -101,6 +101,9 @@ def may_span_centuries(years: Sequence[str]) -> bool:
 
 def may_wrap_around(numbers: Sequence[str], unit: str, in_row_order: bool) -> bool:
     """Whether the numbers look like the end of one year or day and the start of the next."""
+    if all(re.fullmatch(rf"(?:{HOUR}|\d)\.{MINUTE}", number) for number in numbers):
+        minutes = [60 * int(number[:-3]) + int(number[-2:]) for number in numbers]
+        return in_row_order and _start_again(minutes, 0, 24 * 60)
     if not all(number.isdecimal() and len(number) <= 4 for number in numbers):
         return False
     counts = list(dict.fromkeys(map(int, numbers)))
@@ -109,11 +112,12 @@ def may_wrap_around(numbers: Sequence[str], unit: str, in_row_order: bool) -> bo
     if any(len(number) == 4 for number in numbers):
         return (not unit or unit in known.HOURS) and _pass_midnight(counts, as_they_came)
     padded = any(len(number) > 1 and number.startswith("0") for number in numbers)
+    centenary = "00" in numbers and unit not in known.DAYS_IN
     on_calendar = unit in known.CALENDAR_WEEKS | known.QUARTERS
     cycles = [
         (first, length)
         for words, first, lengths in _CYCLES
-        if unit in words or (padded and not unit)
+        if unit in words or (padded and not unit) or (words is known.YEARS and centenary)
         for length in lengths
     ]
     if in_row_order and len(counts) > 2:

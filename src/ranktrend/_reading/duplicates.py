@@ -89,9 +89,13 @@ def tie_merged(values: Measurements, slack: Array, by_variable: bool) -> Measure
     with np.errstate(invalid="ignore"):
         apart = ~(np.diff(ordered) <= slack[..., 1:] + slack[..., :-1])
     runs = np.cumsum(np.insert(apart, 0, False, axis=-1), axis=-1)
+    (start, stop), by_slack = tie_runs(runs), np.lexsort((ordered, slack, runs))
+    at = partial(np.take_along_axis, axis=-1)
+    with np.errstate(invalid="ignore"):
+        # A wider run is a chain of values that lie close together, and no one value.
+        is_one = at(ordered, stop - 1) - at(ordered, start) <= 2 * at(slack, at(by_slack, stop - 1))
     # A run takes its surest value, which is a measured one if it has any.
-    surest = np.take_along_axis(np.lexsort((ordered, slack, runs)), tie_runs(runs)[0], axis=-1)
-    tied = unsort(np.take_along_axis(ordered, surest, axis=-1), order)
+    tied = unsort(np.where(is_one, at(ordered, at(by_slack, start)), ordered), order)
     tied = tied.swapaxes(1, 2).reshape(values.shape)
     return values.map(lambda bound: np.where(np.isnan(points), bound, tied))
 

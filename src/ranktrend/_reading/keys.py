@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..core._measurements import Array
 from .distinct import compress, distinct_values
-from .messages import column_code, show, warn
-from .text import TEXT_TYPES, as_text, clean_text, fold
+from .messages import COLUMN, show, warn, warn_about
+from .text import TEXT_TYPES, as_text, clean_text, decode, fold
 
 _SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean")
 
@@ -54,7 +54,7 @@ def read_key(column: pd.Series[Any], role: str) -> Key:
     if kind != "string" and not any(isinstance(label, TEXT_TYPES) for label in labels):
         return recode(codes, distinct, column.name)
     texts = [as_text(label) for label in labels]
-    _warn_of_suspects(texts, role, column.name)
+    _warn_of_suspects(labels, texts, role, column)
     if texts != labels or "" in texts:
         dtype = distinct.dtype if kind == "string" and not categorical else None
         distinct = pd.Index([text or None for text in texts], dtype=dtype)
@@ -84,15 +84,34 @@ def has_order(labels: pd.Index[Any]) -> bool:
     return all(isinstance(label, Real) for label in labels) and list(labels) == sorted(labels)
 
 
-def _warn_of_suspects(texts: list[str], role: str, name: Any) -> None:
-    spellings = dict(zip(map(fold, texts), texts, strict=True))
+def warn_of_look_alikes(labels: pd.Index[Any], role: str) -> None:
+    """For a dimension that the result keeps, whose places cannot be merged."""
+    if labels.inferred_type not in ("string", "bytes"):
+        return
+    first: dict[str, Any] = {}
+    for label in labels.tolist():
+        if (other := first.setdefault(as_text(label), label)) != label:
+            warn(
+                f"{role}: {show(other)} and {show(label)} along {show(labels.name)} look the same, "
+                "but each place of a dimension is analysed apart. To merge them, analyse the "
+                "table data.to_dataframe()."
+            )
+            return
+
+
+def _warn_of_suspects(
+    labels: list[Any], texts: list[str], role: str, column: pd.Series[Any]
+) -> None:
+    name, spellings = column.name, dict(zip(map(fold, texts), texts, strict=True))
     if len(spellings) < len(set(texts)):
         first = next(text for text in texts if spellings[fold(text)] != text)
-        column = column_code(name)
-        warn(
+        western = any(isinstance(x, bytes) and decode(x).encode() != x for x in labels)
+        as_string = "str.decode('cp1252')" if western else "astype('string')"
+        warn_about(
+            column,
             f"{role}: {show(first)} and {show(spellings[fold(first)])} in column {show(name)} "
             "differ only in case or width and are kept apart. To merge them:\n"
-            f"{column} = {column}.astype('string').str.normalize('NFKC').str.upper()"
+            f"{COLUMN} = {COLUMN}.{as_string}.str.normalize('NFKC').str.upper()",
         )
     summaries = [spellings[word] for word in _SUMMARY_WORDS if word in spellings]
     if summaries and role in ("group", "subject"):

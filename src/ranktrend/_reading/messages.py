@@ -1,6 +1,7 @@
 """Wording that the errors and warnings share."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,8 +12,9 @@ import numpy as np
 # Stands in a message for the code that selects the column, until `about` knows its name.
 COLUMN = "\0column\0"
 ORDERING = f"{COLUMN} = pd.Categorical({COLUMN}, categories=[...], ordered=True)"
-# Marks, in its attrs, a column that was taken from the index.
-FROM_INDEX = "ranktrend_from_index"
+# These mark, in its attrs, a column that was taken from the index, or from an xarray object.
+FROM_INDEX, FROM_ARRAY = "ranktrend_from_index", "ranktrend_from_array"
+FOR_A_TABLE = "That is code for a table, which you get by df = data.to_dataframe().reset_index()"
 
 
 class RankTrendWarning(UserWarning):
@@ -62,17 +64,26 @@ def way_to_order(name: Any) -> str:
     return ORDERING.replace(COLUMN, column_code(name))
 
 
+def _name_column(message: str, column: Any) -> str:
+    if column.attrs.get(FROM_INDEX):
+        step = f"df = df.reset_index({literal(column.name)}); "
+        message = re.sub(f"(?m)^(?=.*{COLUMN})", lambda _: step, message)
+    return message.replace(COLUMN, column_code(column.name))
+
+
+def warn_about(column: Any, message: str) -> None:
+    """Warn with code that mends this column."""
+    source = f"\n{FOR_A_TABLE}" if column.attrs.get(FROM_ARRAY) else ""
+    warn(_name_column(message, column) + source)
+
+
 @contextmanager
 def about(role: str, column: Any) -> Iterator[None]:
     """Name the role and the column in any error, and in the code that it offers."""
     try:
         yield
     except (ValueError, TypeError) as error:
-        message = str(error)
-        if column.attrs.get(FROM_INDEX):
-            step = f"df = df.reset_index({literal(column.name)}); "
-            message = message.replace(f"\n{COLUMN}", f"\n{step}{COLUMN}")
-        message = message.replace(COLUMN, column_code(column.name))
+        message = _name_column(str(error), column)
         raise ValueError(f"{role}: in column {show(column.name)}, {message}") from None
 
 

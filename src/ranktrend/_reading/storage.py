@@ -30,6 +30,17 @@ def plain_column(column: pd.Series[Any]) -> pd.Series[Any]:
     return pd.Series(native, column.index, name=column.name)
 
 
+def stored_as(column: pd.Series[Any]) -> Any:
+    """The numpy dtype of the numbers in any kind of column, or else object."""
+    dtype: Any = column.dtype
+    if dtype == np.dtype(object):
+        first = next((x for x in column.iloc[:100] if isinstance(x, np.floating) and x == x), None)
+        return object if first is None else first.dtype
+    dtype = dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
+    dtype = getattr(dtype, "subtype", getattr(dtype, "numpy_dtype", dtype))
+    return dtype if isinstance(dtype, np.dtype) else object
+
+
 def _from_arrow(column: pd.Series[Any]) -> pd.Series[Any]:
     import pyarrow
 

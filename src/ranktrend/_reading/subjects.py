@@ -5,21 +5,36 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..core._measurements import Array
+from .messages import warn
 
 
 def refuse_switches(
-    label: Array, first: Array, last: Array, name: Callable[[int], str], roles: Sequence[str]
+    label: Array,
+    first: Array,
+    last: Array,
+    name: Callable[[int], str],
+    roles: Sequence[str],
+    in_grid: bool,
 ) -> None:
-    """Each entry is a label in one group, with the codes of its first and last time (-1: none)."""
+    """Each entry is a label in one group, with the codes of its first and last time (-1: none).
+
+    In a grid that uses most labels in several groups at once, the labels are only places, and
+    gaps can mimic a switch. There it draws a warning.
+    """
     seen = np.flatnonzero(last >= 0)
     earliest_end = np.full(label.max(initial=0) + 1, last.max(initial=0))
     np.minimum.at(earliest_end, label[seen], last[seen])
-    switched = seen[first[seen] > earliest_end[label[seen]]]
-    if len(switched):
-        place = " or ".join(roles).replace("strata", "stratum")
-        raise ValueError(
-            f"subject: {name(switched[0])} has all its times in one {place} before its times in "
-            f"another, so it looks like one subject that changed {place.replace('group', 'arm')}. "
-            f"Give each subject one {place}, "
-            "such as the one it was assigned, or give different subjects different labels."
-        )
+    switched = first[seen] > earliest_end[label[seen]]
+    if not switched.any():
+        return
+    place = " or ".join(roles).replace("strata", "stratum")
+    message = (
+        f"subject: {name(seen[switched][0])} has all its times in one {place} before its times in "
+        f"another, so it looks like one subject that changed {place.replace('group', 'arm')}. "
+        f"Give each subject one {place}, "
+        "such as the one it was assigned, or give different subjects different labels."
+    )
+    at_once = np.bincount(label[seen[~switched]])
+    if not in_grid or 2 * np.count_nonzero(at_once > 1) <= np.count_nonzero(at_once):
+        raise ValueError(message)
+    warn(f"{message} Since most labels stand for several subjects, this one is read so too.")

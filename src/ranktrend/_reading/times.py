@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -10,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array
-from .dates import in_shared_zone, looks_like_date, parse_dates
+from .dates import in_shared_zone, looks_like_date, parse_dates, warn_of_misread_dates
 from .digits import is_one_number, may_wrap_around
 from .distinct import distinct_values, in_utc
 from .keys import Key, is_ordered, recode, with_clean_categories
 from .messages import COLUMN, ORDERING, about, some
 from .numbers import NotNumbersError, is_missing
-from .storage import plain_column
+from .storage import plain_column, stored_as
 from .text import TEXT_TYPES, tidy
 from .values import NUMBER_TYPES, read_with_digits, refuse_rounded_ties
 from .visits import parse_visits
@@ -37,7 +38,12 @@ def read_times(column: pd.Series[Any], partial: bool) -> Times:
         key = recode(*_meanings(codes, distinct, partial), column.name)
         if distinct.dtype.kind == "O" and getattr(key.labels, "tz", None) is not None:
             key = Key(key.codes, _in_own_zone(key.labels, plain, distinct))
-        return Times(key, _positions(key.labels))
+        positions = _positions(key.labels)
+    if positions.dtype == float and stored_as(column) == np.float32:
+        # The dtype tells the core how far rounding may have moved them.
+        narrow = positions.astype(np.float32)
+        positions = narrow if (narrow == positions).all() else positions
+    return Times(key, positions)
 
 
 def _in_own_zone(
@@ -90,12 +96,14 @@ def _read_labels(labels: list[Any], partial: bool, in_row_order: bool) -> Any:
             _refuse_false_numbers(labels, texts, in_row_order)
             return numbers
     if any(map(looks_like_date, texts)) or all_are(date, np.datetime64):
-        return parse_dates(texts, partial)
+        dates = parse_dates(texts, partial)
+        warn_of_misread_dates(labels, texts, dates)
+        return dates
     visits = parse_visits(texts, in_row_order) if all_are(*TEXT_TYPES) else None
     if visits is None:
         raise ValueError(
             f"cannot order the labels {some(labels)}. Use a numeric or date column, "
-            f"or give the order:\n{ORDERING}"
+            f"or give the order:\n{ORDERING}{_way_to_extract(texts)}"
         )
     if partial:
         raise ValueError(
@@ -103,6 +111,17 @@ def _read_labels(labels: list[Any], partial: bool, in_row_order: bool) -> Any:
             "Use a numeric or date column, or an ordered categorical with known categories."
         )
     return _read_numbers(list(visits), partial)
+
+
+def _way_to_extract(texts: list[str]) -> str:
+    """For labels that differ in nothing but their one number."""
+    parts = [re.fullmatch(r"([^\d-]*)\d+(\D*)", text) for text in texts]
+    if not all(parts) or len({part.groups() for part in parts if part}) > 1:
+        return ""
+    return (
+        "\nIf a larger number is always a later time, this keeps their distances too:\n"
+        f"{COLUMN} = pd.to_numeric({COLUMN}.astype('string').str.extract('([0-9]+)')[0])"
+    )
 
 
 def _read_numbers(labels: list[Any], partial: bool) -> pd.Index[Any]:

@@ -69,7 +69,8 @@ def refuse_rounded_ties(large: dict[int, Decimal]) -> None:
     numbers = set(large.values())
     if len({float(number) for number in numbers}) < len(numbers):
         least = min(numbers, key=abs)
-        way = f":\n{COLUMN} = {COLUMN}.map(lambda x: int(x) - {least:f}, na_action='ignore')"
+        less = f"lambda x: None if x in ('', b'') else int(x) - {least:f}"
+        way = f":\n{COLUMN} = {COLUMN}.map({less}, na_action='ignore')"
         raise ValueError(
             "integers beyond 2**53 would be tied by rounding. Subtract a constant first"
             + (way if least.adjusted() < 50 and least.is_finite() else ".")

@@ -1,7 +1,7 @@
 """Visit labels that differ only in one number, such as "Week 2" and "WEEK 12".
 
-A form is read only if it is known to count forwards: a word and then the number, or the number
-and then a known unit.
+A form is read only if it is known to count forwards: a name and then the number, or the number
+and then known words.
 """
 
 import re
@@ -88,7 +88,7 @@ def _stands_alone(before: str, after: str) -> bool:
 
 
 def _counts_forwards(before: str, after: str) -> bool:
-    if known.counts_back(f"{before} {after}"):
+    if known.counts_back(f"{before}0 {after}"):
         return False
     first, last = words_in(before), words_in(after)
     noun = "".join(words_in(re.split(r"\d", before)[-1])[-1:])
@@ -96,12 +96,12 @@ def _counts_forwards(before: str, after: str) -> bool:
         return False
     if noun in known.DAYS_IN or noun in known.COUNTERS:
         return True
-    if len(first) == 1 and not last:
-        return True
+    # Words without a unit of time name the measurement, as in "body_weight_2wk".
+    doubtful = [last] if known.DAYS_IN.keys().isdisjoint(first) else [first, last]
     # Whatever follows "after" names the event that is counted from.
     return all(
         known.NEUTRAL.issuperset(takewhile(lambda word: word not in known.FORWARD, words))
-        for words in (first, last)
+        for words in doubtful
     )
 
 
@@ -111,4 +111,9 @@ def _sign_in_doubt(prefixes: list[str], numbers: list[str]) -> bool:
         (number.startswith("-"), bool(prefix) and not prefix.endswith((" ", "(", "=")))
         for prefix, number in zip(prefixes, numbers, strict=True)
     ]
-    return (True, True) in attached and (False, True) not in attached
+    if (True, True) not in attached:
+        return False
+    # Among "V-1", "V-2", "V3" and "V-4", one label has lost its hyphen.
+    sizes = sorted(abs(Decimal(number)) for number in numbers)
+    counted = sizes == list(range(1, len(sizes) + 1)) and attached.count((True, True)) > 1
+    return (False, True) not in attached or counted

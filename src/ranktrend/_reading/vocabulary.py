@@ -1,6 +1,7 @@
 """The words of time labels, in lower case. A language with units here needs its backward words."""
 
 import re
+from itertools import dropwhile
 
 # Letters, with the vowel signs of the Indic scripts and Thai.
 _WORD = re.compile(r"(?:[^\W\d_]|[\u0900-\u0e7f])+")
@@ -20,18 +21,18 @@ MINUTES = _words(
 )
 HOURS = _words(
     "h hr hrs hour hours std stunde stunden heure heures hora horas ora ore uur timer timmar "
-    "godz hod ч час часа часов 時間 小时 시간 hpi hpf"
+    "godz hod ч час часа часов 時間 小时 시간 hpi hpf hpt"
 )
 DAYS = _words(
     "d day days dy tag tage tagen j jour jours día días dia dias giorno giorni dag dagen dagar "
     "dage dager dzień dni den dny dní päivä päivää gün nap день дня дней сутки суток 日 天 日目 일 "
-    "hari ngày doy pod dpi dpf dap das dat div"
+    "hari ngày doy pod dpi dpf dap das dat div dpc dpt"
 )
 CALENDAR_WEEKS = _words("kw cw")
 WEEKS = CALENDAR_WEEKS | _words(
     "w wk wks week weeks woche wochen sem semaine semaines semana semanas settimana settimane "
     "weken vecka veckor uge uger uke uker tydzień tygodnie tygodni týden týdny týdnů viikko "
-    "viikkoa hafta hét неделя недели недель нед 週 周 週目 週間 주 주차 minggu tuần wpi"
+    "viikkoa hafta hét неделя недели недель нед 週 周 週目 週間 주 주차 minggu tuần wpi wat wap"
 )
 MONTHS = _words(
     "mo mos mon mth mths month months monat monate monaten mois mes mês meses mese mesi maand "
@@ -40,8 +41,8 @@ MONTHS = _words(
 )
 QUARTERS = _words("q qtr quarter quarters quartal trimestre")
 YEARS = _words(
-    "y yr yrs year years fy jahr jahre jahren an ans année années año años ano anos anno anni "
-    "jaar år rok lata lat roky let vuosi vuotta yıl év год года лет 年 년 岁 歳"
+    "y yo yr yrs year years fy jahr jahre jahren an ans année années año años ano anos anno anni "
+    "jaar år rok lata lat roky let vuosi vuotta yıl év год года лет 年 年度 년 岁 歳"
 )
 DAYS_IN = {
     word: days
@@ -56,7 +57,7 @@ DAYS_IN = {
 COUNTERS = _words(
     "visit visits v vis cycle c period session wave round phase stage step trial block run time "
     "timepoint tp t point no nr number passage dose sample assessment fu visite visita besuch "
-    "occasion measurement zyklus визит 回 回目 次"
+    "occasion measurement event survey grade messung zyklus визит 回 回目 次"
 )
 MONTH_NAMES = words_in(
     "january february march april may june july august september october november december"
@@ -72,7 +73,8 @@ UNITS = (
 )
 # Words that say nothing about direction.
 NEUTRAL = UNITS | _words(
-    "p pt in at on of the study follow up followup treatment age aged old elapsed baseline 第 제 차"
+    "p pt in at on of the study follow up followup treatment age aged old elapsed baseline arm "
+    "storage incubation gestation gestational exposure culture therapy recovery growth 第 제 차"
 )
 FORWARD = _words(
     "after post since later postdose postop postoperative postpartum nach après después depois "
@@ -81,19 +83,26 @@ FORWARD = _words(
 BASELINES = _words("baseline base bl basal")
 
 _BACKWARD = _words(
-    "before prior ago pre minus earlier early back until till to ahead left remaining preceding "
-    "previous last past lag lead countdown neg negative ante bc bce bp kya mya "
+    "before prior ago pre minus earlier early until till to ahead remaining preceding "
+    "prev previous last past lag countdown neg negative ante bc bce kya mya "
     "vor vorher früher bis avant moins reste antes hace faltan menos há atrás prima fa meno voor "
     "geleden före innan sedan før siden przed temu před ennen sitten önce előtt до перед назад "
     "минус sebelum lalu trước"
 )
+# These count back after an amount of time, as in "3 days left". Before it they name a measurement.
+_BACKWARD_IF_LATE = _words("back left lead bp")
 _BACKWARD_PARTS = re.compile(
     r"\bpr[eéäæ]-?(?!dict|lev|gnan|ss|sen|cip|d\b)[a-zé]{2}|\bante(?:part|mort)|\bil y a\b"
     r"|\b(?:b\. ?c|b\. ?p|a\. ?c|v\. ?chr|av\. ?j)\b|前|전|마이너스|マイナス"
+    r"|^bp \d|\b(?:d|day|w|wk|week)[ _]?m ?\d"
 )
 
 
 def counts_back(text: str) -> bool:
     """Whether a larger number may mean an earlier time."""
     words = words_in(text)
-    return not _BACKWARD.isdisjoint(words) or bool(_BACKWARD_PARTS.search(" ".join([text, *words])))
+    tokens = re.findall(rf"\d|{_WORD.pattern}", text)
+    late = dropwhile(lambda token: not token.isdigit() and token not in DAYS_IN, tokens)
+    if not (_BACKWARD.isdisjoint(words) and _BACKWARD_IF_LATE.isdisjoint(late)):
+        return True
+    return bool(_BACKWARD_PARTS.search(" ".join([text, *words])))

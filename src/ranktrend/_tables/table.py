@@ -59,12 +59,12 @@ def counter(codes: Array, count: int, name: Any = None) -> Reading:
     return Reading(Key(codes, pd.RangeIndex(count, name=name)), np.arange(count))
 
 
-def check_table(table: Table, request: Request[Any]) -> Table:
+def check_table(table: Table, request: Request[Any], in_grid: bool = False) -> Table:
     """Leave out the rows without a key, and see that the roles agree with one another."""
     analysis = request.analysis
     table = _leave_out_keyless(table, table.keys(analysis.roles))
     if analysis.spans("subject") and analysis.spans("time"):
-        _check_subjects(table, analysis)
+        _check_subjects(table, analysis, in_grid)
     for role in analysis.roles:
         if not role.is_key and table.roles[role.name]:
             table = replace(table, roles={**table.roles, role.name: _settle(table, role, request)})
@@ -83,7 +83,7 @@ def _leave_out_keyless(table: Table, keys: list[Key]) -> Table:
     return table.take(np.flatnonzero(~keyless))
 
 
-def _check_subjects(table: Table, analysis: Analysis[Any]) -> None:
+def _check_subjects(table: Table, analysis: Analysis[Any], in_grid: bool) -> None:
     naming = [role for role in analysis.roles if role.name in ("by", "subject")]
     placing = [role for role in analysis.roles_along("subject") if role not in naming]
     label, n_labels, _ = combine(table.keys(naming), len(table))
@@ -100,7 +100,7 @@ def _check_subjects(table: Table, analysis: Analysis[Any]) -> None:
         return table.describe(int(np.argmax(subject == entry)), naming)
 
     places = [role.name for role in placing if role.is_key and table.roles[role.name]]
-    refuse_switches(parts[0].codes, first, last, name, places)
+    refuse_switches(parts[0].codes, first, last, name, places, in_grid)
 
 
 def _settle(table: Table, role: Role, request: Request[Any]) -> list[Reading]:
