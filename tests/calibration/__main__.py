@@ -106,6 +106,10 @@ DESIGNS = {
             ((20, 20), 4, 1, "sites"),
             ((12, 12), 4, 1, "litters"),
             ((8, 8), 4, 1, "cluster"),
+            ((10,) * 6, 4),
+            ((10,) * 7, 4),
+            ((30,) * 7 + (5,), 4),
+            ((400, 600), 4),
         ],
     ),
     "compare_intrapair: pairs, correlation": (
@@ -144,7 +148,7 @@ COVERAGE = {
 }
 # These get fewer studies and resamples.
 LARGE = [(60, 6), (130, 3), (400, 2), (200, 4), (29, 3), (100, 2), (129, 2), (1001, 5), (10_001, 2)]
-LARGEST = [((8, 8), 4, 1, "cluster"), (1001, "sex"), (1004, "batches of 4")]
+LARGEST = [((8, 8), 4, 1, "cluster"), ((400, 600), 4), (1001, "sex"), (1004, "batches of 4")]
 
 
 def coverage_row(simulate, size):

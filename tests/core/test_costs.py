@@ -107,6 +107,8 @@ def test_normal_draws_agree_with_permutation_on_long_series():
     assert_allclose(drawn.pvalue_fwer, permuted.pvalue_fwer, atol=0.004, rtol=0.1)
     padded = core.trend_by_variable(np.insert(x, 1, np.nan, axis=2))
     assert_array_equal(padded.pvalue_fwer[:, [0, 2, 3]], drawn.pvalue_fwer)
+    sparse = core.trend_by_variable(np.pad(x, [(0, 0), (0, 0), (0, 120)], constant_values=np.nan))
+    assert_array_equal(sparse.pvalue_fwer[:, :3], drawn.pvalue_fwer)
 
 
 def test_beyond_the_draws_the_large_sample_bound_takes_over():

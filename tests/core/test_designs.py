@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -274,3 +275,43 @@ def test_common_follow_up_of_two_arms_followed_alike_is_brunner_and_munzels_test
     assert found["statistic"].item() == pytest.approx(
         stats.brunnermunzel(slopes[:9], slopes[9:]).statistic ** 2
     )
+
+
+def test_common_follow_up_of_many_groups_is_the_form_of_their_sums_of_signs():
+    group = np.arange(21) % 7
+    series, table = visit_table(np.random.default_rng(0), len(group))
+    found = table.assign(arm=group[table["id"]]).ranktrend.compare_trends(
+        subject="id", group="arm", value="x", follow_up="common", method="asymptotic"
+    )
+    totals = np.nan_to_num(np.sign(oracle.common_differences(series).round(9))).sum(axis=1)
+    between = (np.bincount(group, totals) ** 2 / np.bincount(group)).sum()
+    assert found["statistic"].item() == pytest.approx(between / totals.var(ddof=1))
+    assert found["pvalue"].item() == pytest.approx(stats.chi2.sf(found["statistic"].item(), 6))
+
+
+def cut_short(sizes, short, n_studies):
+    """Equal curves that bend, with half the visits in the `short` groups."""
+    arm = np.repeat(range(len(sizes)), sizes)
+    x = np.random.default_rng(0).normal(size=(n_studies, len(arm), 8)) + np.sqrt(np.arange(8))
+    x[:, np.isin(arm, short), 4:] = np.nan
+    data = xr.DataArray(x, {"arm": ("id", arm)}, ["study", "id", "time"])
+    return data.ranktrend.compare_trends(subject="id", group="arm", method="asymptotic")
+
+
+def test_the_large_sample_pvalue_of_many_small_groups_keeps_its_level():
+    found = cut_short([5] * 30, range(15), 400)
+    assert (found["pvalue"] <= 0.05).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 400)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "short", "noted"),
+    [
+        ([10] * 4, [1], True),
+        ([30] * 3, [1], False),
+        ([60] + [5] * 8, range(1, 9), True),
+        ([60] + [5] * 8, [0], False),
+        ([10] * 9, range(4), False),
+    ],
+)
+def test_a_note_says_where_common_follow_up_loses_its_level(sizes, short, noted):
+    assert bool(cut_short(sizes, short, 1)["note"] & Note.UNEQUAL_FOLLOW_UP) == noted

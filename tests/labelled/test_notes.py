@@ -108,11 +108,52 @@ def test_pairs_entered_twice(by):
     assert found["pvalue"].round(3).unique().tolist() == [0.181]
 
 
+def test_the_advice_on_doubles_keeps_cohorts_apart_and_takes_limits():
+    rows = [(a, a + step, kind) for a in range(6, 30) for step, kind in ((1, "mz"), (1, "dz"))]
+    once = pd.DataFrame([*rows, ("<5", 7, "mz")], columns=["a", "b", "kind"])
+    df = pd.concat([once, once.rename(columns={"a": "b", "b": "a"})], ignore_index=True)
+    options = {"members": ["a", "b"], "cohort": "kind"}
+    with pytest.warns(RankTrendWarning, match="entered twice") as caught:
+        df.ranktrend.compare_intrapair(**options)
+    df = eval(str(caught[0].message).partition("df = ")[2], {"df": df})
+    pd.testing.assert_frame_equal(df, once.astype(df.dtypes))
+
+
+def test_doubles_are_seen_despite_strays_and_under_one_label():
+    once = np.random.default_rng(1).normal(size=(30, 2))
+    twice = pd.DataFrame(np.vstack([once, once[:, ::-1]]), columns=["a", "b"])
+    for table in (twice.iloc[2:], twice.assign(a=twice["a"].where(twice.index != 3))):
+        with pytest.warns(RankTrendWarning, match="entered twice"):
+            table.ranktrend.intrapair(members=["a", "b"])
+    long = twice.assign(family=twice.index % 30).melt("family")
+    with pytest.warns(RankTrendWarning, match="each member has one row"):
+        long.ranktrend.intrapair(group="family", value="value")
+
+
+@pytest.mark.parametrize("size", [2, 4])
 @given(seeds)
-def test_coarse_scales_do_not_look_entered_twice(seed):
+def test_coarse_scales_do_not_look_entered_twice(size, seed):
     rng = np.random.default_rng(seed)
-    grades = rng.integers(0, rng.integers(2, 5), (300, rng.integers(4, 40), 2))
+    grades = rng.integers(0, rng.integers(2, 7), (300, rng.integers(4, 40), size))
     data = xr.DataArray(grades, dims=["trait", "pair", "twin"])
     # Warnings are errors here.
     found = data.ranktrend.intrapair(group="pair", subject="twin", method="asymptotic")
     assert (found["n_groups"] == grades.shape[1]).all()
+
+
+def test_the_note_on_hopeless_studies_does_not_depend_on_the_batch():
+    x = np.random.default_rng(4).normal(size=(60, 8, 3))
+    group = (np.arange(8) // 4) ^ (np.arange(60)[:, None] % 2)
+    alone = [core.growth(own, labels, "sum").note for own, labels in zip(x, group, strict=True)]
+    assert Note.CANNOT_REACH_SIGNIFICANCE in alone
+    assert core.growth(x, group, "sum").note.tolist() == alone
+
+
+@pytest.mark.parametrize(
+    ("pairs", "count", "noted"), [(100, 1, False), (100, 10, True), (30, 3, True)]
+)
+def test_many_covariates_for_the_families_spoil_the_interval(pairs, count, noted):
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=(pairs, count)).repeat(2, axis=0)
+    found = core.intrapair(rng.normal(size=2 * pairs), np.arange(2 * pairs) // 2, covariates=shared)
+    assert has(Note.ROUGH_INTERVAL, found) == noted

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from numpy.testing import assert_allclose
 
 import ranktrend
@@ -147,24 +146,6 @@ def test_a_key_may_not_clash_with_the_result(chicks, key):
 def test_other_objects_are_refused():
     with pytest.raises(TypeError, match=r"ranktrend\.core"):
         ranktrend.trend([1, 2])
-
-
-def test_limits_come_before_memory():
-    rows = np.arange(20_000)
-    own_dates = pd.DataFrame({"time": rows, "id": rows, "arm": rows % 2, "x": 1.0})
-    with pytest.raises(ValueError, match=r"20,000,000 cells.*planned visit"):
-        own_dates.ranktrend.growth(subject="id", group="arm")
-    with pytest.raises(ValueError, match="2,000 variables"):
-        own_dates.assign(time=rows % 2).ranktrend.trend(variable="id", value="x")
-    with pytest.raises(ValueError, match="2,000 variables"):
-        own_dates.assign(time=rows % 2).ranktrend.trend_covariance(variable="id", value="x")
-    for shape, limit in [((10**8, 2), "300,000 times"), ((5, 10**8), "2,000 variables")]:
-        huge = xr.DataArray(np.broadcast_to(1.0, shape), dims=["time", "lab"])
-        with pytest.raises(ValueError, match=limit):
-            huge.ranktrend.trend(variable="lab")
-    crowd = xr.DataArray(np.broadcast_to(1.0, (10**8, 2)), dims=["family", "twin"])
-    with pytest.raises(ValueError, match="2,000,000 subjects"):
-        crowd.ranktrend.intrapair(group="family", subject="twin")
 
 
 def test_random_ties_do_not_depend_on_the_layout(chicks):

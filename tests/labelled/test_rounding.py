@@ -7,6 +7,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import ranktrend
 from ranktrend import core
@@ -20,6 +21,7 @@ UNITS = {
     "thirds": (1 / 3, lambda x: x / 3),
     "float32": (0.1, lambda x: (x / 10).astype(np.float32)),
     "Float32": (0.7, lambda x: (x * 0.7).astype("Float32")),
+    "objects": (0.1, lambda x: pd.Series(list(np.float32(x / 10)), x.index, object)),
     "tiny": (1e-30, lambda x: x * 1e-30),
     "int8": (1, lambda x: x.astype(np.int8)),
 }
@@ -146,3 +148,59 @@ def test_an_outlier_ties_nothing(dtype, outlier):
     lines[..., -1] = outlier
     data = xr.DataArray(lines, dims=["arm", "id", "time"])
     assert data.ranktrend.compare_trends(group="arm", subject="id")["pvalue"] == 2 / 252
+
+
+def test_long_float32_series_keep_their_different_slopes():
+    rng = np.random.default_rng(0)
+    drift = np.array([0, 10])[:, None, None] * np.linspace(0, 1, 365)
+    pressure = (101_325 + 20 * rng.normal(size=(2, 10, 365)) + drift).astype(np.float32)
+    data = xr.DataArray(pressure, dims=["arm", "id", "time"])
+    slopes = np.apply_along_axis(lambda x: stats.theilslopes(x).slope, 2, pressure.astype(float))
+    found = data.ranktrend.compare_trends(group="arm", subject="id")
+    assert_allclose(found["statistic"], stats.kruskal(*slopes).statistic, rtol=0.02)
+
+
+@pytest.mark.parametrize("n_times", [13, 40, 80])
+def test_equal_slopes_of_long_float32_series_stay_tied(n_times):
+    rng = np.random.default_rng(0)
+    lines = rng.integers(0, 2, (40, 2, 10, 1)) * np.arange(n_times)
+    whole = lines + rng.integers(38, 48, lines.shape)
+    whole = xr.DataArray(whole, dims=["study", "arm", "id", "time"])
+    found, expected = (
+        data.ranktrend.compare_trends(group="arm", subject="id", method="asymptotic")
+        for data in ((whole / 10).astype(np.float32), whole)
+    )
+    xr.testing.assert_allclose(found, expected)
+
+
+def test_averages_that_lie_close_together_are_not_chained_into_a_tie():
+    rng = np.random.default_rng(0)
+    kelvin = (288 + 0.02 * rng.normal(size=(2000, 2))).astype(np.float32)
+    table = pd.DataFrame({"time": np.arange(4000) // 2, "x": kelvin.ravel()})
+    found = table.ranktrend.trend_by_variable(duplicates="mean", method="asymptotic")
+    expected = stats.kendalltau(np.arange(2000), kelvin.astype(float).mean(axis=1)).statistic
+    assert found["tau"].item() == pytest.approx(expected, abs=2e-4)
+    assert found["variance"].item() == pytest.approx(2000 * 1999 * 4005 / 18, rel=1e-4)
+
+
+def test_a_float32_column_leaves_the_others_their_precision():
+    table = pd.DataFrame({"time": np.arange(12) // 2, "count": 20_000_000 + 2 * np.arange(12)})
+    table["weight"] = np.float32(1.5)
+    found = table.ranktrend.trend_by_variable(value=["count", "weight"], duplicates="mean")
+    assert found["score"].tolist() == [15, 0]
+
+
+@few
+@given(seeds, st.sampled_from(["float32", "Float32"]))
+def test_float32_times(seed, dtype):
+    table, options = coarse_trial(seed, 1), {**CALLS["compare_trends"], **LONG, "by": "site"}
+    found = table.assign(day=(table["day"] / 10).astype(dtype)).ranktrend.compare_trends(**options)
+    pd.testing.assert_frame_equal(found, table.ranktrend.compare_trends(**options))
+
+
+def test_float32_years_leave_close_slopes_apart():
+    months = np.arange(12)
+    rates = np.array([1, 1.004])[:, None, None]
+    values = 50 + 0.02 * np.random.default_rng(0).normal(size=(2, 20, 12)) + rates * months
+    data = xr.DataArray(values, {"time": np.float32(2020 + months / 12)}, ["arm", "id", "time"])
+    assert data.ranktrend.compare_trends(group="arm", subject="id")["pvalue"] < 0.001

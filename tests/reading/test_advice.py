@@ -97,6 +97,7 @@ HOURS = [datetime(2019, 12, 31, 22) + timedelta(hours=n) for n in range(3)]
         ("YYYYDDD", "%Y%j", DAYS),
         ("YYYYWW", "%G%V", [day - timedelta(7) for day in DAYS]),
         ("YYMMDD", "%y%m%d", [datetime(2045, 12, 30) + timedelta(7 * n) for n in range(3)]),
+        ("YYMMDD", "%y%m%d", [datetime(year, 1, 1) for year in (1962, 1968, 1975)]),
         ("YYYYMM", "%Y%m", MONTHS),
         ("YYYY.MM", "%Y.%m", MONTHS),
         ("YYYYMMDDhh", "%Y%m%d%H", HOURS),
@@ -111,6 +112,39 @@ def test_unpacking_dates(form, style, dates, store):
     days = [(moment - dates[0]) / timedelta(1) for moment in dates]
     table = series([*(store(moment.strftime(style)) for moment in dates), None], [*days, None])
     assert analyse(follow(table, after=f"{form}:"))["slope"].item() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("indexed", [False, True])
+@pytest.mark.parametrize(
+    ("times", "days"),
+    [
+        ([112019, 122019, 12020], [0, 30, 61]),
+        (["2019,11", "2019,12", "2020,01"], [0, 30, 61]),
+        (["M201911", "M201912", "M202001"], [0, 30, 61]),
+        ([201952, 201953, 202001], [0, 7, 8]),
+    ],
+)
+def test_unpacking_other_dates(times, days, indexed):
+    table = series(times, days)
+    table = follow(table.set_index("time")["x"] if indexed else table)
+    assert analyse(table)["slope"].item() == pytest.approx(1)
+
+
+def test_advice_on_a_grid_says_how_to_get_a_table():
+    data = xr.DataArray([0, 30, 61], {"time": [201911, 201912, 202001]}, name="x")
+    table = eval(advice(data).rpartition("df = ")[2])
+    assert analyse(follow(table))["slope"].item() == pytest.approx(1)
+
+
+def test_giving_two_digit_years_their_century():
+    table = series(["15JAN62", "15JAN66", "15JAN70"], [0, 1461, 2922])
+    assert analyse(follow(table, {"...": "'%d%b%y'"}))["slope"].item() == pytest.approx(1)
+
+
+@STORES
+def test_taking_the_number_from_a_label(store):
+    table = series(store(["2 days chilled", "4 days chilled", "10 days chilled"]), [2, 4, 10])
+    assert analyse(follow(table, after="larger number"))["slope"].item() == 1
 
 
 @pytest.mark.parametrize("times", [[20193, 20194, 20201], [2019.3, 2019.4, 2020.1]])
@@ -159,16 +193,22 @@ def test_mending_mixed_marks():
     assert analyse(follow(series(range(3), ["1.5", "2,5", 3.5])))["slope"].item() == 1
 
 
-@pytest.mark.parametrize("write", [int, str])
+@pytest.mark.parametrize(("write", "blank"), [(int, None), (str, None), (str, "")])
 @pytest.mark.parametrize("name", ["time", "x"])
-def test_subtracting_a_constant(name, write):
-    large = pd.Series([*(write(2**70 + n) for n in range(3)), None], dtype=object)
+def test_subtracting_a_constant(name, write, blank):
+    large = pd.Series([*(write(2**70 + n) for n in range(3)), blank], dtype=object)
     table = series([0, 1, 2, None], [0, 1, 2, None]).assign(**{name: large})
     assert analyse(follow(table))["slope"].item() == 1
 
 
 @pytest.mark.parametrize(
-    "labels", [["a", "A", 7, 7], ["a", "Ａ", "7", "7"], [b"a", b"A", b"7", b"7"]]
+    "labels",
+    [
+        ["a", "A", 7, 7],
+        ["a", "Ａ", "7", "7"],
+        [b"a", b"A", b"7", b"7"],
+        [b"\xe9", b"\xc9", b"7", b"7"],
+    ],
 )
 def test_merging_labels(labels):
     table = follow(series([1, 2, 1, 2]).assign(id=labels), subject="id")
@@ -199,6 +239,20 @@ def test_melting_names_the_subject(others, index):
     sheet = pd.DataFrame([[0, 7, 14], [0, 14, 28]], index, ["0", "7", "14"]).assign(**others)
     subject = re.search(r"subject='(\w+)'", advice(sheet))[1]
     assert analyse(follow(sheet), subject=subject)["slope"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["id", "age", "wt0", "wt7", "wt14"],
+        ["id", "value", 0, 7, 14],
+        ["id", "survival time", 0, 7, 14],
+    ],
+)
+def test_melting_other_sheets(names):
+    sheet = pd.DataFrame([["a", 50, 0, 7, 14], ["b", 60, 0, 14, 28]], columns=names)
+    value = re.search(r"value_name='(\w+)'", advice(sheet))[1]
+    assert analyse(follow(sheet), subject="id", value=value)["slope"].tolist() == [1, 2]
 
 
 def test_a_sheet_is_told_to_melt_and_nothing_else():

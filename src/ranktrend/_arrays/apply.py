@@ -29,7 +29,7 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Any
         axis: math.prod(sizes[dim] for along in axis for dim in layout.dims[along])
         for axis in analysis.axes
     }
-    analysis.check_limits(lengths, math.prod(lengths.values()))
+    analysis.check_limits(lengths, math.prod(lengths.values()), layout.labels)
     variable_dims = layout.dims["variable"] if analysis.spans("variable") else []
     row_dims = [dim for dim in core_dims if dim not in variable_dims]
     read = list(_read_labels(layout, request, row_dims))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -11,7 +11,7 @@ from ..core._limits import Limit
 from ..core._results import Column, declared_columns
 from .batch import Batch
 from .label_options import LabelOption
-from .roles import Along, Role
+from .roles import COVARIATES, Along, Role
 from .rows import Rows
 
 Options = TypeVar("Options")
@@ -55,8 +55,12 @@ class Analysis(Generic[Options]):
         """The keys come first."""
         return sorted((r for r in self.roles if r.along == along), key=lambda r: not r.is_key)
 
-    def check_limits(self, lengths: Mapping[Axis, int], cells: int) -> None:
-        """Refuse a unit with axes this long, and this many cells, before it is laid out."""
+    def check_limits(
+        self, lengths: Mapping[Axis, int], cells: int, columns: Mapping[str, Sized]
+    ) -> None:
+        """Refuse a unit before it is laid out, given its size and the columns of each role."""
         for axis, limit in self.longest.items():
             limit.check(lengths.get(axis, 0))
         self.cells.check(cells)
+        if count := len(columns.get(COVARIATES.name, ())):
+            limits.ADJUSTED_CELLS.check(cells * (count + 1))

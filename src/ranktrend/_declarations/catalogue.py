@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._reading.messages import warn
+from .._reading.columns import as_names
+from .._reading.messages import literal, warn
 from ..core import _limits as limits
 from ..core import _results as results
 from ..core._compare_trends.joint import TrendComparisonOptions, compare_trends
@@ -62,6 +63,7 @@ from .rows import PerLabel, PerPair, PerTest
 _TIMES: Axis = ("time",)
 _VARIABLES: Axis = ("variable",)
 _SUBJECTS: Axis = ("subject",)
+_VISITS: Axis = ("subject", "time")
 _PAIRS, _COHORTS = PerPair("group"), PerPair("cohort")
 _BY_TIME = (BASELINE, RULES_BY_REASON, SCORES_BY_TIME)
 
@@ -133,10 +135,11 @@ def _compare_trends_pairwise(batch: Batch, options: TrendPairOptions) -> Any:
 COMPARE_TRENDS = Analysis(
     "compare_trends",
     roles=(BY, GROUP, STRATA, CLUSTER, SUBJECT, COVARIATES, VARIABLE, SLOPE_TIME),
-    axes=(("subject", "time"), _VARIABLES),
+    axes=(_VISITS, _VARIABLES),
     rows=(PerLabel("variable"),),
     result=results.CompareTrendsResult,
     compute=_compare_trends,
+    longest={_VISITS: limits.VISITS},
     cells=limits.VISIT_CELLS,
 )
 COMPARE_TRENDS_PAIRWISE = Analysis(
@@ -147,6 +150,7 @@ COMPARE_TRENDS_PAIRWISE = Analysis(
     result=results.TrendPairsResult,
     compute=_compare_trends_pairwise,
     label_options=(control_among("group"), PER),
+    longest=COMPARE_TRENDS.longest,
     cells=limits.VISIT_CELLS,
 )
 
@@ -234,7 +238,7 @@ def _check_entry(result: Any, batch: Batch) -> Any:
     """Warn of pairs that are entered twice, and note members' columns that do not match."""
     values, members = batch.values, batch.arguments["members"]
     if is_entered_twice(values, batch.role("group")):
-        warn(_entered_twice(members, batch.arguments["by"]))
+        warn(_entered_twice(members, batch.arguments["roles"]))
     if members is None:
         return result
     size = len(batch.labels["subject"])
@@ -242,19 +246,20 @@ def _check_entry(result: Any, batch: Batch) -> Any:
     return replace(result, note=(result.note.T | apart).T)
 
 
-def _entered_twice(members: Any, by: Any) -> str:
+def _entered_twice(members: Any, roles: Mapping[str, Any]) -> str:
     message = (
-        "Every pair seems to be entered twice, which doubles the sample and makes p-values and "
+        "The pairs seem to be entered twice, which doubles the sample and makes p-values and "
         "intervals too small. Keep one of each by the pair's identifier"
     )
     if members is None:
-        return f"{message}."
+        return f"{message}, so that each member has one row."
     lists = members.values() if isinstance(members, Mapping) else [members]
-    keys = [f"df[{list(own)!r}].{end}(axis=1)" for own in lists for end in ("min", "max")]
-    keys += [] if by is None else map(repr, by if isinstance(by, list | tuple) else [by])
+    keys = [f"df[{list(own)!r}].apply(lambda x: frozenset(x.dropna()), axis=1)" for own in lists]
+    keys += [literal(name) for given in roles.values() for name in as_names(given, ())]
     return (
         f"{message}, or without one:\n"
-        f"df = df[df.groupby([{', '.join(keys)}], dropna=False).cumcount() % 2 == 0]"
+        f"df = df[df.groupby([{', '.join(keys)}], dropna=False, sort=False, observed=True)"
+        ".cumcount() % 2 == 0]"
     )
 
 

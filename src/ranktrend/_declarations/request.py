@@ -80,7 +80,7 @@ class Request(Generic[Options]):
         for option in self.label_options:
             if set(option.roles) <= set(labels):
                 arguments[option.name] = option.bind(arguments[option.name], labels)
-        return arguments | {"members": self.members, "by": self.roles.get("by")}
+        return arguments | {"members": self.members, "roles": self.roles}
 
     def slope_per(self, times: pd.Index[Any] | None) -> str | None:
         """What the analysis's slopes are per, if it has any. Numbers go by their column's name."""

@@ -10,12 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._reading.distinct import compress
 from ..core import _limits as limits
+from ..core._hashing import short_hash
 from ..core._measurements import Array
 from ..core._ranks import sums_by_label
 from .batch import Batch, Labels
+from .roles import Reading
 
 Arguments = Mapping[str, Any]
+Roles = Mapping[str, list[Reading]]
+
+_LABELS_IN_BLOCK = 8
 
 
 class Rows(ABC):
@@ -41,6 +47,10 @@ class Rows(ABC):
     def select(self, batch: Batch) -> tuple[list[Array], Array | None]:
         """A batch's codes in each level, (unit or 1, row), and the rows that each unit has."""
         return [codes[None] for codes in self.every(batch.labels, batch.arguments)], None
+
+    def batch_keys(self, roles: Roles, unit: Array, n_units: int) -> list[Array]:
+        """Numbers that units must share to be in one batch, given the unit of each table row."""
+        return []
 
 
 class PerTest(Rows):
@@ -93,11 +103,27 @@ class PerPair(Rows):
         if count < 2:
             name = labels[self.role].name
             raise ValueError(f"{self.role}: {name!r} needs two {self.role}s or more to compare.")
-        return list(_pairs(np.ones((1, count), bool), arguments["control"])[0].T)
+        try:
+            return list(_pairs(np.ones((1, count), bool), arguments["control"])[0].T)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} In xarray the {self.role}s of all analyses count together. If each has "
+                "its own, analyse the table data.to_dataframe() with `by`."
+            ) from None
 
     def select(self, batch: Batch) -> tuple[list[Array], Array | None]:
         pairs, held = self._held(batch)
         return list(pairs.T[:, None]), held
+
+    def batch_keys(self, roles: Roles, unit: Array, n_units: int) -> list[Array]:
+        """A batch works through the pairs of all its units, so they must have similar labels."""
+        codes, labels = roles[self.role][0].key
+        n_blocks = len(labels) // _LABELS_IN_BLOCK + 1
+        if n_blocks == 1:
+            return []
+        used = compress(unit * n_blocks + codes // _LABELS_IN_BLOCK, n_units * n_blocks)[1]
+        owner, block = np.divmod(used, n_blocks)
+        return [sums_by_label(short_hash(block + 1), owner, n_units).astype(np.int64)]
 
     def of(self, batch: Batch) -> Array:
         """The codes a and b of a batch's comparisons, (pair, 2)."""

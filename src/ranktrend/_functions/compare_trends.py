@@ -85,8 +85,8 @@ def compare_trends(
         A row for each variable. The columns are:
 
         - `n_subjects`, `n_groups`: those with a summary.
-        - `statistic`: Kruskal and Wallis's or, over common follow-up, Wald's: a chi-square
-          on `dof` degrees of freedom.
+        - `statistic`: Kruskal and Wallis's or, over common follow-up of up to six groups,
+          Wald's: a chi-square on `dof` degrees of freedom.
         - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
           `pvalue_fwer`, adjusted over the variables by Westfall and Young's step-down.
 

@@ -136,11 +136,13 @@ class Packed:
         shapes = np.stack([places.lengths for places in self._axes.values()], axis=1)
         sizes, n_variables = shapes.prod(axis=1), table.values.shape[2]
         longest = dict(zip(self._axes, shapes.max(axis=0, initial=0).tolist(), strict=True))
-        analysis.check_limits(
-            {("variable",): n_variables, **longest}, int(sizes.max(initial=0)) * n_variables
-        )
+        most_cells = int(sizes.max(initial=0)) * n_variables
+        analysis.check_limits({("variable",): n_variables, **longest}, most_cells, table.roles)
 
-        self._buckets = list(buckets(shapes))
+        keys = [shapes]
+        for rows in () if dense else analysis.rows:
+            keys += rows.batch_keys(table.roles, unit, n_units)
+        self._buckets = [(shapes[units[0]], units) for _, units in buckets(np.column_stack(keys))]
         order = np.concatenate([units for _, units in self._buckets] or [np.arange(0)])
         self._offsets = np.empty(n_units, np.intp)
         self._offsets[order] = np.cumsum(sizes[order]) - sizes[order]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _limits as limits
 from ._measurements import Array, Measurements, read_numbers, to_floats
 from ._progress import portion
 from ._results import Columns, blank_columns
@@ -75,6 +76,7 @@ def run_batch(
     """Call `fill(columns, values, *companions)` on each chunk; the columns are (unit, *rows)."""
     batch = values.shape[:-n_axes]
     count = math.prod(batch)
+    limits.ROWS.check(math.prod(rows))
     columns = blank_columns(result, count, *rows)
     for units, chunk in float_chunks(values, n_axes, max(cost, math.prod(values.shape[-n_axes:]))):
         with portion(units.start, len(chunk), count), np.errstate(all="ignore"):

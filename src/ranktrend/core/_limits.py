@@ -1,5 +1,7 @@
 """The largest inputs, checked before any memory is taken."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -37,8 +39,31 @@ CELLS = Limit(
     "cells in the table of one analysis",
     "If subjects have their own dates, use the planned visit as `time`.",
 )
-VISIT_CELLS = Limit(
-    100_000_000, "visits times variables in one analysis", "Compare fewer variables at a time."
+_FEWER_VARIABLES = "Compare fewer variables at a time."
+VISITS = Limit(20_000_000, "visits of all subjects in one analysis", "Aggregate over time.")
+VISIT_CELLS = Limit(50_000_000, "visits times variables in one analysis", _FEWER_VARIABLES)
+SUMMARIES = Limit(10_000_000, "subjects times variables in one analysis", _FEWER_VARIABLES)
+ROWS = Limit(
+    10_000_000,
+    "rows in the result of one analysis",
+    "Take fewer variables or times at once, or name a `control` where groups are paired.",
+)
+STRATIFIED_CELLS = Limit(
+    20_000_000,
+    "cells × (groups - 1) with strata",
+    "Take fewer times or variables at once, or compare the groups in pairs with a `control`.",
+)
+STRATIFIED_TERMS = Limit(
+    4_000,
+    "degrees of freedom with strata",
+    "Use test='sum' without weights by group, or test='max'.",
+)
+WEIGHTED_SUMS = Limit(
+    50_000_000, "subjects × groups with weights by group", "Give weights by time alone."
+)
+ADJUSTED_CELLS = Limit(20_000_000, "cells × (covariates + 1)", "Adjust for fewer covariates.")
+COVARIATE_PRODUCTS = Limit(
+    20_000_000, "subjects, times or variables × (covariates + 1)²", ADJUSTED_CELLS.remedy
 )
 SERIAL_CELLS = Limit(
     1_500_000,
@@ -61,3 +86,10 @@ EXACT_SPAN = Limit(500_000, "possible values of d for an exact test of families"
 DISTRIBUTION_PAIRS = Limit(
     500, "pairs for the whole distribution", "intrapair_critical_value takes any number."
 )
+
+
+def check_covariates(count: int, shape: Sequence[int]) -> None:
+    """For a unit whose values have this shape."""
+    if count:
+        ADJUSTED_CELLS.check(math.prod(shape) * (count + 1))
+        COVARIATE_PRODUCTS.check(max(shape) * (count + 1) ** 2)

@@ -1,5 +1,7 @@
 """Quadratic forms in covariance matrices that may be singular."""
 
+import math
+
 import numpy as np
 
 from ._batches import TILE, slices
@@ -67,7 +69,7 @@ def _full_rank_form(correlation: Array, z: Array) -> Array:
     bordered = np.zeros((n_units, size + 3, size + 3))
     bordered[:, :size, :size] = correlation
     bordered[:, size, :size] = z
-    bordered[:, size + 1 :, :size] = np.sin(np.outer([1.0, np.e], np.arange(1, size + 1) ** 2))
+    bordered[:, size + 1 :, :size] = np.sin(np.outer([1.0, math.e], np.arange(1, size + 1) ** 2))
     diagonal = bordered.reshape(n_units, -1)[:, :: size + 4]
     # A few rounding errors' worth, so that one singular unit does not fail the whole block.
     diagonal[:, :size] += 4 * size * np.finfo(float).eps

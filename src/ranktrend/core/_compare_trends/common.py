@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,17 @@ class CommonFollowUp:
             found[:, row, place] = np.ravel(self._wald(row, place, members))
         return found[0], found[1]
 
-    def replace(self, statistics: Array, members: Array, rows: Array) -> None:
+    def pooled(self) -> Curves:
+        """The curves with each subject's sum of U for its score, wherever that is wanted."""
+        scores = self._curves.scores.copy()
+        for row, place in np.argwhere(self._wanted).tolist():
+            totals = np.zeros(scores.shape[2])
+            for rows, tile in self._tiles(row, place):
+                totals[rows] += tile.sum(axis=1)
+            scores[row, place] = totals * (np.abs(totals) > 1e-12)
+        return replace(self._curves, scores=scores)
+
+    def fill(self, statistics: Array, members: Array, rows: Array) -> None:
         """Fill in (unit, variable, assignment), given who is in which slot under each."""
         for at, place in np.argwhere(self._wanted[rows]).tolist():
             statistics[at, place] = self._wald(int(rows[at]), place, members)[0]
@@ -45,8 +56,9 @@ class CommonFollowUp:
         against = np.zeros((len(members) - 1, *members.shape[1:]))
         totals, varies = np.zeros(len(present)), False
         for rows, tile in self._tiles(row, place):
-            against[:, rows] = tile @ members[:-1]
-            totals[rows], varies = tile.sum(axis=1), varies or bool(tile.any())
+            against[:, rows] += tile @ members[:-1]
+            totals[rows] += tile.sum(axis=1)
+            varies = varies or bool(tile.any())
         if not varies:
             return np.full(members.shape[2], np.nan), np.full(members.shape[2], np.nan)
         members = members if present.all() else members * present[:, None]
@@ -56,7 +68,10 @@ class CommonFollowUp:
         return small_quadratic_forms(covariance, sums, floor)[0], sums[0]
 
     def _tiles(self, row: int, place: int) -> Iterator[tuple[slice, Array]]:
-        """Rows of U, within strata, averaged over clusters and weighted as ranks are."""
+        """Rows of U, within strata, averaged over clusters and weighted as ranks are.
+
+        The row of a large cluster comes in parts, which add up to it.
+        """
         curves, scheme = self._curves, self._curves.scheme
         if (row, place) in self._kept:
             yield slice(None), self._kept[row, place]
@@ -65,21 +80,24 @@ class CommonFollowUp:
         subjects, starts, known = curves.subjects_in_order(row, place)
         counts = np.maximum(np.add.reduceat(known, starts, dtype=float), 1)
         weight = 1 / (np.add.reduceat(present, scheme.starts, dtype=float) + 1)[scheme.strata]
-        bounds = [*starts, len(subjects)]
+        curve = np.repeat(np.arange(n), np.diff(starts, append=len(subjects)))
         unit, variable = curves.units[row], curves.times[row, place]
-        keep = n * n <= self._room
-        tiles = []
-        for rows in slices(n, len(subjects) ** 2 // n, CHUNK):
-            own = subjects[bounds[rows.start] : bounds[rows.stop]]
-            tile = signs(self._cuts.differences(unit, variable, own, subjects)).astype(float)
+        whole = np.zeros((n, n)) if n * n <= self._room else None
+        for own in slices(len(subjects), len(subjects), 2 * CHUNK):
+            tile = signs(self._cuts.differences(unit, variable, subjects[own], subjects))
+            rows = slice(curve[own.start], curve[own.stop - 1] + 1)
             if len(subjects) > n:
-                tile = np.add.reduceat(tile, starts[rows] - starts[rows.start], axis=0)
-                tile = np.add.reduceat(tile, starts, axis=1) / np.outer(counts[rows], counts)
-            tile *= weight * (scheme.strata[rows, None] == scheme.strata)
-            tiles += [tile] * keep
+                tile = np.add.reduceat(tile, starts, axis=1, dtype=float)
+                tile = np.add.reduceat(tile, np.maximum(starts[rows] - own.start, 0), axis=0)
+                tile /= np.outer(counts[rows], counts)
+            if not scheme.is_free:
+                tile *= scheme.strata[rows, None] == scheme.strata
+            tile = tile * weight
+            if whole is not None:
+                whole[rows] += tile
             yield rows, tile
-        if keep:
-            self._kept[row, place] = np.vstack(tiles)
+        if whole is not None:
+            self._kept[row, place] = whole
             self._room -= n * n
 
 

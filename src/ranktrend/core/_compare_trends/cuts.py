@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator
+
 import numpy as np
 
+from .._batches import CHUNK
 from .._measurements import Array, Measurements
 from .summaries import Summaries, summarise, within
-from .visits import Visits
+from .visits import Followed, Visits
+
+_Keyed = tuple[Array, Followed]
 
 
 class Cuts:
@@ -19,6 +25,14 @@ class Cuts:
         self._firsts = np.arange(span.size).reshape(span.shape) * (len(ends) + 1)
         # A cut's key is that of its series, plus the first of the ends that it is nearest to.
         parts = [(self._firsts.ravel(), *np.full((2, span.size), np.nan))]
+        for alike in _by_length(self._cut(visits, wanted, ends)):
+            own, cuts = zip(*alike, strict=True)
+            parts.append((np.concatenate(own), *summarise(Followed.join(cuts), summary)))
+        keys, value, error = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(keys, kind="stable")
+        self._keys, self._value, self._error = keys[order], value[order], error[order]
+
+    def _cut(self, visits: Visits, wanted: Array, ends: Array) -> Iterator[_Keyed]:
         for series in visits.series(wanted):
             elapsed = series.elapsed
             # Of two visits that are equally near, the earlier one counts.
@@ -27,24 +41,37 @@ class Cuts:
             needed = np.diff(reach, axis=1, append=len(ends)) > 0
             for step in np.flatnonzero(needed.any(axis=0)).tolist():
                 cut = series.take(np.flatnonzero(needed[:, step]), step + 2)
-                keys = self._firsts[cut.owners] + reach[needed[:, step], step]
-                parts.append((keys, *summarise(cut, summary)))
-        keys, value, error = map(np.concatenate, zip(*parts, strict=True))
-        order = np.argsort(keys, kind="stable")
-        self._keys, self._value, self._error = keys[order], value[order], error[order]
+                yield self._firsts[cut.owners] + reach[needed[:, step], step], cut
 
     def differences(self, unit: int, variable: int, rows: Array, columns: Array) -> Measurements:
         """The summary of each subject in `rows` less that of each in `columns`, within rounding."""
-        value, error = self._whole.value[unit, variable], self._whole.error[unit, variable]
-        ends, rows = self._ends[unit, variable], rows[:, None]
-        row_is_longer = ends[rows] > ends[columns]
-        longer = np.where(row_is_longer, rows, columns)
-        shorter = rows + columns - longer
-        keys = self._firsts[unit, variable][longer] + ends[shorter]
-        cut = self._keys.searchsorted(keys, side="right") - 1
-        difference = np.where(row_is_longer, 1, -1) * (self._value[cut] - value[shorter])
-        difference[np.isnan(value[longer])] = np.nan
-        return within(difference, self._error[cut] + error[shorter])
+        value, error = self._as_far_as(unit, variable, rows, columns)
+        theirs, their_error = self._as_far_as(unit, variable, columns, rows)
+        return within(value - theirs.T, error + their_error.T)
+
+    def _as_far_as(self, unit: int, variable: int, subjects: Array, others: Array) -> list[Array]:
+        """The summary and its error, (subject, other), over no more than the other's follow-up."""
+        whole, own = self._whole, (unit, variable, subjects[:, None])
+        ends, which = np.unique(self._ends[unit, variable, others], return_inverse=True)
+        cut = self._keys.searchsorted(self._firsts[own] + ends, side="right") - 1
+        is_cut = (ends < self._ends[own]) & ~np.isnan(whole.value[own])
+        return [
+            np.where(is_cut, short[cut], full[own]).take(which, axis=1)
+            for short, full in ((self._value, whole.value), (self._error, whole.error))
+        ]
+
+
+def _by_length(cuts: Iterator[_Keyed]) -> Iterator[list[_Keyed]]:
+    """Cuts of one length share their work, even if their series differ in length."""
+    waiting: dict[int, list[_Keyed]] = defaultdict(list)
+    size = 0
+    for keys, cut in cuts:
+        waiting[cut.elapsed.shape[1]].append((keys, cut))
+        size += cut.elapsed.size
+        if size > 2 * CHUNK:
+            yield from waiting.values()
+            waiting, size = defaultdict(list), 0
+    yield from waiting.values()
 
 
 def signs(differences: Measurements) -> Array:

@@ -10,7 +10,8 @@ from .._growth.curves import Scoring, score_curves
 from .._growth.design import Design
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
-from .._ranks import sums_by_label
+from .._pvalues import thresholds
+from .._ranks import count_distinct, renumber, totals_within
 from .summaries import Summaries
 
 FollowUpRule = Literal["auto", "own", "common"]
@@ -20,23 +21,37 @@ _SPANS_DIFFER = 0.2
 _SCHEDULES_DIFFER = 0.01
 # Six visits against eight, in one of three equal arms, is where the level passes 0.055.
 _RATIO_OF_ERRORS = 1.5
+# With one variance for all groups, the level was 0.05 at 1.1, 0.07 at 1.5 and 0.13 at 1.7.
+_EXCESS_OF_SMALL_GROUPS = 1.2
 
 
-def choose_follow_up(summaries: Summaries, design: Design, rule: str) -> tuple[Array, Array]:
+def fits_common(rule: str, n_subjects: Array, n_pairs: Array | int = 0) -> Array:
+    """Which comparisons are within the limits of common follow-up. If it was asked for, all are."""
+    if rule == "common":
+        limits.COMMON_SUBJECTS.check(int(np.max(n_subjects, initial=0)))
+        limits.COMMON_PAIRS.check(int(np.max(n_pairs, initial=0)))
+    return (n_subjects <= limits.COMMON_SUBJECTS.most) & (n_pairs <= limits.COMMON_PAIRS.most)
+
+
+def choose_follow_up(
+    summaries: Summaries, design: Design, rule: str, fits: Array
+) -> tuple[Array, Array]:
     """Where (unit, variable) to compare over common follow-up, and the notes on that."""
     labels = Design(design.group, design.strata, design.cluster)
     unequal = _kruskal_wallis(summaries.span, labels) < _SPANS_DIFFER
     common = np.full(unequal.shape, rule == "common")
     if rule == "auto" and design.covariates is None:
         # Past the limit a noted answer is better than none, since spans also differ by chance.
-        enrolled = np.any(~np.isnan(summaries.value), axis=1).sum(axis=1, keepdims=True)
-        common = unequal & (enrolled <= limits.COMMON_SUBJECTS.most)
+        common = unequal & fits[:, None]
     first_step, centre, spread = (
         _kruskal_wallis(feature, labels) < _SCHEDULES_DIFFER for feature in summaries.schedule
     )
     # Only the first step tells of the schedule whatever the span.
     misleading = first_step | (~unequal & (centre | spread))
-    misleading |= ~common & (unequal | _errors_differ(summaries, design.group))
+    errors_differ, small_are_noisy = _compare_errors(summaries, design.group)
+    misleading |= ~common & (unequal | errors_differ)
+    pooled = count_distinct(design.group, summaries.enrolled) > thresholds.STUDENTISED_GROUPS
+    misleading |= common & pooled[:, None] & small_are_noisy
     return common, flag(Note.UNEQUAL_FOLLOW_UP, misleading) | flag(
         Note.COMMON_FOLLOW_UP, common & (rule == "auto")
     )
@@ -50,12 +65,17 @@ def _kruskal_wallis(values: Measurements, design: Design) -> Array:
     return pvalues
 
 
-def _errors_differ(summaries: Summaries, group: Array) -> Array:
-    """Whether the groups' geometric means of the slopes' errors lie far apart."""
-    spread, n_groups = summaries.schedule[2], int(group.max(initial=0)) + 1
-    total = sums_by_label(
-        np.where(spread.present, np.log(spread.high), 0), group[:, None], n_groups
+def _compare_errors(summaries: Summaries, group: Array) -> tuple[Array, Array]:
+    """Whether the groups' geometric means of the slopes' errors lie far apart, and whether the
+    average group has a larger one than the average subject."""
+    spread, group = summaries.schedule[2], renumber(group)[:, None]
+    logs = np.where(spread.present, -np.log(spread.high), 0)
+    sizes = totals_within(spread.present, group)
+    means = totals_within(logs, group) / sizes
+    apart = np.fmax.reduce(means, 2, initial=-np.inf) - np.fmin.reduce(means, 2, initial=np.inf)
+    of_groups, of_subjects = (
+        (logs * weight).sum(axis=2) / weight.sum(axis=2)
+        for weight in (spread.present / np.maximum(sizes, 1), spread.present)
     )
-    means = total / sums_by_label(spread.present, group[:, None], n_groups)
-    apart = np.fmax.reduce(means, axis=2) - np.fmin.reduce(means, axis=2)
-    return np.asarray(apart > np.log(_RATIO_OF_ERRORS))
+    excess = of_groups - of_subjects
+    return apart > np.log(_RATIO_OF_ERRORS), excess > np.log(_EXCESS_OF_SMALL_GROUPS)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from .. import _limits as limits
 from .._growth import cautions
 from .._growth.assignments import GroupAssignments
 from .._growth.by_time import single_tests
@@ -22,7 +21,7 @@ from .._ranks import count_distinct
 from .._results import Columns, CompareTrendsResult, finish, store
 from .common import CommonFollowUp
 from .cuts import Cuts
-from .follow_up import FollowUpRule, choose_follow_up
+from .follow_up import FollowUpRule, choose_follow_up, fits_common
 from .summaries import Summaries, Summary, summarise_subjects
 from .visits import Visits
 
@@ -48,7 +47,8 @@ class TrendComparisonOptions:
 def compare_trends(visits: Visits, options: TrendComparisonOptions) -> CompareTrendsResult:
     def fill(columns: Columns, chunk: Visits) -> None:
         summaries = summarise_subjects(chunk, options.summary)
-        fill_variables(columns, chunk, summaries, chunk.design, options, family_wise=True)
+        fits = fits_common(options.follow_up, summaries.enrolled.sum(axis=1))
+        fill_variables(columns, chunk, summaries, chunk.design, options, fits, family_wise=True)
 
     n_units, _, n_variables = visits.values.shape
     columns = visits.run(CompareTrendsResult, (n_variables,), fill)
@@ -61,27 +61,32 @@ def fill_variables(
     summaries: Summaries,
     design: Design,
     options: TrendComparisonOptions,
+    fits: Array,
     family_wise: bool,
 ) -> tuple[Array, Cuts | None]:
-    """Test (unit, variable). Returns where follow-up was common, and the cuts behind that."""
-    known = ~np.isnan(summaries.value)
-    enrolled = np.any(known, axis=1)
+    """Test (unit, variable). Returns where follow-up was common, and the cuts behind that.
+
+    `fits` says which units are small enough for common follow-up.
+    """
+    known, enrolled = ~np.isnan(summaries.value), summaries.enrolled
     design.check_clusters(enrolled)
-    common, note = choose_follow_up(summaries, design, options.follow_up)
-    cuts = None
-    if common.any():
-        limits.COMMON_SUBJECTS.check(int(enrolled.sum(axis=1).max()))
-        cuts = Cuts(visits, summaries, common, options.summary)
+    common, note = choose_follow_up(summaries, design, options.follow_up, fits)
+    cuts = Cuts(visits, summaries, common, options.summary) if common.any() else None
     columns["note"][:] = Note.TOO_FEW_GROUPS
     for curves in score_curves(summaries.intervals, design, Scoring(), options.plan.rng):
         cells = curves.units[:, None], curves.times
+        shared = cuts if common[cells].any() else None
+        if shared is not None and len(curves.scheme.sizes) > thresholds.STUDENTISED_GROUPS:
+            curves, shared = CommonFollowUp(curves, shared, common[cells]).pooled(), None
         found, evidence = single_tests(curves)
         # Between two groups, this has the sign of the second against the first.
         found["direction"] = (curves.scores * (curves.slots == 0)[:, None]).sum(axis=2)
         cheap = True
-        if cuts is not None and common[cells].any():
+        if shared is not None:
             cheap = curves.scores.shape[2] < thresholds.COMMON_SUBJECTS
-            evidence = _over_common_follow_up(found, evidence, curves, cuts, common[cells], cheap)
+            evidence = _over_common_follow_up(found, evidence, curves, shared, common[cells], cheap)
+            if options.plan.method == "asymptotic" and _too_few_for_wald(curves):
+                found["note"] |= flag(Note.UNEQUAL_FOLLOW_UP, common[cells] & (found["dof"] > 0))
         found["direction"] *= np.where(curves.groups[:, :1] == 1, 1, -1)
         tested = find_pvalues(
             evidence, curves.scheme, options.plan, family_wise=family_wise, step_down_is_cheap=cheap
@@ -93,6 +98,12 @@ def fill_variables(
     columns["note"] |= flag(Note.CENSORED_LEFT_OUT, np.any(summaries.censored & ~known, axis=2))
     columns["note"] |= cautions.flag_design(enrolled, design)[:, None]
     return common, cuts
+
+
+def _too_few_for_wald(curves: Curves) -> bool:
+    """Each group's variance is estimated, which the chi-square distribution ignores."""
+    sizes = curves.scheme.sizes
+    return bool(sizes.min() < thresholds.WALD_GROUP_SIZE * (len(sizes) - 1))
 
 
 def _over_common_follow_up(
@@ -137,12 +148,13 @@ class _Mixed:
     ) -> None:
         self._own, self._common, self._units = own, common, units
         self._slots = np.arange(len(scheme.sizes))[:, None, None]
-        self.design_size, self.unit_size = 8 * own.design_size, own.unit_size
+        self.design_size = 8 * len(scheme.helmert) * len(scheme.strata)
+        self.unit_size = own.unit_size
 
     def design(self, arrangements: Array) -> tuple[Array, Array]:
         return self._own.design(arrangements), (self._slots == arrangements.T).astype(float)
 
     def statistics(self, design: tuple[Array, Array], units: slice) -> Array:
         statistics = self._own.statistics(design[0], units)
-        self._common.replace(statistics, design[1], self._units[units])
+        self._common.fill(statistics, design[1], self._units[units])
         return statistics

@@ -5,7 +5,6 @@ from operator import itemgetter
 
 import numpy as np
 
-from .. import _limits as limits
 from .._batches import slices
 from .._effects.comparisons import Listed
 from .._effects.curves import fill_effects, group_sizes
@@ -20,6 +19,7 @@ from .._pvalues.corrections import adjust_pvalues
 from .._results import Columns, TrendPairsResult, finish, store
 from .._trend.slopes import sorted_median
 from .cuts import Cuts, signs
+from .follow_up import fits_common
 from .joint import TrendComparisonOptions, fill_variables
 from .summaries import Summaries, summarise_subjects
 from .visits import Visits
@@ -41,14 +41,22 @@ def compare_trend_pairs(
 
     Slopes are per `step` units of time, which for dates and durations are days.
     """
+    rule = options.comparison.follow_up
 
     def fill(columns: Columns, chunk: Visits) -> None:
         summaries, group = summarise_subjects(chunk, options.comparison.summary), chunk.design.group
+        enrolled = np.where(summaries.enrolled, group, -1)
+        sizes = {code: (enrolled == code).sum(axis=1) for code in np.unique(pairs).tolist()}
+        # Every pair is held against the limits before any is worked on.
+        fits = {
+            (a, b): fits_common(rule, sizes[a] + sizes[b], sizes[a] * sizes[b])
+            for a, b in pairs.tolist()
+            if a != b
+        }
         for a, b, own in each_pair(columns, pairs, axis=2):
             design = replace(chunk.design, group=(group == b).astype(np.intp))
-            _fill_pair(
-                own, chunk, summaries.where(np.isin(group, [a, b])[:, None]), design, options
-            )
+            both = summaries.where(np.isin(group, [a, b])[:, None])
+            _fill_pair(own, chunk, both, design, fits[a, b], options)
         adjusted = adjust_pvalues(columns["pvalue"].reshape(len(group), -1), "holm")
         columns["pvalue_fwer"][:] = adjusted.reshape(columns["pvalue"].shape)
 
@@ -64,11 +72,13 @@ def _fill_pair(
     visits: Visits,
     summaries: Summaries,
     design: Design,
+    fits: Array,
     options: TrendPairOptions,
 ) -> None:
     level, direction = options.confidence_level, np.zeros(columns["note"].shape)
+    tested = columns | {"direction": direction}
     common, cuts = fill_variables(
-        columns | {"direction": direction}, visits, summaries, design, options.comparison, False
+        tested, visits, summaries, design, options.comparison, fits, family_wise=False
     )
     columns["statistic"][:] = np.sign(direction) * np.sqrt(columns["statistic"])
     slopes = Measurements(summaries.value)
@@ -99,7 +109,6 @@ def _fill_common(
     """One unit's effects and shifts, from the differences of all its pairs of subjects."""
     unit, subjects, in_b = ranked.units[row], ranked.subjects[row], ranked.design.group[row] == 1
     n_pairs = int(in_b.sum()) * int((~in_b).sum())
-    limits.COMMON_PAIRS.check(n_pairs)
     strata = np.zeros(len(in_b)) if ranked.design.strata is None else ranked.design.strata[row]
     compared = strata[in_b, None] == strata[~in_b]
     for places in slices(ranked.times.shape[1], n_pairs):

@@ -7,12 +7,15 @@ import numpy as np
 from .._measurements import Array, Measurements
 from .._trend.estimates import Series, estimate
 from .._trend.orders import TimeOrders
+from .._trend.slopes import slope_error
 from .visits import Followed, Visits
 
 Summary = Literal["slope", "tau"]
 
 # More than our own arithmetic can lose of a slope, a tau or a span.
 _ARITHMETIC = 1e-11
+# A rough bound on a slope's error will do for so few times, or so small a share of the range.
+_SHORT, _NEGLIGIBLE = 3, 1e-7
 
 
 class Summaries(NamedTuple):
@@ -30,6 +33,11 @@ class Summaries(NamedTuple):
     @property
     def intervals(self) -> Measurements:
         return within(self.value, self.error)
+
+    @property
+    def enrolled(self) -> Array:
+        """(unit, subject) who has any summary."""
+        return np.asarray(~np.isnan(self.value).all(axis=1))
 
     def where(self, keep: Array) -> "Summaries":
         span, *schedule = (own.where(keep) for own in (self.span, *self.schedule))
@@ -73,4 +81,13 @@ def summarise(series: Followed, summary: str) -> tuple[Array, Array]:
     typical = 16 * np.median(errors, axis=1) + relative * size * series.elapsed[:, -1]
     rise = np.minimum(errors.max(axis=1), typical) + size * series.time_error
     step = np.median(np.diff(series.elapsed, axis=1), axis=1)
-    return slope, 2 * rise / step + _ARITHMETIC * size
+    error = 2 * rise / step
+    # That is what neighbours can lose, but the median mostly rests on distant pairs.
+    low, span = series.values.low, series.elapsed[:, -1]
+    if low.shape[1] > _SHORT:
+        plain = np.isfinite(low).all(axis=1) & ~series.values.censored.any(axis=1)
+        wide = plain & (error * span > _NEGLIGIBLE * np.ptp(low, axis=1))
+        if wide.any():
+            closer = slope_error(low[wide], series.elapsed[wide], slope[wide], 2 * rise[wide])
+            error[wide] = np.minimum(error[wide], closer)
+    return slope, error + _ARITHMETIC * size

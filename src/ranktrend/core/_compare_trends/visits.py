@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -35,6 +36,17 @@ class Followed(NamedTuple):
         index = unit, variable, subject
         return Followed(index, self.values[cells], self.elapsed[cells], self.time_error[rows])
 
+    @staticmethod
+    def join(parts: Sequence[Followed]) -> Followed:
+        """Series of one chunk and one length."""
+        owners, values, elapsed, time_error = zip(*parts, strict=True)
+        unit, variable, subject = np.hstack(owners)
+        upper = None if values[0].upper is None else np.vstack([own.upper for own in values])
+        joined = replace(values[0], low=np.vstack([own.low for own in values]), upper=upper)
+        return Followed(
+            (unit, variable, subject), joined, np.vstack(elapsed), np.hstack(time_error)
+        )
+
 
 @dataclass(frozen=True)
 class Visits:
@@ -54,7 +66,8 @@ class Visits:
             fill(columns, Visits(values, parts[0], parts[1], Design(*parts[2:])))
 
         parts = self.time, self.subject, *vars(self.per_visit).values()
-        return run_batch(result, self.values, 2, rows, fill_chunk, *parts)
+        cost = math.prod(self.values.shape[1:]) * self.per_visit.copies
+        return run_batch(result, self.values, 2, rows, fill_chunk, *parts, cost=cost)
 
     @cached_property
     def _firsts(self) -> Array:
@@ -71,7 +84,8 @@ class Visits:
         """Units, variables, and the most subjects of any unit."""
         n_subjects = int(self._firsts.sum(axis=1).max(initial=0))
         limits.SUBJECTS.check(n_subjects)
-        limits.CELLS.check(n_subjects * self.values.shape[2])
+        limits.SUMMARIES.check(n_subjects * self.values.shape[2])
+        limits.check_covariates(self.per_visit.n_covariates, (n_subjects, self.values.shape[2]))
         return len(self.values), self.values.shape[2], n_subjects
 
     @cached_property
@@ -110,4 +124,7 @@ class Visits:
 def _error(time: Array) -> Array:
     if time.dtype.kind != "f":
         return np.zeros(len(time))
-    return np.asarray(Measurements(time).as_floats().rounding_error(axis=1).max(axis=1))
+    error = Measurements(time).as_floats().rounding_error(axis=1)
+    # Years such as 2020.25 leave float32 few digits, so none is given away.
+    error = np.minimum(error, np.spacing(np.abs(time))) if time.itemsize < 8 else error
+    return np.asarray(error.max(axis=1))

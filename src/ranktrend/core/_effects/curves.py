@@ -48,6 +48,19 @@ class Stretch:
         compared = Sorted(ranks, jackknife.weight, jackknife.in_b, jackknife.strata)
         return jackknife.totals(*compared.signed_sums())
 
+    def compare(self, values: Measurements, beyond: Array | None) -> tuple[Sorted, Jackknife]:
+        """Of cells (unit, time, subject). With each group in order, every later sort is a merge."""
+        design, values = self.design, values.map(self.rows)
+        order = np.lexsort((values.low, design.cells), axis=1)
+
+        def in_order(array: Array) -> Array:
+            return np.asarray(array[np.arange(len(order))[:, None], order])
+
+        jackknife = Jackknife(in_order(self.rows(self.ranked.present)), design.map(in_order))
+        beyond = None if beyond is None else in_order(self.rows(beyond))
+        parts = jackknife.weight, jackknife.in_b, jackknife.strata, beyond
+        return Sorted(values.map(in_order), *parts), jackknife
+
     def store(self, columns: Columns, *parts: Columns) -> None:
         """Put the rows' results into columns (unit, time), and add their notes."""
         cells = self.ranked.units[:, None], self.ranked.times[:, self.times]
@@ -109,17 +122,10 @@ def fill_effects(
         for stretch in stretches(ranked):
             jackknife = stretch.jackknife()
             totals, most = stretch.totals(jackknife), jackknife.most
-            comparisons = Sorted(
-                own.map(stretch.rows),
-                jackknife.weight,
-                jackknife.in_b,
-                jackknife.strata,
-                None if outside is None else stretch.rows(outside),
-            )
             stretch.store(
                 columns,
                 effect_with_limits(totals, most, jackknife.kinds, jackknife.fewest, level),
-                shift_with_limits(comparisons, jackknife, stretch.rows(own_errors), level),
+                shift_with_limits(*stretch.compare(own, outside), stretch.rows(own_errors), level),
             )
     columns["note"][np.isnan(columns["effect"])] |= Note.TOO_FEW_GROUPS
 

@@ -15,11 +15,16 @@ from .. import _limits as limits
 from .._batches import buckets
 from .._measurements import Array
 from .._pvalues.enumeration import Listing, assignments
+from .._pvalues.resampling import Problem
 from .._pvalues.schemes import Scheme
+
+# From here on, sorting the subjects into their groups beats a product with their contrasts.
+_MANY_GROUPS, _LARGEST_DESIGN = 64, 20_000_000
 
 Units = Array | slice
 # Contrasts (unit, feature, contrast, assignment) of some of the units, and the design behind
-# them, (subject, contrast, assignment) or None for the observed one -> statistics.
+# them, (subject, contrast, assignment) -> statistics.
+# Only strata need the design, and there None stands for the observed assignment.
 Evaluate = Callable[[Array, Units, Array | None], Array]
 
 
@@ -64,17 +69,26 @@ class GroupAssignments(Scheme):
         table = (slot == contrast) / own - (slot < contrast) / earlier
         return np.asarray(table / np.sqrt(1 / own + 1 / earlier))
 
-    @property
+    @cached_property
     def to_sums(self) -> Array:
         """Turns the contrasts of a centred feature into its sum in each slot."""
         return np.asarray((self.helmert * self.sizes).T)
+
+    def contrasts(self, grouped: Array) -> Array:
+        """Of features whose last axis holds the subjects of one slot after another."""
+        sums = np.add.reduceat(grouped, np.cumsum(self.sizes) - self.sizes, axis=-1)
+        return np.asarray(sums @ self.helmert.T)
+
+    def check_terms(self, count: int) -> None:
+        """Strata make the terms of a quadratic form correlated, and their covariance is held."""
+        if not self.is_free:
+            limits.STRATIFIED_TERMS.check(count)
 
     def covariance(self, features: Array, contrasts: Array | None = None) -> Array:
         """Of the contrasts (contrast, slot) of features (unit, feature, subject), which are
         centred within strata: (unit, feature, contrast, feature, contrast)."""
         contrasts = self.helmert if contrasts is None else contrasts
         n_units, n_features, _ = features.shape
-        limits.CELLS.check((n_features * len(contrasts)) ** 2)
         total = np.zeros((n_units, *(n_features, len(contrasts)) * 2))
         for sizes, strata in buckets(self.table):
             n = int(sizes.sum())
@@ -90,12 +104,40 @@ def observe(evaluate: Evaluate, features: Array, slots: Array, scheme: GroupAssi
     """A statistic under each unit's own assignment `slots`, (unit, subject)."""
     order = np.argsort(slots, axis=1, kind="stable")
     grouped = np.take_along_axis(features, order[:, None, :], axis=2)
-    sums = np.add.reduceat(grouped, np.cumsum(scheme.sizes) - scheme.sizes, axis=2)
-    return np.asarray(evaluate((sums @ scheme.helmert.T)[..., None], slice(None), None)[..., 0])
+    return np.asarray(evaluate(scheme.contrasts(grouped)[..., None], slice(None), None)[..., 0])
+
+
+def reassign(
+    features: Array, scheme: GroupAssignments, evaluate: Evaluate, chosen: Array
+) -> Problem:
+    """Features (unit, feature, subject) of the `chosen` units, under other assignments."""
+    n_groups = len(scheme.sizes)
+    many = n_groups >= _MANY_GROUPS or n_groups * features.shape[2] > _LARGEST_DESIGN
+    return (_Summed if many and scheme.is_free else Reassigned)(features, scheme, evaluate, chosen)
+
+
+class _Summed:
+    """Contrasts from the groups' sums, at a cost that hardly grows with the number of groups."""
+
+    def __init__(
+        self, features: Array, scheme: GroupAssignments, evaluate: Evaluate, chosen: Array
+    ) -> None:
+        self._features, self._chosen = features[chosen], chosen
+        self._evaluate, self._scheme = evaluate, scheme
+        self.design_size, self.unit_size = features.shape[2], features[0].size
+
+    def design(self, arrangements: Array) -> Array:
+        return np.argsort(arrangements.astype(np.int16), axis=1, kind="stable")
+
+    def statistics(self, design: Array, units: slice) -> Array:
+        grouped = self._features[units].take(design, axis=2)
+        contrasts = self._scheme.contrasts(grouped.reshape(-1, self.design_size))
+        contrasts = contrasts.reshape(*grouped.shape[:3], -1).swapaxes(2, 3)
+        return self._evaluate(contrasts, self._chosen[units], None)
 
 
 class Reassigned:
-    """Features (unit, feature, subject) of the `chosen` units, under other assignments."""
+    """Contrasts as one product of the features with those of each subject's group."""
 
     def __init__(
         self, features: Array, scheme: GroupAssignments, evaluate: Evaluate, chosen: Array
@@ -105,7 +147,6 @@ class Reassigned:
         n_contrasts = len(self._table)
         self.unit_size, self.design_size = (n_contrasts * n for n in features.shape[1:])
         self.unit_size *= 1 if scheme.is_free else n_contrasts
-        limits.CELLS.check(self.design_size)
 
     def design(self, arrangements: Array) -> Array:
         contrasts = self._table.take(arrangements.astype(np.intp, copy=False), axis=1, mode="wrap")

@@ -12,7 +12,7 @@ from .._options import Plan
 from .._pvalues.choice import Evidence, Rearranged, find_pvalues
 from .._results import Columns, GrowthByTimeResult, finish, store
 from . import cautions, statistics
-from .assignments import Reassigned, observe
+from .assignments import observe, reassign
 from .curves import Curves, Scoring, score_curves
 from .study import Study
 
@@ -60,7 +60,7 @@ def single_tests(curves: Curves) -> tuple[Columns, Evidence]:
         return cautions.is_large(curves.scores, curves)[:, None]
 
     def rearrange(units: Array) -> Iterator[Rearranged]:
-        problem = Reassigned(single.features, curves.scheme, single.evaluate, units)
+        problem = reassign(single.features, curves.scheme, single.evaluate, units)
         yield Rearranged(units, problem, observed[units])
 
     asymptotic = scipy.special.chdtrc(dof, observed)

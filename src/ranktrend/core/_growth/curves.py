@@ -13,7 +13,7 @@ from .._batches import buckets
 from .._hashing import short_hash
 from .._measurements import Array, Measurements
 from .._options import check_choice
-from .._ranks import net_ranks, sums_by_label, totals_within, unsort
+from .._ranks import count_distinct, net_ranks, number_runs, sums_by_label, totals_within, unsort
 from .._regression import residuals
 from .._whitening import small_quadratic_forms
 from .assignments import GroupAssignments
@@ -75,9 +75,11 @@ class Curves:
 
     def contrasts_by_time(self) -> Array:
         """How many independent comparisons of groups the strata allow, (unit, time)."""
-        counts = np.moveaxis(self.cell_counts(), 3, 0)
-        own = np.eye(len(counts))[..., None, None, None] * counts.sum(axis=0) - counts
-        between = (counts[:, None] * own).sum(axis=-1)
+        counts = self.cell_counts()
+        if self.scheme.is_free:
+            return np.asarray(np.maximum(np.count_nonzero(counts[:, :, 0], axis=2) - 1, 0))
+        together = np.moveaxis(counts.swapaxes(2, 3) @ counts, (2, 3), (0, 1))
+        between = np.eye(len(together))[..., None, None] * together.sum(axis=0) - together
         return small_quadratic_forms(between, np.zeros(between.shape[1:]))[1]
 
     def subjects_in_order(self, row: int, time: int) -> tuple[Array, Array, Array]:
@@ -95,6 +97,10 @@ def score_curves(
 ) -> Iterator[Curves]:
     """Score those units of (unit, time, subject) that have groups to compare."""
     kinds, kind_of_time = read_scores(scoring.scores, values.shape[1])
+    n_groups = int(count_distinct(design.group, values.any(axis=1)).max(initial=0))
+    limits.GROUPS.check(n_groups)
+    if design.strata is not None:
+        limits.STRATIFIED_CELLS.check(values.shape[1] * values.shape[2] * (n_groups - 1))
     for ranked in rank_subjects(values, design):
         if scoring.ties == "random":
             ranked = ranked.with_random_ties(seed)
@@ -147,11 +153,13 @@ def _by_scheme(
     ranked: Ranked, plain: Array, scores: Array, present: Array, design: Design
 ) -> Iterator[Curves]:
     n_units, n = design.group.shape
-    codes, group = np.unique(design.group, return_inverse=True)
-    group = group.reshape(n_units, n)
+    # Each unit numbers its own groups, since the units of a batch may share no label.
+    order = np.argsort(design.group, axis=1)
+    group = unsort(number_runs(np.take_along_axis(design.group, order, axis=1)), order)
+    codes = np.zeros((n_units, int(group.max()) + 1), design.group.dtype)
+    np.put_along_axis(codes, group, design.group, axis=1)
     strata = np.zeros_like(group) if design.strata is None else design.strata
-    n_strata, n_groups = int(strata[0, -1]) + 1, len(codes)
-    limits.CELLS.check(n_strata * n_groups)
+    n_strata, n_groups = int(strata[0, -1]) + 1, codes.shape[1]
     tables = sums_by_label(np.ones(group.shape), strata * n_groups + group, n_strata * n_groups)
     tables = tables.astype(np.int64).reshape(n_units, n_strata, n_groups)
     members = np.broadcast_to(np.arange(n), group.shape)
@@ -174,12 +182,11 @@ def _by_scheme(
     for key, rows in buckets(tables.reshape(n_units, -1)):
         table = key.reshape(n_strata, n_groups)
         unused = int(np.count_nonzero(~table.any(axis=0)))
-        limits.GROUPS.check(n_groups - unused)
         own = slice(None) if len(rows) == n_units else rows
         yield Curves(
             ranked.units[own],
             ranked.times[own],
-            codes[by_size[own, unused:]],
+            np.take_along_axis(codes[own], by_size[own, unused:], axis=1),
             GroupAssignments(table[:, unused:]),
             slots[own] - unused,
             members[own],

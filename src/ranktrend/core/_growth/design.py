@@ -34,6 +34,16 @@ class Design:
         covariates = np.broadcast_to(self.covariates, (*shape, self.covariates.shape[-1]))
         return replace(labels, covariates=covariates)
 
+    @property
+    def n_covariates(self) -> int:
+        return 0 if self.covariates is None else self.covariates.shape[-1]
+
+    @property
+    def copies(self) -> int:
+        """About how many times the memory of a plain study this one takes."""
+        n_groups = 0 if self.strata is None else int(self.group.max(initial=0)) + 1
+        return 1 + self.n_covariates + min(n_groups, self.group.shape[-1]) // 4
+
     def numbered(self) -> Design:
         """With codes below the number of subjects. A cluster in two groups is two clusters."""
         strata = None if self.strata is None else renumber(self.strata)
@@ -43,7 +53,7 @@ class Design:
     @property
     def cells(self) -> Array:
         """A code for each group of each stratum."""
-        return self.group if self.strata is None else _pair_up(self.strata, self.group)
+        return renumber(self.group) if self.strata is None else _pair_up(self.strata, self.group)
 
     def is_alone(self, enrolled: Array) -> Array:
         """Which of the enrolled subjects have no other group in their stratum."""

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .. import _limits as limits
 from .._effects.curves import fill_effects, group_sizes
 from .._measurements import Array
 from .._options import check_probability
@@ -42,6 +41,5 @@ def effects_by_time(study: Study, pairs: Array, options: EffectOptions) -> Growt
             own["note"] |= (data.note | caution)[:, None]
 
     rows = len(pairs), study.n_times
-    limits.CELLS.check(len(pairs) * study.n_times)
     columns = study.run(GrowthEffectsResult, rows, fill)
     return finish(GrowthEffectsResult, columns, (*study.batch, *rows))

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from .. import _limits as limits
 from .._measurements import Array, read_measurements
 from .._notes import Method, Note, flag
 from .._options import (
@@ -25,12 +26,11 @@ from .._options import (
 )
 from .._pvalues.choice import COMBINED, Evidence, Rearranged, find_pvalues
 from .._pvalues.corrections import bonferroni
-from .._pvalues.resampling import Problem
 from .._pvalues.screening import MOST_TERMS, Screened
 from .._ranks import count_distinct
 from .._results import Columns, GrowthResult, finish, store
 from . import cautions, statistics
-from .assignments import Reassigned, Units, observe
+from .assignments import Reassigned, Units, observe, reassign
 from .curves import Curves, Scoring, Ties, score_curves
 from .design import read_design
 from .dropout import Dropout, FollowUp, read_rules
@@ -154,7 +154,11 @@ def compare_curves(study: Study, weights: ArrayLike | None, options: GrowthOptio
     def fill(columns: Columns, chunk: Study) -> None:
         fill_growth(columns, chunk.follow_up(), table, options)
 
-    cost = study.values.shape[-2] * table.shape[-1] * (table.ndim - 1)
+    n_subjects = study.values.shape[-2]
+    cost = n_subjects * table.shape[-1] * (table.ndim - 1)
+    limits.WEIGHTED_SUMS.check(cost)
+    if study.design.strata is not None:
+        cost = max(cost, (min(n_subjects, study.n_times) * study.design.copies) ** 2)
     columns = study.run(GrowthResult, (len(options.tests),), fill, cost)
     return finish(GrowthResult, columns, study.batch + axis_of_tests(options.test))
 
@@ -283,14 +287,15 @@ def _rearrange(
         return null
 
     features = np.hstack([statistic.features for statistic in built.values()])
-    problem: Problem = Reassigned(features, curves.scheme, evaluate, chosen)
+    problem = reassign(features, curves.scheme, evaluate, chosen)
     turned = np.stack([turn(name, observed[name]) for name in built], axis=1)[chosen]
     parts = None
     # Whitening afterwards could magnify a rounding error.
     whitened = weights_by_group or not curves.scheme.is_free
+    screened = isinstance(problem, Reassigned) and not whitened and len(chosen) > 1
     if "combined" in options.tests:
         parts = np.tile(np.isin(list(built), _PARTS), (len(turned), 1))
-    elif not whitened and len(chosen) > 1 and features.shape[2] <= MOST_TERMS:
+    elif screened and features.shape[2] <= MOST_TERMS:
         rough = Reassigned(features.astype(np.float32), curves.scheme, evaluate, chosen)
         problem = Screened(problem, rough.statistics, turned)
     yield Rearranged(chosen, problem, turned, parts)

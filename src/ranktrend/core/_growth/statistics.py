@@ -25,6 +25,7 @@ class Statistic:
 
 def quadratic(curves: Curves) -> Statistic:
     """L_N: the contrasts of an orthonormal basis of the scores."""
+    curves.scheme.check_terms(min(curves.scores.shape[1:]) * len(curves.scheme.helmert))
     _, singular, basis = np.linalg.svd(_unit_length(curves.scores), full_matrices=False)
     kept: Array = singular > _NEGLIGIBLE
     n = basis.shape[2]
@@ -61,6 +62,7 @@ def group_weighted_sum(curves: Curves, weights: Array) -> Statistic:
         n = totals.shape[2]
         covariance = totals @ totals.swapaxes(1, 2) * (np.diag(1 / scheme.sizes) - 1 / n) / (n - 1)
     else:
+        scheme.check_terms(len(scheme.sizes) ** 2)
         covariance = np.einsum("ukkll->ukl", scheme.covariance(totals, np.diag(1 / scheme.sizes)))
     whiten, rank = whitener(covariance)
 
@@ -99,7 +101,7 @@ def by_time(curves: Curves) -> Statistic:
     n_times, n_subjects = scores.shape[1:]
     count = curves.present.sum(axis=2)[:, :, None]
     factor = np.where(scores.any(axis=2, keepdims=True), count - 1, np.nan)
-    dof = np.maximum(np.count_nonzero(curves.cell_counts()[:, :, 0], axis=2) - 1, 0)
+    dof = curves.contrasts_by_time()
     if complete:
         return Statistic(
             scores, lambda terms, units, _: factor[units] * _sum_of_squares(terms, 2), dof

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,6 +31,7 @@ class Study:
         limits.SUBJECTS.check(n_subjects)
         limits.TIMES.check(n_times)
         limits.CELLS.check(n_subjects * n_times)
+        limits.check_covariates(design.n_covariates, (n_subjects, n_times))
         shape = values.shape[:-1]
         if rules.codes.shape not in ((), shape, shape[-1:], (1, *shape[-1:])):
             raise ValueError(f"reason must have one label per subject, shape {shape[-1:]}.")
@@ -58,6 +60,7 @@ class Study:
             fill(columns, self._with(values, Design(*design), codes))
 
         design = vars(self.design).values()
+        cost = max(cost, math.prod(self.values.shape[-2:]) * self.design.copies)
         return run_batch(
             result, self.values, 2, rows, fill_chunk, self.rules.codes, *design, cost=cost
         )

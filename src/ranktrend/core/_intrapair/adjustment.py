@@ -23,6 +23,8 @@ _TERMS = (
     (400, False, 4),
 )
 _ROUNDS_FOR_TIES = 20
+# Per root of the families. Beyond it the correlation can fall by half its standard error.
+_MOST_TERMS = 0.8
 
 
 def quantiles(values: Measurements, strata: Array | None) -> Array:
@@ -34,8 +36,9 @@ def quantiles(values: Measurements, strata: Array | None) -> Array:
 
 def remove_covariates(
     values: Measurements, family: Array, strata: Array | None, covariates: Array
-) -> Measurements:
-    """The residuals of the normal scores of points (unit, member) on those of the covariates."""
+) -> tuple[Measurements, Array]:
+    """The residuals of the normal scores of points (unit, member) on those of the covariates, and
+    whether the fit takes enough of the families' differences to spoil an interval."""
     left, strata = values.low.copy(), np.zeros_like(family) if strata is None else strata
     below, above = order_counts(values, strata)
     known = Measurements(covariates.swapaxes(1, 2)).where(values.present[:, None])
@@ -58,7 +61,8 @@ def remove_covariates(
             powers = np.hstack([bases[bounded] ** power for _, bounded, power in _TERMS[:count]])
             chance = uniform(mix(own[cells]).sum(axis=1), 0, (n,))
             left[cells] = _residuals(below[cells], above[cells], strata[cells], powers, chance)
-    return Measurements(left)
+    crowded = n_terms * covariates.shape[2] > _MOST_TERMS * np.sqrt(n_families)
+    return Measurements(left), varies & crowded
 
 
 def _residuals(below: Array, above: Array, strata: Array, powers: Array, chance: Array) -> Array:

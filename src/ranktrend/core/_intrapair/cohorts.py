@@ -15,7 +15,7 @@ from .._options import Alternative, check_choice, check_probability, normal_pval
 from .._pvalues.corrections import adjust_pvalues
 from .._results import CohortsResult, Columns, IntrapairResult, blank_columns, finish, store
 from .concordance import concordance
-from .likeness import testable_families
+from .likeness import cost_of, testable_families
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ def compare_cohorts(
         columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
 
     parts = np.broadcast_to(cohort, values.shape), *vars(design.broadcast(values.shape)).values()
-    columns = run_batch(CohortsResult, values, 1, (len(pairs),), fill, *parts)
+    columns = run_batch(
+        CohortsResult, values, 1, (len(pairs),), fill, *parts, cost=cost_of(values, design)
+    )
     return finish(CohortsResult, columns, (*values.shape[:-1], len(pairs)))
 
 

@@ -9,6 +9,8 @@ from .._ranks import tie_runs
 
 # How unlikely a coincidence must be to count as none.
 _CHANCE = 1e-4
+# The share of the pairs that may have lost their double.
+_STRAYS = 0.1
 
 
 def flag_members_apart(values: Measurements) -> Array:
@@ -21,27 +23,45 @@ def flag_members_apart(values: Measurements) -> Array:
 
 
 def is_entered_twice(values: Measurements, group: Array) -> bool:
-    """Whether in any unit of (unit, subject) every pair has a double, beyond coincidence."""
+    """Whether in any unit of (unit, subject) nearly every pair has a double, beyond coincidence."""
     ordered = np.sort(values.high, axis=1)
     start, stop = tie_runs(ordered)
-    all_even = np.all(((stop - start) % 2 == 0) | np.isnan(ordered), axis=1)
+    leads = (start == np.arange(start.shape[1])) & ~np.isnan(ordered)
+    odd = (leads & ((stop - start) % 2 == 1)).sum(axis=1)
+    suspects = (odd <= 2 * _STRAYS * values.present.sum(axis=1)) & (leads.sum(axis=1) > 3)
     group = np.broadcast_to(group, values.shape)
-    return any(_are_doubles(values.high[unit], group[unit]) for unit in np.flatnonzero(all_even))
+    return any(_are_doubles(values.high[unit], group[unit]) for unit in np.flatnonzero(suspects))
 
 
 def _are_doubles(values: Array, group: Array) -> bool:
     values, group = values[~np.isnan(values)], group[~np.isnan(values)]
     order = np.lexsort((values, group))
-    pairs = values[order][np.bincount(group)[group[order]] == 2].reshape(-1, 2)
-    counts = np.unique(pairs, axis=0, return_counts=True)[1]
-    if len(pairs) < 4 or (counts % 2).any():
-        return False
-    # Two bounds on the chance: each count is even at best half the time, and some way of
-    # matching up the pairs must meet nothing but equal ones.
-    tie = np.square(np.unique(pairs, return_counts=True)[1] / pairs.size).sum()
-    half = len(pairs) // 2
-    matchings = (
-        scipy.special.gammaln(2 * half + 1) - scipy.special.gammaln(half + 1) - half * np.log(2)
-    )
-    log_chance = min((1 - len(counts)) * np.log(2), matchings + half * np.log(2 * tie**2))
+    ranks = np.unique(values[order], return_inverse=True)[1]
+    _, family, sizes = np.unique(group[order], return_inverse=True, return_counts=True)
+    pairs, fours = (ranks[sizes[family] == size].reshape(-1, size) for size in (2, 4))
+    tie = np.square(np.bincount(ranks) / len(ranks)).sum()
+    log_chance = _as_fours(fours, tie) if 2 * len(fours) > len(sizes) else _as_pairs(pairs, tie)
     return bool(log_chance < np.log(_CHANCE))
+
+
+def _as_pairs(pairs: Array, tie: float) -> float:
+    """A bound on the log of the chance that so many pairs have doubles.
+
+    Each count is even at best half the time. And some way of matching up the pairs must meet
+    nothing but equal ones.
+    """
+    counts = np.unique(pairs @ [pairs.max(initial=0) + 1, 1], return_counts=True)[1]
+    odd = int((counts % 2).sum())
+    if len(pairs) < 4 or odd > _STRAYS * len(pairs):
+        return 0
+    half, log_factorial = (len(pairs) - odd) // 2, scipy.special.gammaln
+    matchings = log_factorial(len(pairs) + 1) - log_factorial([half + 1, odd + 1]).sum()
+    even = scipy.special.bdtr(odd, len(counts) - 1, 0.5) if odd < len(counts) - 1 else 1
+    return float(min(np.log(max(even, 1e-300)), matchings + half * np.log(tie**2)))
+
+
+def _as_fours(fours: Array, tie: float) -> float:
+    """Likewise for pairs that kept their label, and so are families (x, x, y, y)."""
+    if (fours[:, ::2] != fours[:, 1::2]).any():
+        return 0
+    return float((fours[:, 1] != fours[:, 2]).sum() * np.log(3 * min(tie, 1 / 8)))

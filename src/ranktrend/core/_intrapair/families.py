@@ -77,8 +77,10 @@ def rank_families(values: Measurements, design: Design) -> Iterator[tuple[Array,
     if values.upper is not None:
         values = Measurements(net_ranks(values, strata)).where(size > 0)
     if design.covariates is not None:
-        measured, values = values, remove_covariates(values, family, strata, design.covariates)
-        before, after = _tie_chance(measured, strata), _tie_chance(values, strata)
+        before = _tie_chance(values, strata)
+        values, crowded = remove_covariates(values, family, strata, design.covariates)
+        after = _tie_chance(values, strata)
+        note |= flag(Note.ROUGH_INTERVAL, crowded)
         # The residuals are untied, but the ties that they came from still lower the concordance.
         note |= flag(Note.CONCORDANCE_TOO_LOW, (before > MOST_TIES) & (after < before))
     if strata is not None:

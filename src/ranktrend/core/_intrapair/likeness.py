@@ -105,9 +105,17 @@ def likeness(values: Measurements, design: Design, options: LikenessOptions) -> 
     def fill(columns: Columns, chunk: Measurements, *parts: Any) -> None:
         _fill(columns, chunk, Design(*parts), options)
 
-    parts = vars(design.broadcast(values.shape)).values()
-    columns = run_batch(IntrapairResult, values, 1, (len(options.tests),), fill, *parts)
+    parts, rows = vars(design.broadcast(values.shape)).values(), (len(options.tests),)
+    columns = run_batch(
+        IntrapairResult, values, 1, rows, fill, *parts, cost=cost_of(values, design)
+    )
     return finish(IntrapairResult, columns, values.shape[:-1] + axis_of_tests(options.test))
+
+
+def cost_of(values: Measurements, design: Design) -> int:
+    """The array elements that one unit takes, unless it has too many covariates."""
+    limits.check_covariates(design.n_covariates, values.shape[-1:])
+    return values.shape[-1] * (1 + design.n_covariates)
 
 
 def null_sample(values: Measurements, design: Design, test: str, seed: int) -> Array:

@@ -73,7 +73,7 @@ class Regroupings(Scheme):
         mean, variance = np.zeros((2, len(statistic.scores)))
         for stratum, families in enumerate(self._families):
             n, (rows, squares) = len(families), alone[stratum]
-            counts = np.bincount(families)[families]
+            counts = _occurrences(families, families)
             linear = []
             if counts.max() > 1:
                 relatives = counts - 1.0
@@ -90,11 +90,11 @@ class Regroupings(Scheme):
                 m, theirs = len(self._families[other]), self._families[other]
                 both, squares = statistic.distances(np.hstack([scores[stratum], scores[other]]))
                 across, back = both[:, :n] - rows, both[:, n:] - alone[other][0]
-                links = np.bincount(theirs, minlength=len(self.sizes))[families] * 1.0
+                links = _occurrences(families, theirs)
                 linear.append((links / m, across))
                 if other > stratum:
                     mean += links.sum() * across.sum(axis=1) / (n * m)
-                    returned = np.bincount(families, minlength=len(self.sizes))[theirs] * 1.0
+                    returned = _occurrences(theirs, families)
                     squares = (squares - alone[stratum][1] - alone[other][1]) / 2
                     rests = _rest_across(links, returned, links.sum()) * _rest_across(
                         across, back, squares
@@ -107,6 +107,11 @@ class Regroupings(Scheme):
                 products = (weights @ weights.T) * (sums @ sums.swapaxes(1, 2))
                 variance += products.sum(axis=(1, 2)) / (n - 1)
         return mean, np.sqrt(variance * (variance > 1e-20 * mean**2))
+
+
+def _occurrences(labels: Array, ascending: Array) -> Array:
+    """How often each label is among the others."""
+    return ascending.searchsorted(labels, side="right") - 1.0 * ascending.searchsorted(labels)
 
 
 def _centre(rows: Array) -> Array:

@@ -22,6 +22,7 @@ from .resampling import (
     tail_pvalues,
 )
 from .schemes import Arrangements, Scheme, normal_draws
+from .screening import Screened
 
 # Adaptive resampling stops at this many extreme resamples. Its stages grow fourfold.
 _ENOUGH, _FIRST_STAGE = 50, 128
@@ -219,7 +220,8 @@ def _cannot_be_significant(evidence: Evidence, suspects: Array, scheme: Scheme) 
     few = scheme.count <= thresholds.PROBE
     arrangements = scheme.enumerate() if few else scheme.draw(thresholds.PROBE, seed=0)
     for units, problem, observed, parts in evidence.rearranged(np.flatnonzero(suspects)):
-        least = smallest_pvalues(problem, arrangements, observed)
+        in_full = problem.in_full if isinstance(problem, Screened) else problem
+        least = smallest_pvalues(in_full, arrangements, observed)
         if parts is not None:
             least = np.column_stack([least, np.fmin.reduce(np.where(parts, least, 1), axis=1)])
         least = least if evidence.places is None else least[:, evidence.places]

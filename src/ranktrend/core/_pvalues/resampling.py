@@ -57,8 +57,7 @@ def step_down_pvalues(
     for units, _, null in _tiles(problem, arrangements, slice(0, len(observed))):
         null = null[np.arange(len(null))[:, None], order[units]]
         own[units] += _count(null >= threshold[units])
-        for place in range(1, null.shape[1]):
-            np.fmax(null[:, place], null[:, place - 1], out=null[:, place])
+        _accumulate_largest(null)
         joint[units] += _count(null >= threshold[units])
     joint = np.maximum.accumulate(joint[:, ::-1], axis=1)[:, ::-1]
     return (
@@ -151,6 +150,15 @@ def _count_extreme(tiles: Iterable[_Tile], observed: Array) -> Array:
     for units, _, null in tiles:
         counts[units] += _count(null >= threshold[units])
     return counts
+
+
+def _accumulate_largest(null: Array) -> None:
+    """In place, along the statistics. Whole slices are faster, unless they are very short."""
+    if null[:, 0].size < 128:
+        np.fmax.accumulate(null, axis=1, out=null)
+        return
+    for place in range(1, null.shape[1]):
+        np.fmax(null[:, place], null[:, place - 1], out=null[:, place])
 
 
 def _count(mask: Array) -> Array:

@@ -22,12 +22,12 @@ class Screened:
     def __init__(
         self, problem: Problem, rough: Callable[[Array, slice], Array], observed: Array
     ) -> None:
-        self._problem, self._rough, self._observed = problem, rough, observed[:, :, None]
+        self.in_full, self._rough, self._observed = problem, rough, observed[:, :, None]
         self._margin = _MARGIN * np.maximum(np.abs(self._observed), 1)
         self.design_size, self.unit_size = problem.design_size, -(-problem.unit_size // 2)
 
     def design(self, arrangements: Array) -> tuple[Array, Array]:
-        design = self._problem.design(arrangements)
+        design = self.in_full.design(arrangements)
         return design, design.astype(np.float32, copy=False)
 
     def statistics(self, design: tuple[Array, Array], units: slice) -> Array:
@@ -35,5 +35,5 @@ class Screened:
         close = np.abs(null - self._observed[units]) < self._margin[units]
         again = np.flatnonzero(close.any(axis=(0, 1)))
         if len(again):
-            null[..., again] = self._problem.statistics(design[0][..., again], units)
+            null[..., again] = self.in_full.statistics(design[0][..., again], units)
         return null

@@ -31,6 +31,10 @@ TIMES_FOR_DRAWS, VARIABLES_FOR_DRAWS = 10, 100
 
 # From this many subjects, rearranging comparisons over common follow-up takes too long.
 COMMON_SUBJECTS = 1_000
+# With more groups, a variance for each costs much power and time, and they share one.
+STUDENTISED_GROUPS = 6
+# Subjects in each group, per degree of freedom, for the chi-square limit of the Wald form.
+WALD_GROUP_SIZE = 15
 
 # Effective sizes: of a series, of the smallest group, and the number of families.
 TREND_SIZE = 30

@@ -218,12 +218,11 @@ def _test(
 
     def is_long() -> Array:
         testable = ~np.isnan(estimates["statistic"])
-        room = orders.n_times >= thresholds.TIMES_FOR_DRAWS * testable.sum(axis=1)
-        return np.asarray(
-            np.all(is_accurate() | ~testable, axis=1)
-            & room
-            & (panel.shape[2] <= thresholds.VARIABLES_FOR_DRAWS)
-        )
+        most = min(orders.n_times // thresholds.TIMES_FOR_DRAWS, thresholds.VARIABLES_FOR_DRAWS)
+        # The covariance of all variables is formed, even of those that a unit lacks.
+        width = panel.shape[2] * (1 if covariates is None else 1 + covariates.shape[2])
+        room = (testable.sum(axis=1) <= most) & (width <= limits.VARIABLES.most)
+        return np.asarray(np.all(is_accurate() | ~testable, axis=1) & room)
 
     def draw(units: Array) -> Iterator[Rearranged]:
         own = replace(

@@ -102,14 +102,20 @@ class TimeOrders(Scheme):
         """Mann's scores, three times their covariance, and net ranks (unit, variable, time)."""
         if self.is_free:
             return sign_moments(panel)
-        parts = [
-            [part.reshape(len(panel), -1, *part.shape[1:]) for part in sign_moments(own)]
-            for own in self.split(panel)
-        ]
+        n_units, _, n_variables = panel.shape
         scores, covariance = (
-            np.sum([own[k].sum(axis=1, dtype=float) for own in parts], axis=0) for k in (0, 1)
+            np.zeros((n_units, n_variables)),
+            np.zeros((n_units, *[n_variables] * 2)),
         )
-        net = [own[2].swapaxes(1, 2).reshape(len(panel), panel.shape[2], -1) for own in parts]
+        net = []
+        for own in self.split(panel):
+            strata = own.reshape(n_units, -1, *own.shape[1:])
+            for some in slices(strata.shape[1], covariance.size, 8 * CHUNK):
+                moments = sign_moments(strata[:, some].reshape(-1, *own.shape[1:]))
+                parts = [part.reshape(n_units, -1, *part.shape[1:]) for part in moments]
+                scores += parts[0].sum(axis=1, dtype=float)
+                covariance += parts[1].sum(axis=1, dtype=float)
+                net.append(parts[2].swapaxes(1, 2).reshape(n_units, n_variables, -1))
         return scores, covariance, np.concatenate(net, axis=2)
 
     def mann(self, series: Measurements, ordered: Array | None = None) -> Mann:

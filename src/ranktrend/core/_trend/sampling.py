@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _limits as limits
 from .._batches import buckets, read_covariates, read_labels, run_batch, true_positions
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
@@ -59,9 +60,10 @@ class Sampling:
                 if bucket.covariates is not None and bucket.orders.n_pairs:
                     _heed_drifting_covariates(columns, bucket, bucket.covariates)
 
-        size = 1 if self.covariates is None else (1 + self.covariates.shape[-1]) ** 2
+        count = 0 if self.covariates is None else self.covariates.shape[-1]
+        limits.check_covariates(count, values.shape[-2:])
         parts = vars(self).values()
-        return run_batch(result, values, 2, rows, fill_chunk, *parts, cost=cost * size)
+        return run_batch(result, values, 2, rows, fill_chunk, *parts, cost=cost * (1 + count) ** 2)
 
     def buckets(self, panels: Measurements) -> Iterator[Visited]:
         """Units of (unit, time, variable) whose non-empty visits share a scheme."""

@@ -45,6 +45,22 @@ def sen_slopes(
     return (chosen[:, 1] + chosen[:, 2]) / 2, chosen[:, 0], chosen[:, 3]
 
 
+def slope_error(series: Array, time: Array, slope: Array, error: Array) -> Array:
+    """How far each slope can move if every difference is off by `error`. Rows have no gaps."""
+    n = series.shape[1]
+    if n > _LIST_UP_TO:
+        # Among so many pairs, those at the median span a third of the series on average.
+        return np.asarray(4 * error / time[:, -1])
+    pairs, moved = count_pairs(n), np.zeros(len(series))
+    middle = np.array([(pairs - 1) // 2 - 1, (pairs - 1) // 2, pairs // 2, pairs // 2 + 1])
+    for (rows, rises), (_, steps) in zip(_differences(series), _differences(time), strict=True):
+        slopes, reach = rises / steps, error[rows, None] / np.abs(steps)
+        for pushed in (slopes - reach, slopes + reach):
+            found = order_statistics(pushed, np.tile(middle, (len(pushed), 1)))[:, 1:3].mean(axis=1)
+            moved[rows] = np.maximum(moved[rows], np.abs(found - slope[rows]))
+    return moved
+
+
 def sen_ranks(pairs: Array, variance: Array, confidence_level: float) -> tuple[Array, Array]:
     """The places of the limits among the ascending slopes, counted from 0."""
     margin = scipy.special.ndtri((1 + confidence_level) / 2) * np.sqrt(variance)
