@@ -66,3 +66,11 @@ def test_rows_without_a_key_are_counted(chicks):
     for keys in ("Diet", table["Diet"] + 0):
         with pytest.warns(RankTrendWarning, match="118 rows"):
             assert len(table.groupby(keys, dropna=False).ranktrend.trend(**ROLES)) == 40
+
+
+@pytest.mark.parametrize("labels", [[True, False], [1.5, np.nan], ["x", np.nan]])
+def test_column_labels_that_a_pivot_can_leave(labels):
+    index = pd.MultiIndex.from_product([["a"], range(4)], names=["site", "time"])
+    table = pd.DataFrame([[1, 4], [2, 3], [3, 1], [4, 2]], index, labels)
+    found = table.groupby(level="site").ranktrend.trend_by_variable(value=table.columns)
+    assert found["score"].tolist() == [6, -4]

@@ -114,6 +114,16 @@ def test_unpacking_dates(form, style, dates, store):
     assert analyse(follow(table, after=f"{form}:"))["slope"].item() == pytest.approx(1)
 
 
+@pytest.mark.parametrize(("form", "style"), [("DDMMYY", "%d%m%y"), ("MMDDYY", "%m%d%y")])
+@pytest.mark.parametrize("step", ["MS", "20D"])
+def test_unpacking_dates_that_end_in_a_short_year(form, style, step):
+    dates = pd.date_range("2019-09-01", periods=8, freq=step)
+    table = series(dates.strftime(style).astype(int), (dates - dates[0]).days)
+    with pytest.warns(RankTrendWarning, match="distorts their order"):
+        table.ranktrend.trend()
+    assert analyse(follow(table, after=f" {form}:"))["slope"].item() == pytest.approx(1)
+
+
 @pytest.mark.parametrize("indexed", [False, True])
 @pytest.mark.parametrize(
     ("times", "days"),

@@ -23,7 +23,10 @@ def split_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
     else:
         columns = _computed_keys(frame, keys, level)
     # A selection such as df.groupby("site")[["day", "value"]] shows in what the groups hold.
-    return frame[grouped.head(0).columns] if frame.columns.is_unique else frame, columns
+    held = grouped.head(0).columns
+    if frame.columns.is_unique and not held.equals(frame.columns):
+        frame = frame.iloc[:, frame.columns.get_indexer(held)]
+    return frame, columns
 
 
 def _computed_keys(frame: pd.DataFrame, keys: Any, level: Any) -> list[pd.Series[Any]]:

@@ -89,8 +89,15 @@ def get_column(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
     return column
 
 
+def _is_nan(name: Any) -> bool:
+    """Such a label, which a pivot can leave, is not equal to itself."""
+    return isinstance(name, float) and name != name
+
+
 def _place(columns: "pd.Index[Any]", name: Any) -> int | None:
     """Where exactly this label is. pandas also finds 1 in an interval, and "2020" among dates."""
+    if _is_nan(name):
+        return next((place for place, label in enumerate(columns) if _is_nan(label)), None)
     if not isinstance(columns, pd.IntervalIndex) and name in columns:
         place = columns.get_loc(name)
         if isinstance(place, int) and columns[place] in {name}:

@@ -30,6 +30,17 @@ def _in_one_century(texts: list[str]) -> bool:
     return straddle_the_pivot(int(text[:2]) for text in texts)
 
 
+def _end_in_a_year(texts: list[str]) -> bool:
+    """The last two digits run through a few years, and the first two through no such run."""
+    firsts, years = ({int(text[at : at + 2]) for text in texts} for at in (0, 4))
+
+    def run_on(numbers: set[int]) -> bool:
+        return max(numbers) - min(numbers) < len(numbers)
+
+    few = years != {0} and len(years) <= 12 and 2 * len(years) < len(texts)
+    return few and run_on(years) and (len(years) > 1 or not run_on(firsts))
+
+
 def _are_iso_weeks(texts: list[str]) -> bool:
     return all(0 < int(text[4:]) <= date(int(text[:4]), 12, 28).isocalendar()[1] for text in texts)
 
@@ -68,6 +79,8 @@ _FORMS = (
         _Form(*_SHORT, _parsing("19{:06.0f}", "%Y%m%d"), 4, _in_one_century),
         _Form("YYYYWW", _WHOLE, YEAR + _WEEK, _WEEKS, holds=_are_iso_weeks),
         _Form("YYYYWW", _WHOLE, YEAR + _WEEK, _PLAIN_WEEKS, holds=_are_plain_weeks),
+        _form("DDMMYY", "{:06.0f}", rf"{DAY}{MONTH}\d\d", "%d%m%y")._replace(holds=_end_in_a_year),
+        _form("MMDDYY", "{:06.0f}", rf"{MONTH}{DAY}\d\d", "%m%d%y")._replace(holds=_end_in_a_year),
     ],
     [_form("YYYY.MM", "{:.2f}", rf"{YEAR}\.{MONTH}", "%Y.%m")],
     [_Form("YYYYQ", _WHOLE, YEAR + "[1-4]", "x // 10 + (x % 10 - 1) / 4", 4)],

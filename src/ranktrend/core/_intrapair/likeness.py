@@ -171,6 +171,8 @@ def _test(statistic: PairSum, families: Families, options: LikenessOptions) -> C
         lambda: _is_accurate(statistic, scheme)[:, None],
         rearrange,
         distance_distribution(statistic, observed, moments, scheme.sizes, options.plan),
+        sparse=_is_sparse(statistic, scheme),
+        level=thresholds.LEVEL / (2 if options.alternative == "two-sided" else 1),
     )
     tails = find_pvalues(evidence, scheme, options.plan).columns
     found = {
@@ -178,10 +180,12 @@ def _test(statistic: PairSum, families: Families, options: LikenessOptions) -> C
         for name in ("pvalue", "pvalue_asymptotic")
     }
     as_asked = Method[options.plan.method.replace("auto", "exact").upper()]
+    hopeless = _choose_tail(tails["note"], options.alternative) > 0
     return found | {
         "statistic": observed,
         "pvalue_method": np.where(constant, as_asked, tails["pvalue_method"][:, 0]),
-        "note": flag(Note.CONSTANT_STATISTIC, constant),
+        "note": flag(Note.CONSTANT_STATISTIC, constant)
+        | flag(Note.CANNOT_REACH_SIGNIFICANCE, hopeless),
     }
 
 
@@ -190,6 +194,14 @@ def _choose_tail(tails: Array, alternative: str) -> Array:
     if alternative == "two-sided":
         return np.asarray(2 * tails.min(axis=1))
     return tails[:, 0 if alternative == "greater" else 1]
+
+
+def _is_sparse(statistic: PairSum, scheme: Regroupings) -> Array:
+    """Whether regroupings, or members that stand out from a tie, are few."""
+    centred = statistic.scores - statistic.scores.mean(axis=1, keepdims=True)
+    few = thresholds.effective_size(centred[:, None]) < 12
+    few[few] = thresholds.is_coarse(statistic.scores[few])
+    return few | (scheme.count <= 200)
 
 
 def _is_accurate(statistic: PairSum, scheme: Regroupings) -> Array:

@@ -74,6 +74,8 @@ class Evidence:
     limit: NormalLimit | None = None
     # Units with so few arrangements, or so many ties, that none may be significant.
     sparse: Array | None = None
+    # What a test's p-value must reach for that.
+    level: float = thresholds.LEVEL
 
 
 class Found(NamedTuple):
@@ -213,7 +215,7 @@ def _pvalues(
 
 
 def _cannot_be_significant(evidence: Evidence, suspects: Array, scheme: Scheme) -> Array:
-    """Where even the most extreme arrangement has a p-value above 0.05."""
+    """Where even the most extreme arrangement is not significant."""
     hopeless = np.zeros(evidence.asymptotic.shape, bool)
     if not suspects.any():
         return hopeless
@@ -225,5 +227,5 @@ def _cannot_be_significant(evidence: Evidence, suspects: Array, scheme: Scheme) 
         if parts is not None:
             least = np.column_stack([least, np.fmin.reduce(np.where(parts, least, 1), axis=1)])
         least = least if evidence.places is None else least[:, evidence.places]
-        hopeless[units] = least > thresholds.LEVEL * (1 + 1e-9)
+        hopeless[units] = least > evidence.level * (1 + 1e-9)
     return hopeless

@@ -27,7 +27,7 @@ from .._pvalues.corrections import adjust_pvalues
 from .._ranks import net_ranks
 from .._results import Columns, TrendByVariableResult, finish, store
 from .estimates import Series, estimate
-from .exact import mann_distribution
+from .exact import flag_few_orders, mann_distribution
 from .normal_limit import Drawn, is_nearly_normal
 from .orders import resampling_batches
 from .panels import Panels
@@ -208,6 +208,7 @@ def _test(
     """The p-values of series whose visits may take any order."""
     alternative, orders, panel = options.alternative, bucket.orders, bucket.values
     series, covariates = panel.map(lambda bound: bound.swapaxes(1, 2)), bucket.covariates
+    testable = ~np.isnan(estimates["statistic"])
 
     @cache
     def is_accurate() -> Array:
@@ -217,7 +218,6 @@ def _test(
         return np.asarray(accurate)
 
     def is_long() -> Array:
-        testable = ~np.isnan(estimates["statistic"])
         most = min(orders.n_times // thresholds.TIMES_FOR_DRAWS, thresholds.VARIABLES_FOR_DRAWS)
         # The covariance of all variables is formed, even of those that a unit lacks.
         width = panel.shape[2] * (1 if covariates is None else 1 + covariates.shape[2])
@@ -259,7 +259,9 @@ def _test(
     found = find_pvalues(
         evidence, orders, options.plan, family_wise=family_wise, step_down_is_cheap=cheap
     ).columns
-    return found | {"note": found["note"] | estimates["note"]}
+    suspects = estimates["has_few_orders"] & testable & (covariates is None)
+    note = flag_few_orders(series, suspects, orders, alternative) * testable
+    return found | {"note": found["note"] | estimates["note"] | note}
 
 
 def _z_scores(deviation: Array, alternative: str, scores: Array, units: slice) -> Array:

@@ -55,6 +55,8 @@ def estimate(series: Series, confidence_level: float | None) -> Columns:
     ordered = np.sort(series.values.low, axis=1)
     count, pairs, untied, score, variance = mann = series.orders.mann(series.values, ordered)
     found = {"n_times": count, "tau": score / np.sqrt(pairs * untied)}
+    # A score takes more values than it has untied pairs, and 40 values can be significant.
+    found["has_few_orders"] = untied < np.where(untied < pairs, 39, 7)
     if confidence_level is not None:
         found |= _line(series, ordered, mann, confidence_level)
     if series.covariates is not None:

@@ -1,5 +1,6 @@
 """The exact distribution of one variable's score, with ties."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from .. import _limits as limits
 from .._batches import buckets
 from .._measurements import Array, Measurements
+from .._notes import Note, flag
 from .._options import Plan, orient
 from .._pvalues import thresholds
 from .._pvalues.choice import ClosedForm
-from .._ranks import tie_runs
+from .._ranks import net_ranks, tie_runs
 from .orders import TimeOrders
 
 # Probabilities are carried times this, so that tails near the smallest float keep their digits.
@@ -36,6 +38,27 @@ def mann_distribution(
         return np.broadcast_to(pvalues, pending.shape)
 
     return ClosedForm(lambda scheme: isinstance(scheme, TimeOrders), solve)
+
+
+def flag_few_orders(
+    series: Measurements, suspects: Array, orders: TimeOrders, alternative: str
+) -> Array:
+    """Where so many orders share the largest score that none is significant, (unit, test).
+
+    Ties are counted for the `suspects` among the series (unit, test, time).
+    """
+    share = np.full(suspects.shape, np.exp(-sum(math.lgamma(n + 1) for n in orders.sizes)))
+    if suspects.any():
+        parts = []
+        for own in orders.split(series[suspects]):
+            # Every order that sorts the net ranks has the largest score.
+            ordered = np.sort(np.where(own.present, net_ranks(own), np.nan), axis=1)
+            place = np.arange(1, ordered.shape[1] + 1)
+            chance = np.where(np.isnan(ordered), 1, (place - tie_runs(ordered)[0]) / place)
+            parts.append(chance.reshape(np.count_nonzero(suspects), -1))
+        share[suspects] = np.hstack(parts).prod(axis=1)
+    least = share * (2 if alternative == "two-sided" else 1)
+    return flag(Note.CANNOT_REACH_SIGNIFICANCE, least > thresholds.LEVEL * (1 + 1e-9))
 
 
 def _pvalues(series: Measurements, scores: Array, orders: TimeOrders, alternative: str) -> Array:

@@ -29,7 +29,7 @@ from .._pvalues.resampling import Problem
 from .._pvalues.screening import MOST_TERMS, Screened
 from .._results import Columns, TrendCovarianceResult, TrendResult, finish, store
 from .estimates import Series
-from .exact import mann_distribution
+from .exact import flag_few_orders, mann_distribution
 from .normal_limit import Drawn, is_nearly_normal
 from .orders import Summarise, resampling_batches
 from .panels import Panels
@@ -199,9 +199,9 @@ def _test(panels: Panels, options: TrendOptions) -> Columns:
     combined = np.array([test.evaluator is None for test in tests])
     wanted = {*options.tests, *(PARTS if combined.any() else ())}
     names = [name for name in (*PARTS, "sum") if name in wanted]
-    closed_form = None
-    if n_variables == 1 and panels.adjustment is None:
-        series = panels.values.map(lambda bound: bound.swapaxes(1, 2))
+    closed_form, series = None, panels.values.map(lambda bound: bound.swapaxes(1, 2))
+    is_lone = n_variables == 1 and panels.adjustment is None
+    if is_lone:
         closed_form = mann_distribution(series, panels.scores, orders, alternative, options.plan)
     draw = partial(_rearrange, panels, names, bool(combined.any()), alternative, drawn=True)
     evidence = Evidence(
@@ -218,7 +218,10 @@ def _test(panels: Panels, options: TrendOptions) -> Columns:
     for place, test in enumerate(tests):
         found["note"][:, place] |= test.notes(panels)
         found["dof"][:, place] = test.dof(panels)
-    found["pvalue"][rearranged & (found["note"] & Note.SATURATED > 0)] = 1
+    saturated = found["note"] & Note.SATURATED > 0
+    few = flag_few_orders(series, np.full((n_units, 1), is_lone), orders, alternative)
+    found["note"] |= few * ~(saturated | np.isnan(asymptotic))
+    found["pvalue"][rearranged & saturated] = 1
     found["statistic"] = np.where(rearranged & combined, smallest[:, None], statistic)
     return found | {"n_variables": np.full((n_units, 1), n_variables)}
 
