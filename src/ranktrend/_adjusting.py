@@ -1,6 +1,7 @@
 """Adding corrected p-values to a labelled result."""
 
-from collections.abc import Container, Iterable
+import re
+from collections.abc import Collection
 from typing import Any, get_args
 
 import numpy as np
@@ -8,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ._objects import is_lazy_frame, is_tree, map_nodes
-from ._reading.columns import frame_names, get_column
-from ._reading.messages import warn
+from ._reading.messages import some, warn
 from .core._batches import buckets
 from .core._growth.joint import GrowthTest
 from .core._intrapair.mantel import IntrapairTest
@@ -41,25 +41,47 @@ def adjust_result(result: Any, correction: str) -> Any:
     return result.repartition(npartitions=1).map_partitions(_adjust_frame, correction, meta=meta)
 
 
-def _are_our_tests(labels: Iterable[Any], ran: Container[str], result: Any) -> bool:
-    """Whether a key called `test` names our tests, not the user's laboratory tests."""
-    if "," in str(result.attrs.get("test")):
-        # A list of tests admits no other key of that name, however they are relabelled.
-        return True
+def _find_our_tests(keys: list[list[Any]], ran: Collection[str], result: Any) -> int | None:
+    """Which of the keys called `test`, given as their labels, is ours and not a laboratory's."""
     # The analyses that adjust over their own rows offer no choice of test.
-    return "pvalue_fwer" not in result and all(label in ran for label in labels)
+    listed = str(result.attrs.get("test")).split(", ")
+    if not keys or ("pvalue_fwer" in result and len(listed) < 2):
+        return None
+    for place in reversed(range(len(keys))):
+        if all(any(re.search(rf"(?i)\b{name}\b", str(x)) for name in ran) for x in keys[place]):
+            return place
+    if not 1 < len(keys[-1]) <= len(listed):
+        return None
+    warn(
+        f"adjust: {some(keys[-1])} in 'test' are taken for new names of the tests {some(listed)}, "
+        "and each is adjusted apart. If they are your own tests, give that key another name."
+    )
+    return len(keys) - 1
+
+
+def _keys_called_test(result: pd.DataFrame) -> list[Any]:
+    """Grouping by a key of that name leaves two."""
+    columns = [result.iloc[:, at] for at, name in enumerate(result) if name == "test"]
+    index = result.index
+    levels = [index.get_level_values(at) for at, name in enumerate(index.names) if name == "test"]
+    keys: list[Any] = [*levels, *columns]
+    return [pd.factorize(key) for key in keys]
 
 
 def _adjust_frame(result: pd.DataFrame, correction: str) -> pd.DataFrame:
-    pvalues = result["pvalue"].to_numpy(float, na_value=np.nan)
+    if result["pvalue"].ndim > 1:
+        raise ValueError("adjust needs one column 'pvalue'. Adjust before you unstack or join.")
+    try:
+        pvalues = result["pvalue"].to_numpy(float, na_value=np.nan)
+    except ValueError:
+        raise ValueError("adjust: 'pvalue' must hold numbers. Adjust before you format.") from None
     permuted = np.ones(len(result), bool)
     if "pvalue_method" in result:
         permuted = result["pvalue_method"].isin(["permutation"]).to_numpy()
-    tests = np.zeros(len(result), np.intp)
-    if "test" in frame_names(result):
-        codes, labels = pd.factorize(get_column(result, "test"))
-        ran = result.attrs.get("test", "").split(", ") if "analysis" in result.attrs else _TESTS
-        tests = codes if _are_our_tests(labels, ran, result) else tests
+    keys = _keys_called_test(result)
+    ran = result.attrs.get("test", "").split(", ") if "analysis" in result.attrs else _TESTS
+    ours = _find_our_tests([list(labels) for _, labels in keys], set(ran) - {""}, result)
+    tests = np.zeros(len(result), np.intp) if ours is None else keys[ours][0]
     adjusted = np.empty(len(result))
     n_resamples = result.attrs.get("n_resamples")
     for _, rows in buckets(tests):
@@ -72,7 +94,8 @@ def _adjust_dataset(result: xr.Dataset, correction: str) -> xr.Dataset:
     methods = result.variables.get("pvalue_method", xr.full_like(pvalues, Method.PERMUTATION))
     # Unlike pandas, xarray keeps the attrs of the first when results of several tests are joined.
     ran = _TESTS if "test" in result.attrs or "analysis" not in result.attrs else ()
-    by_test = "test" in pvalues.dims and _are_our_tests(result["test"].values, ran, result)
+    keys = [result["test"].values.tolist()] if "test" in pvalues.dims else []
+    by_test = _find_our_tests(keys, ran, result) is not None
     dims = [dim for dim in pvalues.dims if dim != "test" or not by_test]
     adjusted = xr.apply_ufunc(
         _adjust,

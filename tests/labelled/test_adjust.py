@@ -62,3 +62,11 @@ def test_other_tables_are_refused(chicks):
         chicks.ranktrend.adjust()
     with pytest.raises(ValueError, match="correction: 'fdr'"):
         chicks.ranktrend.adjust(correction="fdr")
+
+
+def test_results_that_were_reshaped_or_formatted_are_refused():
+    index = pd.MultiIndex.from_product([[1, 2], ["sum", "max"]])
+    with pytest.raises(ValueError, match="before you unstack"):
+        pd.DataFrame({"pvalue": 0.1}, index).unstack().ranktrend.adjust()
+    with pytest.raises(ValueError, match="before you format"):
+        pd.DataFrame({"pvalue": ["<0.001", "0.2"]}).ranktrend.adjust()

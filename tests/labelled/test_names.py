@@ -103,3 +103,28 @@ def test_a_list_of_tests_stays_apart_under_other_labels(chicks):
     result = chicks.ranktrend.growth(time="Time", subject="Chick", group="Diet")
     adjusted = result.rename(index=str.title).ranktrend.adjust(correction="holm")
     assert adjusted["pvalue_holm"].tolist() == result["pvalue"].tolist()
+
+
+@pytest.mark.parametrize("n_labs", [2, 5])
+def test_adjust_pools_the_users_tests_after_a_groupby(chicks, n_labs):
+    noise = np.random.default_rng(0).lognormal(0, 0.6, (n_labs, len(chicks)))
+    roles = {"time": "Time", "subject": "Chick", "group": "Diet", "method": "asymptotic"}
+    parts = {
+        f"lab {number}": chicks.assign(weight=chicks["weight"] * own).ranktrend.growth(**roles)
+        for number, own in enumerate(noise)
+    }
+    expected = pd.concat(parts, names=["lab"]).ranktrend.adjust(correction="holm")["pvalue_holm"]
+    both = pd.concat(parts, names=["test"])
+    np.testing.assert_array_equal(both.ranktrend.adjust(correction="holm")["pvalue_holm"], expected)
+    sums = both.xs("sum", level=1)
+    if n_labs == 2:
+        with pytest.warns(ranktrend.RankTrendWarning, match="give that key another name"):
+            sums.ranktrend.adjust()
+    else:
+        found = sums.ranktrend.adjust(correction="holm")["pvalue_holm"]
+        np.testing.assert_array_equal(found, expected.xs("sum", level=1))
+
+
+def test_our_tests_stay_apart_in_a_report_without_attrs():
+    report = pd.DataFrame({"test": ["Sum test", "MAX"], "pvalue": [0.01, 0.02]})
+    assert report.ranktrend.adjust(correction="holm")["pvalue_holm"].tolist() == [0.01, 0.02]
