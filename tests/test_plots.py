@@ -477,3 +477,23 @@ def test_series_groupbys_and_nested_variables_are_drawn(grid):
     assert [axes.get_ylabel() for axes in one.axes] == ["alb, g/L", "alt, g/L", "ast, g/L"]
     assert table.ranktrend.plot.trend(**roles).axes[0].images[0].get_array().shape == (12, 3)
     assert "alb, g/L" in table.ranktrend.plot.growth(**roles, group="arm").axes[0].get_title()
+
+
+@pytest.mark.parametrize("degrees", [np.r_[354:360:2, 0:6:2], np.r_[174:180:2, -180:-174:2]])
+def test_a_region_across_a_meridian_stays_in_one_piece(degrees):
+    values = np.random.default_rng(0).normal(size=(8, 2, 6))
+    figure = xr.DataArray(values, {"lon": degrees}, ["time", "lat", "lon"]).ranktrend.plot.trend()
+    edges = figure.axes[0].collections[0].get_coordinates()[0, :, 0]
+    assert_allclose(edges % 360, (degrees[0] - 1 + 2 * np.arange(7)) % 360)
+
+
+@pytest.mark.parametrize("alternative", ["greater", "two-sided"])
+def test_figures_say_that_a_pvalue_is_one_sided(alternative):
+    table = pd.DataFrame({"time": range(8), "x": [1, 4, 2, 3, 7, 5, 9, 4.5]})
+    result = table.ranktrend.trend_by_variable(alternative=alternative)
+    for figure in (
+        table.ranktrend.plot.trend(alternative=alternative),
+        result.ranktrend.plot.effects(),
+    ):
+        words = " ".join(text.get_text() for text in figure.findobj(Text))
+        assert ("one-sided" in words) == (alternative == "greater")

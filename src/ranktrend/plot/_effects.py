@@ -15,7 +15,7 @@ from ..core._options import check_choice
 from . import _style as style
 from ._estimates import NO_EFFECT, Estimates
 from ._time_axis import TimeAxis
-from ._wording import show_estimate, show_label, show_level, show_pvalue
+from ._wording import is_one_sided, show_estimate, show_label, show_level, show_pvalue
 
 Scale = Literal["auto", "common", "own"]
 _MOST_ROWS, _SIDE_BY_SIDE, _ROW = 200, 3, 0.18
@@ -109,7 +109,8 @@ def _as_text(found: Estimates) -> dict[str, list[str]]:
     texts = {f"estimate ({show_level(found.attrs)})": estimates}
     for name in found.rows.columns[3:]:
         shown = (show_pvalue(pvalue, found.attrs) for pvalue in found.rows[name])
-        texts[_PVALUES[name]] = [text.removeprefix("p ").removeprefix("= ") for text in shown]
+        heading = _PVALUES[name] + ", one-sided" * is_one_sided(found.attrs)
+        texts[heading] = [text.removeprefix("p ").removeprefix("= ") for text in shown]
     return texts
 
 

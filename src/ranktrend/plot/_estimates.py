@@ -105,6 +105,7 @@ def _as_table(result: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     table = result.reset_index(drop=True)
     # After reset_index, the keys are the columns before the counts.
     leading = list(takewhile(lambda name: not str(name).startswith("n_"), table))
-    if result.index.names == [None] and 0 < len(leading) < table.shape[1]:
+    numbered = result.index.names in ([None], ["__null_dask_index__"])
+    if numbered and 0 < len(leading) < table.shape[1]:
         return table, table[leading].copy()
     return table, result.index.to_frame(index=False)

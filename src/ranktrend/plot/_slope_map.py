@@ -43,6 +43,9 @@ def draw_slope_map(
 ) -> Figure:
     result = adjust(trend_by_variable(**arguments).compute())
     joint = trend(**taken_by(trend, arguments), test=tests).to_dataframe() if tests else None
+    for dim in dims:
+        if _is_longitude(result[dim]):
+            result = result.assign_coords({dim: _in_one_piece(result[dim])})
     others = [dim for dim in result["slope"].dims if dim not in dims]
     places = list(np.ndindex(*(result.sizes[dim] for dim in others)))
     width, height = (6.0, 3.8) if len(places) == 1 else (4.2, 3.0)
@@ -72,6 +75,23 @@ def draw_slope_map(
         )
     add_caption(figure, ax, result[["pvalue"]].to_dataframe(), joint, arguments)
     return figure
+
+
+def _is_longitude(coordinate: xr.DataArray) -> bool:
+    named = str(coordinate.name).lower() in ("lon", "longitude", "rlon")
+    east = named or coordinate.attrs.get("units") == "degrees_east"
+    return east and coordinate.dtype.kind in "iuf"
+
+
+def _in_one_piece(longitude: xr.DataArray) -> xr.Variable:
+    """A region that crosses 0° or 180°, without the rest of the globe in its middle."""
+    degrees = longitude.to_numpy().astype(float)
+    ordered = np.sort(degrees)
+    steps = np.diff(ordered)
+    if steps.max() > 1.5 * (ordered[0] + 360 - ordered[-1]) > 0:
+        degrees = degrees - 360 * (degrees > ordered[np.argmax(steps)])
+        degrees += 360 * (degrees.min() < -180)
+    return xr.Variable(longitude.dims, degrees, longitude.attrs)
 
 
 def _centres(axis: Axis, coordinate: xr.DataArray) -> Array:

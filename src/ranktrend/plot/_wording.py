@@ -75,4 +75,10 @@ def show_design(arguments: Mapping[str, Any]) -> str:
         parts.append("adjusted for baseline")
     if arguments.get("serial", "none") != "none":
         parts.append(f"allowing for serial correlation ({arguments['serial']})")
+    if is_one_sided(arguments):
+        parts.append(f"with one-sided p ({arguments['alternative']})")
     return "; ".join(parts)
+
+
+def is_one_sided(options: Mapping[Any, Any]) -> bool:
+    return options.get("alternative") in ("greater", "less")
