@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _limits as limits
-from ._measurements import Array, Measurements, read_numbers, to_floats
+from ._measurements import Array, Measurements, read_array, read_numbers, to_floats
 from ._progress import portion
 from ._results import Columns, blank_columns
 
@@ -88,12 +88,12 @@ def run_batch(
 
 def read_labels(role: str, given: ArrayLike, shape: tuple[int, ...], what: str) -> Array:
     """Labels as codes in sorted order, broadcast to `shape`, whose last axis runs over `what`."""
-    labels = np.asarray(given)
+    labels, mask = read_array(given)
     if labels.shape not in (shape, shape[-1:]):
         raise ValueError(
             f"{role} must have one label per {what}, shape {shape[-1:]}, got {labels.shape}."
         )
-    if (labels != labels).any() or (labels.dtype == object and None in labels):
+    if mask is not None or (labels != labels).any() or (labels.dtype == object and None in labels):
         raise ValueError(f"{role} has missing labels. Leave those {what}s out.")
     codes = np.unique(labels, return_inverse=True)[1]
     return np.broadcast_to(codes.reshape(labels.shape), shape)

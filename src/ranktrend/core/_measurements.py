@@ -130,10 +130,22 @@ def read_measurements(x: ArrayLike, upper: ArrayLike | None, axes: tuple[str, ..
     return Measurements(low, high)
 
 
+def read_array(given: Any) -> tuple[Array, Array | None]:
+    """The array and, if any entry is masked, its mask, which np.asarray would drop."""
+    array = np.asanyarray(_with_masks(given))
+    return np.asarray(array), np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
+
+
+def _with_masks(given: Any) -> Any:
+    """Lists and lazy arrays lose them when numpy converts them."""
+    if isinstance(given, list | tuple) and given and not np.isscalar(given[0]):
+        parts = [_with_masks(part) for part in given]
+        return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else parts
+    return given.compute() if hasattr(given, "__dask_graph__") else given
+
+
 def read_numbers(values: ArrayLike, name: str) -> Array:
-    array = np.asarray(values)
+    array, mask = read_array(values)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, with NaN for missing, not {array.dtype}.")
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, array)
-    return array
+    return array if mask is None else np.where(mask, np.nan, array)

@@ -112,7 +112,8 @@ def growth(
     x : array_like, shape (..., subject, time)
         Values in order of time, NaN where missing.
     group : array_like, shape (subject,) or (..., subject)
-        Each subject's group. Groups are taken in sorted order.
+        Each subject's group. Groups are taken in sorted order; under "ordered", those of an
+        ordered categorical in its own.
     weights : array_like, shape (time,) or (time, group), optional
         Weights for the tests "sum" and "ordered".
     upper : array_like, optional
@@ -139,12 +140,22 @@ def growth(
     plan = Plan.read(method, n_resamples, rng, adaptive)
     options = GrowthOptions(test, alternative, Scoring(scores, ties, dropout), plan)
     values = read_measurements(x, upper, ("subject", "time"))
+    if "ordered" in options.tests:
+        group = _in_own_order(group)
     design = read_design(values.shape[:-1], group, strata, cluster, covariates)
     first = 0 if baseline is None else check_count("baseline", baseline, least=0) + 1
     if first and first >= values.shape[-1]:
         raise ValueError(f"baseline: no time comes after position {baseline}. Give an earlier one.")
     study = Study.of(values, design, read_rules(dropout, reason), first)
     return compare_curves(study, weights, options)
+
+
+def _in_own_order(group: Any) -> Any:
+    """The labels of an ordered categorical give way to their places."""
+    if not getattr(getattr(group, "dtype", None), "ordered", False):
+        return group
+    places = {label: place for place, label in enumerate(group.dtype.categories)}
+    return [places.get(label, np.nan) for label in np.asarray(group).tolist()]
 
 
 def compare_curves(study: Study, weights: ArrayLike | None, options: GrowthOptions) -> GrowthResult:

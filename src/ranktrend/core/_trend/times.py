@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits as limits
-from .._measurements import Array
+from .._measurements import Array, read_array
 from .._options import check_choice
 
 Per = Literal["second", "minute", "hour", "day", "week", "year"]
@@ -16,7 +16,9 @@ _DAYS = {"second": 1 / 86_400, "minute": 1 / 1_440, "hour": 1 / 24, "day": 1.0, 
 def read_time(time: ArrayLike | None, shape: tuple[int, ...]) -> Array:
     """Times broadcast to `shape`, (..., time), in a dtype that can be subtracted."""
     limits.TIMES.check(shape[-1])
-    times = np.arange(shape[-1]) if time is None else np.asarray(time)
+    times, mask = read_array(np.arange(shape[-1]) if time is None else time)
+    if mask is not None:
+        raise ValueError("time has masked entries. Leave those times out.")
     if times.dtype.kind not in "iufmM":
         raise TypeError(f"time must hold numbers, datetime64 or timedelta64, not {times.dtype}.")
     times = times.astype(times.dtype.newbyteorder("="), copy=False)
