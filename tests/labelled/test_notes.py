@@ -172,6 +172,29 @@ def test_the_advice_on_doubles_keeps_cohorts_apart_and_takes_limits():
     pd.testing.assert_frame_equal(df, once.astype(df.dtypes))
 
 
+def test_the_advice_on_doubles_allows_for_each_twins_own_sex():
+    once = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["a", "b"])
+    first, second = np.tile(["F", "M", "F"], 10), np.tile(["F", "M", "M"], 10)
+    df = pd.concat([once.assign(sex=first), once.set_axis(["b", "a"], axis=1).assign(sex=second)])
+    with pytest.warns(RankTrendWarning, match="entered twice") as caught:
+        df.ranktrend.intrapair(members=["a", "b"], strata="sex")
+    df = eval(str(caught[0].message).partition("df = ")[2], {"df": df})
+    assert sorted(df.index) == list(range(30))
+
+
+def test_doubles_in_a_long_table():
+    once = np.random.default_rng(1).normal(size=(60, 2))
+    twice = pd.DataFrame(np.vstack([once, once[:, ::-1]]))
+    long = twice.assign(family=twice.index % 60).melt("family", var_name="twin")
+    roles = {"group": "family", "subject": "twin"}
+    with pytest.warns(RankTrendWarning, match="duplicates='first'"):
+        long.ranktrend.intrapair(**roles, duplicates="median")
+    found = long.ranktrend.intrapair(**roles, duplicates="first")
+    assert found["statistic"] == core.intrapair(once.ravel(), np.arange(120) // 2).statistic
+    with pytest.warns(RankTrendWarning, match="entered twice"):
+        long.assign(value=long["value"] > 0).ranktrend.intrapair(group="family", value="value")
+
+
 def test_doubles_are_seen_despite_strays_and_under_one_label():
     once = np.random.default_rng(1).normal(size=(30, 2))
     twice = pd.DataFrame(np.vstack([once, once[:, ::-1]]), columns=["a", "b"])

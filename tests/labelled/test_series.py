@@ -244,3 +244,23 @@ def test_a_censored_covariate_and_needless_resamples_are_refused():
         table.ranktrend.trend_by_variable(value="y", covariates="flow")
     with pytest.raises(ValueError, match="adaptive"):
         table.ranktrend.trend_by_variable(value="y", serial="hamed_rao", adaptive=True)
+
+
+@pytest.mark.parametrize("write", [str, pd.Timestamp.to_pydatetime, lambda x: pd.Timestamp(str(x))])
+def test_parts_of_dates_follow_the_clock_through_summer_time(write):
+    dates = pd.date_range("2018-01-01", periods=24, freq="MS", tz="Europe/Berlin")
+    times = pd.Series([write(moment) for moment in dates], dtype=object)
+    table = pd.DataFrame({"date": times, "x": dates.month * dates.year * (-1) ** dates.month})
+    found = table.ranktrend.trend_by_variable(time="date", by="date.month", value="x")
+    assert found["score"].tolist() == [-1, 1] * 6
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pd.DataFrame.to_xarray])
+@pytest.mark.parametrize("part", ["month", "week", "quarter", "dayofyear"])
+def test_a_part_that_starts_again_is_no_time(part, convert):
+    dates = pd.date_range("2020-07-15", periods=4, freq="92D", name="date")
+    data = convert(pd.DataFrame({"x": range(4)}, dates))
+    with pytest.warns(ranktrend.RankTrendWarning, match="starts again"):
+        data.ranktrend.trend_by_variable(time=f"date.{part}")
+    found = data.ranktrend.trend_by_variable(time=f"date.{part}", by="date.year")
+    assert np.ravel(found["score"]).tolist() == [1, 1]

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import ranktrend
 from ranktrend import RankTrendWarning
 
 
@@ -297,3 +298,45 @@ def test_reading_the_file_again(text):
     code = re.search(r"pd.read_csv\(.*?\)", advice(pd.read_csv(io.StringIO(text))))[0]
     table = eval(code.replace("...", "file"), {"pd": pd, "file": io.StringIO(text)})
     assert analyse(table)["slope"].item() == 2
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["Day 0", "Day 2", "Day 10"], ["5", "10", "20"], ["30NOV2020", "15DEC2020", "14JAN2021"]],
+)
+def test_categories_that_were_sorted_as_text(labels):
+    table = series(pd.Categorical(labels, ordered=True))
+    with pytest.warns(RankTrendWarning, match="alphabetical") as caught:
+        table.ranktrend.trend()
+    names = {"df": table, "pd": pd}
+    exec(str(caught[0].message).splitlines()[-1].replace("[...]", repr(labels)), names)
+    assert table.ranktrend.trend(test="sum")["statistic"] == pytest.approx(3 / np.sqrt(11 / 3))
+
+
+def test_merging_labels_that_differ_in_their_dash():
+    table = series([1, 2, 3]).assign(id=["M-1", "M–1", "M−1"])
+    assert analyse(follow(table, subject="id"), subject="id")["score"].tolist() == [3]
+
+
+def test_short_years_that_come_first():
+    table = series(["21-Nov-25", "21-Dec-12", "22-Jan-05", "22-Feb-02"])
+    style = re.search("format='(.*)'", advice(table))[1]
+    table["time"] = pd.to_datetime(table["time"], format=style)
+    assert analyse(table)["score"].item() == 6
+
+
+@pytest.mark.parametrize(
+    ("times", "blank", "filling"),
+    [
+        (["30/01/2020", "01/02/2020", "03/02/2020"], "...", "'%d/%m/%Y'"),
+        (["z", "y", "x"], "[...]", "['z', 'y', 'x']"),
+    ],
+)
+def test_advice_on_dask(times, blank, filling):
+    dd = pytest.importorskip("dask.dataframe")
+    names = {"df": dd.from_pandas(series(times), npartitions=2), "pd": pd, "dd": dd}
+    with pytest.raises(ValueError, match="df") as caught:
+        ranktrend.trend_by_variable(names["df"]).compute(scheduler="sync")
+    code = re.search("^df.*", str(caught.value), re.MULTILINE)[0]
+    exec(code.replace(blank, filling), names)
+    assert ranktrend.trend_by_variable(names["df"]).compute(scheduler="sync")["score"].item() == 3

@@ -90,3 +90,10 @@ def test_keys_of_several_columns(chicks):
 def test_combinations_that_are_spelt_alike_stay_apart():
     table = pd.DataFrame({"a": ["x, y", "x"] * 2, "b": ["z", "y, z"] * 2, "height": [1, 5, 2, 6]})
     assert table.ranktrend.intrapair(group=["a", "b"]).n_groups == 2
+
+
+@pytest.mark.parametrize("blank", [".", "NA", "nan"])
+def test_text_for_a_missing_arm_gets_a_warning(chicks, blank):
+    arms = chicks["Diet"].astype(str).replace("4", blank)
+    with pytest.warns(RankTrendWarning, match="looks like a missing label"):
+        chicks.assign(Diet=arms).ranktrend.growth(time="Time", subject="Chick", group="Diet")

@@ -42,7 +42,7 @@ left_eye_month_2|left_eye_month_10;Back pain week 2|Back pain week 10;3_month_ar
 followup_2_arm_1|followup_10_arm_1;3 days storage|10 days storage;2. Messung|10. Messung
 7 days of incubation|14 days of incubation;Gestational age 8|Gestational age 20;4th grade|10th grade
 Sampling event 2|Sampling event 10;2019 survey|2020 survey;2019年度|2020年度;D-2|D-1|D0|D1
-bdi.2m|bdi.10m;weight_2wk|weight_10wk;bdi 2 months|bdi 10 months;2yo|10yo
+D-7|D-3|D1;bdi.2m|bdi.10m;weight_2wk|weight_10wk;bdi 2 months|bdi 10 months;2yo|10yo
 0.00|0.50|2.00|12.00;2 dpc|10 dpc
 """
 DOUBTFUL = """
@@ -66,7 +66,7 @@ Mai 98|Mai 99|Mai 00;2300|2330|0|30;2300|0|100;2300|2400|100;1800|2200|200|600;2
 M12|M01|M02|M03;Month 12|Month 01|Month 03;Week 44|Week 50|Week 3|Week 9
 22.00|23.00|0.00|1.00;Visit-1|Visit-2|Visit3|Visit-4;Dm7|Dm3|Dm1;Day m7|Day m3;BP 500|BP 400
 wave 98|wave 00|wave 02;500 BP|400 BP;days left 3|days left 2;3 weeks back|2 weeks back
-prev 3 days|prev 2 days;days preceeding 3|days preceeding 2
+Week-2|Week-4|Week-8|Week12;prev 3 days|prev 2 days;days preceeding 3|days preceeding 2
 """
 
 

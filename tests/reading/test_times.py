@@ -84,7 +84,7 @@ def test_zones_and_times_of_day():
 
 
 def clocks_and_instants(labels):
-    key, positions = read_times(pd.Series(labels, dtype=object), partial=False)
+    key, positions, _ = read_times(pd.Series(labels, dtype=object), partial=False)
     return key.labels.tz_localize(None).tolist(), pd.DatetimeIndex(positions).tolist()
 
 

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from .._declarations.request import Request, unused_name
-from .._declarations.roles import Reading
+from .._declarations.roles import Reading, labels_of
 from .._reading.messages import Complaints, some
 from ..core._measurements import narrowest
 from .kernel import Kernel, Label
 from .layout import Layout, find_layout
 from .results import Outline, outline_result
-from .values import broadcast_column, plain
+from .values import broadcast_column, plain, warn_if_undecoded
 
 
 def analyse_array(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Any:
@@ -30,19 +30,22 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request[Any]) -> Any
         for axis in analysis.axes
     }
     analysis.check_limits(lengths, math.prod(lengths.values()), layout.labels)
+    measured = [layout.source[name] for name in layout.measured]
+    for array in (*measured, *layout.labels.get("covariates", ())):
+        warn_if_undecoded(array)
     variable_dims = layout.dims["variable"] if analysis.spans("variable") else []
     row_dims = [dim for dim in core_dims if dim not in variable_dims]
     read = list(_read_labels(layout, request, row_dims))
-    known = [(label.role.name, label.known.key.labels) for label, _ in read if label.known]
-    by = [labels for role, labels in known if role == "by"]
-    outline = outline_result(layout, request, dict(reversed(known)), by)
+    known = [(label.role.name, label.known) for label, _ in read if label.known]
+    by = [own.key.labels for role, own in known if role == "by"]
+    outline = outline_result(layout, request, labels_of(dict(reversed(known))), by)
 
     kernel = Kernel(
         request,
         [label for label, _ in read],
         len(row_dims),
         next((sizes[dim] for dim in variable_dims), None),
-        narrowest(_dtype(layout.source[name]) for name in layout.measured),
+        narrowest(map(_dtype, measured)),
         tuple(map(len, by)),
         tuple(length for _, length in outline.new_dims[len(by) :]),
     )

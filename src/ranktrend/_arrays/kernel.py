@@ -67,9 +67,9 @@ class Kernel:
         if varying:
             cell = np.arange(n_cells).repeat(math.prod(shape[n_kept:]))
             roles["by"].append(counter(cell, n_cells, "cell"))
-        for label, ((_, labels), meanings), codes in zip(self.labels, readings, cells, strict=True):
-            key = Key(np.broadcast_to(codes, down).ravel(), labels)
-            roles[label.role.name].append(Reading(key, meanings))
+        for label, reading, codes in zip(self.labels, readings, cells, strict=True):
+            key = Key(np.broadcast_to(codes, down).ravel(), reading.key.labels)
+            roles[label.role.name].append(reading._replace(key=key))
         order = [*varying, *range(n_kept, len(shape)), *copied, len(shape)]
         rows = values.map(lambda bound: bound.transpose(order))
         rows = rows.reshape(math.prod(down), n_copies, n_variables)

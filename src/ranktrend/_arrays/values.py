@@ -12,7 +12,7 @@ import xarray as xr
 from xarray.indexes import PandasIndex
 
 from .._reading.marks import apply_marks
-from .._reading.messages import FROM_ARRAY, Complaints, show, some
+from .._reading.messages import FROM_ARRAY, Complaints, show, some, warn
 from .._reading.values import check_one_scale, read_values
 from ..core._measurements import Array, Measurements
 
@@ -86,6 +86,7 @@ def read_bounds(
     for names in columns.values():
         with complaints.noting():
             check_one_scale([source[name] for name in names])
+            _check_one_unit([source[name] for name in names])
         for name in names:
             with complaints.noting():
                 read[name] = _read_variable(source[name], needed_dims)
@@ -94,6 +95,13 @@ def read_bounds(
     complaints.raise_any()
     if listed and any("variable" in ends[0].dims for ends in read.values()):
         raise ValueError("value: a list adds a dimension 'variable', which exists. Rename that.")
+
+    for names in columns.values():
+        if any(source[name].dtype == np.float32 for name in names) and all(
+            len(read[name]) == 1 for name in names
+        ):
+            # In float32 a reading is not quite what it is in float64.
+            read |= {name: [read[name][0].astype(np.float32, copy=False)] for name in names}
 
     n_members = max(map(len, columns.values()))
     bounds = []
@@ -108,6 +116,27 @@ def read_bounds(
         labels = pd.Index(list(columns), tupleize_cols=False).to_numpy(object)
         bounds = [bound.assign_coords(variable=labels) for bound in bounds]
     return bounds
+
+
+def _check_one_unit(members: list[xr.DataArray]) -> None:
+    units = {str(own) for m in members if (own := getattr(m.variable._data, "units", None))}
+    if len(units) > 1:
+        raise ValueError(
+            f"members: {some(m.name for m in members)} are in {some(sorted(units))}. "
+            "Convert them to one unit with .pint.to()."
+        )
+
+
+def warn_if_undecoded(array: xr.DataArray) -> None:
+    """xarray moves these attributes to `encoding` when it applies them."""
+    fills = [np.ravel(array.attrs.get(name, [])) for name in ("_FillValue", "missing_value")]
+    codes = [code for own in fills if own.dtype.kind in "iuf" for code in own if code == code]
+    occurs = codes and array.dtype.kind in "iuf" and (array.chunks or array.isin(codes).any())
+    if occurs or array.attrs.get("scale_factor", 1) != 1:
+        warn(
+            f"{show(array.name)} is not decoded, so its fill values count as data and its scale "
+            "is ignored. Open it with mask_and_scale=True, or pass the Dataset to xr.decode_cf."
+        )
 
 
 def _stack(variables: list[xr.Variable]) -> xr.Variable:

@@ -12,6 +12,8 @@ from ..core._measurements import Array, Measurements
 
 # For each role that was given, the labels of its first column.
 Labels = Mapping[str, "pd.Index[Any]"]
+# Beside the roles stand the texts that the times were read from, if any.
+TIME_TEXTS = "time as text"
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from ..core._growth.joint import GrowthOptions, compare_curves
 from ..core._growth.pairwise import PairwiseOptions, compare_pairs
 from ..core._growth.study import Study
 from ..core._intrapair.cohorts import CohortOptions, compare_cohorts
-from ..core._intrapair.entry_errors import flag_members_apart, is_entered_twice
+from ..core._intrapair.entry_errors import flag_members_apart, is_entered_twice, members_are_copies
 from ..core._intrapair.likeness import LikenessOptions, likeness
 from ..core._measurements import Array
 from ..core._trend.by_variable import SeriesOptions, series_trends
@@ -239,6 +239,12 @@ def _check_entry(result: Any, batch: Batch) -> Any:
     values, members = batch.values, batch.arguments["members"]
     if is_entered_twice(values, batch.role("group")):
         warn(_entered_twice(members, batch.arguments["roles"]))
+    averaged = batch.arguments["duplicates"] in ("mean", "median")
+    if averaged and members_are_copies(values, batch.role("group")):
+        warn(
+            "After merging, the members of a family are equal. If each pair is entered twice, once "
+            "in reverse, each member was averaged with the other: use duplicates='first'."
+        )
     if members is None:
         return result
     size = len(batch.labels["subject"])
@@ -255,11 +261,15 @@ def _entered_twice(members: Any, roles: Mapping[str, Any]) -> str:
         return f"{message}, so that each member has one row."
     lists = members.values() if isinstance(members, Mapping) else [members]
     keys = [f"df[{list(own)!r}].apply(lambda x: frozenset(x.dropna()), axis=1)" for own in lists]
-    keys += [literal(name) for given in roles.values() for name in as_names(given, ())]
+    names = {role: [literal(n) for n in as_names(given, ())] for role, given in roles.items()}
+    # The two rows of a pair may each have the sex or age of their own first member.
+    own = [*names.pop("strata"), *names.pop("covariates")]
+    keys += [name for others in names.values() for name in others]
+    start = f"df.sort_values([{', '.join(own)}])" if own else "df"
     return (
         f"{message}, or without one:\n"
-        f"df = df[df.groupby([{', '.join(keys)}], dropna=False, sort=False, observed=True)"
-        ".cumcount() % 2 == 0]"
+        f"df = {start}.loc[lambda df: df.groupby([{', '.join(keys)}], "
+        "dropna=False, sort=False, observed=True).cumcount() % 2 == 0]"
     )
 
 

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._reading.keys import has_order
+from .._reading.keys import has_order, match_float
 from .._reading.messages import show, some, way_to_order
-from .._reading.text import as_text
-from .._reading.times import read_times
+from .._reading.named_times import find_times, is_whole_day
+from .._reading.text import TEXT_TYPES, as_text
+from .._reading.times import warn_of_alphabetical_order
 from ..core._growth.joint import check_weighted
 from ..core._measurements import Array
 from ..core._options import check_choice
 from ..core._trend.times import Per, slope_step
-from .batch import Batch, Labels
+from .batch import TIME_TEXTS, Batch, Labels
 from .roles import group_label
 
 _DAYS_IN_A_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
@@ -71,7 +73,7 @@ def _check_weights(arguments: Mapping[str, Any]) -> None:
 
 def _bind_weights(weights: Any, labels: Labels) -> Weights:
     given = pd.Series(dict(weights)) if isinstance(weights, Mapping) else weights
-    keys = _as_times(given.index, labels["time"])
+    keys = _as_times("weights", given.index.tolist(), labels)
     if len(set(keys)) < len(keys):
         raise ValueError(f"weights: a time is given twice among {some(given.index, 12)}.")
     try:
@@ -80,24 +82,23 @@ def _bind_weights(weights: Any, labels: Labels) -> Weights:
         raise ValueError("weights: give one number for each time, such as {0: 0, 7: 1}.") from None
     table = table[_positions(labels["time"].tolist(), keys)]
     if isinstance(given, pd.DataFrame):
-        groups = labels["group"].tolist()
-        table = table[:, _positions(groups, [_as_group(c, groups) for c in given.columns])]
+        groups = labels["group"]
+        table = table[:, _positions(groups.tolist(), [_as_group(c, groups) for c in given.columns])]
     return Weights(table)
 
 
-def _as_times(given: pd.Index[Any], times: pd.Index[Any]) -> list[Any]:
-    """Labels such as "Week 2" and "2013-12-26" mean what they mean in the time column."""
-    if not set(given) & set(times) and not isinstance(times, pd.CategoricalIndex):
-        with suppress(ValueError):
-            read = read_times(pd.Series(given), partial=False).key
-            return [read.labels[code] if code >= 0 else None for code in read.codes]
-    return given.tolist()
+def _as_times(option: str, given: list[Any], labels: Labels) -> list[Any]:
+    """Every weight must meet a time, so loose wording shows there. Any baseline might pass."""
+    try:
+        return find_times(given, labels["time"], labels.get(TIME_TEXTS), option == "weights")
+    except ValueError as error:
+        raise ValueError(f"{option}: {error}") from None
 
 
-def _as_group(given: Any, groups: list[Any]) -> Any:
+def _as_group(given: Any, groups: pd.Index[Any]) -> Any:
     """Among labels that are text, as dask makes those of an object column, 1 stands for "1"."""
-    label = group_label(given)
-    return label if label in groups else as_text(label)
+    label = match_float(group_label(given), groups)
+    return label if label in groups.tolist() else as_text(label)
 
 
 def _positions(wanted: list[Any], labels: list[Any]) -> Array:
@@ -107,31 +108,55 @@ def _positions(wanted: list[Any], labels: list[Any]) -> Array:
 
 def control_among(role: str) -> LabelOption:
     def bind(control: Any, labels: Labels) -> int:
-        groups = labels[role].tolist()
-        if _as_group(control, groups) not in groups:
+        groups, label = labels[role].tolist(), _as_group(control, labels[role])
+        if label not in groups:
             known = some(groups, 12)
             raise ValueError(f"control: {show(control)} is not one of the {role}s {known}.")
-        return groups.index(_as_group(control, groups))
+        return groups.index(label)
 
     return LabelOption("control", (role,), bind)
 
 
 def _bind_baseline(baseline: Any, labels: Labels) -> int:
     """The number of times up to it."""
-    times = labels["time"]
-    try:
-        (time,) = _as_times(pd.Index([baseline], tupleize_cols=False), times)
-        first = int(np.count_nonzero(times <= time))
-    except (TypeError, ValueError):
-        first = 0
-    if not first or isinstance(baseline, bool | np.bool_):
+    times, baseline = labels["time"], _scalar(baseline)
+    first, is_text = 0, isinstance(baseline, TEXT_TYPES)
+    if isinstance(baseline, Hashable) and not isinstance(baseline, bool | np.bool_ | tuple):
+        (time,) = _as_times("baseline", [baseline], labels)
+        # pandas would read text that is left in a way of its own.
+        if isinstance(times, pd.CategoricalIndex) or not isinstance(time, TEXT_TYPES):
+            with suppress(TypeError, ValueError):
+                first = int(np.count_nonzero(times <= time))
+                if is_whole_day(baseline) and _is_on_day(times[first : first + 1], time):
+                    first = -1
+    if first < 0:
         raise ValueError(
-            f"baseline: {show(baseline)} is not a time at or after the first of {some(times)}. "
-            "If it names a column of baseline values, give that as `covariates`."
+            f"baseline: {show(baseline)} stands for the start of that day, which has later times. "
+            "Give the hour too."
+        )
+    if not first:
+        known = labels.get(TIME_TEXTS, times) if is_text else times
+        raise ValueError(
+            f"baseline: {show(baseline)} is not a time at or after the first of {some(known)}. "
+            "Write it as those are written. If it names a column of baseline values, give that as "
+            "`covariates`."
         )
     if first == len(times):
         raise ValueError(f"baseline: no time comes after {show(baseline)}. Give an earlier one.")
     return first
+
+
+def _scalar(given: Any) -> Any:
+    """The one value of an array such as `data.time[0]`."""
+    if getattr(given, "ndim", None) != 0 or isinstance(given, np.generic):
+        return given
+    return np.asarray(given)[()]
+
+
+def _is_on_day(times: pd.Index[Any], midnight: Any) -> bool:
+    if not is_dated(times) or isinstance(times, pd.PeriodIndex):
+        return False
+    return bool(np.any(times < midnight + timedelta(1)))
 
 
 def _bind_reasons(dropout: Mapping[Any, str], _: Labels) -> dict[Any, str]:
@@ -161,6 +186,8 @@ def _bind_order(test: Any, labels: Labels) -> Any:
             f"group: test='ordered' needs groups with an order, and {some(groups)} have none. "
             f"Use one numeric column, or give the order:\n{way_to_order(groups.name)}"
         )
+    if groups is not None:
+        warn_of_alphabetical_order(groups, "group")
     return test
 
 

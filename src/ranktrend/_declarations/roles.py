@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -14,9 +14,10 @@ from .._reading.messages import show, some, way_to_order
 from .._reading.packed_dates import warn_of_packed_dates
 from .._reading.spacing import warn_of_unequal_steps
 from .._reading.text import TEXT_TYPES, as_text, clean_text
-from .._reading.times import read_times
+from .._reading.times import read_times, warn_of_alphabetical_order
 from .._reading.values import read_values
 from ..core._measurements import Array
+from .batch import TIME_TEXTS
 
 Along = Literal["unit", "subject", "time", "variable"]
 
@@ -27,9 +28,17 @@ class Reading(NamedTuple):
     key: Key
     # A role that may be missing has one more entry, for the code -1.
     meanings: Array
+    # For times that were read from text, the distinct texts.
+    texts: pd.Index[Any] | None = None
 
     def take(self, rows: Array | slice) -> Reading:
-        return Reading(self.key.take(rows), self.meanings)
+        return self._replace(key=self.key.take(rows))
+
+
+def labels_of(first_columns: Mapping[str, Reading]) -> dict[str, pd.Index[Any]]:
+    labels = {role: reading.key.labels for role, reading in first_columns.items()}
+    texts = first_columns["time"].texts if "time" in labels else None
+    return labels if texts is None else labels | {TIME_TEXTS: texts}
 
 
 def read_labels(column: pd.Series[Any], role: str, partial: bool) -> Reading:
@@ -86,6 +95,7 @@ def _read_time(column: pd.Series[Any], role: str, partial: bool, slopes: bool = 
         warn_of_packed_dates(labels, column, slopes)
     elif slopes:
         warn_of_unequal_steps(labels, column)
+    warn_of_alphabetical_order(labels, role)
     return reading
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +24,21 @@ from .reading import Names, find_names
 Catalogue = dict[str, pd.DataFrame]
 
 
+@contextmanager
+def _advice_for_dask() -> Iterator[None]:
+    """The readers' advice is code for pandas."""
+    try:
+        yield
+    except ValueError as error:
+        ordering = r"pd\.Categorical\((.*), categories=(.*)\)"
+        message = re.sub(ordering, r"\1.astype(pd.CategoricalDtype(\2))", str(error))
+        message = re.sub(r"pd\.(?=to_(datetime|numeric)\(df)", "dd.", message)
+        if message == str(error):
+            raise
+        raise ValueError(message) from None
+
+
+@_advice_for_dask()
 def analyse_lazy_frame(frame: Any, request: Request[Any]) -> Any:
     request = replace(request, partial=True, progress=False)
     names = find_names(frame._meta, request)
@@ -166,6 +183,7 @@ def _tag(
     return tagged
 
 
+@_advice_for_dask()
 def _analyse(
     part: pd.DataFrame,
     gathered: pd.Series[Any],

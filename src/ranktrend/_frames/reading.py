@@ -119,6 +119,8 @@ def read_table(
                 if name in names.marks:
                     marks = get_column(frame, names.marks[name])
                     measured[name] = apply_marks(measured[name], marks)
+        if len(members) > 1 and any(stored_as(column) == np.float32 for column in columns):
+            measured |= {name: _in_float32(measured[name]) for name in members if name in measured}
     for role in analysis.roles:
         if role.along != "variable":
             read(role)
@@ -135,6 +137,11 @@ def read_table(
     values = replace(values, precision=narrowest(dtypes))
     variables = pd.Index(list(names.values), name="variable", tupleize_cols=False)
     return check_table(Table(roles, values, variables, n_members), request), names
+
+
+def _in_float32(values: Measurements) -> Measurements:
+    """In float32 a reading is not quite what it is in float64, and ties must not be split."""
+    return values.map(lambda end: np.where(values.censored, end, end.astype(np.float32)))
 
 
 def _read_role(

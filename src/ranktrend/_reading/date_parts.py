@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .dates import without_zone
 from .hints import plain_name
-from .messages import about
+from .keys import Key, combine
+from .messages import about, show, warn
+from .storage import plain_column
 from .times import read_times
 
 # Each part, and whether it is a number.
@@ -36,11 +39,13 @@ def split_part(name: Any, available: Sequence[Hashable]) -> tuple[Hashable, str]
 def date_part(column: pd.Series[Any], part: str, partial: bool) -> Any:
     """An array with the part of each date, in its own time zone and calendar."""
     codes, dates = read_times(column, partial).key
+    if getattr(dates, "tz", None) is not None and column.dtype.kind != "M":
+        # Dates with several offsets, as in summer and winter, have been turned into UTC.
+        clocks = plain_column(column).astype(object).map(without_zone, na_action="ignore")
+        codes, dates = read_times(clocks, partial).key
     dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
     with about(f"{column.name}.{part}", column):
         zoned = getattr(dates, "tz", None) is not None
-        if zoned and partial and column.dtype.kind != "M":
-            raise ValueError("on dask, dates with a zone must be converted by pd.to_datetime.")
         if (
             len(dates)
             and not isinstance(dates, pd.DatetimeIndex)
@@ -55,6 +60,23 @@ def date_part(column: pd.Series[Any], part: str, partial: bool) -> Any:
     return pd.api.extensions.take(parts, codes, allow_fill=True)
 
 
+def warn_if_it_starts_again(
+    column: pd.Series[Any], part: str, parts: Any, keys: list[pd.Series[Any]]
+) -> None:
+    """For a part that serves as the time of the series that the `keys` tell apart."""
+    if not PARTS[part]:
+        return
+    moment = read_times(column, partial=False).key.codes
+    coded = [Key(*pd.factorize(key, use_na_sentinel=False)) for key in keys]
+    series = combine(coded, len(moment))[0]
+    order = np.lexsort((moment, series))
+    if np.any((np.diff(parts[order]) < 0) & (np.diff(series[order]) == 0)):
+        warn(
+            f"time: the {part} of {show(column.name)} starts again within a series, so later "
+            f"dates count as earlier times. For a trend, use time={show(column.name)}."
+        )
+
+
 def _parts(dates: pd.Index[Any], part: str) -> Any:
     if part == "season":
         return np.array(["DJF", "MAM", "JJA", "SON"])[_parts(dates, "month") // 3 % 4]
@@ -62,6 +84,8 @@ def _parts(dates: pd.Index[Any], part: str) -> Any:
     if part in ("week", "weekofyear") and isinstance(own, pd.DatetimeIndex):
         return own.isocalendar()["week"].to_numpy()
     part = {"weekday": "dayofweek", "daysinmonth": "days_in_month"}.get(part, part)
+    if isinstance(own, pd.DatetimeIndex):
+        part = part.replace("dayof", "day_of_")
     if not hasattr(own, part) and part != "quarter":
         raise ValueError(f"The calendar of {dates.name!r} has no {part}.")
     return (

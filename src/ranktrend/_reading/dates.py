@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .messages import COLUMN, some, warn
-from .text import TEXT_TYPES
+from .text import TEXT_TYPES, tidy
 from .vocabulary import MONTH_NAMES
 
 _MONTHS = {
@@ -19,10 +19,11 @@ _MONTHS = {
     for name in (month, month[:3], month[:4])
 }
 
+_ZONE = r"z|utc|[+-]\d\d(?::?\d\d)?"
 _CLOCK = (
     r"(?:(?:[t:]|,? )(?P<hour>\d{1,2})"
     r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?)?"
-    r" ?(?P<half>am|pm)? ?(?P<zone>z|utc|[+-]\d\d(?::?\d\d)?)?)?"
+    rf" ?(?P<half>am|pm)? ?(?P<zone>{_ZONE})?)?"
 )
 _DAY, _MONTH, _YEAR = r"(?P<day>\d{1,2})", r"(?P<month>\d{1,2})", r"(?P<year>\d{4}|\d\d)"
 _NAME, _MARK = rf"(?P<month>{'|'.join(_MONTHS)})\.?", r"(?:[-/]|\. ?)"
@@ -53,7 +54,7 @@ _YEARS_OF_NANOSECONDS = range(1678, 2262)
 # Two-digit years from here on lie in the 1900s, as in POSIX and pandas.
 _PIVOT = 69
 _NUMERIC = re.compile(rf"{_DAY}{_MARK}{_MONTH}{_MARK}", re.ASCII)
-_DOTTED = re.compile(r"(\d\d)\.\d\d?\.\d\d?", re.ASCII)
+_EITHER_END = re.compile(r"(\d\d)(?:\.\d\d?\.|([- /]?)[a-z]+\2)\d\d?", re.ASCII)
 
 
 def looks_like_date(text: str) -> bool:
@@ -104,6 +105,13 @@ def in_shared_zone(index: "pd.Index[Any]", dates: Iterable[Any]) -> "pd.Index[An
         # pandas does not know every class of zone.
         return index
     return local
+
+
+def without_zone(label: Any) -> Any:
+    """A zoned date, or its text, as its own clock showed it."""
+    if isinstance(label, TEXT_TYPES):
+        return re.sub(rf" ?(?:{_ZONE})$", "", tidy(label))
+    return label.replace(tzinfo=None)
 
 
 def _as_index(dates: list[pd.Timestamp], zoned: bool) -> "pd.Index[Any]":
@@ -160,16 +168,17 @@ def warn_of_misread_dates(labels: list[Any], texts: list[str], dates: "pd.Index[
             f"time: the dates {some(real)} have days up to 12, and those with later days are text. "
             "A spreadsheet does this when it swaps day and month. Check them against the source."
         )
-    dotted = [_DOTTED.fullmatch(text) for text in texts]
-    firsts = {int(match[1]) for match in dotted if match}
-    if len(texts) > 2 and all(dotted) and not firsts <= {1, 15}:
+    short = [match for text in texts if (match := _EITHER_END.fullmatch(text))]
+    firsts = {int(match[1]) for match in short}
+    if len(short) == len(texts) > 2 and not firsts <= {1, 15}:
         years = [day.year for day in dates]
         fits = all(1 <= year % 100 <= 31 for year in years)
         if fits and max(years) - min(years) > 3 * (max(firsts) - min(firsts) + 1):
+            style = "%y.%m.%d" if short[0][2] is None else short[0][2].join(["%y", "%b", "%d"])
             warn(
                 f"time: {some(texts)} are read with the year last, from {min(years)} to "
                 f"{max(years)}. If it comes first, convert them by pd.to_datetime with "
-                "format='%y.%m.%d'."
+                f"format={style!r}."
             )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from .messages import COLUMN, show, warn, warn_about
 from .text import TEXT_TYPES, as_text, clean_text, decode, fold
 
 _SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean")
+_MISSING_WORDS = (".", "na", "n/a", "nan", "<na>")
 
 
 class Key(NamedTuple):
@@ -77,6 +79,20 @@ def with_clean_categories(column: pd.Series[Any]) -> pd.Series[Any]:
     return pd.Series(merged, name=column.name)
 
 
+def match_float(given: Any, labels: pd.Index[Any]) -> Any:
+    """The label that only rounding sets apart from this number, as float32 does from 0.1."""
+    if not isinstance(given, float | np.floating) or not len(labels):
+        return given
+    stored = np.asarray(labels)
+    if stored.dtype.kind != "f":
+        return given
+    with np.errstate(over="ignore", invalid="ignore"):
+        nearest = float(stored[np.argmin(np.abs(stored.astype(float) - float(given)))])
+        narrow = isinstance(given, np.float32) or (stored.astype(np.float32) == stored).all()
+        same = narrow and np.float32(nearest) == np.float32(given)
+    return nearest if same or math.isclose(nearest, given, rel_tol=2e-15) else given
+
+
 def has_order(labels: pd.Index[Any]) -> bool:
     """Whether the order of the labels means something, which that of plain text does not."""
     if is_ordered(labels) or labels.dtype.kind in "biufmM":
@@ -107,17 +123,24 @@ def _warn_of_suspects(
         first = next(text for text in texts if spellings[fold(text)] != text)
         western = any(isinstance(x, bytes) and decode(x).encode() != x for x in labels)
         as_string = "str.decode('cp1252')" if western else "astype('string')"
+        dashes = ".str.replace('[–−]', '-', regex=True)" * any({*"–−"} & {*x} for x in texts)
         warn_about(
             column,
             f"{role}: {show(first)} and {show(spellings[fold(first)])} in column {show(name)} "
             "differ only in case or width and are kept apart. To merge them:\n"
-            f"{COLUMN} = {COLUMN}.{as_string}.str.normalize('NFKC').str.upper()",
+            f"{COLUMN} = {COLUMN}.{as_string}.str.normalize('NFKC').str.upper(){dashes}",
         )
     summaries = [spellings[word] for word in _SUMMARY_WORDS if word in spellings]
     if summaries and role in ("group", "subject"):
         warn(
             f"{role}: {show(summaries[0])} in column {show(name)} looks like a sheet's summary "
             f"row, and is analysed as a {role}. Leave the row out, or rename the {role}."
+        )
+    blanks = [spellings[word] for word in _MISSING_WORDS if word in spellings]
+    if blanks and role in ("group", "cohort", "cluster"):
+        warn(
+            f"{role}: {show(blanks[0])} in column {show(name)} looks like a missing label, and is "
+            f"analysed as a {role}. Leave its rows out, or rename the {role}."
         )
 
 

@@ -51,8 +51,10 @@ def clean_text(text: str | bytes) -> str:
 
 
 def fold(text: str) -> str:
-    """One spelling for texts that differ only in case or in the width of their letters."""
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold()
+    """One spelling for texts that differ only in case, or in the width of letters or dashes."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("–", "-").replace("−", "-")
+    return text.casefold()
 
 
 def as_text(label: Any) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from .dates import in_shared_zone, looks_like_date, parse_dates, warn_of_misread
 from .digits import is_one_number, may_wrap_around
 from .distinct import distinct_values, in_utc
 from .keys import Key, is_ordered, recode, with_clean_categories
-from .messages import COLUMN, ORDERING, about, some
+from .messages import COLUMN, ORDERING, about, show, some, warn, way_to_order
 from .numbers import NotNumbersError, is_missing
 from .storage import plain_column, stored_as
 from .text import TEXT_TYPES, tidy
@@ -28,6 +29,8 @@ class Times(NamedTuple):
 
     key: Key
     positions: Array
+    # The distinct entries, if the times were read from text or other objects.
+    texts: pd.Index[Any] | None
 
 
 def read_times(column: pd.Series[Any], partial: bool) -> Times:
@@ -43,7 +46,23 @@ def read_times(column: pd.Series[Any], partial: bool) -> Times:
         # The dtype tells the core how far rounding may have moved them.
         narrow = positions.astype(np.float32)
         positions = narrow if (narrow == positions).all() else positions
-    return Times(key, positions)
+    is_read = not is_ordered(distinct) and np.asarray(distinct[:0]).dtype.kind in "OSU"
+    is_read = is_read and not isinstance(distinct, pd.DatetimeIndex | pd.PeriodIndex)
+    return Times(key, positions, distinct if is_read else None)
+
+
+def warn_of_alphabetical_order(labels: pd.Index[Any], role: str) -> None:
+    """Categories that were declared ordered without being listed are sorted as text."""
+    texts = labels.tolist()
+    if not is_ordered(labels) or not all(isinstance(text, str) for text in texts):
+        return
+    with suppress(ValueError):
+        if texts == sorted(texts) and not read_labels(texts, False, False).is_monotonic_increasing:
+            warn(
+                f"{role}: the categories {some(texts, 5)} of {show(labels.name)} are in "
+                "alphabetical order, which is not that of their numbers. List them in their true "
+                f"order:\n{way_to_order(labels.name)}"
+            )
 
 
 def _in_own_zone(
@@ -68,10 +87,10 @@ def _meanings(codes: Array, distinct: pd.Index[Any], partial: bool) -> tuple[Arr
         codes = np.append(places, -1).astype(codes.dtype)[codes]
         labels = [labels[place] for place in np.flatnonzero(given)]
     in_row_order = bool(len(codes) and codes[0] == 0 and codes[-1] == len(labels) - 1)
-    return codes, _read_labels(labels, partial, in_row_order)
+    return codes, read_labels(labels, partial, in_row_order)
 
 
-def _read_labels(labels: list[Any], partial: bool, in_row_order: bool) -> Any:
+def read_labels(labels: list[Any], partial: bool, in_row_order: bool) -> Any:
     """An index of the times that the labels stand for."""
 
     def all_are(*kinds: Any) -> bool:

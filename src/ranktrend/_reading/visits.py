@@ -47,7 +47,8 @@ def parse_visits(texts: Sequence[str], in_row_order: bool = False) -> list[Decim
         return None
     if not all(_stands_alone(*frame) and _counts_forwards(*frame) for frame in frames):
         return None
-    if _sign_in_doubt([p[slot - 1] for p in pieces], numbers) or not is_one_number(numbers):
+    prefixes = [p[slot - 1] for p in pieces]
+    if _sign_in_doubt(prefixes, numbers, in_row_order) or not is_one_number(numbers):
         return None
     before, after = words_in(pieces[0][slot - 1])[-1:], words_in(pieces[0][slot + 1])[:1]
     unit = next((word for word in after + before if word in known.UNITS), "")
@@ -105,7 +106,7 @@ def _counts_forwards(before: str, after: str) -> bool:
     )
 
 
-def _sign_in_doubt(prefixes: list[str], numbers: list[str]) -> bool:
+def _sign_in_doubt(prefixes: list[str], numbers: list[str], in_row_order: bool) -> bool:
     """In "Visit-2" the hyphen may only separate. In "D-7" beside "D1" it is a minus."""
     attached = [
         (number.startswith("-"), bool(prefix) and not prefix.endswith((" ", "(", "=")))
@@ -114,6 +115,11 @@ def _sign_in_doubt(prefixes: list[str], numbers: list[str]) -> bool:
     if (True, True) not in attached:
         return False
     # Among "V-1", "V-2", "V3" and "V-4", one label has lost its hyphen.
-    sizes = sorted(abs(Decimal(number)) for number in numbers)
-    counted = sizes == list(range(1, len(sizes) + 1)) and attached.count((True, True)) > 1
-    return (False, True) not in attached or counted
+    signed = [Decimal(number) for number in numbers]
+    sizes = sorted(map(abs, signed))
+    counted = sizes == list(range(1, len(sizes) + 1))
+    # So has the last of "Week-2", "Week-4" and "Week12", unless the rows bear the signs out.
+    distinct = len(set(sizes)) == len(sizes)
+    lone = distinct and sum(x >= 0 for x in signed) == 1 and max(signed) > sizes[0]
+    lost = counted or (lone and not (in_row_order and signed == sorted(signed)))
+    return (False, True) not in attached or (lost and attached.count((True, True)) > 1)

@@ -86,7 +86,7 @@ def _label_axis(
     roles = [role for along in axis for role in analysis.roles_along(along)]
     columns = [(role, column) for role in roles for column in table.roles[role.name]]
     if len(columns) == 1:
-        ((role, (key, meanings)),) = columns
+        ((role, (key, meanings, _)),) = columns
         count = len(key.labels)
         every = Reading(Key(np.arange(count), key.labels), meanings)
         return {role.name: [every]}, count, key.codes.astype(np.intp)
@@ -94,11 +94,11 @@ def _label_axis(
     # A value that each subject or visit has one of serves as a further key, missing or not.
     keys = [
         key if role.is_key else Key(key.codes + np.intp(1), pd.RangeIndex(len(key.labels) + 1))
-        for role, (key, _) in columns
+        for role, (key, *_) in columns
     ]
     label, count, parts = combine(keys, len(table))
     found: dict[str, list[Reading]] = {}
-    for (role, (key, meanings)), part in zip(columns, parts, strict=True):
+    for (role, (key, meanings, _)), part in zip(columns, parts, strict=True):
         own = Key(part.codes - (not role.is_key), key.labels)
         found.setdefault(role.name, []).append(Reading(own, meanings))
     if "subject" in axis:

@@ -12,7 +12,7 @@ import pandas as pd
 from .._declarations.analysis import Analysis
 from .._declarations.batch import Labels
 from .._declarations.request import Request
-from .._declarations.roles import Reading, Role
+from .._declarations.roles import Reading, Role, labels_of
 from .._reading.keys import Key, combine
 from .._reading.messages import show, warn_of_missing_keys
 from .._reading.subjects import refuse_switches
@@ -35,7 +35,7 @@ class Table:
 
     @property
     def labels(self) -> Labels:
-        given = {name: own[0].key.labels for name, own in self.roles.items() if own}
+        given = labels_of({name: own[0] for name, own in self.roles.items() if own})
         return {"variable": self.variables, **given}
 
     @property
@@ -69,7 +69,7 @@ def check_table(table: Table, request: Request[Any], in_grid: bool = False) -> T
         if not role.is_key and table.roles[role.name]:
             table = replace(table, roles={**table.roles, role.name: _settle(table, role, request)})
     essential = [role.name for role in analysis.roles if role.is_essential]
-    return _leave_out_keyless(table, [key for name in essential for key, _ in table.roles[name]])
+    return _leave_out_keyless(table, [own.key for name in essential for own in table.roles[name]])
 
 
 def _leave_out_keyless(table: Table, keys: list[Key]) -> Table:
@@ -109,7 +109,7 @@ def _settle(table: Table, role: Role, request: Request[Any]) -> list[Reading]:
     owners = [*analysis.unit_roles, *analysis.roles_along(role.along)]
     owner, count, _ = combine(table.keys(owners), len(table))
     settled = []
-    for (codes, labels), meanings in table.roles[role.name]:
+    for (codes, labels), meanings, _ in table.roles[role.name]:
         known = np.flatnonzero(codes >= 0)
         own = np.full(count, -1, codes.dtype)
         own[owner[known]] = codes[known]

@@ -28,9 +28,24 @@ def is_entered_twice(values: Measurements, group: Array) -> bool:
     start, stop = tie_runs(ordered)
     leads = (start == np.arange(start.shape[1])) & ~np.isnan(ordered)
     odd = (leads & ((stop - start) % 2 == 1)).sum(axis=1)
-    suspects = (odd <= 2 * _STRAYS * values.present.sum(axis=1)) & (leads.sum(axis=1) > 3)
     group = np.broadcast_to(group, values.shape)
+    # On a coarse scale, only the label of a family of four can show it.
+    levels = 1 if len(group) and np.bincount(group[0]).max(initial=0) == 4 else 3
+    suspects = (odd <= 2 * _STRAYS * values.present.sum(axis=1)) & (leads.sum(axis=1) > levels)
     return any(_are_doubles(values.high[unit], group[unit]) for unit in np.flatnonzero(suspects))
+
+
+def members_are_copies(values: Measurements, group: Array) -> bool:
+    """Whether in any unit of (unit, subject) no family varies within, though many values occur."""
+    order = np.lexsort((values.high, np.broadcast_to(group, values.shape)), axis=1)
+    ordered, family = (
+        np.take_along_axis(np.broadcast_to(own, values.shape), order, 1)
+        for own in (values.high, group)
+    )
+    within = (family[:, 1:] == family[:, :-1]) & ~np.isnan(ordered[:, 1:])
+    same = (within & (ordered[:, 1:] == ordered[:, :-1])).sum(axis=1)
+    levels = (np.diff(np.sort(ordered, axis=1), axis=1) > 0).sum(axis=1) + 1
+    return bool(np.any((levels > 3) & (same > 3) & (same >= (1 - _STRAYS) * within.sum(axis=1))))
 
 
 def _are_doubles(values: Array, group: Array) -> bool:
@@ -64,4 +79,4 @@ def _as_fours(fours: Array, tie: float) -> float:
     """Likewise for pairs that kept their label, and so are families (x, x, y, y)."""
     if (fours[:, ::2] != fours[:, 1::2]).any():
         return 0
-    return float((fours[:, 1] != fours[:, 2]).sum() * np.log(3 * min(tie, 1 / 8)))
+    return float((fours[:, 1] != fours[:, 2]).sum() * np.log(3 * min(tie, 1 / 7)))

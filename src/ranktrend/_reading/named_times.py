@@ -1,0 +1,99 @@
+"""The times that an option names, read as the time column's own are."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, timedelta, timezone
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .dates import looks_like_date
+from .keys import match_float
+from .messages import show
+from .numbers import is_missing, is_number
+from .text import TEXT_TYPES, clean_text, tidy
+from .times import read_labels
+from .vocabulary import DAYS_IN, words_in
+
+
+def find_times(
+    given: Sequence[Any], times: pd.Index[Any], texts: pd.Index[Any] | None, loosely: bool
+) -> list[Any]:
+    """What each of `given` is among the `times`, which were read from `texts` if from any.
+
+    Text that is none stays text. `loosely` lets "W2" stand for "Week 2", or for a plain 2.
+    """
+    if isinstance(times, pd.CategoricalIndex):
+        cleaned = (clean_text(x) if isinstance(x, TEXT_TYPES) else x for x in given)
+        return [match_float(label, times.categories) for label in cleaned]
+    column = [] if texts is None else [x for x in texts if not _is_blank(x)]
+    named = [label for label in given if isinstance(label, TEXT_TYPES)]
+    read = dict(zip(named, _read_texts(named, times, column, loosely), strict=True))
+    # Texts with several offsets were turned into UTC, which nobody wrote.
+    in_own_zone = not column or getattr(times, "tz", None) != timezone.utc
+    return [_like(times, read.get(label, label), in_own_zone) for label in given]
+
+
+def is_whole_day(given: Any) -> bool:
+    """Whether this is a date that names no hour."""
+    if isinstance(given, TEXT_TYPES):
+        return looks_like_date(tidy(given)) and ":" not in tidy(given)
+    return type(given) is date
+
+
+def _is_blank(label: Any) -> bool:
+    return isinstance(label, TEXT_TYPES) and is_missing(label)
+
+
+def _read_texts(named: list[Any], times: pd.Index[Any], column: list[Any], loosely: bool) -> Any:
+    if not named:
+        return []
+    texts = [tidy(label) for label in named]
+    # Only the column can tell which comes first in 02/01/2024, or what "Day 7" is among weeks.
+    together = list(dict.fromkeys([*column, *named]))
+    for in_row_order in (False, True) if column else ():
+        with suppress(ValueError):
+            read = dict(zip(together, read_labels(together, False, in_row_order), strict=True))
+            return [read[label] for label in named]
+    with suppress(ValueError):
+        if times.dtype.kind == "m" and all(re.search("[a-z:]", text) for text in texts):
+            return [pd.Timedelta(clean_text(label)) for label in named]
+        if all(map(looks_like_date, texts)):
+            return read_labels(named, False, False)
+        if isinstance(times, pd.PeriodIndex):
+            return [pd.Period(clean_text(label), times.freqstr) for label in named]
+        units = {_unit(text) for text in (*texts, *(tidy(str(x)) for x in column[:1]))} - {None}
+        if all(map(is_number, texts)) or (loosely and len(units) < 2):
+            return read_labels(named, False, False)
+    return named
+
+
+def _unit(text: str) -> float | None:
+    return next((DAYS_IN[word] for word in words_in(text) if word in DAYS_IN), None)
+
+
+def _like(times: pd.Index[Any], time: Any, in_own_zone: bool) -> Any:
+    """One time in the type, zone and precision of the others."""
+    if isinstance(time, timedelta | np.timedelta64):
+        return pd.Timedelta(time)
+    if not isinstance(time, date | np.datetime64) or not len(times):
+        return match_float(time, times)
+    moment, zone = pd.Timestamp(time), getattr(times, "tz", None)
+    if isinstance(times, pd.PeriodIndex):
+        return pd.Period(moment, times.freqstr)
+    if hasattr(times[0], "calendar"):
+        parts = "year", "month", "day", "hour", "minute", "second", "microsecond"
+        return times[0].replace(**{part: getattr(moment, part) for part in parts})
+    if zone is not None and moment.tz is None:
+        # numpy's dates are mostly zoned ones that were turned into UTC.
+        if not in_own_zone or isinstance(time, np.datetime64):
+            raise ValueError(
+                f"the times have a zone and {show(moment)} has none. Give it one, as in "
+                "pd.Timestamp(..., tz=...)."
+            )
+        return moment.tz_localize(zone)
+    return moment
