@@ -43,25 +43,43 @@ def adjust_result(result: Any, correction: str) -> Any:
 
 def _find_our_tests(keys: list[list[Any]], ran: Collection[str], result: Any) -> int | None:
     """Which of the keys called `test`, given as their labels, is ours and not a laboratory's."""
-    # The analyses that adjust over their own rows offer no choice of test.
     listed = str(result.attrs.get("test")).split(", ")
-    if not keys or ("pvalue_fwer" in result and len(listed) < 2):
-        return None
-    for place in reversed(range(len(keys))):
-        if all(any(re.search(rf"(?i)\b{name}\b", str(x)) for name in ran) for x in keys[place]):
+    # The analyses that adjust over their own rows offer no choice of test.
+    had_choice = "pvalue_fwer" not in result or len(listed) > 1
+    places = range(len(keys) if had_choice else 0)[::-1]
+    for place in places:
+        if all(str(label).lower() in ran for label in keys[place]):
             return place
-    if not 1 < len(keys[-1]) <= len(listed):
-        return None
-    warn(
-        f"adjust: {some(keys[-1])} in 'test' are taken for new names of the tests {some(listed)}, "
-        "and each is adjusted apart. If they are your own tests, give that key another name."
-    )
-    return len(keys) - 1
+    for place in places:
+        labels, inside = keys[place], _tests_inside(keys[place], ran)
+        if len(labels) > 1 and inside and set(inside) <= set(listed):
+            return place
+        if len(labels) > 1 and (inside or (place == places[0] and len(labels) <= len(listed))):
+            warn(
+                f"adjust: {some(labels)} in 'test' are taken for new names of the tests "
+                f"{some(inside or listed)}, and each is adjusted apart. If they are your own "
+                "tests, give that key another name."
+            )
+            return place
+    unknown = "analysis" not in result.attrs
+    if keys and unknown and len(keys[-1]) > 1 and any(str(label) in ran for label in keys[-1]):
+        warn(
+            f"adjust: {some(keys[-1])} in 'test' are taken for your own tests, and are adjusted "
+            "together. If each is a family of its own, adjust before you join them."
+        )
+    return None
+
+
+def _tests_inside(labels: list[Any], tests: Collection[str]) -> list[str]:
+    """The test in each label, as in "Sum test". None at all for "VO2 max" and "HR max"."""
+    pattern = re.compile(rf"(?<![a-z])(?:{'|'.join(tests)})(?![a-z])")
+    found = [match[0] for label in labels if (match := pattern.search(str(label).lower()))]
+    return found if tests and len(set(found)) == len(labels) else []
 
 
 def _keys_called_test(result: pd.DataFrame) -> list[Any]:
-    """Grouping by a key of that name leaves two."""
-    columns = [result.iloc[:, at] for at, name in enumerate(result) if name == "test"]
+    """Grouping by a key of that name leaves two, and `read_csv` renames the second."""
+    columns = [result.iloc[:, at] for at, name in enumerate(result) if name in ("test", "test.1")]
     index = result.index
     levels = [index.get_level_values(at) for at, name in enumerate(index.names) if name == "test"]
     keys: list[Any] = [*levels, *columns]

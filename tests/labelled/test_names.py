@@ -1,5 +1,6 @@
 """A user's key may have any name, ours included. The result is the same, or a clash is refused."""
 
+import io
 import re
 from pathlib import Path
 
@@ -125,6 +126,38 @@ def test_adjust_pools_the_users_tests_after_a_groupby(chicks, n_labs):
         np.testing.assert_array_equal(found, expected.xs("sum", level=1))
 
 
+def holm_in_a_report(labels, **columns):
+    report = pd.DataFrame({"test": labels, "pvalue": [0.01, 0.02], **columns})
+    return report.ranktrend.adjust(correction="holm")["pvalue_holm"].tolist()
+
+
 def test_our_tests_stay_apart_in_a_report_without_attrs():
-    report = pd.DataFrame({"test": ["Sum test", "MAX"], "pvalue": [0.01, 0.02]})
-    assert report.ranktrend.adjust(correction="holm")["pvalue_holm"].tolist() == [0.01, 0.02]
+    assert holm_in_a_report(["Sum", "MAX"]) == [0.01, 0.02]
+    for labels in (["Sum test", "MAX"], ["sum_test", "max_test"], ["SPPB sum", "grip max"]):
+        with pytest.warns(ranktrend.RankTrendWarning, match="each is adjusted apart"):
+            assert holm_in_a_report(labels) == [0.01, 0.02]
+
+
+def test_other_tests_are_pooled_in_a_report_without_attrs():
+    assert holm_in_a_report(["VO2 max", "HR max"]) == [0.02, 0.02]
+    for labels, more in ((["sum", "pairwise"], {}), (["sum", "max"], {"pvalue_fwer": 0.5})):
+        with pytest.warns(ranktrend.RankTrendWarning, match="adjusted together"):
+            assert holm_in_a_report(labels, **more) == [0.02, 0.02]
+
+
+@pytest.mark.parametrize("route", ["pandas", "xarray"])
+def test_labs_that_are_named_after_the_test_that_ran_are_pooled(route):
+    table = TABLE.assign(test=TABLE["lab"] + " max")
+    roles = {"time": "day", "subject": "patient", "value": "result", "method": "asymptotic"}
+    result = table.ranktrend.trend(**roles, by=["site", "test"], test="max")
+    if route == "xarray":
+        result = result.to_xarray().assign_attrs(result.attrs)
+    pvalues = np.ravel(result["pvalue"])
+    expected = ranktrend.adjust(pd.DataFrame({"pvalue": pvalues}))["pvalue_bh"]
+    np.testing.assert_array_equal(np.ravel(result.ranktrend.adjust()["pvalue_bh"]), expected)
+
+
+def test_both_keys_called_test_are_known_after_a_csv_file():
+    text = "test,test,pvalue\nalb,sum,0.01\nalb,max,0.02\nalt,sum,0.3\nalt,max,0.4"
+    adjusted = pd.read_csv(io.StringIO(text)).ranktrend.adjust(correction="holm")
+    assert adjusted["pvalue_holm"].tolist() == [0.02, 0.04, 0.3, 0.4]
