@@ -14,6 +14,7 @@ X = np.random.default_rng(0).normal(size=(10, 4))
 GROUP = np.arange(10) % 2
 ROLES = {"subject": "id", "group": "arm", "value": "x", "test": "sum"}
 DAYS = pd.date_range("2024-01-01", periods=4)
+MONTHS = pd.date_range("2024-01-01", periods=4, freq="MS")
 VISITS = ["Day 0", "Day 7", "Day 14", "Day 21"]
 
 
@@ -82,6 +83,14 @@ def test_each_time_can_be_named_as_it_is_written(times):
         (DAYS + timedelta(hours=8), "2024-01-02 08:00"),
         (DAYS.tz_localize("America/Denver"), "2024-01-02"),
         (DAYS - DAYS[0], "1 day"),
+        (DAYS - DAYS[0], "P1DT12H"),
+        (DAYS - DAYS[0], "1 days 00:00:00"),
+        (DAYS - DAYS[0], "1.5d"),
+        (DAYS - DAYS[0], "1500 min"),
+        (MONTHS, "2024-02"),
+        (MONTHS, np.datetime64("2024-02")),
+        (MONTHS.to_period("M"), "Feb 2024"),
+        (MONTHS.to_period("M"), "2024-02-29"),
         (pd.period_range("2024Q1", periods=4, freq="Q"), "2024Q2"),
         (xr.date_range("2024", periods=4, calendar="noleap", use_cftime=True), "2024-01-02"),
     ],
@@ -108,6 +117,18 @@ def test_a_baseline_taken_from_the_coordinate(times):
         (DAYS + timedelta(hours=8), "2024-01-02"),
         (DAYS.tz_localize("Asia/Tokyo"), np.datetime64("2024-01-02T00")),
         (DAYS - DAYS[0], "1"),
+        (DAYS + timedelta(hours=8), np.datetime64("2024-01-02")),
+        (MONTHS + timedelta(14), "2024-02"),
+        (MONTHS + timedelta(14), "Feb 2024"),
+        (MONTHS + timedelta(14), np.datetime64("2024-02")),
+        (MONTHS - timedelta(40), np.datetime64("2024")),
+        (MONTHS.to_period("M"), "2024Q1"),
+        (MONTHS.to_period("M"), "2024"),
+        (DAYS.to_period("D"), "2024-01"),
+        (MONTHS - MONTHS[0], "P1M"),
+        (MONTHS - MONTHS[0], "1m"),
+        (MONTHS - MONTHS[0], "3,5 days"),
+        (MONTHS - MONTHS[0], "P3.5D"),
         ([0, 2, 4, 6], [0, 2]),
     ],
 )

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 
 from .._reading.keys import has_order, match_float
 from .._reading.messages import show, some, way_to_order
-from .._reading.named_times import find_times, is_whole_day
+from .._reading.named_times import find_times, spans_later_times
 from .._reading.text import TEXT_TYPES, as_text
 from .._reading.times import warn_of_alphabetical_order
 from ..core._growth.joint import check_weighted
@@ -127,12 +126,12 @@ def _bind_baseline(baseline: Any, labels: Labels) -> int:
         if isinstance(times, pd.CategoricalIndex) or not isinstance(time, TEXT_TYPES):
             with suppress(TypeError, ValueError):
                 first = int(np.count_nonzero(times <= time))
-                if is_whole_day(baseline) and _is_on_day(times[first : first + 1], time):
+                if is_dated(times) and spans_later_times(baseline, time, times[first:]):
                     first = -1
     if first < 0:
         raise ValueError(
-            f"baseline: {show(baseline)} stands for the start of that day, which has later times. "
-            "Give the hour too."
+            f"baseline: {show(baseline)} stands for the start of a day or longer period that has "
+            "later times. Name the last time that counts as baseline, with its day and hour."
         )
     if not first:
         known = labels.get(TIME_TEXTS, times) if is_text else times
@@ -151,12 +150,6 @@ def _scalar(given: Any) -> Any:
     if getattr(given, "ndim", None) != 0 or isinstance(given, np.generic):
         return given
     return np.asarray(given)[()]
-
-
-def _is_on_day(times: pd.Index[Any], midnight: Any) -> bool:
-    if not is_dated(times) or isinstance(times, pd.PeriodIndex):
-        return False
-    return bool(np.any(times < midnight + timedelta(1)))
 
 
 def _bind_reasons(dropout: Mapping[Any, str], _: Labels) -> dict[Any, str]:

@@ -61,6 +61,10 @@ def looks_like_date(text: str) -> bool:
     return any(pattern.fullmatch(text) for reading in _READINGS.values() for pattern in reading)
 
 
+def looks_like_month(text: str) -> bool:
+    return any(pattern.fullmatch(text) for pattern in _READINGS["months"])
+
+
 def parse_dates(texts: Sequence[str], partial: bool) -> "pd.Index[Any]":
     """Read tidied texts. A `partial` column must be in ISO form."""
     fitting: dict[str, list[pd.Timestamp]] = {}

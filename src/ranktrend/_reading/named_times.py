@@ -11,13 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import looks_like_date
+from .dates import looks_like_date, looks_like_month
 from .keys import match_float
 from .messages import show
 from .numbers import is_missing, is_number
 from .text import TEXT_TYPES, clean_text, tidy
 from .times import read_labels
 from .vocabulary import DAYS_IN, words_in
+
+# pandas takes more, but reads "3m" and "P3M" as minutes, and "1,5 days" as 15.
+_DURATION = re.compile(
+    r"-?(?:\d+(?:\.\d+)? ?(?!m\b)[a-zµ]+ ?)*(?:\+?\d+:\d\d:\d\d(?:\.\d+)?)?"
+    r"|p(?:\d+[wd])*(?:t(?:\d+[hms])+)?"
+)
 
 
 def find_times(
@@ -38,11 +44,18 @@ def find_times(
     return [_like(times, read.get(label, label), in_own_zone) for label in given]
 
 
-def is_whole_day(given: Any) -> bool:
-    """Whether this is a date that names no hour."""
-    if isinstance(given, TEXT_TYPES):
-        return looks_like_date(tidy(given)) and ":" not in tidy(given)
-    return type(given) is date
+def spans_later_times(given: Any, start: Any, later: pd.Index[Any]) -> bool:
+    """Whether `given` names a day, month or year that holds the first of the `later` times."""
+    unit = "D" if type(given) is date else None
+    if isinstance(given, np.datetime64):
+        unit = np.datetime_data(given.dtype)[0]
+    elif isinstance(given, TEXT_TYPES) and looks_like_date(text := tidy(given)) and ":" not in text:
+        unit = "M" if looks_like_month(text) else "D"
+    if unit not in ("D", "M", "Y") or not len(later):
+        return False
+    following = later[0].start_time if isinstance(later, pd.PeriodIndex) else later[0]
+    parts = ("year", "month", "day")[: "YMD".index(unit) + 1]
+    return all(getattr(following, part) == getattr(start, part) for part in parts)
 
 
 def _is_blank(label: Any) -> bool:
@@ -60,16 +73,24 @@ def _read_texts(named: list[Any], times: pd.Index[Any], column: list[Any], loose
             read = dict(zip(together, read_labels(together, False, in_row_order), strict=True))
             return [read[label] for label in named]
     with suppress(ValueError):
-        if times.dtype.kind == "m" and all(re.search("[a-z:]", text) for text in texts):
-            return [pd.Timedelta(clean_text(label)) for label in named]
+        if times.dtype.kind == "m" and all(map(_DURATION.fullmatch, texts)):
+            return [_duration(text) for text in texts]
         if all(map(looks_like_date, texts)):
             return read_labels(named, False, False)
         if isinstance(times, pd.PeriodIndex):
-            return [pd.Period(clean_text(label), times.freqstr) for label in named]
+            periods = [pd.Period(clean_text(label)) for label in named]
+            starts = [period.asfreq(times.freqstr, "start") for period in periods]
+            ends = [period.asfreq(times.freqstr, "end") for period in periods]
+            return starts if starts == ends else named
         units = {_unit(text) for text in (*texts, *(tidy(str(x)) for x in column[:1]))} - {None}
         if all(map(is_number, texts)) or (loosely and len(units) < 2):
             return read_labels(named, False, False)
     return named
+
+
+def _duration(text: str) -> pd.Timedelta:
+    """pandas wants capitals in ISO durations, and for days and weeks."""
+    return pd.Timedelta(re.sub(r"^p.*|(?<![a-z])[dw](?![a-z])", lambda m: m[0].upper(), text))
 
 
 def _unit(text: str) -> float | None:

@@ -30,6 +30,11 @@ def _in_one_century(texts: list[str]) -> bool:
     return straddle_the_pivot(int(text[:2]) for text in texts)
 
 
+def _around_2000(texts: list[str]) -> bool:
+    """Dates that all lie in 2000 cannot be told from visits such as 101, 102 and 201."""
+    return not _in_one_century(texts) and not all(text.startswith("00") for text in texts)
+
+
 def _end_in_a_year(texts: list[str]) -> bool:
     """The last two digits run through a few years, and the first two through no such run."""
     firsts, years = ({int(text[at : at + 2]) for text in texts} for at in (0, 4))
@@ -75,7 +80,7 @@ _FORMS = (
     [_form("YYYYMM", _WHOLE, YEAR + MONTH, "%Y%m")],
     [_form("YYYYDDD", _WHOLE, YEAR + _DAY_OF_YEAR, "%Y%j")],
     [
-        _Form(*_SHORT, _parsing("{:06.0f}", "%y%m%d"), 4, lambda texts: not _in_one_century(texts)),
+        _Form(*_SHORT, _parsing("{:06.0f}", "%y%m%d"), 4, _around_2000),
         _Form(*_SHORT, _parsing("19{:06.0f}", "%Y%m%d"), 4, _in_one_century),
         _Form("YYYYWW", _WHOLE, YEAR + _WEEK, _WEEKS, holds=_are_iso_weeks),
         _Form("YYYYWW", _WHOLE, YEAR + _WEEK, _PLAIN_WEEKS, holds=_are_plain_weeks),
