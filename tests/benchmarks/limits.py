@@ -39,13 +39,18 @@ def table(**sizes):
 
 
 def designed(**sizes):
-    data = grid(**sizes)
-    return data.assign(site=data["id"] // 40, cage=data["id"] // 2, below=data["x"] < -0.5)
+    data = censored(**sizes)
+    return data.assign(site=data["id"] // 40, cage=data["id"] // 2)
 
 
 def in_blocks(**sizes):
     data = grid(**sizes)
     return data.assign(site=data["id"])
+
+
+def censored(**sizes):
+    data = grid(**sizes)
+    return data.assign(below=data["x"] < -0.5)
 
 
 def cut_short(**sizes):
@@ -81,6 +86,16 @@ CALLS = {
     "growth, 401 groups x 3 strata x 10": lambda: ranktrend.growth(
         in_blocks(arm=401, id=3, time=10), **CURVES, **FEW, strata="site"
     ),
+    "growth, 10,000,000 resamples": lambda: ranktrend.growth(
+        grid(arm=2, id=50, time=10),
+        **CURVES,
+        n_resamples=10**7,
+        method="permutation",
+        test="combined",
+    ),
+    "growth_by_time, 401 groups x 3 strata x 10": lambda: ranktrend.growth_by_time(
+        in_blocks(arm=401, id=3, time=10), **CURVES, **FEW, strata="site"
+    ),
     "growth_by_time, 1,000 groups x 2,000 x 10": lambda: ranktrend.growth_by_time(
         grid(arm=1000, id=2000, time=10), **CURVES, **FEW, ties="random"
     ),
@@ -92,6 +107,9 @@ CALLS = {
     ),
     "growth_effects, 2,000,000 x 10": lambda: ranktrend.growth_effects(
         grid(arm=2, id=10**6, time=10), **CURVES
+    ),
+    "growth_effects, 2,000 x 100, 99 covariates": lambda: ranktrend.growth_effects(
+        **adjusted(["arm", "id"], 99, arm=2, id=1000, time=100), **CURVES
     ),
     "growth_effects, 19,900 pairs x 502 times": lambda: ranktrend.growth_effects(
         table(arm=200, id=1, time=502), **CURVES
@@ -111,6 +129,12 @@ CALLS = {
     "trend, 300 times x 2,000 variables": lambda: ranktrend.trend(
         grid(time=300, lab=2000), **PANEL, **FEW
     ),
+    "trend, exact, 10 times x 2,000 variables": lambda: ranktrend.trend(
+        grid(time=10, lab=2000), **PANEL, method="exact"
+    ),
+    "trend, 10,000 times x 2,000 variables": lambda: ranktrend.trend(
+        grid(time=10_000, lab=2000), **PANEL, **FEW
+    ),
     "trend, 300,000 times x 66 variables": lambda: ranktrend.trend(
         grid(time=300_000, lab=66), **PANEL
     ),
@@ -119,6 +143,9 @@ CALLS = {
     ),
     "trend_by_variable, 300,000 times x 66 variables": lambda: ranktrend.trend_by_variable(
         grid(time=300_000, lab=66), **PANEL
+    ),
+    "trend_by_variable, 300,000 times, censored": lambda: ranktrend.trend_by_variable(
+        censored(time=300_000, lab=1), **PANEL, censored="below"
     ),
     "trend_by_variable, a table of 2 x 10,000,000": lambda: ranktrend.trend_by_variable(
         table(time=2, lab=10**7), **PANEL
