@@ -78,14 +78,20 @@ def _read_texts(named: list[Any], times: pd.Index[Any], column: list[Any], loose
         if all(map(looks_like_date, texts)):
             return read_labels(named, False, False)
         if isinstance(times, pd.PeriodIndex):
-            periods = [pd.Period(clean_text(label)) for label in named]
-            starts = [period.asfreq(times.freqstr, "start") for period in periods]
-            ends = [period.asfreq(times.freqstr, "end") for period in periods]
-            return starts if starts == ends else named
+            return [_period(label, times.freqstr) for label in named]
         units = {_unit(text) for text in (*texts, *(tidy(str(x)) for x in column[:1]))} - {None}
         if all(map(is_number, texts)) or (loosely and len(units) < 2):
             return read_labels(named, False, False)
     return named
+
+
+def _period(label: Any, frequency: str) -> Any:
+    """Quarters and years may be fiscal. Text that spans several periods stays text."""
+    written = pd.Period(clean_text(label))
+    if written.freqstr.partition("-")[0] == frequency.partition("-")[0]:
+        return pd.Period(clean_text(label), frequency)
+    start = written.asfreq(frequency, "start")
+    return start if start == written.asfreq(frequency, "end") else label
 
 
 def _duration(text: str) -> pd.Timedelta:
