@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -119,22 +118,9 @@ def control_among(role: str) -> LabelOption:
 def _bind_baseline(baseline: Any, labels: Labels) -> int:
     """The number of times up to it."""
     times, baseline = labels["time"], _scalar(baseline)
-    first, is_text = 0, isinstance(baseline, TEXT_TYPES)
-    if isinstance(baseline, Hashable) and not isinstance(baseline, bool | np.bool_ | tuple):
-        (time,) = _as_times("baseline", [baseline], labels)
-        # pandas would read text that is left in a way of its own.
-        if isinstance(times, pd.CategoricalIndex) or not isinstance(time, TEXT_TYPES):
-            with suppress(TypeError, ValueError):
-                first = int(np.count_nonzero(times <= time))
-                if is_dated(times) and spans_later_times(baseline, time, times[first:]):
-                    first = -1
-    if first < 0:
-        raise ValueError(
-            f"baseline: {show(baseline)} stands for the start of a day or longer period that has "
-            "later times. Name the last time that counts as baseline, with its day and hour."
-        )
+    first = _count_up_to(baseline, labels)
     if not first:
-        known = labels.get(TIME_TEXTS, times) if is_text else times
+        known = labels.get(TIME_TEXTS, times) if isinstance(baseline, TEXT_TYPES) else times
         raise ValueError(
             f"baseline: {show(baseline)} is not a time at or after the first of {some(known)}. "
             "Write it as those are written. If it names a column of baseline values, give that as "
@@ -143,6 +129,26 @@ def _bind_baseline(baseline: Any, labels: Labels) -> int:
     if first == len(times):
         raise ValueError(f"baseline: no time comes after {show(baseline)}. Give an earlier one.")
     return first
+
+
+def _count_up_to(baseline: Any, labels: Labels) -> int:
+    """0 if it cannot be compared with the times."""
+    if not isinstance(baseline, Hashable) or isinstance(baseline, bool | np.bool_ | tuple):
+        return 0
+    times, (time,) = labels["time"], _as_times("baseline", [baseline], labels)
+    # pandas would read text that is left in a way of its own.
+    if isinstance(time, TEXT_TYPES) and not isinstance(times, pd.CategoricalIndex):
+        return 0
+    try:
+        count = int(np.count_nonzero(times <= time))
+    except (TypeError, ValueError):
+        return 0
+    if is_dated(times) and spans_later_times(baseline, time, times[count:]):
+        raise ValueError(
+            f"baseline: {show(baseline)} stands for the start of a day or longer period that has "
+            "later times. Name the last time that counts as baseline, with its day and hour."
+        )
+    return count
 
 
 def _scalar(given: Any) -> Any:

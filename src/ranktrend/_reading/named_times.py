@@ -53,7 +53,7 @@ def spans_later_times(given: Any, start: Any, later: pd.Index[Any]) -> bool:
         unit = "M" if looks_like_month(text) else "D"
     if unit not in ("D", "M", "Y") or not len(later):
         return False
-    following = later[0].start_time if isinstance(later, pd.PeriodIndex) else later[0]
+    following = later[0].asfreq("D", "start") if isinstance(later, pd.PeriodIndex) else later[0]
     parts = ("year", "month", "day")[: "YMD".index(unit) + 1]
     return all(getattr(following, part) == getattr(start, part) for part in parts)
 

@@ -53,9 +53,9 @@ def read_times(column: pd.Series[Any], partial: bool) -> Times:
 
 def warn_of_alphabetical_order(labels: pd.Index[Any], role: str) -> None:
     """Categories that were declared ordered without being listed are sorted as text."""
-    texts = labels.tolist()
-    if not is_ordered(labels) or not all(isinstance(text, str) for text in texts):
+    if not is_ordered(labels) or not all(isinstance(text, str) for text in labels):
         return
+    texts = labels.tolist()
     with suppress(ValueError):
         if texts == sorted(texts) and not read_labels(texts, False, False).is_monotonic_increasing:
             warn(
