@@ -14,10 +14,10 @@ import pandas as pd
 from .dates import looks_like_date, looks_like_month
 from .keys import match_float
 from .messages import show
-from .numbers import is_missing, is_number
+from .numbers import is_blank, is_number
 from .text import TEXT_TYPES, clean_text, tidy
 from .times import read_labels
-from .vocabulary import DAYS_IN, words_in
+from .vocabulary import days_in_unit
 
 # pandas takes more, but reads "3m" and "P3M" as minutes, and "1,5 days" as 15.
 _DURATION = re.compile(
@@ -36,7 +36,7 @@ def find_times(
     if isinstance(times, pd.CategoricalIndex):
         cleaned = (clean_text(x) if isinstance(x, TEXT_TYPES) else x for x in given)
         return [match_float(label, times.categories) for label in cleaned]
-    column = [] if texts is None else [x for x in texts if not _is_blank(x)]
+    column = [] if texts is None else [x for x in texts if not is_blank(x)]
     named = [label for label in given if isinstance(label, TEXT_TYPES)]
     read = dict(zip(named, _read_texts(named, times, column, loosely), strict=True))
     # Texts with several offsets were turned into UTC, which nobody wrote.
@@ -58,10 +58,6 @@ def spans_later_times(given: Any, start: Any, later: pd.Index[Any]) -> bool:
     return all(getattr(following, part) == getattr(start, part) for part in parts)
 
 
-def _is_blank(label: Any) -> bool:
-    return isinstance(label, TEXT_TYPES) and is_missing(label)
-
-
 def _read_texts(named: list[Any], times: pd.Index[Any], column: list[Any], loosely: bool) -> Any:
     if not named:
         return []
@@ -79,7 +75,7 @@ def _read_texts(named: list[Any], times: pd.Index[Any], column: list[Any], loose
             return read_labels(named, False, False)
         if isinstance(times, pd.PeriodIndex):
             return [_period(label, times.freqstr) for label in named]
-        units = {_unit(text) for text in (*texts, *(tidy(str(x)) for x in column[:1]))} - {None}
+        units = set(map(days_in_unit, [*texts, *(tidy(str(x)) for x in column[:1])])) - {None}
         if all(map(is_number, texts)) or (loosely and len(units) < 2):
             return read_labels(named, False, False)
     return named
@@ -97,10 +93,6 @@ def _period(label: Any, frequency: str) -> Any:
 def _duration(text: str) -> pd.Timedelta:
     """pandas wants capitals in ISO durations, and for days and weeks."""
     return pd.Timedelta(re.sub(r"^p.*|(?<![a-z])[dw](?![a-z])", lambda m: m[0].upper(), text))
-
-
-def _unit(text: str) -> float | None:
-    return next((DAYS_IN[word] for word in words_in(text) if word in DAYS_IN), None)
 
 
 def _like(times: pd.Index[Any], time: Any, in_own_zone: bool) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core._measurements import Array, Measurements
 from .messages import COLUMN, some
-from .text import tidy
+from .text import TEXT_TYPES, tidy
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", ".", "-", "—"}
 
@@ -50,6 +50,10 @@ class NotNumbersError(ValueError):
     def __init__(self, positions: list[int]) -> None:
         super().__init__(positions)
         self.positions = positions
+
+
+def is_blank(label: object) -> bool:
+    return isinstance(label, TEXT_TYPES) and is_missing(label)
 
 
 def is_missing(text: str | bytes) -> bool:

@@ -91,10 +91,7 @@ def _amounts(texts: Sequence[str]) -> tuple[list[float], set[float]]:
     found = [
         own if len(own) < 2 else _with_a_unit(text) for own, text in zip(found, texts, strict=True)
     ]
-    units = [
-        next((known.DAYS_IN[word] for word in known.words_in(text) if word in known.DAYS_IN), None)
-        for text in texts
-    ]
+    units = [known.days_in_unit(text) for text in texts]
     lengths = {unit for unit in units if unit}
     amounts = []
     for text, numbers, unit in zip(texts, found, units, strict=True):

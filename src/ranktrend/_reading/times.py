@@ -17,7 +17,7 @@ from .digits import is_one_number, may_wrap_around
 from .distinct import distinct_values, in_utc
 from .keys import Key, is_ordered, recode, with_clean_categories
 from .messages import COLUMN, ORDERING, about, show, some, warn, way_to_order
-from .numbers import NotNumbersError, is_missing
+from .numbers import NotNumbersError, is_blank
 from .storage import plain_column, stored_as
 from .text import TEXT_TYPES, tidy
 from .values import NUMBER_TYPES, read_with_digits, refuse_rounded_ties
@@ -81,7 +81,7 @@ def _meanings(codes: Array, distinct: pd.Index[Any], partial: bool) -> tuple[Arr
     if native or indexed or is_ordered(distinct):
         return codes, distinct
     labels = distinct.tolist()
-    given = np.array([not (isinstance(x, TEXT_TYPES) and is_missing(x)) for x in labels], bool)
+    given = np.array([not is_blank(x) for x in labels], bool)
     if not given.all():
         places = np.where(given, np.cumsum(given) - 1, -1)
         codes = np.append(places, -1).astype(codes.dtype)[codes]

@@ -98,6 +98,11 @@ _BACKWARD_PARTS = re.compile(
 )
 
 
+def days_in_unit(text: str) -> float | None:
+    """The length of the first unit of time that the text names."""
+    return next((DAYS_IN[word] for word in words_in(text) if word in DAYS_IN), None)
+
+
 def counts_back(text: str) -> bool:
     """Whether a larger number may mean an earlier time."""
     words = words_in(text)
