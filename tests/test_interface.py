@@ -21,7 +21,7 @@ from trials import CALLS, LONG, as_dataset, long_trial
 ROLES = "data, *, time='time', subject=None, variable=None, value=None, by=None, censored=None"
 PANEL = f"{ROLES}, strata=None, covariates=None"
 DATED = f"{ROLES}, strata=None, cluster=None, covariates=None"
-SLOPES = "serial='none', per=None, log=False"
+SLOPES = "serial='auto', textbook=False, per=None, log=False"
 GROUP_ROLES = ROLES.replace("subject=None", "subject=None, group")
 DESIGN = f"{GROUP_ROLES}, strata=None, cluster=None, covariates=None"
 CURVES = f"{DESIGN}, baseline=None, reason=None"
@@ -49,7 +49,7 @@ INTRAPAIR = (
     f"test='distance', method='auto', alternative='greater', confidence_level=0.95, {LAST}"
 )
 SIGNATURES = {
-    "trend": f"{PANEL}, test='quadratic', {TWO_SIDED}, serial='none', {LAST}",
+    "trend": f"{PANEL}, test='auto', {TWO_SIDED}, serial='auto', textbook=False, {LAST}",
     "trend_by_variable": f"{DATED}, {TWO_SIDED}, {LEVEL}, {SLOPES}, {LAST}",
     "trend_covariance": f"{ROLES}, strata=None, duplicates='raise'",
     "compare_trends": (
@@ -84,8 +84,8 @@ SIGNATURES = {
     "plot.intrapair": f"{INTRAPAIR}, cohort=None, ax=None",
     "plot.effects": "result, *, estimate=None, scale='auto', ax=None, palette=None",
     "power.trend": (
-        f"*, n_times=None, drift, correlation=0.0, test='quadratic', {PLANNING}, "
-        "autocorrelation=0.0, serial='none', n_seasons=1"
+        f"*, n_times=None, drift, correlation=0.0, test='auto', {PLANNING}, "
+        "autocorrelation=0.0, serial='auto', n_seasons=1, textbook=False"
     ),
     "power.growth": (
         f"*, n_per_group=None, effect, correlation=0.0, test=('quadratic', 'sum'), {PLANNING}, "
@@ -106,12 +106,12 @@ SIGNATURES = {
         f"*, n_pairs=None, correlation, {NO_RESAMPLES}, allocation=None, prevalence=None"
     ),
     "core.trend": (
-        f"x, test='quadratic', method='auto', *, alternative='two-sided', {CORE}, time=None, "
-        "strata=None, covariates=None, serial='none', adaptive=False"
+        f"x, test='auto', method='auto', *, alternative='two-sided', {CORE}, time=None, "
+        "strata=None, covariates=None, serial='auto', adaptive=False, textbook=False"
     ),
     "core.trend_by_variable": (
         f"x, time=None, *, {TWO_SIDED}, {LEVEL}, {CORE}, strata=None, covariates=None, "
-        "serial='none', per=None, adaptive=False"
+        "serial='auto', per=None, adaptive=False, textbook=False"
     ),
     "core.trend_covariance": "x, *, upper=None, strata=None",
     "core.growth": (
@@ -202,7 +202,11 @@ def test_released_arguments_keep_their_place_and_default(release):
         then = inspect.signature(eval(f"lambda {signature}: None")).parameters
         now = inspect.signature(attrgetter(name)(ranktrend)).parameters
         for place, old in enumerate(then.values()):
-            assert (now[old.name].kind, now[old.name].default) == (old.kind, old.default), name
+            new = now[old.name]
+            # `textbook=True` brings back the default that "auto" has taken the place of.
+            is_chosen = new.default == "auto" and "textbook" in now
+            assert new.kind == old.kind, name
+            assert is_chosen or new.default == old.default, name
             assert old.kind == old.KEYWORD_ONLY or list(now)[place] == old.name, name
         assert all(new.default is not new.empty for new in now.values() if new.name not in then)
 
@@ -231,7 +235,7 @@ def test_the_accessor_of_each_kind_of_object(kind):
 
 def test_values_of_options():
     assert get_args(FollowUpRule) == ("auto", "own", "common")
-    assert get_args(Serial) == ("none", "ar", "hamed_rao")
+    assert get_args(Serial) == ("auto", "none", "ar", "hamed_rao")
     assert get_args(Per) == ("second", "minute", "hour", "day", "week", "year", "decade")
 
 
@@ -295,6 +299,7 @@ def test_codes_in_stored_results():
         "ranked_without_values dropout_predict no_stand_ins unequal_spread negative_values "
         "limit_on_tie gaps_unweighted too_few_levels levels_left_out nearly_apart "
         "weights_of_both_signs same_subject_labels unpaired_left_out censored_no_shift "
-        "season_has_several few_shared_times few_affected no_stratum_recurs ties_weaken_test"
+        "season_has_several few_shared_times few_affected no_stratum_recurs ties_weaken_test "
+        "within_months"
     )
     assert [Note[name.upper()] for name in notes.split()] == [1 << b for b in range(len(Note))]

@@ -35,7 +35,7 @@ def million_subjects():
         print(f"dask: {labs.nbytes / 1e9:.2f} GB on two workers of {WORKER_BYTES / 1e9} GB")
 
         def analyse(data):
-            return ranktrend.trend(data, variable="lab", method="asymptotic")
+            return ranktrend.trend(data, variable="lab", method="asymptotic", textbook=True)
 
         start = time.perf_counter()
         whole = analyse(labs).compute()

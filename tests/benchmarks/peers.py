@@ -40,26 +40,26 @@ def pymannkendall_seconds():
     table = wide_table(30)
     panels = table[VARIABLES].to_numpy().reshape(30, 12, 20)
     elapsed, z = seconds(lambda: [peer(panel).z for panel in panels], 3)
-    assert_allclose(table.ranktrend.trend(**WIDE, test="sum")["statistic"], z)
+    assert_allclose(table.ranktrend.trend(**WIDE, test="sum", textbook=True)["statistic"], z)
     return elapsed * SUBJECTS / 30
 
 
 def trend_wide():
     theirs, table = pymannkendall_seconds(), wide_table(SUBJECTS)
-    ours, _ = seconds(lambda: table.ranktrend.trend(**WIDE, method="asymptotic"))
+    ours, _ = seconds(lambda: table.ranktrend.trend(**WIDE, method="asymptotic", textbook=True))
     compare("trend, wide table / pyMannKendall", ours, theirs, 1500)
 
 
 def trend_long():
     theirs, table = pymannkendall_seconds(), long_table(SUBJECTS)
     roles = {"subject": "subject", "variable": "lab", "value": "value", "method": "asymptotic"}
-    ours, _ = seconds(lambda: table.ranktrend.trend(**roles))
+    ours, _ = seconds(lambda: table.ranktrend.trend(**roles, textbook=True))
     compare("trend, long table / pyMannKendall", ours, theirs, 1000)
 
 
 def trend_permuted():
     theirs, table = pymannkendall_seconds(), wide_table(SUBJECTS)
-    ours, _ = seconds(lambda: table.ranktrend.trend(**WIDE, method="permutation"), 2)
+    ours, _ = seconds(lambda: table.ranktrend.trend(**WIDE, method="permutation", textbook=True), 2)
     compare("trend, 9,999 permutations / pyMannKendall", ours, theirs, 25)
 
 
@@ -71,8 +71,8 @@ def trend_cdisc():
     roles = {"time": "LBDY", "subject": "USUBJID", "variable": "LBTESTCD", "value": "LBSTRESN"}
     wide = wide_table(SUBJECTS)
     (ours, result), (clean, _) = side_by_side(
-        lambda: table.ranktrend.trend(**roles, method="asymptotic"),
-        lambda: wide.ranktrend.trend(**WIDE, method="asymptotic"),
+        lambda: table.ranktrend.trend(**roles, method="asymptotic", textbook=True),
+        lambda: wide.ranktrend.trend(**WIDE, method="asymptotic", textbook=True),
     )
     ratio = ours / len(result) / (clean / SUBJECTS)
     report("trend, CDISC x 40 / clean wide table, per subject", ratio, "x", f"{ours:.3g} s", most=5)
@@ -83,7 +83,8 @@ def grid_of(n_times, n_cells):
     values = np.random.default_rng(0).normal(size=(n_times, n_cells // 20, 20))
     grid = xr.DataArray(values, dims=["time", "lat", "lon"])
     (theirs, expected), (ours, result) = side_by_side(
-        lambda: peer(values, axis=0), lambda: grid.ranktrend.trend_by_variable(method="asymptotic")
+        lambda: peer(values, axis=0),
+        lambda: grid.ranktrend.trend_by_variable(method="asymptotic", textbook=True),
     )
     assert_allclose(result["slope"], expected["trend"], rtol=1e-5, atol=1e-7)
     assert_allclose(result["tau"], expected["tau"], rtol=1e-5, atol=1e-7)

@@ -114,7 +114,7 @@ def test_normal_draws_agree_with_permutation_on_long_series():
 
 def test_beyond_the_draws_the_large_sample_bound_takes_over():
     x = np.random.default_rng(0).normal(size=(200, 2)) + np.linspace(0, 3, 200)[:, None]
-    found = core.trend(x, ["max", "combined"])
+    found = core.trend(x, ["max", "combined"], textbook=True)
     assert_array_equal(found.pvalue, found.pvalue_asymptotic)
     assert found.pvalue.max() < 1e-10
 

@@ -47,7 +47,7 @@ def test_table_of_levels_of_dietz_and_killeen(n, paper, precise):
     rng = np.random.default_rng(n)
     for rho, theirs, better in zip([0, 0.3, 0.6, 0.9], paper, precise, strict=True):
         x = rng.multivariate_normal([0, 0], [[1, rho], [rho, 1]], (40_000, n))
-        level = np.mean(core.trend(x, method="asymptotic").pvalue <= 0.05)
+        level = np.mean(core.trend(x, method="asymptotic", textbook=True).pvalue <= 0.05)
         for expected, samples in ((theirs, 2000), (better, 100_000)):
             assert abs(level - expected) < 3 * np.sqrt(0.04 * (1 / samples + 1 / 40_000))
 

@@ -82,9 +82,9 @@ def test_a_permutation_pvalue_has_a_floor():
 def test_auto_is_exact_where_that_is_cheap():
     rng = np.random.default_rng(0)
     results = [
-        core.trend(rng.normal(size=(7, 3))),
-        core.trend(rng.normal(size=(50, 1))),
-        core.trend_by_variable(rng.normal(size=(50, 2))),
+        core.trend(rng.normal(size=(7, 3)), textbook=True),
+        core.trend(rng.normal(size=(50, 1)), textbook=True),
+        core.trend_by_variable(rng.normal(size=(50, 2)), textbook=True),
         core.growth(rng.normal(size=(141, 2)), np.arange(141) < 2),
         core.intrapair(rng.normal(size=200), np.arange(200) // 2),
         core.intrapair(rng.normal(size=100).round(1), np.arange(100) // 2),
@@ -109,7 +109,9 @@ def test_auto_waits_longer_for_families_than_for_pairs():
 
 
 def test_fwer_says_when_it_cannot_be_exact():
-    result = core.trend_by_variable(np.random.default_rng(0).normal(size=(20, 2)), method="exact")
+    result = core.trend_by_variable(
+        np.random.default_rng(0).normal(size=(20, 2)), method="exact", textbook=True
+    )
     assert (result.pvalue_method == 1).all()
     assert (result.note == 1 << 10).all()
 

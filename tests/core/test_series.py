@@ -1,4 +1,4 @@
-"""Strata, censored slopes, covariates and serial correlation in series."""
+"""Strata, censored slopes, covariates, and Hamed and Rao's correction."""
 
 import numpy as np
 import pymannkendall
@@ -43,7 +43,7 @@ def test_exact_pvalues_equal_enumeration_within_strata(seed, n_variables, altern
     covariance = scores.T @ scores / len(scores)
     assert_allclose(core.trend_covariance(low, upper=high, strata=strata), covariance, atol=1e-9)
     varies, options = scores.any(axis=0), {"upper": high, "strata": strata, "method": "exact"}
-    single = core.trend_by_variable(low, alternative=alternative, **options)
+    single = core.trend_by_variable(low, alternative=alternative, **options, textbook=True)
     assert np.isnan(single.pvalue[~varies]).all()
     if not varies.any():
         return
@@ -52,7 +52,9 @@ def test_exact_pvalues_equal_enumeration_within_strata(seed, n_variables, altern
     assert_allclose(single.pvalue_fwer[varies], literal.step_down(z))
     form = np.einsum("bi,ij,bj->b", scores, np.linalg.pinv(covariance, 1e-10), scores)
     expected = [literal.share_at_least(null, null[0]) for null in (form, (z**2).sum(axis=1))]
-    assert_allclose(core.trend(low, ["quadratic", "squares"], **options).pvalue, expected)
+    assert_allclose(
+        core.trend(low, ["quadratic", "squares"], **options, textbook=True).pvalue, expected
+    )
 
 
 def test_recounting_within_strata_equals_the_products(monkeypatch):
@@ -74,7 +76,9 @@ def test_slopes_equal_brute_force(listed, seed, n):
     low, high, time, strata = sampled(seed, n, 2)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bounded_slopes, "_MOST_PAIRS", 10**6 * listed)
-        found = core.trend_by_variable(low, time, upper=high, strata=strata, method="asymptotic")
+        found = core.trend_by_variable(
+            low, time, upper=high, strata=strata, method="asymptotic", textbook=True
+        )
     for place in range(2):
         expected = oracle.slope_and_limits(low[:, place], high[:, place], time, strata)
         line = found.slope[place], found.slope_low[place], found.slope_high[place]
@@ -85,8 +89,8 @@ def test_a_censored_slope():
     low, high = np.array([[-np.inf, 6, 7, 9, 10, 13], [np.nextafter(5, 0), 6, 7, 9, 10, 13]])[
         ..., None
     ]
-    assert core.trend_by_variable(low, upper=high).slope[0] == pytest.approx(1.675)
-    hidden = core.trend_by_variable(np.where(high < 12, -np.inf, low), upper=high)
+    assert core.trend_by_variable(low, upper=high, textbook=True).slope[0] == pytest.approx(1.675)
+    hidden = core.trend_by_variable(np.where(high < 12, -np.inf, low), upper=high, textbook=True)
     assert np.isnan(hidden.slope[0])
     assert hidden.note[0] & Note.CENSORED_NO_SLOPE
 
@@ -97,7 +101,7 @@ def test_partial_scores_and_slopes(seed):
     low, high, time, strata = sampled(seed, 24, 2)
     flow = np.random.default_rng(seed).normal(size=(24, 2)).round(1) + time[:, None] / 30
     options = {"upper": high, "strata": strata, "covariates": flow, "method": "asymptotic"}
-    found = core.trend_by_variable(low, time, **options)
+    found = core.trend_by_variable(low, time, **options, textbook=True)
     for place, kept in enumerate(~np.isnan(low.T)):
 
         def z(slope, place=place, kept=kept):
@@ -113,7 +117,7 @@ def test_partial_scores_and_slopes(seed):
         ):
             if np.isfinite(slope[place]):
                 assert z(slope[place] - 1e-7) + 1e-9 >= level >= z(slope[place] + 1e-7) - 1e-9
-    joint = core.trend(low, "squares", **options)
+    joint = core.trend(low, "squares", **options, textbook=True)
     assert np.nan_to_num(joint.statistic) == pytest.approx(np.nansum(found.statistic**2))
 
 
@@ -128,14 +132,14 @@ def test_partial_tests_rearrange_visits_with_their_covariates(seed):
     )
     covariance = left.T @ left / len(left)
     form = np.einsum("bi,ij,bj->b", left, np.linalg.pinv(covariance, 1e-10), left)
-    found = core.trend(x, strata=strata, covariates=flow)
+    found = core.trend(x, strata=strata, covariates=flow, textbook=True)
     if abs(scores[0, 2]) == 12:
         assert np.isnan(found.pvalue)
         return
     assert_allclose(
         [found.statistic, found.pvalue], [form[0], literal.share_at_least(form, form[0])]
     )
-    single = core.trend_by_variable(x, strata=strata, covariates=flow)
+    single = core.trend_by_variable(x, strata=strata, covariates=flow, textbook=True)
     # A variable in the order of the covariate has nothing left to test.
     free = np.diag(covariance) > 1e-10
     expected = np.full(2, np.nan)
@@ -144,7 +148,7 @@ def test_partial_tests_rearrange_visits_with_their_covariates(seed):
 
 
 @some
-@given(seeds, st.sampled_from(["none", "ar"]))
+@given(seeds, st.sampled_from(["none", "auto", "ar"]))
 def test_one_stratum_and_a_constant_covariate_change_no_digit(seed, serial):
     low, high, time, _ = sampled(seed, 12, 3)
     options = {"upper": high, "time": time, "serial": serial, "n_resamples": 99}
@@ -156,11 +160,10 @@ def test_one_stratum_and_a_constant_covariate_change_no_digit(seed, serial):
 def test_the_seasonal_test_equals_pymannkendall():
     heat = rdataset("datasets", "nottem")["value"].to_numpy()
     year, month = np.divmod(np.arange(240), 12)
-    found = core.trend_by_variable(heat[:, None], year, strata=month)
+    found = core.trend_by_variable(heat[:, None], year, strata=month, textbook=True)
     theirs = pymannkendall.seasonal_test(heat)
     assert_allclose([found.score[0], found.variance[0], found.slope[0]], [224, 11364, 0.05])
     assert_allclose([theirs.s, theirs.var_s, theirs.slope], [224, 11364, 0.05])
-    assert found.note[0] == Note.STRATA_SHARE_TIMES
 
 
 def test_the_partial_test_equals_pymannkendall():
@@ -181,7 +184,6 @@ def test_hamed_and_raos_variance_equals_pymannkendall(seed, n):
     with np.errstate(invalid="ignore"):
         variance = pymannkendall.hamed_rao_modification_test(x).var_s
     assert found.variance[0] == pytest.approx(variance if variance > 0 else np.nan, nan_ok=True)
-    assert found.note[0] & Note.SERIAL_CORRELATION
 
 
 def test_the_nile():
@@ -189,76 +191,3 @@ def test_the_nile():
     assert core.trend_by_variable(flow, serial="hamed_rao").variance[0] == pytest.approx(
         241565.356917
     )
-
-
-@some
-@given(seeds, st.integers(1, 3), st.integers(0, 1))
-def test_the_kalman_filter_equals_whole_matrices(seed, n_strata, n_covariates):
-    rng = np.random.default_rng(seed)
-    time = np.flatnonzero(rng.random(50) < 0.8) * 1.0
-    x = (carried_over(rng, 0.5, time.shape) + time / 30).round(1)
-    strata, covariates = time % n_strata, rng.normal(size=(n_covariates, len(time)))
-    options = {"strata": strata, "covariates": covariates.T, "method": "asymptotic"}
-    plain, found = (
-        core.trend_by_variable(x[:, None], time, serial=s, **options) for s in ("none", "ar")
-    )
-    tail = oracle.mixture_tail(x * np.sign(plain.score[0]), time, strata, covariates)
-    assert found.pvalue[0] == pytest.approx(min(max(2 * tail, plain.pvalue[0]), 1), rel=0.02)
-    assert special.ndtr(-abs(found.statistic[0])) * 2 == pytest.approx(found.pvalue[0])
-    assert (found.score, found.variance, found.slope) == (plain.score, plain.variance, plain.slope)
-    assert found.slope_low <= plain.slope_low <= plain.slope_high <= found.slope_high
-
-
-@some
-@given(seeds, st.integers(2, 30), alternatives)
-def test_serial_correlation_never_makes_a_pvalue_smaller(seed, n, alternative):
-    low, high, time, strata = sampled(seed, n, 3)
-    low[:, 2] = high[:, 2] = time
-    options = {"upper": high, "time": time, "strata": strata, "n_resamples": 99}
-    for call in (
-        lambda serial: core.trend(low, ALL, serial=serial, **options),
-        lambda serial: core.trend_by_variable(
-            low, alternative=alternative, serial=serial, **options
-        ),
-    ):
-        plain, found = call("none").pvalue, call("ar").pvalue
-        assert_array_equal(np.isnan(found), np.isnan(plain))
-        assert not (found < plain).any()
-
-
-@pytest.mark.parametrize(
-    ("phi", "n"), [(0.8, 30), (0.9, 100), pytest.param(0.8, 1000, marks=pytest.mark.slow)]
-)
-def test_the_level_and_coverage_hold_under_serial_correlation(phi, n):
-    x = np.exp(carried_over(np.random.default_rng(0), phi, (1000, n)) / 3)[:, :, None]
-    found = core.trend_by_variable(x, serial="ar")
-    assert np.mean(found.pvalue <= 0.05) <= 0.06 + 2 * np.sqrt(0.05 / 1000)
-    assert np.mean((found.slope_low <= 0) & (found.slope_high >= 0)) >= 0.92
-
-
-def test_a_random_walk_is_noted():
-    walks = np.random.default_rng(0).normal(size=(200, 100, 1)).cumsum(axis=1)
-    assert (
-        np.mean(core.trend_by_variable(walks, serial="ar").note == Note.DRIFT_IS_CONFOUNDED) > 0.5
-    )
-
-
-@pytest.mark.parametrize("function", [core.trend, core.trend_by_variable])
-@pytest.mark.parametrize("options", [{}, {"strata": np.arange(50) % 4}])
-def test_the_warning_of_serial_correlation(function, options):
-    def rate(phi, drift):
-        x = carried_over(np.random.default_rng(0), phi, (1000, 50)) + drift * np.arange(50) / 50
-        found = function(x[:, :, None], method="asymptotic", **options)
-        return np.mean(found.note & Note.SERIAL_CORRELATION > 0)
-
-    assert max(rate(0, drift) for drift in (0, 2, 5, 20)) <= 0.03
-    assert rate(0.6, 0) >= 0.7
-
-
-@pytest.mark.parametrize("function", [core.trend, core.trend_by_variable])
-def test_a_covariate_that_follows_time_is_noted_or_leaves_no_test(function):
-    noise = np.random.default_rng(0).normal(size=(2, 3, 40))
-    flow = noise[0] + np.outer([1, 15, 1000], np.linspace(0, 1, 40))
-    found = function((flow + 5 * noise[1])[..., None], covariates=flow[..., None])
-    assert (found.note.ravel() & Note.DRIFT_IS_CONFOUNDED > 0).tolist() == [False, True, True]
-    assert np.isnan(found.pvalue).ravel().tolist() == [False, False, True]

@@ -115,7 +115,9 @@ def test_slopes_and_tau_equal_scipy(n, kind):
         "staircase": time + rng.integers(0, 2, n) / 2,
         "line": 0.1 * time,
     }[kind]
-    result = core.trend_by_variable(x[:, None], time, method="asymptotic", confidence_level=0.9)
+    result = core.trend_by_variable(
+        x[:, None], time, method="asymptotic", confidence_level=0.9, textbook=True
+    )
     seen = ~np.isnan(x)
     found = [result.slope, result.intercept, result.slope_low, result.slope_high]
     assert_allclose(np.ravel(found), literal.sen_line(x[seen], time[seen], 0.9), 1e-9, 1e-10)
@@ -162,20 +164,22 @@ def test_one_variable_is_exact_far_into_the_tail(tie_sizes):
     x = np.array([ordered[np.argsort(place + rng.normal(size=len(place)) * s)] for s in noises])
     inversions = [np.triu(row[:, None] > row).sum() for row in x]
     expected = [float(Fraction(cumulative[count], cumulative[-1])) for count in inversions]
-    result = core.trend(x[:, :, None], "sum", "exact", alternative="greater")
+    result = core.trend(x[:, :, None], "sum", "exact", alternative="greater", textbook=True)
     assert_allclose(result.pvalue, np.maximum(expected, np.finfo(float).tiny), rtol=1e-6)
 
 
 def test_five_hundred_values_are_exact():
     x = np.random.default_rng(0).normal(size=500) + np.arange(500) / 1000
-    result = core.trend(x[:, None], method="exact")
+    result = core.trend(x[:, None], method="exact", textbook=True)
     assert result.pvalue == pytest.approx(stats.kendalltau(range(500), x, method="exact").pvalue)
 
 
 @pytest.mark.parametrize("n", [20, 170, 171, 500])
 def test_a_rising_series_has_two_orders_in_all_or_the_smallest_float(n):
     expected = max(2 / math.factorial(n), np.finfo(float).tiny)
-    assert_allclose(core.trend(np.arange(n)[:, None], method="exact").pvalue, expected, rtol=1e-9)
+    assert_allclose(
+        core.trend(np.arange(n)[:, None], method="exact", textbook=True).pvalue, expected, rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize("n", [8, pytest.param(10, marks=pytest.mark.slow)])
@@ -191,7 +195,7 @@ def test_rank_is_right_near_saturation(seed):
     n = rng.integers(4, 10)
     x = rng.integers(0, rng.choice([3, 100]), (n, n * (n - 1) // 2 + rng.integers(-3, 3)))
     sign = np.array([np.sign(x[b] - x[a]) for a, b in combinations(range(n), 2)])
-    result = core.trend(x, method="asymptotic")
+    result = core.trend(x, method="asymptotic", textbook=True)
     assert result.dof == np.linalg.matrix_rank(sign)
     inverse = np.linalg.pinv(core.trend_covariance(x), 1e-12, hermitian=True)
     assert result.statistic == pytest.approx(sign.sum(0) @ inverse @ sign.sum(0), rel=1e-7)
@@ -221,7 +225,7 @@ def test_slopes_of_a_batch_with_own_times_equal_scipy(n, gaps):
     rng = np.random.default_rng(n)
     x, time = rng.normal(size=(200, n, 2)).round(1), rng.integers(1, 4, (200, n)).cumsum(axis=1)
     x[:, 3:, 0][rng.random((200, n - 3)) < gaps] = np.nan
-    found = core.trend_by_variable(x, time, method="asymptotic")
+    found = core.trend_by_variable(x, time, method="asymptotic", textbook=True)
     for unit, (values, times) in enumerate(zip(x[:, :, 0], time, strict=True)):
         seen = ~np.isnan(values)
         slope, _, low, high = literal.sen_line(values[seen], times[seen])

@@ -53,7 +53,7 @@ def test_middle_slopes_that_cancel_give_zero(tenths):
 
 
 def test_an_intercept_that_is_missing_has_a_note():
-    found = analyse(["<1"] * 6 + ["2", "3", "4", "5"])
+    found = analyse(["<1"] * 6 + ["2", "3", "4", "5"], textbook=True)
     assert np.isfinite(found.slope)
     assert np.isnan(found.intercept)
     assert PHRASES[Note.NO_INTERCEPT] in found.note

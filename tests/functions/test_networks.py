@@ -1,4 +1,4 @@
-"""Regional trends, seasons with several samples, percents, and limits under serial="ar"."""
+"""Regional trends, seasons with several samples, and percents."""
 
 from itertools import combinations, permutations
 
@@ -14,7 +14,6 @@ from scipy import stats
 
 import ranktrend
 from network_studies import REGIONAL, network
-from series_studies import autoregressive
 from strategies import messy, seeds
 
 LIMITS = ["slope", "slope_low", "slope_high"]
@@ -50,7 +49,13 @@ def networks(draw, censored=None):
 
 
 def regional(table, **options):
-    roles = {"value": "x", "censored": "flag", "strata": "site", "cluster": "period"}
+    roles = {
+        "value": "x",
+        "censored": "flag",
+        "strata": "site",
+        "cluster": "period",
+        "textbook": True,
+    }
     return table.ranktrend.trend_by_variable(**roles | options).iloc[0]
 
 
@@ -125,29 +130,10 @@ def test_identical_years_have_no_trend(season):
     assert not found.pvalue < 0.5
 
 
-def test_notes_lead_to_cluster():
-    data, roles = network(np.random.default_rng(0), 1, 8)
-    table = data.isel(study=0).to_dataframe()
-    call = table.ranktrend.trend_by_variable
-    assert "cluster" in call(**REGIONAL | roles | {"cluster": None}).note.item()
-    assert call(**REGIONAL | roles).note.item() == ""
-    dates = pd.date_range("2000", "2005", freq="W")
-    weekly = pd.DataFrame({"time": dates, "own": dates.month, "x": np.sin(np.arange(len(dates)))})
-    assert "cluster" in weekly.ranktrend.trend_by_variable(value="x", strata="own").note.item()
-    summed = table.ranktrend.trend(variable="site", value="x", test="sum", method="asymptotic")
-    assert "cluster" in summed.note
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"cluster": "site", "strata": "time.quarter", "duplicates": "mean"}, "overlap"),
-        ({"serial": "ar"}, "serial"),
-    ],
-)
-def test_refusals(options, message):
+def test_clusters_that_overlap_are_refused():
     data, roles = network(np.random.default_rng(0), 1, 6)
-    with pytest.raises(ValueError, match=message):
+    options = {"cluster": "site", "strata": "time.quarter", "duplicates": "mean"}
+    with pytest.raises(ValueError, match="overlap"):
         ranktrend.trend_by_variable(data, **REGIONAL | roles | options)
 
 
@@ -174,23 +160,6 @@ def test_percents_are_of_the_logarithms(heat):
     assert "negative" in negative["note"].item()
 
 
-@pytest.mark.parametrize("n", [12, 30, 100])
-@pytest.mark.parametrize("level", [0.8, 0.95])
-def test_autoregressive_limits_agree_with_the_test(n, level):
-    x = autoregressive(0.5, (400, n)) + np.linspace(0, 2, n)
-    found = ranktrend.core.trend_by_variable(x[..., None], serial="ar", confidence_level=level)
-    excluded = (found.slope_low > 0) | (found.slope_high < 0)
-    assert 0 < excluded.sum() < len(x)
-    assert np.array_equal(excluded, found.pvalue < 1 - level)
-
-
-def test_a_denser_schedule_keeps_the_level():
-    days = np.r_[0:3650:91, 3650:4380:7]
-    x = autoregressive(np.exp(-1 / 120), (600, 4380))[:, days, None]
-    found = ranktrend.core.trend_by_variable(x, days, method="asymptotic", serial="ar")
-    assert np.mean(found.pvalue <= 0.05) <= 0.07
-
-
 def test_a_region_is_drawn_on_a_logarithmic_axis():
     data, roles = network(np.random.default_rng(0), 1, 8, slope=-0.1)
     table = data.isel(study=0).to_dataframe()
@@ -205,20 +174,10 @@ def test_a_region_is_drawn_on_a_logarithmic_axis():
     assert_allclose(100 * ((last / first) ** (365.25 / (stop - start)) - 1), percent)
 
 
-def test_weekly_samples_in_monthly_strata_keep_the_level():
-    weeks = pd.date_range("2010", periods=260, freq="W")
-    grid = xr.DataArray(autoregressive(0.95, (300, 260)), {"time": weeks}, ["site", "time"])
-    found = grid.ranktrend.trend_by_variable(strata="time.month", serial="ar", method="asymptotic")
-    assert (found["pvalue"] <= 0.05).mean() <= 0.07
-
-
-def test_a_steep_trend_does_not_hide_serial_correlation():
-    table = pd.DataFrame({"time": pd.date_range("2000", periods=120, freq="MS")})
-    table["value"] = np.arange(120) + autoregressive(0.8, (120,)) + table["time"].dt.month % 4 * 9
-    found = table.ranktrend.trend_by_variable(strata="time.month")
-    assert "serial correlation" in found["note"].item()
-    one_year = table.head(12).ranktrend.trend_by_variable(strata="time.quarter")
-    assert "a season needs two years" in one_year["note"].item()
+def test_a_season_needs_two_years():
+    table = pd.DataFrame({"time": pd.date_range("2000", periods=12, freq="MS"), "x": range(12)})
+    found = table.ranktrend.trend_by_variable(strata="time.quarter")
+    assert "a season needs two years" in found["note"].item()
 
 
 def ragged_sites(rng, n_sites):

@@ -28,7 +28,7 @@ def test_short_series_have_open_limits(n):
 @pytest.mark.parametrize("n", [5, 6, 8])
 def test_the_shortest_closed_limits_cover(n):
     x = np.random.default_rng(0).normal(size=(4000, n, 1))
-    found = core.trend_by_variable(x, method="asymptotic")
+    found = core.trend_by_variable(x, method="asymptotic", textbook=True)
     assert np.isfinite(found.slope_low).all()
     assert np.mean((found.slope_low <= 0) & (found.slope_high >= 0)) >= 0.94
 
@@ -120,7 +120,7 @@ def test_panels_that_cannot_be_significant(data):
 
 @pytest.mark.parametrize(("n", "hopeless"), [(39, True), (40, False)])
 def test_one_detect_among_many_times(n, hopeless):
-    found = core.trend_by_variable(np.eye(n)[:, -1:])
+    found = core.trend_by_variable(np.eye(n)[:, -1:], textbook=True)
     assert found.pvalue == pytest.approx(2 / n)
     assert has(Note.CANNOT_REACH_SIGNIFICANCE, found) == hopeless
 

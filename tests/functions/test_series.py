@@ -35,7 +35,9 @@ CREEK = {"time": "date", "value": "chromium", "censored": "flag", "per": "year"}
 def test_gales_creek(validation_dir, strata, expected):
     creek = pd.read_csv(validation_dir / "data" / "gales_creek.csv")
     plain, adjusted = (
-        creek.ranktrend.trend_by_variable(**CREEK, strata=strata, covariates=flow).iloc[0]
+        creek.ranktrend.trend_by_variable(
+            **CREEK, strata=strata, covariates=flow, textbook=True
+        ).iloc[0]
         for flow in (None, "discharge")
     )
     assert_allclose(
@@ -61,7 +63,7 @@ def river():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["trend", "trend_by_variable"])
-@pytest.mark.parametrize("serial", ["none", "ar"])
+@pytest.mark.parametrize("serial", ["none", "auto"])
 @pytest.mark.parametrize("part", ["month", "season", "quarter"])
 def test_all_options_together_in_every_layout(river, name, serial, part):
     options = {"time": "date", "subject": "site", "value": "nitrate", "covariates": "flow"}
@@ -69,8 +71,7 @@ def test_all_options_together_in_every_layout(river, name, serial, part):
     method, river = getattr(ranktrend, name), river.drop(index=[3, 50, 51])
     labels = getattr(river.set_index("date").to_xarray()["date"].dt, part).values
     by_hand = river.assign(part=labels, nitrate=river["flag"] + river["nitrate"].astype(str))
-    # Only a part of the date ties the samples of one season.
-    expected = method(by_hand, **options, strata="part" if part == "month" else f"date.{part}")
+    expected = method(by_hand, **options, strata="part")
     options |= {"strata": f"date.{part}", "censored": "flag"}
     assert_same(
         method(river.astype({"date": str}).sample(frac=1, random_state=0), **options), expected
@@ -146,8 +147,7 @@ def test_each_mark(marks, score):
     [
         ({"per": "month"}, "per: 'month' is not one of"),
         ({"per": "year", "time": "date.year", "strata": "date.month"}, "plain numbers"),
-        ({"serial": "ar", "method": "exact"}, "no exact p-value"),
-        ({"serial": "ar", "time": "date.year", "strata": "date.month"}, "times recur"),
+        ({"serial": "hamed_rao", "cluster": "date.year"}, "takes no `cluster`"),
         ({"serial": "hamed_rao", "strata": "date.month"}, "takes no `strata`"),
         ({"serial": "hamed_rao", "covariates": "flow"}, "takes no `covariates`"),
         ({"serial": "hamed_rao", "censored": "flag"}, "takes no `censored`"),
@@ -229,7 +229,7 @@ def test_shifts_of_slopes_are_per_the_period(chicks):
 
 @pytest.mark.parametrize("name", ["trend", "trend_by_variable"])
 @settings(max_examples=3)
-@given(seeds, st.sampled_from(["none", "ar"]))
+@given(seeds, st.sampled_from(["none", "auto"]))
 def test_a_unit_depends_on_its_own_data_alone(name, seed, serial):
     table = long_trial(seed, censored=True)
     options = {**CALLS[name], **LONG, "strata": "odd", "covariates": "flow", "serial": serial}

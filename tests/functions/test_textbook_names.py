@@ -17,7 +17,7 @@ def table():
 
 
 def test_mann_kendall_and_sen(table):
-    found = table.rename_axis("time").ranktrend.trend_by_variable(value="x").iloc[0]
+    found = table.rename_axis("time").ranktrend.trend_by_variable(value="x", textbook=True).iloc[0]
     sen = stats.theilslopes(table["x"])
     expected = [stats.kendalltau(range(24), table["x"], method="exact").pvalue, sen[0], *sen[2:]]
     assert found[["pvalue", "slope", "slope_low", "slope_high"]].tolist() == pytest.approx(expected)

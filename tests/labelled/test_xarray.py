@@ -22,7 +22,7 @@ def test_dimensions_without_a_role_are_kept(grid):
     result = grid.ranktrend.trend()
     assert dict(result.sizes) == {"lat": 2, "lon": 3}
     assert set(result.coords) == {"lat", "lon", "land", "height", "test"}
-    assert (result["test"].item(), result["lat"].attrs) == ("quadratic", {"units": "degrees_north"})
+    assert (result["test"].item(), result["lat"].attrs) == ("combined", {"units": "degrees_north"})
     assert_allclose(result["pvalue"], core.trend(grid.values[..., None]).pvalue)
     assert all(
         set(array.attrs) & {"long_name", "units"} == {"long_name"} for array in result.values()

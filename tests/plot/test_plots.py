@@ -261,7 +261,9 @@ def test_the_resampling_floor_is_a_bound(n_resamples, bound):
     pairs = pd.DataFrame(np.arange(40).reshape(20, 2), columns=["a", "b"])
     for figure in (
         table.ranktrend.plot.growth(**ARMS | plan, test="sum"),
-        table.reset_index().ranktrend.plot.trend(time="index", value="value", **plan),
+        table.reset_index().ranktrend.plot.trend(
+            time="index", value="value", **plan, textbook=True
+        ),
         pairs.ranktrend.plot.intrapair(members=["a", "b"], **plan),
         table.ranktrend.growth_pairwise(**ARMS | plan).ranktrend.plot.effects(),
     ):
@@ -321,7 +323,7 @@ def test_the_line_and_its_band_do_not_depend_on_per(per, days):
     x = np.arange(15.0) ** 2
     y = x + 20 * np.random.default_rng(0).normal(size=15)
     table = pd.DataFrame({"time": pd.Timestamp(0) + pd.to_timedelta(x, "D"), "value": y})
-    (axes,) = table.ranktrend.plot.trend(per=per, confidence_level=0.9).axes
+    (axes,) = table.ranktrend.plot.trend(per=per, confidence_level=0.9, textbook=True).axes
     slope, intercept, low, high = stats.theilslopes(y, x, 0.9)
     assert_allclose(axes.lines[-1].get_ydata(), intercept + slope * x[[0, -1]])
     edges = np.median(y) + np.outer([0, 49, 196] - np.median(x), [low, high])

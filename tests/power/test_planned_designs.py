@@ -142,13 +142,11 @@ def test_a_correlated_series(n_seasons):
     site, time = np.indices(x.shape).reshape(2, -1)
     table = pd.DataFrame({"site": site, "time": time, "season": time % n_seasons})
     table["x"] = x.ravel() + 5 * np.sin(table["season"])
-    real = table.ranktrend.trend(
-        subject="site", value="x", strata="season", serial="ar", n_resamples=199
-    )
+    real = table.ranktrend.trend(subject="site", value="x", strata="season", n_resamples=199)
     plan = {"n_times": 72, "drift": [1.8], "autocorrelation": 0.6, "n_seasons": n_seasons, **EFFORT}
-    assert_agrees(power.trend(**plan, serial="ar")["power"].item(), real["pvalue"])
+    assert_agrees(power.trend(**plan)["power"].item(), real["pvalue"])
     with pytest.warns(RankTrendWarning, match="false findings"):
-        power.trend(**plan | {"n_simulations": 5})
+        power.trend(**plan | {"n_simulations": 5}, textbook=True)
 
 
 @pytest.mark.parametrize(

@@ -80,8 +80,8 @@ def test_table_3_of_luks(test, k, cutoff):
 def test_the_power_of_each_trend_test(n_times, drift, expected, least):
     """The expected values are from an independent simulation of 1,500 subjects."""
     study = {"n_times": n_times, "drift": drift, "correlation": 0.3}
-    chi_square = power.trend(**study, method="asymptotic")["power"].item()
-    table = power.trend(**study, test=["quadratic", "max", "squares", "combined"])
+    chi_square = power.trend(**study, method="asymptotic", textbook=True)["power"].item()
+    table = power.trend(**study, test=["quadratic", "max", "squares", "combined"], textbook=True)
     assert_within_error([chi_square, *table["power"]], 2000, expected, 1500)
     assert table["power"].iloc[-1] >= least
 
@@ -168,7 +168,7 @@ def test_a_tiny_level_is_refused_only_where_the_answer_rests_on_resampling():
     with pytest.raises(ValueError, match=r"out of reach.*method='asymptotic'\.$"):
         power.growth(effect=[[0], [9]], **study)
     with pytest.raises(ValueError, match="or n_resamples=9999999,"):
-        power.trend(n_times=20, drift=[50, 50], alpha=1e-6)
+        power.trend(n_times=20, drift=[50, 50], alpha=1e-6, textbook=True)
 
 
 def test_the_search_ends_at_the_cap_on_values(monkeypatch):

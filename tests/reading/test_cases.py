@@ -49,7 +49,7 @@ def test_one_visit_does_not_stop_the_batch():
 
 @pytest.mark.parametrize("other", [7, NA, "<5", [1, NA, NA, NA, NA]])
 def test_a_variable_that_cannot_vary_drops_out(other):
-    result = panel(x=[1, 2, 3, 4, 5], y=other).ranktrend.trend(value=["x", "y"])
+    result = panel(x=[1, 2, 3, 4, 5], y=other).ranktrend.trend(value=["x", "y"], textbook=True)
     assert (result.statistic, result.dof, result.n_variables) == pytest.approx((6, 1, 1))
 
 
@@ -72,7 +72,7 @@ def test_opposite_trends():
 def test_a_gap():
     table = panel(x=[1, 2, NA, 4, 5, 6], y=[2, 1, 3, 5, 4, 6])
     assert_allclose(3 * table.ranktrend.trend_covariance(value=["x", "y"]), [[50, 50], [50, 85]])
-    result = table.ranktrend.trend(value=["x", "y"])
+    result = table.ranktrend.trend(value=["x", "y"], textbook=True)
     assert (result.statistic, result.pvalue) == pytest.approx((6.085714, 22 / 720))
 
 
@@ -88,7 +88,7 @@ def test_a_gap():
     ],
 )
 def test_censored_values(values, score, variance, pvalue):
-    row = panel(x=values).ranktrend.trend_by_variable().loc["x"]
+    row = panel(x=values).ranktrend.trend_by_variable(textbook=True).loc["x"]
     assert_allclose([row.score, row.variance, row.pvalue], [score, variance, pvalue])
     texts = pd.Series(values).astype(str)
     numbers = texts.str.strip("<>=≤ ").astype(float).to_numpy()
@@ -97,7 +97,7 @@ def test_censored_values(values, score, variance, pvalue):
     time = np.arange(len(values))
     assert_allclose(row.slope, slope_and_limits(low, high, time, time * 0)[0])
     assert ("censored" in row.note) == np.isnan(row.slope)
-    assert_allclose(panel(x=values).ranktrend.trend().pvalue, pvalue)
+    assert_allclose(panel(x=values).ranktrend.trend(textbook=True).pvalue, pvalue)
 
 
 def test_visits_are_not_sorted_as_text():

@@ -65,12 +65,14 @@ def test_every_method(name):
     assert re.search(r"\b(19|20)\d\d\)", check_numbers(result).splitlines()[0])
 
 
-def test_both_releases(validation_dir):
+def test_stored_results_are_reported(validation_dir):
     stored = sorted((validation_dir / "released").glob("*/*.parquet"))
     stored = [path for path in stored if path.stem not in ("core", "covariance", "power")]
     assert len(stored) > 30
     for path in stored:
-        assert "does not record any strata" in check_numbers(pd.read_parquet(path))
+        result = pd.read_parquet(path)
+        has_roles = "version" in result.attrs
+        assert ("does not record any strata" in check_numbers(result)) != has_roles
     for path in (validation_dir / "released").glob("*/*.nc"):
         grid = xr.load_dataset(path)
         assert len(grid.ranktrend.report(max_rows=None).splitlines()) == 2 + grid["note"].size

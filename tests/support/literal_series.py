@@ -59,40 +59,28 @@ def slope_and_limits(low, high, time, strata):
     return slope, *ordered[np.clip([2 * lowest - 1, 2 * highest], 0, len(ordered) - 1)]
 
 
-def mixture_tail(x, time, strata, covariates):
-    """The chance of a slope as large, averaged over the models, with whole matrices."""
-
-    def ranks(values):
-        found = np.empty(len(values))
-        for stratum in set(strata):
-            own = strata == stratum
-            found[own] = stats.rankdata(values[own]) / (own.sum() + 1)
-        return found
-
-    y = ranks(x)
-    design = np.column_stack(
-        [ranks(time), *map(ranks, covariates), strata[:, None] == np.unique(strata)]
-    )
-    contrast, freedom = np.linalg.pinv(design)[0], len(y) - design.shape[1]
-    lags = np.abs(time[:, None] - time) / np.median(np.diff(time))
-    grid = np.sin(np.pi * (np.arange(20) + 0.5) / 20 - np.pi / 2)
-    models = [(phi, 0, 1) for phi in (0, *grid[grid > -0.9])]
-    models += [
-        (phi, noise, 0.5) for phi in grid[(grid > 0.3) & (grid < 0.95)] for noise in (0.25, 0.5)
-    ]
-    weights, tails, ties = [], [], np.mean((x[:, None] == x)[within(strata)])
-    for phi, noise, prior in models:
-        v = (1 - noise) * np.abs(phi) ** lags * np.cos(np.pi * lags * (phi < 0)) + noise * np.eye(
-            len(y)
-        )
+def mixture_pvalue(x, time, covariates, cautious):
+    """The two-sided p-value under the models of the noise, with whole matrices."""
+    n, lags = len(x), np.abs(time[:, None] - time) / np.diff(time).mean()
+    y = stats.rankdata(x)
+    design = np.column_stack([np.arange(n), np.ones(n), *map(stats.rankdata, covariates)])
+    contrast, freedom = np.linalg.pinv(design)[0], n - design.shape[1]
+    dependent = 0.9 if cautious else np.interp(n, [12, 17], [0, 0.5])
+    noisy = 0.3 if cautious else np.interp(n, [50, 100], [0.022, 0.25])
+    models = [(0, 0, 1 - dependent)]
+    models += [(np.sin(a), 0, dependent * (1 - noisy) / 14) for a in np.linspace(0.06, 1.35, 14)]
+    models += [(phi, 0.35, dependent * noisy / 5) for phi in (0.6, 0.7, 0.8, 0.87, 0.92)]
+    weights, tails, ties = [], [], np.mean((x[:, None] == x)[np.triu_indices(n, 1)])
+    adjusted = y - design[:, 1:] @ np.linalg.lstsq(design[:, 1:], y, rcond=None)[0]
+    for phi, white, prior in models:
+        v = (1 - white) * phi**lags + white * np.eye(n)
         inverse = np.linalg.inv(v)
         information = design.T @ inverse @ design
         left = y - design @ np.linalg.solve(information, design.T @ inverse @ y)
-        squares = left @ inverse @ left
+        rounding = 0.6 / (n**2 - 1) * adjusted.var() * np.sum(np.diag(np.linalg.cholesky(v)) ** -2)
+        squares = left @ inverse @ left + rounding
         determinants = np.linalg.slogdet(v)[1] + np.linalg.slogdet(information)[1]
         weights.append(np.log(prior) - (determinants + freedom * np.log(squares)) / 2)
-        error = np.sqrt(squares / freedom * contrast @ v @ contrast)
-        tails.append(
-            stats.t.sf(contrast @ y / (error * (1 + 0.6 * ties * max(phi, 0) ** 2)), freedom)
-        )
+        error = np.sqrt(squares / freedom * contrast @ v @ contrast) * (1 + 0.6 * ties * phi**2)
+        tails.append(2 * stats.t.sf(abs(contrast @ y) / error, freedom))
     return np.average(tails, weights=np.exp(weights - np.max(weights)))

@@ -6,7 +6,7 @@ import xarray as xr
 
 import ranktrend
 from ranktrend import core
-from series_studies import autoregressive
+from series_studies import analyse, autoregressive, drift, rejected
 
 REGIONAL = {"strata": ["site", "time.quarter"], "cluster": "time.year", "per": "year", "log": True}
 
@@ -35,29 +35,63 @@ def network(rng, count, years, design="", shared=0.3, slope=0.0):
     }
 
 
-def regional(count=2000):
-    rows = [(6, "", 0.3), (10, "", 0), (10, "", 0.3), (10, "", 0.8), (20, "", 0.3)]
+def regional(count=1000):
+    rows = [(4, "", 0.3), (4, "", 0.8), (5, "", 0.8), (6, "", 0.3), (10, "", 0), (10, "", 0.3)]
+    rows += [(10, "", 0.8), (20, "", 0.3)]
     rows += [
         (years, design, 0.3)
         for years in (6, 12)
         for design in ("late starts, early ends", "non-detects")
     ]
-    for years, design, shared in [
-        *rows,
-        (10, "flow", 0.3),
-        (10, "late starts, non-detects, flow", 0.3),
-    ]:
-        rng, cells = np.random.default_rng(0), {}
-        data, roles = network(rng, count, years, design, shared)
-        for name, options in {"with `cluster`": {}, "without": {"cluster": None}}.items():
-            found = ranktrend.trend_by_variable(data, **REGIONAL | roles | options, n_resamples=999)
-            cells[f"level {name}"] = float((found["pvalue"] <= 0.05).mean())
-        data, roles = network(rng, count, years, design, shared, slope=-0.1)
-        found = ranktrend.trend_by_variable(data, **REGIONAL | roles, method="asymptotic")
-        cells["slope covered"] = float(
-            ((found.slope_low <= -0.1) & (found.slope_high >= -0.1)).mean()
-        )
+    rows += [(10, "flow", 0.3), (10, "late starts, non-detects, flow", 0.3)]
+    calls = {
+        "default": {"cluster": None},
+        "`cluster`": {},
+        "textbook": {"cluster": None, "textbook": True},
+    }
+    for years, design, shared in rows:
+        rng, cells, slope = np.random.default_rng(0), {}, -1.2 * years**-1.5 * (1 + 3 * shared)
+        studies = count // (4 if "flow" in design else 1)
+        for kind, truth in (("level", 0), ("power", slope)):
+            data, roles = network(rng, studies, years, design, shared, truth)
+            for name, options in calls.items():
+                found = ranktrend.trend_by_variable(
+                    data, **REGIONAL | roles | options, n_resamples=999
+                )
+                cells[f"{kind}, {name}"] = float((found["pvalue"] <= 0.05).mean())
+                if truth and name == "default":
+                    inside = (found.slope_low <= truth) & (found.slope_high >= truth)
+                    cells["covered, default"] = float(inside.mean())
         yield ", ".join(filter(None, [str(years), str(shared), design])), cells
+
+
+def six_sites(count=2000):
+    """Sites as strata, sampled on the same dates, that share an anomaly in each year."""
+
+    def rate(years, per_year, yearly=0, own=0, rise=0, by_season=True, **options):
+        dates = pd.date_range("2000", periods=years * per_year, freq=f"{12 // per_year}MS")
+        shape = count // (1 + len(dates) // 60), 6, len(dates)
+        anomaly = autoregressive(0, (shape[0], 1, years), 1).repeat(per_year, axis=2)
+        x = autoregressive(own, shape) + yearly * anomaly + rise * drift(len(dates)) / np.sqrt(6)
+        site, date = np.indices(shape[1:]).reshape(2, -1)
+        strata = 12 * site + by_season * dates.month.values[date]
+        return rejected(analyse(x[:, site, date], time=dates[date], strata=strata, **options))
+
+    for name, design in {
+        "monthly, an anomaly of 1 s.d.": {"per_year": 12, "yearly": 1},
+        "monthly, an anomaly of 0.3 s.d.": {"per_year": 12, "yearly": 0.3},
+        "monthly, 1 s.d., only sites as strata": {"per_year": 12, "yearly": 1, "by_season": False},
+        "quarterly, 1 s.d.": {"per_year": 4, "yearly": 1},
+        "yearly, 1 s.d.": {"per_year": 1, "yearly": 1},
+        "yearly, 3 s.d.": {"per_year": 1, "yearly": 3},
+        "yearly, each an AR(1) of 0.6": {"per_year": 1, "own": 0.6},
+        "textbook, monthly, 1 s.d.": {"per_year": 12, "yearly": 1, "textbook": True},
+        "*Power*, monthly": {"per_year": 12, "rise": 1},
+        "*Textbook's*, monthly": {"per_year": 12, "rise": 1, "textbook": True},
+        "*Power*, yearly": {"per_year": 1, "rise": 1},
+        "*Textbook's*, yearly": {"per_year": 1, "rise": 1, "textbook": True},
+    }.items():
+        yield name, {f"{years} years": rate(years, **design) for years in (3, 4, 5, 6, 10, 20)}
 
 
 def changing_schedule(count=1000):
@@ -65,7 +99,7 @@ def changing_schedule(count=1000):
     for step, years in [(30, 6), (7, 0.5), (7, 2), (7, 6), (1, 1), (1, 3)]:
         dense = int(365 * (12 - years))
         days, cells = np.r_[0:dense:91, dense : 365 * 12 : step], {}
-        for memory, noise, drift in [
+        for memory, noise, rise in [
             (30, 0, 0),
             (120, 0, 0),
             (120, 0.5, 0),
@@ -73,12 +107,11 @@ def changing_schedule(count=1000):
             (1, 0, 1.2),
         ]:
             x = autoregressive(np.exp(-1 / memory), (count // (1 + len(days) // 400), 365 * 12))
-            x += noise * autoregressive(0, x.shape, 1) + np.linspace(0, drift, 365 * 12)
+            x += noise * autoregressive(0, x.shape, 1) + np.linspace(0, rise, 365 * 12)
             found = [
-                core.trend_by_variable(x[:, t, None], t, method="asymptotic", serial="ar")
-                for t in (days, np.sort(days.max() - days))
+                core.trend_by_variable(x[:, t, None], t) for t in (days, np.sort(days.max() - days))
             ]
-            name = "*Power*" if drift else f"memory {memory} days" + ", noisy" * (noise > 0)
+            name = "*Power*" if rise else f"memory {memory} days" + ", noisy" * (noise > 0)
             cells[name] = max(np.mean(result.pvalue <= 0.05) for result in found)
         yield f"{step} days, {years} years", cells
 
@@ -96,7 +129,7 @@ def short_strata(count=10_000):
             ("with a driver", x + flow, flow),
         ]:
             found = core.trend_by_variable(
-                values, strata=month, covariates=covariates, n_resamples=999
+                values, strata=month, covariates=covariates, n_resamples=999, textbook=True
             )
             cells[name] = np.mean(found.pvalue <= 0.05)
             cells[f"{name}, family-wise"] = np.mean(np.any(found.pvalue_fwer <= 0.05, axis=1))
@@ -106,5 +139,6 @@ def short_strata(count=10_000):
 TABLES = {
     "short strata: months": short_strata,
     "network: years, shared variance, design": regional,
-    'schedule under `"ar"`: from quarterly to every, for': changing_schedule,
+    "six sites": six_sites,
+    "schedule: from quarterly to every, for": changing_schedule,
 }

@@ -40,7 +40,7 @@ def curves(rng, kind, count, sizes, times):
 def trend(rng, kind, count, times, variables, /, **options):
     tests = ["quadratic", "max", "squares", "sum", "combined"]
     data = panels(rng, kind, count, times, variables)
-    return data.ranktrend.trend(variable="variable", test=tests, **options)
+    return data.ranktrend.trend(variable="variable", test=tests, **options, textbook=True)
 
 
 def growth(rng, kind, count, sizes, times, /, **options):
@@ -77,7 +77,9 @@ def by_variable(rng, kind, count, times, variables, /, **options):
     drift = 4 * data["time"] / times * (data["variable"] < variables // 2)
 
     def analyse(effect):
-        return ranktrend.trend_by_variable(data + effect * drift, variable="variable", **options)
+        return ranktrend.trend_by_variable(
+            data + effect * drift, variable="variable", **options, textbook=True
+        )
 
     return family_wise(analyse, {"variable": slice(variables // 2, None)})
 
@@ -119,7 +121,7 @@ def holm_over_subjects(rng, kind, count, times, subjects, /, **options):
     drift = 6 * data["time"] / times * (data["subject"] < subjects // 2)
 
     def analyse(effect):
-        result = ranktrend.trend_by_variable(data + effect * drift, **options)
+        result = ranktrend.trend_by_variable(data + effect * drift, **options, textbook=True)
         studies = (result[["pvalue"]].isel(study=study).drop_attrs() for study in range(count))
         adjusted = [ranktrend.adjust(each, correction="holm")["pvalue_holm"] for each in studies]
         return result.assign(pvalue_fwer=(result["pvalue"].dims, np.stack(adjusted)))

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..core._measurements import Array, Measurements
-from ..core._options import Options, Season
+from ..core._options import Options
 
 # For each role that was given, the labels of its first column.
 Labels = Mapping[str, "pd.Index[Any]"]
@@ -59,4 +59,5 @@ class Batch:
     duplicates: str
     # Every unit is to have every row of the result, as in xarray.
     dense: bool = False
-    season: Season | None = None
+    # If the strata include a part of the date, the days after which it recurs.
+    cycle: float | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,10 +81,19 @@ def _sampling(batch: Batch) -> Sampling:
     visits = Design(np.zeros((), np.intp), roles.strata, roles.cluster, roles.covariates).broadcast(
         shape
     )
-    time = read_time(roles.time, shape)
+    time, month = read_time(roles.time, shape), None
+    if time.dtype.kind == "M":
+        month = np.broadcast_to(_months(batch.labels["time"])[batch.codes["time"]], shape)
     return Sampling(
-        batch.values, time, visits.strata, visits.covariates, visits.cluster, batch.season
+        batch.values, time, visits.strata, visits.covariates, visits.cluster, batch.cycle, month
     )
+
+
+def _months(dates: Any) -> Array:
+    """Counted from a January, in the dates' own time zone and calendar."""
+    if dates.dtype == object:
+        return np.array([12 * date.year + date.month - 1 for date in dates], np.int64)
+    return np.asarray(12 * np.asarray(dates.year) + np.asarray(dates.month) - 1, np.int64)
 
 
 def design_of(batch: Batch) -> Design:

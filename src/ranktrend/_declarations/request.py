@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from .._reading.columns import as_names
 from .._reading.messages import show
-from ..core._options import Options, Season, check_choice
+from ..core._options import Options, check_choice
 from .analysis import Analysis
 from .batch import Labels, Roles
 from .label_options import LabelOption
@@ -31,7 +31,8 @@ class Request:
     partial: bool = False
     # The roles before parts of dates became columns.
     as_written: Roles | None = None
-    season: Season | None = None
+    # If the strata include a part of the date, the days after which it recurs.
+    cycle: float | None = None
     # Where members have columns of their own: for each part of a role, their places in its names.
     places: dict[str, list[list[int]]] = field(default_factory=dict)
 

@@ -1,7 +1,5 @@
 """Trends within subjects."""
 
-from collections.abc import Sequence
-
 from .._declarations import catalogue
 from .._declarations.batch import Roles
 from .._declarations.request import Duplicates, Request
@@ -12,10 +10,10 @@ from ..core._options import (
     Per,
     Seed,
     Serial,
-    TrendTest,
+    TrendTests,
 )
-from ..core._trend.joint import check_trend
-from ..core._trend.serial.options import check_serial
+from ..core._trend.carry_over import check_serial
+from ..core._trend.joint import check_trend, choose_tests
 from .arguments import Data, Name, Names, gives_matrix, gives_table, gives_table_or_row
 
 
@@ -31,10 +29,11 @@ def trend(
     censored: Names = None,
     strata: Names = None,
     covariates: Names = None,
-    test: TrendTest | Sequence[TrendTest] = "quadratic",
+    test: TrendTests = "auto",
     method: MethodName = "auto",
     alternative: Alternative = "two-sided",
-    serial: Serial = "none",
+    serial: Serial = "auto",
+    textbook: bool = False,
     duplicates: Duplicates = "raise",
     adaptive: bool = False,
     n_resamples: int = 9999,
@@ -60,17 +59,21 @@ def trend(
         The season, site or assay, such as "date.month". Only visits of one stratum are compared.
     covariates : name or list of names, optional
         Ordered quantities to adjust for, such as the flow, with one value for each visit.
-    test : {"quadratic", "max", "squares", "sum", "combined"}, or a list of these
-        "quadratic" is the published statistic, for many more times than variables. "max" finds
-        one or a few drifting variables, "squares" many, and "sum" many that drift the same way.
-        "combined" is the choice when nothing is known in advance.
+    test : {"auto", "combined", "max", "squares", "sum", "quadratic"}, or a list of these
+        "auto" is "combined", the choice when nothing is known in advance, or "max" if one-sided.
+        "max" finds one or a few drifting variables, "squares" many, and "sum" many that drift the
+        same way. "quadratic" is the published statistic, for many more times than variables.
     method : {"auto", "exact", "permutation", "asymptotic"}
         "auto" is exact where that is cheap, asymptotic where that is accurate, and by
         permutation otherwise.
     alternative : {"two-sided", "greater", "less"}
         "greater" means rising values. Only "sum" and "max" have a direction.
-    serial : {"none", "ar"}
-        "ar" allows for values that carry over into the next, as in most monitoring series.
+    serial : {"auto", "ar", "none"}
+        "auto" allows for values that carry over into the next, beyond 12 times, and for strata
+        that move together. "ar" is more cautious, and does so at any length.
+    textbook : bool
+        Give Dietz and Killeen's own test: "auto" then stands for test="quadratic" and
+        serial="none", and no seasons are looked for.
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
     adaptive : bool
@@ -95,8 +98,9 @@ def trend(
 
     Notes
     -----
-    The null hypothesis is that all orders of a subject's visits are equally likely. Serial
-    correlation breaks it, and makes p-values too small, unless `serial` allows for it.
+    The published test takes all orders of a subject's visits as equally likely. `statistic` and
+    `pvalue_asymptotic` are that test's, and `pvalue` is widened by what the data show against
+    it. A dated panel with a yearly cycle and no `strata` is compared within months.
 
     References
     ----------
@@ -107,9 +111,7 @@ def trend(
     --------
     >>> import ranktrend
     >>> labs = ranktrend.datasets.pbc()
-    >>> result = labs.ranktrend.trend(
-    ...     time="day", subject="id", value=["bili", "albumin", "protime"], test="combined"
-    ... )
+    >>> result = labs.ranktrend.trend(time="day", subject="id", value=["bili", "albumin"])
     >>> result.loc[4, ["n_times", "pvalue_method"]].tolist()
     [..., 'exact']
     """
@@ -118,8 +120,8 @@ def trend(
         strata=strata, covariates=covariates,
     )  # fmt: skip
     options = Options(
-        test=test, method=method, alternative=alternative, serial=serial, adaptive=adaptive,
-        n_resamples=n_resamples, rng=rng,
+        test=choose_tests(test, alternative, textbook), method=method, alternative=alternative,
+        serial=serial, textbook=textbook, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
     check_trend(options)
     return Request.of(catalogue.TREND, roles, options, duplicates, progress)
@@ -141,7 +143,8 @@ def trend_by_variable(
     method: MethodName = "auto",
     alternative: Alternative = "two-sided",
     confidence_level: float = 0.95,
-    serial: Serial = "none",
+    serial: Serial = "auto",
+    textbook: bool = False,
     per: Per | None = None,
     log: bool = False,
     duplicates: Duplicates = "raise",
@@ -160,7 +163,7 @@ def trend_by_variable(
         The season, site or assay, such as "date.month". Only visits of one stratum are compared.
     cluster : name or list of names, optional
         The period whose samples move together, usually "date.year". Only visits of two periods are
-        compared, and whole periods are rearranged, so the strata need not be independent.
+        compared, and whole periods are rearranged, as in the test of Hirsch and Slack.
     covariates : name or list of names, optional
         Ordered quantities to adjust for, such as the flow, with one value for each visit.
     method : {"auto", "exact", "permutation", "asymptotic"}
@@ -170,9 +173,12 @@ def trend_by_variable(
         "greater" means rising values.
     confidence_level : float
         Of the limits.
-    serial : {"none", "ar", "hamed_rao"}
-        "ar" allows for values that carry over into the next, in the p-value and the limits.
-        "hamed_rao" is the usual correction, which does not hold its level.
+    serial : {"auto", "ar", "none", "hamed_rao"}
+        As in `trend`, for the p-value and the confidence interval. "hamed_rao" is the customary
+        correction, which does not hold its level.
+    textbook : bool
+        Give Mann's test and Sen's interval as published: "auto" then stands for serial="none", no
+        seasons are looked for, and "<5" may lie below zero.
     per : {"second", "minute", "hour", "day", "week", "year", "decade"}, optional
         What the slope is per, if the times are dates or durations.
     log : bool
@@ -206,6 +212,9 @@ def trend_by_variable(
     step for ordered categories. `attrs["slope_per"]` says which. With covariates, `score` and
     `variance` are the partial ones, and `tau` is not.
 
+    A dated series with a yearly cycle and no `strata` is compared within months. The interval
+    excludes zero just when the two-sided `pvalue` is at most 1 - `confidence_level`.
+
     References
     ----------
     Mann, H. B. (1945). Nonparametric tests against trend. Econometrica 13, 245-259.
@@ -231,14 +240,16 @@ def trend_by_variable(
     )  # fmt: skip
     options = Options(
         method=method, alternative=alternative, confidence_level=confidence_level, serial=serial,
-        per=per, log=log, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+        textbook=textbook, per=per, log=log, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
-    check_serial(options, joint=False, strata=strata, covariates=covariates, censored=censored)
-    if cluster is not None and serial != "none":
-        raise ValueError(
-            "serial: with `cluster` the periods are taken as independent. Leave `serial` out, and "
-            "choose periods that outlast the correlation."
-        )
+    check_serial(
+        options,
+        joint=False,
+        strata=strata,
+        cluster=cluster,
+        covariates=covariates,
+        censored=censored,
+    )
     analysis = catalogue.TREND_BY_VARIABLE if cluster is None else catalogue.REGIONAL_TREND
     return Request.of(analysis, roles, options, duplicates, progress)
 

@@ -16,7 +16,6 @@ from .._reading.advice import ColumnCode
 from .._reading.columns import as_names, get_column, is_several, plain_name
 from .._reading.date_parts import date_parts, split_part, warn_if_it_starts_again
 from .._reading.messages import literal, show, warn
-from ..core._options import Season
 from .arrays.values import as_column
 from .objects import names_in
 
@@ -49,16 +48,16 @@ def with_date_parts(data: Any, request: Request) -> tuple[Any, Request]:
     for (column, year), part in product(years, ("season", "week")):
         if any(isinstance(name, str) and name in (part, f"{column}.{part}") for name in named):
             _warn_of_split_at_new_year(data, column, year, part)
-    written, season = request.roles, _season(request, available)
+    written, cycle = request.roles, _cycle(request, available)
     return data, replace(
         request,
         roles=replace(written, **roles) if is_changed else written,
         as_written=written,
-        season=season,
+        cycle=cycle,
     )
 
 
-def _season(request: Request, available: list[Hashable]) -> Season | None:
+def _cycle(request: Request, available: list[Hashable]) -> float | None:
     """Of several recurring parts, the one with the longest cycle decides what is tied in time."""
     strata, time = as_names(request.roles.strata, available), request.roles.time
     found = filter(None, (split_part(name, available) for name in strata))
@@ -68,9 +67,7 @@ def _season(request: Request, available: list[Hashable]) -> Season | None:
         if isinstance(time, str) and plain_name(column) == plain_name(time)
     ]
     cycles = [days for days, names in _CYCLES.items() if set(names.split()) & set(parts)]
-    if not cycles or "year" in parts:
-        return None
-    return Season(max(cycles), is_alone=len(parts) == len(strata))
+    return max(cycles) if cycles and "year" not in parts else None
 
 
 def _check_time(data: Any, roles: dict[str, Any], column: Hashable, part: str) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+from ..core._trend.noise import INDEPENDENT_UP_TO
 from .wording import join_words, show_level
 
 Attrs = Mapping[Hashable, Any]
@@ -10,6 +11,12 @@ Attrs = Mapping[Hashable, Any]
 _SCORE_LIMITS = (
     "Limits invert a score test with a jackknife variance, after Brunner and Munzel (2000)"
 )
+_CARRY_OVER = (
+    "The p-values were widened by an average over autoregressive models of the noise. Series of up "
+    f"to {INDEPENDENT_UP_TO} times cannot show such noise, and their values were assumed to be "
+    "independent"
+)
+_SHARED = ". Strata were allowed to move together"
 _BY_DOSE = "a rank test for a rise or fall over their order, akin to Jonckheere's (1954)"
 # These have no side, unless a test is given one.
 _OMNIBUS = (None, "trend", "compare_trends", "growth", "growth_by_time", "change")
@@ -57,6 +64,7 @@ _DESIGN = {
 }
 _OPTIONS: dict[tuple[str, Any], str] = {
     ("log", 1): "on logarithms",
+    ("serial", "auto"): "allowing for serial correlation",
     ("serial", "ar"): "allowing for autoregressive errors",
     ("serial", "hamed_rao"): "with the correction of Hamed and Rao (1998)",
     ("ties", "random"): "with ties broken at random",
@@ -105,6 +113,8 @@ def describe_methods(attrs: Attrs, kinds: set[str]) -> list[str]:
             "For graded or yes/no values the correlation is that of a normal liability, as the "
             "tetrachoric one is"
         )
+    if attrs.get("serial") == "auto":
+        sentences.append(_CARRY_OVER + _SHARED * ("strata" in attrs))
     if "dropout" in attrs and not at_once:
         rule = attrs["dropout"]
         sentences.append(_DROPOUT.get(rule) or f"Dropouts were treated by their reason: {rule}")

@@ -83,7 +83,7 @@ def show_design(attrs: Mapping[Any, Any]) -> str:
     parts = [f"{phrase} {attrs[role]}" for role, phrase in phrases.items() if role in attrs]
     if "baseline" in attrs:
         parts.append("adjusted for baseline")
-    if attrs.get("serial", "none") != "none":
+    if attrs.get("serial") in ("ar", "hamed_rao"):
         parts.append(f"allowing for serial correlation ({attrs['serial']})")
     if attrs.get("alternative", "two-sided") != "two-sided":
         parts.append(f"with one-sided p ({attrs['alternative']})")

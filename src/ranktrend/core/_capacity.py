@@ -66,11 +66,6 @@ ADJUSTED_CELLS = Cap(20_000_000, "cells × (covariates + 1)", "Adjust for fewer 
 COVARIATE_PRODUCTS = Cap(
     20_000_000, "subjects, times or variables × (covariates + 1)²", ADJUSTED_CELLS.remedy
 )
-SERIAL_CELLS = Cap(
-    1_500_000,
-    "times × (strata + covariates + 1) for serial='ar'",
-    "Aggregate over time, or use fewer strata.",
-)
 _LONGER = "Aggregate over time, or take longer periods."
 PERIOD_CELLS = Cap(100_000_000, "visits × clusters or recurrences of a season", _LONGER)
 PAIRS_OF_PERIODS = Cap(5_000_000, "pairs of clusters or recurrences of a season", _LONGER)

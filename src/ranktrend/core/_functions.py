@@ -27,21 +27,22 @@ from ._options import (
     Seed,
     Serial,
     Ties,
-    TrendTest,
+    TrendTests,
     check_count,
     read_tests,
 )
 from ._results import GrowthResult, IntrapairResult, TrendByVariableResult, TrendResult
 from ._trend.by_variable import series_trends
-from ._trend.joint import check_trend, joint_trends, score_covariances
+from ._trend.carry_over import check_serial
+from ._trend.joint import check_trend, choose_tests, joint_trends, score_covariances
 from ._trend.sampling import Sampling
-from ._trend.serial.options import check_serial
+from ._trend.seasons import months_of
 from ._trend.times import read_time, slope_step
 
 
 def trend(
     x: ArrayLike,
-    test: TrendTest | Sequence[TrendTest] = "quadratic",
+    test: TrendTests = "auto",
     method: MethodName = "auto",
     *,
     alternative: Alternative = "two-sided",
@@ -51,8 +52,9 @@ def trend(
     time: ArrayLike | None = None,
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
-    serial: Serial = "none",
+    serial: Serial = "auto",
     adaptive: bool = False,
+    textbook: bool = False,
 ) -> TrendResult:
     """Test panels for a monotone trend in any of their variables.
 
@@ -79,13 +81,13 @@ def trend(
     Examples
     --------
     >>> from ranktrend import core
-    >>> result = core.trend([[1], [2], [3], [4], [5]])
+    >>> result = core.trend([[1], [2], [3], [4], [5]], textbook=True)
     >>> print(result.statistic.round(2), (60 * result.pvalue).round(2))
     6.0 1.0
     """
     options = Options(
-        test=test, method=method, alternative=alternative, serial=serial,
-        n_resamples=n_resamples, rng=rng, adaptive=adaptive,
+        test=choose_tests(test, alternative, textbook), method=method, alternative=alternative,
+        serial=serial, textbook=textbook, n_resamples=n_resamples, rng=rng, adaptive=adaptive,
     )  # fmt: skip
     check_trend(options)
     sampling = _read_sampling(x, upper, time, strata, covariates)
@@ -105,9 +107,10 @@ def trend_by_variable(
     upper: ArrayLike | None = None,
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
-    serial: Serial = "none",
+    serial: Serial = "auto",
     per: Per | None = None,
     adaptive: bool = False,
+    textbook: bool = False,
 ) -> TrendByVariableResult:
     """Test and measure the trend of each variable.
 
@@ -133,7 +136,7 @@ def trend_by_variable(
     """
     options = Options(
         method=method, alternative=alternative, confidence_level=confidence_level, serial=serial,
-        per=per, n_resamples=n_resamples, rng=rng, adaptive=adaptive,
+        textbook=textbook, per=per, n_resamples=n_resamples, rng=rng, adaptive=adaptive,
     )  # fmt: skip
     check_serial(options, joint=False, strata=strata, covariates=covariates)
     sampling = _read_sampling(x, upper, time, strata, covariates)
@@ -291,7 +294,8 @@ def _read_sampling(x: Any, upper: Any, time: Any, strata: Any, covariates: Any) 
     capacity.TIMES.check(shape[-1])
     capacity.CELLS.check(shape[-1] * values.shape[-1])
     time, strata = read_time(time, shape), read_labels("strata", strata, shape, "time")
-    return Sampling(values, time, strata, read_covariates(covariates, shape, "time"))
+    covariates = read_covariates(covariates, shape, "time")
+    return Sampling(values, time, strata, covariates, month=months_of(time))
 
 
 def _read_design(

@@ -69,6 +69,15 @@ class Measurements:
         """Make every other value missing."""
         return self.map(lambda bound: np.where(keep, bound, np.nan))
 
+    def bounded_at_zero(self, axis: int) -> Measurements:
+        """Along this axis, "<5" lies between 0 and 5 unless some number is negative."""
+        if self.upper is None:
+            return self
+        is_below = (self.low == -np.inf) & self.censored
+        negative = (self.upper < 0) | np.where(is_below, self.upper == 0, self.low < 0)
+        is_bounded = is_below & ~negative.any(axis=axis, keepdims=True)
+        return Measurements(np.where(is_bounded, 0, self.low), self.upper, precision=self.precision)
+
     def as_floats(self) -> Measurements:
         """Contiguous float64, as points if nothing is censored."""
         values = self.map(to_floats)

@@ -82,6 +82,7 @@ class Note(IntFlag):
     FEW_AFFECTED = 1 << 52
     NO_STRATUM_RECURS = 1 << 53
     TIES_WEAKEN_TEST = 1 << 54
+    WITHIN_MONTHS = 1 << 55
 
     @classmethod
     def phrase(cls, code: int) -> str:
@@ -93,11 +94,9 @@ PHRASES = {
     Note.TOO_FEW_GROUPS: "fewer than two groups with values",
     Note.TOO_FEW_FAMILIES: "fewer than two families with two values",
     Note.NO_VARIATION: "no variation: all values are tied or cannot be ordered",
-    Note.SCORES_CANCEL: "the scores cancel, so their sum cannot vary: use another test",
-    Note.SATURATED: "saturated: the quadratic statistic cannot vary, use test='combined'",
-    Note.LOW_POWER: (
-        "the quadratic test has little power with so few times or subjects: use test='combined'"
-    ),
+    Note.SCORES_CANCEL: "the scores cancel, so their sum cannot vary",
+    Note.SATURATED: "saturated: the quadratic statistic cannot vary",
+    Note.LOW_POWER: "the quadratic test has little power with so few times or subjects",
     Note.UNEVEN_PERIODS: "variables cover different periods: prefer test='max' or 'squares'",
     Note.CENSORED_NO_SLOPE: "censored values: no slope",
     Note.CENSORED_LEFT_OUT: "series with censored values are left out: use summary='tau'",
@@ -160,7 +159,9 @@ PHRASES = {
         "method='jackknife'"
     ),
     Note.NEGATIVE_VALUES: "negative values have no logarithm",
-    Note.LIMIT_ON_TIE: "ties put a limit of the shift at 0, but the interval excludes 0 itself",
+    Note.LIMIT_ON_TIE: (
+        "ties put a limit of the shift or slope at 0, but the interval excludes 0 itself"
+    ),
     Note.GAPS_UNWEIGHTED: "visits missed before a later value are taken as missing by chance",
     Note.TOO_FEW_LEVELS: "fewer than two levels can be compared",
     Note.LEVELS_LEFT_OUT: (
@@ -195,6 +196,7 @@ PHRASES = {
         "on so coarse a scale, strata or covariates make the p-value weak and unsteady: report the "
         "limits of the correlation"
     ),
+    Note.WITHIN_MONTHS: "the values have a yearly cycle, so they are compared within months",
 }
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import scipy
@@ -14,6 +14,7 @@ from . import _capacity as capacity
 from ._measurements import Array
 
 TrendTest = Literal["quadratic", "max", "squares", "sum", "combined"]
+TrendTests = Literal["auto"] | TrendTest | Sequence[TrendTest]
 GrowthTest = Literal["quadratic", "sum", "max", "ordered", "combined"]
 IntrapairTest = Literal["distance", "squares", "median", "van_der_waerden"]
 LevelsTest = Literal["squares", "ordered"]
@@ -21,7 +22,7 @@ Measure = Literal["effect", "shift"]
 MethodName = Literal["auto", "exact", "permutation", "asymptotic"]
 PairMethod = Literal["auto", "exact", "permutation", "asymptotic", "jackknife"]
 Alternative = Literal["two-sided", "greater", "less"]
-Serial = Literal["none", "ar", "hamed_rao"]
+Serial = Literal["auto", "none", "ar", "hamed_rao"]
 Per = Literal["second", "minute", "hour", "day", "week", "year", "decade"]
 Summary = Literal["slope", "tau"]
 FollowUpRule = Literal["auto", "own", "common"]
@@ -42,15 +43,6 @@ _CHOICES = {
 }
 
 
-class Season(NamedTuple):
-    """Strata that are a recurring part of the times' own dates."""
-
-    # The days after which it recurs.
-    cycle: float
-    # Whether the strata are nothing else, such as sites.
-    is_alone: bool
-
-
 class Options:
     """The options of one call. `vars` of it lists those that its function takes."""
 
@@ -69,6 +61,7 @@ class Options:
     rng: int = 0
     adaptive: bool = False
     log: bool = False
+    textbook: bool = False
     # These speak of labels, until the labelled layer turns them into codes and numbers.
     control: Any = None
     baseline: Any = None
@@ -89,9 +82,11 @@ class Options:
             if not callable(kind):
                 check_choice("scores", kind, ScoreName)
         check_probability("confidence_level", self.confidence_level)
-        for option in ("adaptive", "log"):
+        for option in ("adaptive", "log", "textbook"):
             if not isinstance(getattr(self, option), bool | np.bool_):
                 raise ValueError(f"{option} must be True or False, got {getattr(self, option)!r}.")
+        if self.textbook and self.serial == "auto":
+            self.serial = "none"
         if "rng" in given:
             self._read_resampling()
 

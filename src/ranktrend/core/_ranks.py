@@ -98,6 +98,22 @@ def net_ranks(values: Measurements, strata: Array | None = None) -> Array:
     return np.asarray(below - above)
 
 
+def weighted_ranks(values: Array, strata: Array, weight: Array) -> Array:
+    """The weight below each value in its stratum, less the weight above it.
+
+    The values are whole numbers smaller than the row's length, such as net ranks.
+    """
+    keys, weight = np.broadcast_arrays(values + 2 * values.shape[-1] * strata, weight)
+    order = np.argsort(keys, axis=-1, kind="stable")
+    start, stop = tie_runs(np.take_along_axis(keys, order, axis=-1))
+    running = np.insert(np.cumsum(np.take_along_axis(weight, order, -1), axis=-1), 0, 0, axis=-1)
+    twice = unsort(
+        np.take_along_axis(running, start, -1) + np.take_along_axis(running, stop, -1), order
+    )
+    total = np.maximum(totals_within(weight, strata), 1e-300)
+    return np.asarray(twice - totals_within(twice * weight, strata) / total)
+
+
 def rank_bounds(values: Measurements, below: Array | None = None) -> Measurements:
     """Measurements in the same order whose ends are whole numbers below twice the row's length.
 

@@ -28,9 +28,10 @@ from ..core._options import (
     Seed,
     Serial,
     Ties,
-    TrendTest,
+    TrendTests,
+    as_list,
 )
-from ..core._trend.joint import check_trend
+from ..core._trend.joint import check_trend, choose_tests
 from ._summaries import Palette, Summary
 
 if TYPE_CHECKING:
@@ -70,11 +71,12 @@ def trend(
     strata: Names = None,
     cluster: Names = None,
     covariates: Names = None,
-    test: TrendTest | Sequence[TrendTest] | None = None,
+    test: TrendTests | None = None,
     method: MethodName = "auto",
     alternative: Alternative = "two-sided",
     confidence_level: float = 0.95,
-    serial: Serial = "none",
+    serial: Serial = "auto",
+    textbook: bool = False,
     per: Per | None = None,
     log: bool = False,
     duplicates: Duplicates = "raise",
@@ -98,7 +100,7 @@ def trend(
     test : name or list of names, optional
         Tests of `trend`. Their p-values head one subject's figure. A map's caption counts the
         subjects or cells that survive the false discovery rate.
-    method, alternative, serial, duplicates, adaptive, n_resamples, rng, progress
+    method, alternative, serial, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `trend_by_variable`.
     confidence_level, per
         As in `trend_by_variable`. Maps have no limits, and the heat map has no slopes.
@@ -122,7 +124,7 @@ def trend(
     from ._trend import draw_trend
 
     request = _request(trend_functions.trend_by_variable, locals())
-    tests = [] if test is None else [test] if isinstance(test, str) else list(test)
+    tests = [] if test is None else as_list(choose_tests(test, alternative, textbook))
     if tests and cluster is not None:
         raise ValueError("test: `trend` takes no `cluster`. Leave out one of the two.")
     if tests:

@@ -1,6 +1,5 @@
 """Planning for a trend."""
 
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -9,17 +8,19 @@ import pandas as pd
 
 from .. import core
 from .._reading.messages import warn
-from ..core import _capacity as core_capacity
 from ..core._measurements import Array
 from ..core._options import (
     Alternative,
     MethodName,
+    Options,
     Seed,
     Serial,
     TrendTest,
+    TrendTests,
     check_count,
     read_tests,
 )
+from ..core._trend.joint import choose_tests
 from . import _capacity as capacity
 from ._normal_model import (
     Matrix,
@@ -37,7 +38,7 @@ def trend(
     n_times: Sizes = None,
     drift: Vector,
     correlation: float | Matrix = 0.0,
-    test: TrendTest | Sequence[TrendTest] = "quadratic",
+    test: TrendTests = "auto",
     power: float | None = None,
     alpha: float = 0.05,
     method: MethodName = "auto",
@@ -46,8 +47,9 @@ def trend(
     n_resamples: int = 999,
     rng: Seed = 0,
     autocorrelation: float = 0.0,
-    serial: Serial = "none",
+    serial: Serial = "auto",
     n_seasons: int = 1,
+    textbook: bool = False,
 ) -> pd.DataFrame:
     """The chance that `trend` flags one subject, or the number of visits that it takes.
 
@@ -79,10 +81,12 @@ def trend(
         The seed. The default gives the same numbers on every run, and None fresh ones.
     autocorrelation : float
         Of the noise from one time to the next, which is AR(1) with a variance of 1.
-    serial : {"none", "ar"}
-        As in `trend`. Without "ar", correlated noise makes the test reject too often.
+    serial : {"auto", "ar", "none"}
+        As in `trend`.
     n_seasons : int
         The times go through so many seasons in turn, which are the strata: 12 for monthly samples.
+    textbook : bool
+        Plan for the published test, as in `trend`.
 
     Returns
     -------
@@ -100,13 +104,8 @@ def trend(
     n_seasons = check_count("n_seasons", n_seasons)
     if not (isinstance(autocorrelation, Real) and -1 < float(autocorrelation) < 1):
         raise ValueError(f"autocorrelation must lie between -1 and 1, got {autocorrelation!r}.")
-    if autocorrelation > 0 and serial == "none":
-        warn(
-            "autocorrelation: the plain test's power includes its false findings. Add serial='ar'."
-        )
-    costs = {capacity.TIMES: 1, capacity.VALUES: len(drifts)}
-    if serial == "ar":
-        costs[core_capacity.SERIAL_CELLS] = min(n_seasons, 60) + 1
+    if autocorrelation > 0 and Options(serial=serial, textbook=textbook).serial == "none":
+        warn("autocorrelation: the published test's power includes its false findings.")
 
     def draw(size: int, count: int, generator: np.random.Generator) -> tuple[Array, ...]:
         x = draw_noise(generator, matrix, size, count)
@@ -120,14 +119,20 @@ def trend(
     def analyse(x: Array, **options: Any) -> core.TrendResult:
         seasons = np.arange(x.shape[1]) % n_seasons if n_seasons > 1 else None
         return core.trend(
-            x, method=method, alternative=alternative, serial=serial, strata=seasons, **options
+            x,
+            method=method,
+            alternative=alternative,
+            serial=serial,
+            strata=seasons,
+            textbook=textbook,
+            **options,
         )
 
     plan = Plan(
         size_name="n_times",
-        largest=256 if n_seasons == 1 and serial == "none" else 1024,
-        costs=costs,
-        tests=read_tests(test, TrendTest),
+        largest=256 if n_seasons == 1 and not autocorrelation and serial != "ar" else 1024,
+        costs={capacity.TIMES: 1, capacity.VALUES: len(drifts)},
+        tests=read_tests(choose_tests(test, alternative, textbook), TrendTest),
         has_effect=bool(drifts.any()),
         floors=combined_floor(matrix),
         draw=draw,

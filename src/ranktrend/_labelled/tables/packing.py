@@ -214,7 +214,7 @@ class Packed:
             request.roles,
             request.duplicates,
             self._dense,
-            request.season,
+            request.cycle,
         )
 
 

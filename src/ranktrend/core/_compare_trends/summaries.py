@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._measurements import Array, Measurements
-from .._trend.estimates import Series, estimate
+from .._trend.estimates import Series, score_columns, sen_slope
 from .._trend.orders import TimeOrders
 from .._trend.slopes import slope_error
 from .visits import Visits
@@ -69,12 +69,12 @@ def summarise(
     values: Measurements, elapsed: Array, time_error: Array, summary: str
 ) -> tuple[Array, Array]:
     """The slope or tau of each of (series, visit), and how far rounding may have moved it."""
-    level = 0.5 if summary == "slope" else None
-    found = estimate(Series(values, elapsed, TimeOrders(values.shape[1:])), level)
+    series = Series(values, elapsed, TimeOrders(values.shape[1:]))
     if summary == "tau":
+        found = score_columns(series)
         tau = np.where(found["variance"] == 0, 0.0, found["tau"])
         return tau, np.full(len(tau), _ARITHMETIC)
-    slope = found["slope"]
+    slope = sen_slope(series)
     size = np.nan_to_num(np.abs(slope), posinf=0)
     # An outlier is no part of the median slope, so its own error does not count.
     errors = values.rounding_error(axis=1)

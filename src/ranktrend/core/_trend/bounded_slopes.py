@@ -16,7 +16,7 @@ from .._batches import slices
 from .._bisection import largest_amount
 from .._measurements import Array, Measurements, midpoint
 from .orders import TimeOrders
-from .slopes import sen_ranks
+from .slopes import Confidence, sen_ranks
 
 # More pairs than this are not listed.
 _MOST_PAIRS = 2_000_000
@@ -99,12 +99,12 @@ class Lines:
 
 
 def bounded_slopes(
-    lines: Lines, pairs: Array, variance: Array, level: float
+    lines: Lines, pairs: Array, variance: Array, confidence: Confidence
 ) -> tuple[Array, Array, Array]:
     """The slope and its limits, at Sen's ranks doubled. `variance` is that of the data's score."""
 
     def limits(variance: Array) -> list[Array]:
-        lowest, highest = sen_ranks(pairs, variance, level)
+        lowest, highest = sen_ranks(pairs, confidence.critical_score(variance))
         return [2 * lowest, 2 * highest + 1]
 
     places = np.column_stack([pairs - 1, pairs, *limits(variance)])

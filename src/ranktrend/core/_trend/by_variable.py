@@ -1,10 +1,10 @@
 """The trend of each variable on its own: Mann's test, Kendall's tau and Sen's slope."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-import scipy
 
 from .. import _capacity as capacity
 from .._batches import run
@@ -16,21 +16,20 @@ from .._pvalues import thresholds
 from .._pvalues.choice import Evidence, NormalLimit, Rearranged, find_pvalues
 from .._pvalues.corrections import adjust_pvalues
 from .._pvalues.resampling import Problem
-from .._ranks import net_ranks, totals_within
+from .._ranks import net_ranks
 from .._results import Columns, TrendByVariableResult, store
-from .estimates import Series, estimate
+from .carry_over import may_carry_over, widen
+from .estimates import Series, line_columns, score_columns
 from .exact import flag_few_orders, mann_distribution
+from .hamed_rao import variance_factor
 from .null_scores import Drawn, Projected, Reordered, resampling_batches
 from .padding import padded
-from .partial import Adjustment, partial_moments
-from .sampling import Sampling, Visited, add_cautions
-from .serial import warning
-from .serial.autoregressive import agreeing_limits, refuse_recurring_times, serial_z, widening
-from .serial.hamed_rao import variance_factor
-from .slopes import sen_slopes
+from .partial import Adjustment, follows_time, partial_moments
+from .sampling import Sampling, Visited
+from .seasons import CYCLE_LEVEL
+from .slopes import Confidence
 
-# Beyond this tau every season's ranks are in order, and show no serial correlation.
-_STEEP = 0.8
+_LINE = ("slope", "slope_low", "slope_high")
 
 
 def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult:
@@ -38,124 +37,136 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
 
     may_pad = options.method in ("auto", "asymptotic") and options.serial != "hamed_rao"
 
-    def fill(columns: Columns, chunk: Sampling) -> None:
+    def fill_buckets(columns: Columns, chunk: Sampling) -> None:
         buckets = chunk.buckets()
         sets = padded(buckets) if may_pad else ((each, []) for each in buckets)
         for bucket, parts in in_portions(sets, lambda own: len(own[0].units), len(chunk.values)):
-            waiting = _fill(columns, bucket, options)
+            waiting = _fill(columns, bucket, chunk.options_for(bucket, options))
             for part in parts if waiting.size else ():
                 if np.isin(part.units, waiting).any():
                     _fill(columns, part, options)
-        for name in ("slope", "slope_low", "slope_high") if options.per else ():
+
+    def fill(columns: Columns, chunk: Sampling) -> None:
+        if not options.textbook and not options.log:
+            chunk = replace(chunk, values=chunk.values.bounded_at_zero(axis=1))
+        has_cycle = chunk.cycle_pvalues() < CYCLE_LEVEL
+        chunk.fill_by_season(columns, has_cycle, fill_buckets)
+        # Variables with and without a cycle have no rearrangements in common.
+        is_split = has_cycle.any(axis=1) & ~has_cycle.all(axis=1)
+        if is_split.any():
+            columns["pvalue_fwer"][is_split] = adjust_pvalues(columns["pvalue"][is_split], "holm")
+        for name in _LINE if options.per else ():
             columns[name] *= options.per
 
     n_times, n_variables = sampling.values.shape[-2:]
     # The 16 is for the columns of the result, which outweigh a short series.
     cost = sampling.cost((n_times + 16) * n_variables)
-    return run(TrendByVariableResult, sampling, (n_variables,), fill, cost)
+    return run(TrendByVariableResult, sampling.as_asked(options), (n_variables,), fill, cost)
 
 
 def _fill(columns: Columns, bucket: Visited, options: Options) -> Array:
     """Returns the units of a padded bucket that must be rearranged, and so done again."""
     panel, units = bucket.values, bucket.units
-    if options.serial != "none":
-        refuse_recurring_times(bucket.times_recur)
     if not bucket.orders.n_pairs:
         note = Note.TOO_FEW_TIMES | flag(Note.NO_STRATUM_RECURS, bucket.orders.n_times > 1)
+        note = note | bucket.note[:, None]
         store(columns, units, {"n_times": panel.present.sum(axis=1), "note": note})
-        add_cautions(columns, bucket)
         return units[:0]
-    series = Series.of(panel, bucket.time, bucket.orders, bucket.covariates)
+    series, shape = Series.of(bucket), (len(panel), panel.shape[2])
     found = {
-        name: column.reshape(len(panel), panel.shape[2], *column.shape[1:])
-        for name, column in estimate(series, options.confidence_level).items()
+        name: column.reshape(*shape, *column.shape[1:])
+        for name, column in score_columns(series).items()
     }
-    found |= _SERIAL[options.serial](found, bucket, series, options)
+    is_void = np.zeros(shape, bool)
+    if series.covariates is not None:
+        steep, in_step = follows_time(series.values, series.covariates, series.orders)
+        found["note"] |= flag(Note.DRIFT_IS_CONFOUNDED, steep | in_step).reshape(shape)
+        is_void = (in_step if options.textbook else steep | in_step).reshape(shape)
+        found["statistic"][is_void] = np.nan
+    if options.serial == "hamed_rao":
+        found |= _hamed_rao(found, series, options)
+    else:
+        found |= _test(found, bucket, options)
+        found |= _line(found, series, options)
+    if may_carry_over(bucket.orders, options.serial):
+        found |= _allow_for_carry_over(found, series, options)
+    if series.values.upper is not None:
+        # Detection limits that fall over time are no trend.
+        is_void |= (found["variance"] == 0) & panel.censored.any(axis=1) & (not options.textbook)
+    for name in (*_LINE, "intercept"):
+        found[name][is_void] = np.nan
+    found["note"] |= _flag_ties(found, options) | bucket.note[:, None]
     # A slice is several times as fast as an index.
     is_whole = len(units) == len(columns["note"]) and bucket.held is None
     store(columns, slice(None) if is_whole else units, found)
-    add_cautions(columns, bucket)
     return np.asarray(units[found.get("waits", slice(0))])
 
 
-def _as_independent(found: Columns, bucket: Visited, series: Series, options: Options) -> Columns:
-    tested = _test(found, bucket, options, family_wise=True)
-    if bucket.orders.n_times >= warning.FEWEST_TIMES and not bucket.is_clustered:
-        tested["note"] |= _flag_serial_correlation(found, bucket, series)
-    return tested
+def _two_sided(found: Columns, options: Options) -> Array:
+    """The two-sided p-values. A one-sided test against the score's own sign does not tell them."""
+    if options.alternative == "two-sided":
+        return found["pvalue"]
+    return np.where(orient(found["score"], options.alternative) > 0, 2 * found["pvalue"], np.nan)
 
 
-def _flag_serial_correlation(found: Columns, bucket: Visited, series: Series) -> Array:
-    """From the residuals of Sen's line, or from ranks under censoring, strata or covariates."""
-    values, orders, shape = series.values, bucket.orders, found["slope"].shape
-    level, slope = found["level"].reshape(-1, 1), found["slope"].reshape(-1, 1)
-    left = values.low - level - slope * series.elapsed
-    ranked = ~(np.abs(found["tau"]) > _STEEP) if not orders.is_free else np.zeros(shape, bool)
-    if (order := bucket.chronology) is not None and not ranked.all():
-        known = np.isfinite(left)
-        left -= totals_within(np.where(known, left, 0), orders.strata) / totals_within(
-            known, orders.strata
-        )
-        left = np.take_along_axis(left, order.repeat(shape[1], axis=0), axis=1)
-    note = warning.flag_residuals(left).reshape(shape)
-    ranked |= (bucket.covariates is not None) | bucket.times_recur[:, None]
-    if values.upper is not None:
-        ranked |= np.any(values.censored, axis=1).reshape(shape)
-    if ranked.any():
-        net = net_ranks(values, None if orders.is_free else orders.strata).reshape(*shape, -1)
-        note = np.where(ranked, warning.flag_ranks(bucket, net, joint=False), note)
-    return note
+def _line(found: Columns, series: Series, options: Options, factor: Array | float = 1) -> Columns:
+    """Sen's line, with the interval that goes with the p-values in `found`."""
+    pvalue = _two_sided(found, options).ravel() + (np.nan if options.textbook else 0)
+    score, z = (found[name].ravel() for name in ("score", "statistic"))
+    line = line_columns(series, Confidence(options.confidence_level, score, z, pvalue), factor)
+    line = {name: column.reshape(found["note"].shape) for name, column in line.items()}
+    return line | {"note": line["note"] | found["note"]}
 
 
-def _autoregressive(found: Columns, bucket: Visited, series: Series, options: Options) -> Columns:
-    plain, slope, alternative = _test(found, bucket, options), found["slope"], options.alternative
-    z, note = (part.reshape(slope.shape) for part in serial_z(series, found["statistic"].ravel()))
-    corrected = normal_pvalue(z, alternative)
-    pvalue = np.maximum(corrected, plain["pvalue"])
-    # Where the plain p-value is the larger, the statistic is the z of that.
-    deviate = -scipy.special.ndtri(pvalue / 2 if alternative == "two-sided" else pvalue)
-    deviate = np.sign(z) * deviate if alternative == "two-sided" else orient(deviate, alternative)
-    columns = {"statistic": np.where((pvalue > corrected) & np.isfinite(deviate), deviate, z) + 0.0}
-    ratio = widening(series, slope.ravel(), options.confidence_level).reshape(slope.shape)
-    limits = [found["slope_low"], found["slope_high"]]
-    low, high = np.where(ratio > 1, slope + ratio * (limits - slope), limits)
-    low, high = agreeing_limits(slope, low, high, columns["statistic"], options.confidence_level)
-    columns |= {"slope_low": low, "slope_high": high, "waits": plain["waits"]}
-    asymptotic = np.maximum(corrected, plain["pvalue_asymptotic"])
-    return columns | _corrected(pvalue, asymptotic, plain["note"] | note)
+def _flag_ties(found: Columns, options: Options) -> Array:
+    touches_zero = (found["slope_low"] == 0) | (found["slope_high"] == 0)
+    significant = _two_sided(found, options) <= 1 - options.confidence_level
+    pinned = touches_zero & (found["slope"] == 0) & (found["variance"] > 0)
+    on_tie = touches_zero & significant & ~pinned
+    return flag(Note.TIES_PIN_SLOPE, pinned) | flag(Note.LIMIT_ON_TIE, on_tie)
 
 
-def _hamed_rao(found: Columns, bucket: Visited, series: Series, options: Options) -> Columns:
-    factor = variance_factor(series.values).reshape(found["score"].shape)
-    variance = found["variance"] * factor
-    z = found["score"] / np.sqrt(variance)
-    count, level = found["n_times"].ravel(), options.confidence_level
-    usable = np.nan_to_num(variance).ravel()
-    limits = sen_slopes(series.values.low, series.elapsed, count, usable, level)[1:]
-    low, high = np.where(np.isnan(factor), np.nan, np.reshape(limits, (2, *factor.shape)))
-    pvalue = normal_pvalue(z, options.alternative)
-    note = found["note"] | Note.SERIAL_CORRELATION | flag(Note.NO_INTERVAL, np.isnan(factor))
-    columns = {"variance": variance, "statistic": z, "slope_low": low, "slope_high": high}
-    return columns | _corrected(pvalue, pvalue, note)
-
-
-_SERIAL = {"none": _as_independent, "ar": _autoregressive, "hamed_rao": _hamed_rao}
-
-
-def _corrected(pvalue: Array, asymptotic: Array, note: Array) -> Columns:
+def _allow_for_carry_over(found: Columns, series: Series, options: Options) -> Columns:
+    """The larger of each two p-values, and the interval that holds both tests' intervals."""
+    published, z = found["pvalue"], found["statistic"]
+    line = np.array([found[name].ravel() for name in _LINE])
+    tests, *limits = widen(series, line, z.ravel(), options)
+    modelled, note, low, high = (
+        part.reshape(z.shape) for part in (tests.pvalue, tests.note, *limits)
+    )
+    is_larger, pvalue = modelled > published, np.maximum(modelled, published)
+    is_changed = is_larger.any(axis=1, keepdims=True)
     return {
         "pvalue": pvalue,
-        "pvalue_asymptotic": asymptotic,
-        "pvalue_fwer": adjust_pvalues(pvalue, "holm"),
-        "pvalue_method": np.array(Method.ASYMPTOTIC),
-        "note": note,
+        "pvalue_method": np.where(is_larger, Method.ASYMPTOTIC, found["pvalue_method"]),
+        "pvalue_fwer": np.maximum(
+            found["pvalue_fwer"], is_changed * adjust_pvalues(pvalue, "holm")
+        ),
+        "slope_low": low,
+        "slope_high": high,
+        "note": found["note"] | note,
     }
 
 
-def _test(
-    estimates: Columns, bucket: Visited, options: Options, family_wise: bool = False
-) -> Columns:
-    """The p-values without a correction for serial correlation."""
+def _hamed_rao(found: Columns, series: Series, options: Options) -> Columns:
+    factor = variance_factor(series.values).reshape(found["score"].shape)
+    variance = found["variance"] * factor
+    z = found["score"] / np.sqrt(variance)
+    pvalue = normal_pvalue(z, options.alternative)
+    found = found | {"variance": variance, "statistic": z, "pvalue": pvalue}
+    found |= _line(found, series, options, np.nan_to_num(factor).ravel())
+    for name in ("slope_low", "slope_high"):
+        found[name][np.isnan(factor)] = np.nan
+    return found | {
+        "pvalue_asymptotic": pvalue,
+        "pvalue_fwer": adjust_pvalues(pvalue, "holm"),
+        "pvalue_method": np.array(Method.ASYMPTOTIC),
+        "note": found["note"] | flag(Note.NO_INTERVAL, np.isnan(factor)),
+    }
+
+
+def _test(estimates: Columns, bucket: Visited, options: Options) -> Columns:
+    """The p-values of the published test."""
     alternative, orders, panel = options.alternative, bucket.orders, bucket.values
     series, covariates = panel.map(lambda bound: bound.swapaxes(1, 2)), bucket.covariates
     testable = ~np.isnan(estimates["statistic"])
@@ -211,7 +222,7 @@ def _test(
     scheme = orders.scheme if bucket.held is None else None
     cheap = scheme is None or orders.n_pairs <= thresholds.STEP_DOWN_PAIRS
     found = find_pvalues(
-        evidence, scheme, options, family_wise=family_wise, step_down_is_cheap=cheap
+        evidence, scheme, options, family_wise=True, step_down_is_cheap=cheap
     ).columns
     suspects = estimates["has_few_orders"] & testable & (covariates is None)
     note = flag_few_orders(series, suspects, orders, alternative) * testable

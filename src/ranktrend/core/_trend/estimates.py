@@ -12,10 +12,12 @@ from .._notes import Note, flag
 from .._results import Columns
 from .bounded_slopes import Lines, bounded_slopes
 from .inverted_slopes import inverted_slopes
+from .occasions import Schedule
 from .orders import Mann, TimeOrders
 from .partial import partial_scores
 from .periods import PeriodOrders
-from .slopes import sen_ranks, sen_slopes, sorted_median
+from .sampling import Visited
+from .slopes import Confidence, sen_ranks, sen_slopes, sorted_median
 from .times import as_number, elapsed_time
 
 # Shorter series with a quarter of their values censored have limits that cover less than 92%.
@@ -30,17 +32,23 @@ class Series:
     time: Array  # (series or 1, time), as given
     orders: TimeOrders
     covariates: Array | None = None  # (series, time, covariate)
+    month: Array | None = None  # shaped like `time`
+    is_clustered: bool = False
 
     @classmethod
-    def of(
-        cls, panel: Measurements, time: Array, orders: TimeOrders, covariates: Array | None
-    ) -> Series:
-        n_variables = panel.shape[2]
+    def of(cls, bucket: Visited) -> Series:
+        n_units, n_times, n_variables = bucket.values.shape
+
+        def for_each_series(array: Array) -> Array:
+            return array if len(array) == 1 else array.repeat(n_variables, axis=0)
+
         return cls(
-            panel.swap().reshape(len(panel) * n_variables, panel.shape[1]),
-            time if len(time) == 1 else time.repeat(n_variables, axis=0),
-            orders,
-            None if covariates is None else covariates.repeat(n_variables, axis=0),
+            bucket.values.swap().reshape(n_units * n_variables, n_times),
+            for_each_series(bucket.time),
+            bucket.orders,
+            None if bucket.covariates is None else bucket.covariates.repeat(n_variables, axis=0),
+            None if bucket.month is None else for_each_series(bucket.month),
+            bucket.is_clustered,
         )
 
     @property
@@ -56,20 +64,28 @@ class Series:
     def lines(self) -> Lines:
         return Lines(self.values, np.broadcast_to(self.elapsed, self.values.shape), self.orders)
 
+    def schedule(self, rows: Array) -> Schedule:
+        month = None if self.month is None else np.broadcast_to(self.month, self.values.shape)[rows]
+        present, time = self.values.present[rows], self.lines.time[rows]
+        return Schedule(present, time, month, self.orders, self.is_clustered)
 
-def estimate(series: Series, confidence_level: float | None) -> Columns:
-    """The columns that need no p-value; slopes only given a confidence level."""
-    ordered = np.sort(series.values.low, axis=1)
-    count, pairs, untied, score, variance = mann = series.orders.mann(series.values, ordered)
+    @cached_property
+    def ordered(self) -> Array:
+        return np.sort(self.values.low, axis=1)
+
+    @cached_property
+    def mann(self) -> Mann:
+        return self.orders.mann(self.values, self.ordered)
+
+
+def score_columns(series: Series) -> Columns:
+    """Mann's score with its variance and z, partial if there are covariates, and Kendall's tau."""
+    count, pairs, untied, score, variance = series.mann
     found = {"n_times": count, "tau": score / np.sqrt(pairs * untied)}
-    # A cheap screen for `flag_few_orders`. A score takes more values than it has untied pairs, and
-    # with 40 values the most extreme can be significant.
+    # A cheap screen for `flag_few_orders`: with more untied pairs, some order reaches 0.05.
     found["has_few_orders"] = (untied < np.where(untied < pairs, 39, 7)) & (
         not series.orders.ties_times
     )
-    if confidence_level is not None:
-        found |= _line(series, ordered, mann, confidence_level)
-        found["note"] |= _notes_on_line(found, variance > 0)
     if series.covariates is not None:
         score, variance, found["loadings"] = partial_scores(
             series.values, series.covariates, series.orders
@@ -80,21 +96,24 @@ def estimate(series: Series, confidence_level: float | None) -> Columns:
         "score": np.where(pairs > 0, score, np.nan),
         "variance": np.where(pairs > 0, variance, np.nan),
         "statistic": score / np.sqrt(variance),
-        "note": note | found.get("note", 0),
+        "note": note,
     }
 
 
-def _notes_on_line(line: Columns, varies: Array) -> Array:
-    pinned = varies & (line["slope"] == 0) & ((line["slope_low"] == 0) | (line["slope_high"] == 0))
-    no_intercept = np.isfinite(line["slope"]) & ~np.isfinite(line["intercept"])
-    return flag(Note.TIES_PIN_SLOPE, pinned) | flag(Note.NO_INTERCEPT, no_intercept)
+def sen_slope(series: Series) -> Array:
+    """The slope alone."""
+    unknown = np.full(len(series.values), np.nan)
+    return line_columns(series, Confidence(0.5, unknown, unknown, unknown))["slope"]
 
 
-def _line(series: Series, ordered: Array, mann: Mann, level: float) -> Columns:
-    """The slope with its limits, the intercept, and `level`: the line at the first time."""
-    count, pairs, untied, score, variance = mann
-    values, (time, middle, since) = series.values, _time_scale(series, count)
-    median = sorted_median(ordered, count)
+def line_columns(series: Series, confidence: Confidence, factor: Array | float = 1) -> Columns:
+    """The slope with its limits, and the intercept. `factor` multiplies the score's variance."""
+    count, pairs, untied, score, variance = series.mann
+    values, (time, middle) = series.values, _time_scale(series, count)
+    median, critical = (
+        sorted_median(series.ordered, count),
+        confidence.critical_score(variance * factor),
+    )
     plain = np.full(len(count), series.orders.is_free and not series.needs_inversion)
     if values.upper is not None:
         censored = np.any(values.censored, axis=1)
@@ -104,26 +123,27 @@ def _line(series: Series, ordered: Array, mann: Mann, level: float) -> Columns:
 
     found, note = np.where(plain, np.zeros((3, 1)), np.nan), np.zeros(len(count), np.int64)
     # Where ties fill the middle of the slopes, as in a dry climate, the slope and limits stay 0.
-    listed = plain & ((untied + np.abs(score)) / 2 > sen_ranks(pairs, variance, level)[0] - 1)
+    listed = plain & ((untied + np.abs(score)) / 2 > sen_ranks(pairs, critical)[0] - 1)
     if listed.any():
         rows = slice(None) if listed.all() else listed
         time = time if len(time) == 1 else time[rows]
-        found[:, rows] = sen_slopes(values.low[rows], time, count[rows], variance[rows], level)
+        found[:, rows] = sen_slopes(values.low[rows], time, count[rows], critical[rows])
     if (others := ~plain & (pairs > 0)).any():
-        found[:, others], note[others] = _other_slopes(series, others, mann, level)
+        found[:, others], note[others] = _other_slopes(series, others, confidence[others])
     slope, low, high = found
+    intercept = median - slope * middle
     return {
         "slope": slope,
         "slope_low": low,
         "slope_high": high,
-        "intercept": median - slope * middle,
-        "level": median - slope * since,
-        "note": note,
+        "intercept": intercept,
+        "note": note | flag(Note.NO_INTERCEPT, np.isfinite(slope) & ~np.isfinite(intercept)),
     }
 
 
-def _other_slopes(series: Series, rows: Array, mann: Mann, level: float) -> tuple[Array, Array]:
+def _other_slopes(series: Series, rows: Array, confidence: Confidence) -> tuple[Array, Array]:
     """Slopes and limits (3, row) under strata, censoring or covariates, and their notes."""
+    mann = series.mann
     lines, count = series.lines[rows], mann.n_times[rows]
     slopes, inverted = np.empty((3, len(count))), np.full(len(count), series.needs_inversion)
     pairs, variance, plain = mann.pairs[rows], mann.variance[rows], TimeOrders(series.orders.sizes)
@@ -136,10 +156,10 @@ def _other_slopes(series: Series, rows: Array, mann: Mann, level: float) -> tupl
         inverted = pairs < plain.mann(lines.values).pairs
     if inverted.any():
         covariates = None if series.covariates is None else series.covariates[rows]
-        slopes[:, inverted] = inverted_slopes(lines[inverted], covariates, level)
+        slopes[:, inverted] = inverted_slopes(lines[inverted], covariates, confidence[inverted])
     if (rest := ~inverted).any():
         slopes[:, rest] = bounded_slopes(
-            replace(lines[rest], orders=plain), pairs[rest], variance[rest], level
+            replace(lines[rest], orders=plain), pairs[rest], variance[rest], confidence[rest]
         )
     found = without_residue(slopes, lines.values, lines.shortest_step)
     unbounded, share = ~np.isfinite(found[0]), lines.values.censored.sum(axis=1) / count
@@ -149,9 +169,8 @@ def _other_slopes(series: Series, rows: Array, mann: Mann, level: float) -> tupl
     return np.where(unbounded, np.nan, found) + 0.0, note
 
 
-def _time_scale(series: Series, count: Array) -> tuple[Array, Array, Array]:
-    """Times as numbers (days, for dates and durations), and each series' median time: as its
-    intercept counts it, and in elapsed time."""
+def _time_scale(series: Series, count: Array) -> tuple[Array, Array]:
+    """Times as numbers (days, for dates and durations), and each series' median time."""
     time, elapsed, n = series.time, series.elapsed, series.time.shape[1]
     if series.orders.is_free and (count == n).all():
         first, since = elapsed[:, 0], (elapsed[:, (n - 1) // 2] + elapsed[:, n // 2]) / 2
@@ -160,4 +179,4 @@ def _time_scale(series: Series, count: Array) -> tuple[Array, Array, Array]:
         first, since = observed[:, 0], sorted_median(observed, count)
     origin = -first if time.dtype.kind == "M" else as_number(time.min(axis=1))
     as_given = time.dtype.kind in "fi" and np.abs(origin).max() < 2.0**52
-    return time.astype(float) if as_given else elapsed, since + origin, since
+    return time.astype(float) if as_given else elapsed, since + origin

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import scipy
 
 from .._batches import CHUNK, slices
 from .._bisection import first_place
@@ -16,14 +15,15 @@ from .._whitening import whitener
 from .bounded_slopes import Lines
 from .partial import partial_scores
 from .periods import PeriodOrders
+from .slopes import Confidence
 
 # Beyond this many pairs, each trial slope is ranked afresh.
 _MOST_PAIRS, _MOST_PAIRS_IN_PERIODS = 100_000, 12_000_000
 
 
-def inverted_slopes(lines: Lines, covariates: Array | None, level: float) -> Array:
+def inverted_slopes(lines: Lines, covariates: Array | None, confidence: Confidence) -> Array:
     """Where the z of the residuals crosses 0, and the two quantiles: (3, series)."""
-    orders, quantile = lines.orders, float(scipy.special.ndtri((1 + level) / 2))
+    orders, quantile = lines.orders, confidence.critical_z()
     if orders.n_visit_pairs > (_MOST_PAIRS_IN_PERIODS if orders.ties_times else _MOST_PAIRS):
         tests = (partial(_is_at_least, z, lines, covariates) for z in (0, -quantile))
         found = np.vstack([lines.crossings(test) for test in tests])
@@ -31,12 +31,14 @@ def inverted_slopes(lines: Lines, covariates: Array | None, level: float) -> Arr
         found, pairs = np.empty((4, len(lines.values))), _Pairs(lines)
         for rows in slices(len(lines.values), orders.n_visit_pairs * (1 + lines.n_ends), CHUNK):
             known = None if covariates is None else covariates[rows]
-            found[:, rows] = _search(lines[rows], known, pairs, quantile)
+            found[:, rows] = _search(lines[rows], known, pairs, confidence[rows])
     slope = midpoint(found[0], found[1])
     return np.array([slope, np.fmin(found[2], slope), np.fmax(found[3], slope)])
 
 
-def _is_at_least(z: float, lines: Lines, covariates: Array | None, left: Measurements) -> Array:
+def _is_at_least(
+    z: Array | float, lines: Lines, covariates: Array | None, left: Measurements
+) -> Array:
     if covariates is None:
         score, variance = lines.orders.mann(left)[3:]
     else:
@@ -67,15 +69,16 @@ class _Pairs:
         return signs.sum(axis=-1, dtype=float), self.orders.scheme.with_net(signs)
 
 
-def _search(lines: Lines, covariates: Array | None, pairs: _Pairs, quantile: float) -> Array:
+def _search(lines: Lines, covariates: Array | None, pairs: _Pairs, confidence: Confidence) -> Array:
     """The least and the greatest slope at which z is 0, and those at which it is not extreme."""
+    quantile, side = confidence.critical_z(), confidence.side
     low, high = lines.bounds(pairs.first, pairs.second)
     steps = np.sort(low if high is low else np.hstack([low, high]), axis=1)
     count, rows = np.count_nonzero(~np.isnan(steps), axis=1), np.arange(len(steps))
     offsets = rows * steps.shape[1]
     adjust = _adjustment(covariates, pairs, ~np.isnan(low))
 
-    def excess(place: Array, z: float) -> Array:
+    def excess(place: Array, z: Array | float) -> Array:
         """Of the score over z standard deviations, just above the slope at this place."""
         slope = steps.take(offsets + place, mode="clip")[:, None]
         signs = (low > slope).view(np.int8) - (high <= slope).view(np.int8)
@@ -88,7 +91,7 @@ def _search(lines: Lines, covariates: Array | None, pairs: _Pairs, quantile: flo
     score, variance = adjust(*pairs.terms(signs))
 
     def crossing(
-        z: float, slack: float, first: Array = start, last: Array = stop
+        z: Array | float, slack: Array | float, first: Array = start, last: Array = stop
     ) -> tuple[Array, Array]:
         """The first slope above which the excess is less than `slack`, and its place."""
         place = first_place(lambda at: excess(at, z) < slack, first, last)
@@ -102,7 +105,16 @@ def _search(lines: Lines, covariates: Array | None, pairs: _Pairs, quantile: flo
         # Only a score of exactly 0 puts the greatest further on.
         last = np.where(excess(place, 0) < -1e-9, place, stop)
         middle = [least, crossing(0, -1e-9, place, last)[0]]
-    return np.array([*middle, crossing(quantile, 1e-9)[0], crossing(-quantile, -1e-9)[0]])
+    # The z need not fall steadily, so each limit is looked for on its own side of zero.
+    negative, up_to_zero = (steps < 0).sum(axis=1), (steps <= 0).sum(axis=1)
+    limits = []
+    for z, is_above in ((quantile, side > 0), (-quantile, side >= 0)):
+        is_below = ~is_above & ~np.isnan(side)
+        first = np.where(is_above, np.maximum(negative, start), start)
+        last = np.where(is_below, np.minimum(up_to_zero, stop) - 1, stop)
+        found = crossing(z, 1e-9 * np.sign(z), first, last)[0]
+        limits.append(np.where(is_below & (last < start), -np.inf, found))
+    return np.array([*middle, *limits])
 
 
 def _adjustment(

@@ -1,6 +1,6 @@
 """One test of all the variables in a panel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,22 +9,32 @@ import numpy as np
 from .._batches import buckets, run, true_positions
 from .._measurements import Array
 from .._notes import Method, Note
-from .._options import Options, TrendTest
+from .._options import Options, TrendTest, TrendTests
 from .._progress import in_portions
 from .._pvalues import thresholds
 from .._pvalues.choice import COMBINED, Evidence, NormalLimit, Rearranged, find_pvalues
+from .._pvalues.corrections import bonferroni
 from .._pvalues.resampling import Problem
 from .._pvalues.screening import MOST_TERMS, Screened
 from .._results import Columns, TrendCovarianceResult, TrendResult, store
+from .carry_over import check_serial, may_carry_over
 from .estimates import Series
 from .exact import flag_few_orders, mann_distribution
 from .null_scores import Drawn, Reordered, Summarise, resampling_batches
 from .panels import Panels
-from .sampling import Sampling, Visited, add_cautions
-from .serial import warning
-from .serial.autoregressive import refuse_recurring_times, serial_z
-from .serial.options import check_serial
+from .partial import follows_time
+from .sampling import Sampling, Visited
+from .seasons import CYCLE_LEVEL
+from .shrinkage import Shrunk, shrink_for_carry_over, shrink_for_periods
 from .statistics import PARTS, TESTS, parts_in_use
+
+
+def choose_tests(test: TrendTests, alternative: str, textbook: bool) -> str | Sequence[str]:
+    """What "auto" stands for. Of the combined test's parts, only "max" has a direction."""
+    usual = "quadratic" if textbook else "combined" if alternative == "two-sided" else "max"
+    if isinstance(test, list | tuple):
+        return [usual if isinstance(name, str) and name == "auto" else name for name in test]
+    return usual if isinstance(test, str) and test == "auto" else test
 
 
 def check_trend(options: Options) -> None:
@@ -33,14 +43,20 @@ def check_trend(options: Options) -> None:
 
 
 def joint_trends(sampling: Sampling, options: Options) -> TrendResult:
-    def fill(columns: Columns, chunk: Sampling) -> None:
+    def fill_buckets(columns: Columns, chunk: Sampling) -> None:
         for bucket in in_portions(chunk.buckets(), lambda own: len(own.units), len(chunk.values)):
-            _fill(columns, bucket, options)
-            add_cautions(columns, bucket)
+            _fill(columns, bucket, chunk.options_for(bucket, options))
+            columns["note"][bucket.units] |= bucket.note[:, None]
+
+    def fill(columns: Columns, chunk: Sampling) -> None:
+        """A panel is compared within months if any of its variables has a yearly cycle."""
+        pvalues = chunk.cycle_pvalues()
+        has_cycle = bonferroni(pvalues)[1][:, None] < CYCLE_LEVEL
+        chunk.fill_by_season(columns, has_cycle, fill_buckets)
 
     n_times, n_variables = sampling.values.shape[-2:]
     cost = sampling.cost(n_variables * max(n_times, n_variables))
-    return run(TrendResult, sampling, options.axis_of_tests, fill, cost)
+    return run(TrendResult, sampling.as_asked(options), options.axis_of_tests, fill, cost)
 
 
 def score_covariances(sampling: Sampling) -> TrendCovarianceResult:
@@ -56,46 +72,57 @@ def score_covariances(sampling: Sampling) -> TrendCovarianceResult:
 def _fill(columns: Columns, bucket: Visited, options: Options) -> None:
     units, orders = bucket.units, bucket.orders
     columns["n_times"][units] = orders.n_times
-    if options.serial != "none":
-        refuse_recurring_times(bucket.times_recur)
     if not orders.n_pairs:
         columns["note"][units] = Note.TOO_FEW_TIMES
         return
     whole = Panels.of(bucket)
     varies = whole.deviation > 0
-    note: Array = np.zeros((len(units), 1), np.int64)
-    if options.serial == "ar":
-        series = Series.of(bucket.values, bucket.time, orders, bucket.covariates)
-        z, note = (part.reshape(varies.shape) for part in serial_z(series, whole.z.ravel()))
-    elif orders.n_times >= warning.FEWEST_TIMES:
-        note = note | warning.flag_ranks(bucket, whole.net, joint=True)
     for n_variables, rows in buckets(varies.sum(axis=1)):
         if not n_variables:
             columns["note"][units[rows]] = Note.NO_VARIATION
             continue
-        variables = true_positions(varies[rows])
-        panels = whole if varies.all() else whole.subset(rows, variables)
-        if options.serial == "ar":
-            found = _test_serial(panels, z[rows[:, None], variables], options)
-        else:
-            found = _test(panels, options)
-        found["note"] |= np.bitwise_or.reduce(note[rows], axis=1, keepdims=True)
+        panels = whole if varies.all() else whole.subset(rows, true_positions(varies[rows]))
+        found = _test(panels, options)
+        found |= _widened(found, panels, bucket.take(rows, panels.values), options)
         store(columns, units[rows], found)
+    if bucket.covariates is not None:
+        series = Series.of(bucket)
+        assert series.covariates is not None
+        steep, in_step = (
+            part.reshape(varies.shape).any(axis=1)
+            for part in follows_time(series.values, series.covariates, orders)
+        )
+        columns["note"][units[steep | in_step]] |= Note.DRIFT_IS_CONFOUNDED
+        for name in ("statistic", "pvalue", "pvalue_asymptotic"):
+            columns[name][units[in_step if options.textbook else steep | in_step]] = np.nan
 
 
-def _test_serial(panels: Panels, z: Array, options: Options) -> Columns:
-    """The large-sample tests of the corrected z's, with p-values no smaller than the plain ones."""
-    plain = _test(panels, options)
-    corrected = replace(panels, scores=z * panels.deviation)
-    found = _test(corrected, options.but(method="asymptotic"))
-    found["pvalue_asymptotic"] = np.maximum(found["pvalue"], plain["pvalue_asymptotic"])
-    return found | {"pvalue": np.maximum(found["pvalue"], plain["pvalue"])}
+def _widened(found: Columns, panels: Panels, bucket: Visited, options: Options) -> Columns:
+    """Shrink the scores by what the data show, and refer them to the same rearrangements."""
+    published, method, note = found["pvalue"], found["pvalue_method"], found["note"]
+    pvalue = published
+    shrunk: Shrunk = {}
+    if may_carry_over(bucket.orders, options.serial):
+        modelled, shrunk = shrink_for_carry_over(panels, bucket, options)
+        note = note | np.bitwise_or.reduce(modelled.note, axis=1, keepdims=True)
+        if panels.z.shape[1] == 1:
+            # Every joint test is then Mann's, and gets the p-value of trend_by_variable.
+            pvalue, shrunk = modelled.pvalue, {}
+            method = np.where(pvalue > published, Method.ASYMPTOTIC, method)
+    if not options.textbook and panels.cover_different_periods.any():
+        shrunk = shrunk | shrink_for_periods(panels, shrunk, options)
+    if shrunk:
+        scores = {name: z * panels.deviation for name, z in shrunk.items()}
+        pvalue = _test(replace(panels, shrunk=scores), options)["pvalue"]
+    return {"pvalue": np.maximum(published, pvalue), "pvalue_method": method, "note": note}
 
 
 def _test(panels: Panels, options: Options) -> Columns:
     (n_units, _, n_variables), orders = panels.values.shape, panels.orders
     tests, alternative = [TESTS[name] for name in options.tests], options.alternative
-    statistic, asymptotic = np.stack([test.asymptotic(panels, alternative) for test in tests], 2)
+    statistic, asymptotic = np.stack(
+        [TESTS[name].asymptotic(panels.for_test(name), alternative) for name in options.tests], 2
+    )
     combined = np.array([test.evaluator is None for test in tests])
     wanted = {*options.tests, *(PARTS if combined.any() else ())}
     names = [name for name in (*PARTS, "sum") if name in wanted]
@@ -148,6 +175,10 @@ def _rearrange(
         chosen = panels.subset(units)
         summarise = _summariser(chosen, names, alternative)
         observed = summarise(chosen.scores[:, :, None], slice(None))[:, :, 0]
+        for place, name in enumerate(names):
+            if name in panels.shrunk:
+                shrunk = panels.shrunk[name][units, :, None]
+                observed[:, place] = summarise(shrunk, slice(None))[:, place, 0]
         problem: Problem
         if drawn:
             problem = Drawn(chosen.covariance, summarise)

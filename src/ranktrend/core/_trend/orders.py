@@ -56,6 +56,11 @@ class TimeOrders(Scheme):
         return self.labels
 
     @property
+    def cell(self) -> Array:
+        """For each visit, a number that it shares with those of its stratum at the same time."""
+        return self.labels
+
+    @property
     def n_visit_pairs(self) -> int:
         return self.n_pairs
 

@@ -54,13 +54,18 @@ def _join(parts: list[Visited]) -> Visited:
     values: Measurements = replace(
         first.values, low=joined(p.values.low for p in parts), upper=upper
     )
-    covariates = None
+    covariates = month = None
+    if first.month is not None:
+        month = joined(
+            np.broadcast_to(np.asarray(part.month), part.values.shape[:2]) for part in parts
+        )
     if first.covariates is not None:
         covariates = np.where(held[:, :, None], joined(part.covariates for part in parts), np.nan)
     return Visited(
         np.concatenate([part.units for part in parts]),
         values.where(held[:, :, None]),
         joined(np.broadcast_to(part.time, part.values.shape[:2]) for part in parts),
+        month,
         TimeOrders((longest,) * lengths.shape[1]),
         covariates,
         np.concatenate([part.note for part in parts]),

@@ -1,12 +1,13 @@
 """Panels with their scores and covariance, and what follows from those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from .. import _capacity as capacity
 from .._measurements import Array, Measurements
+from .._ranks import net_ranks
 from .._whitening import quadratic_form, whitener
 from .orders import TimeOrders
 from .partial import Adjustment, partial_moments
@@ -25,6 +26,8 @@ class Panels:
     adjustment: Adjustment | None = None
     # (unit, time) sorts the visits by time. None if they are sorted already.
     chronology: Array | None = None
+    # For each test, the scores that it is to judge in place of the observed ones.
+    shrunk: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, bucket: Visited) -> "Panels":
@@ -34,6 +37,9 @@ class Panels:
         capacity.VARIABLES.check(values.shape[2] * (1 + bucket.covariates.shape[2]))
         moments = partial_moments(values, bucket.covariates, orders)
         return cls(values, orders, *moments, bucket.chronology)
+
+    def for_test(self, name: str) -> "Panels":
+        return replace(self, scores=self.shrunk[name]) if name in self.shrunk else self
 
     @property
     def n_times(self) -> int:
@@ -82,6 +88,34 @@ class Panels:
     def short_of_times(self) -> Array:
         scheme = self.orders.scheme
         return scheme.n_times - len(scheme.sizes) + 1 < 2 * self.quadratic[1]
+
+    @cached_property
+    def cover_different_periods(self) -> Array:
+        """Where some variable has no value in the first or the last third of the times."""
+        third, gaps = self.n_times // 3, np.isnan(self.values.low)
+        # A visit or two that were missed make no period.
+        if third < 3 or gaps.shape[2] == 1:
+            return np.zeros(len(gaps), bool)
+        if self.chronology is not None:
+            gaps = np.take_along_axis(gaps, self.chronology[:, :, None], axis=1)
+        lacking = gaps[:, :third].all(axis=1) | gaps[:, -third:].all(axis=1)
+        return np.asarray(np.any(lacking, axis=1))
+
+    @property
+    def correlation_as_sampled(self) -> Array:
+        """Of the scores, if each variable keeps to the times at which it was measured.
+
+        Rearranging spreads a variable over the whole record. Its score then follows another's more
+        closely than it does where the same visit is early for one and late for the other.
+        """
+        present, orders = self.values.present.swapaxes(1, 2), self.orders
+        clock = Measurements(np.where(present, orders.clock, np.nan))
+        ranks = 1.0 * net_ranks(clock, None if orders.is_free else orders.strata)
+        ranks /= np.sqrt(
+            np.square(ranks).sum(axis=2, keepdims=True) / present.sum(2, keepdims=True)
+        )
+        shared = np.maximum(1.0 * present @ present.swapaxes(1, 2), 1)
+        return np.asarray(self.correlation * (ranks @ ranks.swapaxes(1, 2)) / shared)
 
     def subset(self, units: Array, variables: Array | None = None) -> "Panels":
         """Some units, with the given variables (unit, variable) or with all."""

@@ -8,6 +8,10 @@ from .._measurements import Array, Measurements
 from .._whitening import whitener
 from .orders import TimeOrders
 
+# The partial score is biased by about the fourth power of a covariate's tau with time, in a z that
+# grows with the root of the length. Up to this product the calibration's levels hold.
+_MOST_BIAS = 1.5
+
 
 class Adjustment(NamedTuple):
     covariates: Array  # (unit, time, covariate)
@@ -50,6 +54,17 @@ def partial_scores(
     """The score, variance and loadings of each row, with covariates (series, time, covariate)."""
     scores, thrice, _, adjustment = partial_moments(series[:, :, None], covariates, orders)
     return scores[:, 0], thrice[:, 0, 0] / 3, adjustment.loadings[:, 0]
+
+
+def follows_time(
+    series: Measurements, covariates: Array, orders: TimeOrders
+) -> tuple[Array, Array]:
+    """For each row, whether a covariate drifts too steeply for the test; and whether in step."""
+    at_visits = Measurements(covariates).where(series.present[:, :, None])
+    mann = orders.mann(at_visits.swap().reshape(-1, orders.n_times))
+    tau = np.nan_to_num(np.abs(mann.score) / np.sqrt(mann.pairs * mann.untied_pairs))
+    tau = tau.reshape(len(series), -1).max(axis=1)
+    return tau**4 * np.sqrt(series.present.sum(axis=1)) > _MOST_BIAS, tau > 1 - 1e-12
 
 
 def apply_loadings(loadings: Array, array: Array) -> Array:

@@ -54,8 +54,7 @@ class PeriodOrders(TimeOrders):
         return self.scheme.is_long and variance >= thresholds.STRATIFIED_VARIANCE
 
     @cached_property
-    def _cell(self) -> Array:
-        """For each visit, a number for its stratum and period."""
+    def cell(self) -> Array:
         changes = (np.diff(self.period) != 0) | (np.diff(self.strata) != 0)
         return np.insert(np.cumsum(changes), 0, 0)
 
@@ -67,7 +66,7 @@ class PeriodOrders(TimeOrders):
     @cached_property
     def _later(self) -> tuple[Array, Array]:
         """Where each visit's partners in later periods start, and how many they are."""
-        start = np.searchsorted(self._cell, self._cell, side="right")
+        start = np.searchsorted(self.cell, self.cell, side="right")
         return start, (self.starts + self.lengths)[self.strata] - start
 
     @property
@@ -124,7 +123,7 @@ class PeriodOrders(TimeOrders):
         rises, falls = self._rises_and_falls(series)
         in_strata, in_cells = (
             sums_by_label(series.present, labels, labels[-1] + 1).astype(np.int64)
-            for labels in (self.strata, self._cell)
+            for labels in (self.strata, self.cell)
         )
         pairs = np.square(in_strata).sum(axis=1) - np.square(in_cells).sum(axis=1)
         variance = np.square(self.scheme.with_net(rises - falls)).sum(axis=1) / 3
@@ -152,10 +151,11 @@ def by_clusters(
 
 
 def by_occurrences(
-    orders: TimeOrders, days: Array, cycle: float
+    orders: TimeOrders, days: Array, off_season: Array | float
 ) -> Iterator[tuple[Array, TimeOrders]]:
-    """The same for seasons that recur every `cycle` days, and last less than half of that."""
-    changes = (np.diff(days, axis=1) > cycle / 2) | (np.diff(orders.strata) != 0)
+    """The same for seasons, each occurrence of which comes after a gap of `off_season` days."""
+    is_back = (np.diff(days, axis=1, prepend=0) > off_season)[:, 1:]
+    changes = is_back | (np.diff(orders.strata) != 0)
     for new, units in buckets(changes):
         period = np.insert(new.cumsum(), 0, 0)
         blocks = np.diff(period[orders.starts], append=period[-1] + 1)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from .. import _capacity as capacity
 from .._batches import buckets, true_positions
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
-from .._options import Season
+from .._options import Options
+from .._progress import portion
 from .._ranks import renumber, totals_within
 from .._results import Columns
 from .orders import TimeOrders
-from .overlap import flag_overlap
 from .periods import by_clusters, by_occurrences
+from .seasons import YEAR, cycle_pvalues, off_seasons
 from .times import elapsed_time
 
 
@@ -31,7 +33,12 @@ class Sampling:
     strata: Array | None = None
     covariates: Array | None = None
     cluster: Array | None = None
-    season: Season | None = None
+    # If the strata include a part of the date, the days after which it recurs.
+    cycle: float | None = None
+    # For dates, the calendar months, counted from a January.
+    month: Array | None = None
+    # Whether to find out from the dates if the strata are seasons.
+    finds_seasons: bool = False
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -43,6 +50,45 @@ class Sampling:
         capacity.check_covariates(count, self.values.shape[-2:])
         return max(plain * (1 + count) ** 2, math.prod(self.values.shape[-2:]))
 
+    def as_asked(self, options: Options) -> Sampling:
+        """The published tests take the strata as they are given."""
+        return replace(self, finds_seasons=not options.textbook and options.serial != "hamed_rao")
+
+    def cycle_pvalues(self) -> Array:
+        """(unit, variable) of a flat chunk; NaN where no yearly cycle is looked for."""
+        if self.month is None or self.strata is not None or not self.finds_seasons:
+            return np.full((len(self.values), 1), np.nan)
+        is_shared = self.month.strides[0] == 0
+        return cycle_pvalues(self.values, self.month[:1] if is_shared else self.month)
+
+    def fill_by_season(
+        self, columns: Columns, has_cycle: Array, fill: Callable[[Columns, Sampling], None]
+    ) -> None:
+        """Fill a flat chunk's columns, with months as strata for the series that have a cycle.
+
+        `has_cycle` is (unit, variable), or (unit, 1) for whole panels.
+        """
+        if self.month is None or not has_cycle.any():
+            fill(columns, self)
+            return
+        monthly = {name: column.copy() for name, column in columns.items()}
+        with portion(0, 1, 2):
+            fill(columns, replace(self, values=self.values.where(~has_cycle[:, None])))
+        with portion(1, 1, 2):
+            values = self.values.where(has_cycle[:, None])
+            fill(monthly, replace(self, values=values, strata=self.month % 12, cycle=YEAR))
+        monthly["note"] |= Note.WITHIN_MONTHS
+        for name, column in columns.items():
+            np.copyto(column, monthly[name], where=has_cycle)
+
+    def options_for(self, bucket: Visited, options: Options) -> Options:
+        """Seasons that the user did not name must not put an exact test out of reach."""
+        orders = bucket.orders
+        is_too_long = orders.ties_times and orders.scheme.count > capacity.EXACT_ARRANGEMENTS.most
+        if options.method == "exact" and self.finds_seasons and is_too_long:
+            return options.but(method="permutation")
+        return options
+
     def buckets(self) -> Iterator[Visited]:
         """Split a flat chunk into sets of units whose non-empty visits share a scheme."""
         panels = self.values
@@ -50,8 +96,8 @@ class Sampling:
         note = np.zeros(len(panels), np.int64)
         is_plain = self.strata is None and self.covariates is None and self.cluster is None
         if is_plain and panels.shape[2] and not gaps.any():
-            time = self.time[:1] if self.time.strides[0] == 0 else self.time
-            yield Visited(np.arange(len(panels)), panels, time, TimeOrders((n,)), None, note)
+            time, month = self._times(slice(None))
+            yield Visited(np.arange(len(panels)), panels, time, month, TimeOrders((n,)), None, note)
             return
         visited, adjusts = ~np.all(gaps, axis=2), np.zeros(len(panels), bool)
         if self.covariates is not None:
@@ -73,11 +119,17 @@ class Sampling:
                 covariates = (
                     self.covariates[cells] if adjusted and self.covariates is not None else None
                 )
-                time = self.time[cells]
-                notes = note[chosen] | self._overlap(orders, time)
+                time, month = self._times(cells)
                 yield Visited(
-                    chosen, panels[cells], time, orders, covariates, notes, self.cluster is not None
-                )
+                    chosen, panels[cells], time, month, orders, covariates, note[chosen],
+                    self.cluster is not None,
+                )  # fmt: skip
+
+    def _times(self, cells: Any) -> tuple[Array, Array | None]:
+        """The times and months of some visits, in one row if all units share them."""
+        time = self.time[cells]
+        rows = slice(1) if time.strides[0] == 0 or (time == time[:1]).all() else slice(None)
+        return time[rows], None if self.month is None else self.month[cells][rows]
 
     def _periods(
         self, orders: TimeOrders, cells: tuple[Array, Array]
@@ -85,35 +137,17 @@ class Sampling:
         """Split the units further, where their visits move together in periods."""
         if orders.n_pairs and self.cluster is not None:
             return by_clusters(orders, self.time[cells], self.cluster[cells])
-        if orders.n_pairs and self.season is not None:
-            return by_occurrences(orders, elapsed_time(self.time[cells]), self.season.cycle)
+        if orders.n_pairs and self.cycle is not None:
+            return by_occurrences(orders, elapsed_time(self.time[cells]), self.cycle / 2)
+        if (
+            orders.n_pairs
+            and self.finds_seasons
+            and not orders.is_free
+            and self.time.dtype.kind in "mM"
+        ):
+            days = elapsed_time(self.time[cells])
+            return by_occurrences(orders, days, off_seasons(orders, days))
         return [(slice(None), orders)]
-
-    def _overlap(self, orders: TimeOrders, time: Array) -> Array | int:
-        if orders.is_free or self.cluster is not None or (self.season and self.season.is_alone):
-            return 0
-        dated = time.dtype.kind in "mM"
-        return flag_overlap(orders.strata, elapsed_time(time), dated, self.season is not None)
-
-
-def add_cautions(columns: Columns, bucket: Visited) -> None:
-    """Add the bucket's notes, and blank the results where a covariate is monotone in time.
-
-    A covariate that drifts steeply biases the partial score, and more so in a long series.
-    """
-    if bucket.note.any():
-        columns["note"][bucket.units] |= bucket.note[:, None]
-    if (covariates := bucket.covariates) is None or not bucket.orders.n_pairs:
-        return
-    n_units, n, _ = covariates.shape
-    mann = bucket.orders.mann(Measurements(covariates).swap().reshape(-1, n))
-    tau = np.nan_to_num(np.abs(mann.score) / np.sqrt(mann.pairs * mann.untied_pairs))
-    tau = tau.reshape(n_units, -1).max(axis=1)
-    biased = (tau > 0.7) | (tau**4 * np.sqrt(bucket.n_visits) > 1.2)
-    columns["note"][bucket.units] |= flag(Note.DRIFT_IS_CONFOUNDED, biased)[:, None]
-    for name in columns.keys() - {"pvalue_method"}:
-        if name.startswith(("statistic", "slope", "intercept", "pvalue")):
-            columns[name][bucket.units[tau > 1 - 1e-12]] = np.nan
 
 
 def _by_stratum(strata: Array, visited: Array) -> tuple[Array, Array]:
@@ -136,6 +170,7 @@ class Visited:
     units: Array
     values: Measurements  # (unit, time, variable)
     time: Array  # (unit or 1, time)
+    month: Array | None  # (unit or 1, time)
     orders: TimeOrders
     covariates: Array | None  # (unit, time, covariate), unless all are constant
     note: Array
@@ -152,6 +187,16 @@ class Visited:
                 "Sort x and time first."
             )
 
+    def take(self, rows: Array, values: Measurements) -> Visited:
+        """Some units of a bucket that is not padded, with other values at their visits."""
+        own = slice(None) if len(self.time) == 1 else rows
+        month = None if self.month is None else self.month[own]
+        covariates = None if self.covariates is None else self.covariates[rows]
+        return Visited(
+            self.units[rows], values, self.time[own], month, self.orders, covariates,
+            self.note[rows], self.is_clustered,
+        )  # fmt: skip
+
     @property
     def n_visits(self) -> Array:
         return np.array([self.orders.n_times]) if self.held is None else self.held.sum(axis=1)
@@ -163,11 +208,3 @@ class Visited:
             return None
         keys = [self.time] if self.held is None else [self.time, ~self.held]
         return np.broadcast_to(np.lexsort(keys, axis=1), self.values.shape[:2])
-
-    @property
-    def times_recur(self) -> Array:
-        if self.chronology is None:
-            return np.zeros(len(self.units), bool)
-        ordered = np.take_along_axis(self.time, self.chronology, axis=1)
-        is_real = np.arange(1, ordered.shape[1]) < self.n_visits[:, None]
-        return np.asarray(np.any((ordered[:, 1:] == ordered[:, :-1]) & is_real, axis=1))

@@ -1,6 +1,9 @@
 """The slope and confidence limits of Sen (1968): order statistics of the slopes of all pairs."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -17,13 +20,51 @@ from .signs import count_pairs
 _LIST_UP_TO = 2500
 
 
+@dataclass(frozen=True)
+class Confidence:
+    """A confidence level, and what the reported test says of each series' slope being zero.
+
+    An interval holds the slopes whose residuals have a score below a critical value. The normal
+    quantile gives that value roughly. An exact or permutation p-value tells on which side of the
+    observed score it truly lies, so it is kept to that side, and the interval agrees with the test.
+    """
+
+    level: float
+    score: Array
+    z: Array
+    # NaN where the published interval is wanted as it is.
+    pvalue: Array
+
+    def __getitem__(self, rows: Array | slice) -> Confidence:
+        return Confidence(self.level, self.score[rows], self.z[rows], self.pvalue[rows])
+
+    def critical_score(self, variance: Array) -> Array:
+        """Sen's ranks reject a score that exceeds this by 1, and scores move in steps of 2."""
+        usual = scipy.special.ndtri((1 + self.level) / 2) * np.sqrt(variance)
+        return self._on_its_side(usual, np.maximum(abs(self.score) - 2.5, 0), abs(self.score) - 0.5)
+
+    def critical_z(self) -> Array:
+        usual = scipy.special.ndtri((1 + self.level) / 2)
+        return self._on_its_side(usual, abs(self.z) - 1e-6, abs(self.z) + 1e-6)
+
+    @property
+    def side(self) -> Array:
+        """1 for a significant rise, -1 for a fall, 0 for neither, and NaN without a p-value."""
+        rejects = self.pvalue <= (1 - self.level) * (1 + 1e-9)
+        return np.where(np.isnan(self.pvalue), np.nan, rejects * np.sign(self.score))
+
+    def _on_its_side(self, usual: Array | float, below: Array, above: Array) -> Array:
+        kept = np.where(self.side == 0, np.maximum(usual, above), np.minimum(usual, below))
+        return np.where(np.isnan(self.pvalue), usual, kept)
+
+
 def sen_slopes(
-    series: Array, time: Array, count: Array, variance: Array, confidence_level: float
+    series: Array, time: Array, count: Array, critical_score: Array
 ) -> tuple[Array, Array, Array]:
     """The slope, lower and upper limit of each row. `time` has a row for each, or one for all."""
     n = series.shape[1]
     pairs = count * (count - 1) // 2
-    lowest, highest = sen_ranks(pairs, variance, confidence_level)
+    lowest, highest = sen_ranks(pairs, critical_score)
     places = np.array([lowest, (pairs - 1) >> 1, pairs >> 1, highest], np.intp)
     # A rank beyond the pairs bounds nothing: the series is too short for this confidence.
     open_below, open_above = (lowest < 0) & (pairs > 0), (highest >= pairs) & (pairs > 0)
@@ -61,10 +102,9 @@ def slope_error(series: Array, time: Array, slope: Array, error: Array) -> Array
     return moved
 
 
-def sen_ranks(pairs: Array, variance: Array, confidence_level: float) -> tuple[Array, Array]:
+def sen_ranks(pairs: Array, critical_score: Array) -> tuple[Array, Array]:
     """The places of the limits among the ascending slopes, counted from 0."""
-    margin = scipy.special.ndtri((1 + confidence_level) / 2) * np.sqrt(variance)
-    return np.round((pairs - margin) / 2) - 1, np.round((pairs + margin) / 2)
+    return np.round((pairs - critical_score) / 2) - 1, np.round((pairs + critical_score) / 2)
 
 
 def sorted_median(ordered: Array, count: Array) -> Array:

@@ -73,12 +73,17 @@ def _sum(panels: Panels, alternative: str) -> tuple[Array, Array]:
 
 
 def _combined(panels: Panels, alternative: str) -> tuple[Array, Array]:
-    pvalues = np.stack([TESTS[part].asymptotic(panels, alternative)[1] for part in PARTS], axis=1)
+    pvalues = np.stack(
+        [TESTS[part].asymptotic(panels.for_test(part), alternative)[1] for part in PARTS], axis=1
+    )
     return bonferroni(np.where(parts_in_use(panels), pvalues, np.nan))
 
 
 def parts_in_use(panels: Panels) -> Array:
     """(unit, part). With few times the quadratic form would only dilute the others."""
+    if panels.z.shape[1] == 1:
+        # With one variable they are all the same test.
+        return np.tile(np.equal(PARTS, "max"), (len(panels.z), 1))
     return np.asarray(~(panels.short_of_times[:, None] & np.equal(PARTS, "quadratic")))
 
 
@@ -113,31 +118,13 @@ def _lone_ranks(panels: Panels) -> Array | None:
     return panels.net if panels.net.shape[1] == 1 else None
 
 
-def _uneven_periods(panels: Panels) -> Array:
-    """The note where a variable has no value in the first or the last third of the times."""
-    third = max(panels.n_times // 3, 1)
-    uneven = np.zeros(len(panels.values), bool)
-    values, order = panels.values.low, panels.chronology
-    values = values if order is None else np.take_along_axis(values, order[:, :, None], axis=1)
-    for period in (values[:, :third], values[:, -third:]):
-        gaps = np.isnan(period)
-        if panels.values.shape[2] > 1 and gaps.any():
-            uneven |= np.all(gaps, axis=1).any(axis=1)
-    return flag(Note.UNEVEN_PERIODS, uneven)
-
-
 def _notes_on_quadratic(panels: Panels) -> Array:
     weak = flag(Note.LOW_POWER, panels.short_of_times & ~panels.saturated)
-    return _uneven_periods(panels) | flag(Note.SATURATED, panels.saturated) | weak
+    return flag(Note.SATURATED, panels.saturated) | weak
 
 
 def _notes_on_sum(panels: Panels) -> Array:
-    """Variables show their correlation only at the times that they share."""
-    _, n_times, n_variables = panels.values.shape
-    others = panels.values.present.sum(axis=(1, 2)) - n_times
-    note = flag(Note.FEW_SHARED_TIMES, 2 * others < n_times * (n_variables - 1))
-    note |= flag(Note.SCORES_CANCEL, np.isnan(panels.sum_deviation))
-    return _uneven_periods(panels) | note
+    return flag(Note.SCORES_CANCEL, np.isnan(panels.sum_deviation))
 
 
 PARTS = ("quadratic", "max", "squares")
@@ -158,5 +145,5 @@ TESTS = {
     ),
     "max": JointTest(_max, _evaluate_max, _lone_ranks, directed=True),
     "squares": JointTest(_squares, _evaluate_squares, _lone_ranks),
-    "combined": JointTest(_combined, None),
+    "combined": JointTest(_combined, None, _lone_ranks),
 }

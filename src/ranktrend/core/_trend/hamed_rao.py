@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from ..._batches import buckets, true_positions
-from ..._measurements import Array, Measurements
-from ..._ranks import net_ranks
-from ..slopes import sen_slopes
+from .._batches import buckets, true_positions
+from .._measurements import Array, Measurements
+from .._ranks import net_ranks
+from .slopes import sen_slopes
 
 
 def variance_factor(series: Measurements) -> Array:
@@ -15,13 +15,13 @@ def variance_factor(series: Measurements) -> Array:
     The values count as equally spaced. The factor is NaN where it is not positive.
     """
     if series.censored.any():
-        raise ValueError("serial='hamed_rao' takes no censored values. Use serial='ar'.")
+        raise ValueError("serial='hamed_rao' takes no censored values. Leave `serial` out.")
     factor = np.ones(len(series))
     for n, rows in buckets(series.present.sum(axis=1)):
         if n > 2:
             x = series.low[rows[:, None], true_positions(series.present[rows])]
             time, count = np.arange(1.0, n + 1), np.full(len(rows), n)
-            slope = sen_slopes(x, time[None], count, np.zeros(len(rows)), 0.5)[0]
+            slope = sen_slopes(x, time[None], count, np.zeros(len(rows)))[0]
             ranks = net_ranks(Measurements(x - time * slope[:, None]))
             power = np.square(np.abs(np.fft.rfft(ranks, 2 * n)))
             products = np.fft.irfft(power)[:, :n]

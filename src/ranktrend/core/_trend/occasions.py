@@ -1,0 +1,183 @@
+"""Visits averaged into one sequence of occasions, on which the noise can be modelled.
+
+In a plain series each visit is an occasion. Visits that may move together share one: the samples of
+one season and year, the sites of one month, or a burst of dense sampling.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._batches import buckets
+from .._measurements import Array
+from .._ranks import sums_by_label, totals_within, unsort
+from .noise import INDEPENDENT_UP_TO
+from .orders import TimeOrders
+from .slopes import sorted_median
+
+# Longer series are averaged down to this. A trend loses nothing by that, and a long memory comes
+# within reach of the models.
+_MOST_OCCASIONS = 160
+_DAYS_IN_A_MONTH = 365.25 / 12
+# A schedule has changed if this share of the record has steps this many times the median one.
+# Single gaps do not count, so a step is judged by the median of this many around it.
+_SHARE, _LONGER, _WINDOW = 0.2, 2.5, 9
+# It has also changed if a tenth of the steps are this many times shorter than those.
+_BURST = 6
+
+
+class Schedule(NamedTuple):
+    """When series were sampled. Arrays are (series, visit), or one row if all share them."""
+
+    present: Array
+    time: Array
+    # Calendar months, counted from a January. None unless the times are dates.
+    month: Array | None
+    orders: TimeOrders
+    is_clustered: bool
+
+
+class Occasions(NamedTuple):
+    """Arrays (series, visit), or one row for all."""
+
+    # Of each visit's occasion, in order of time.
+    number: Array
+    # Each visit's part in its occasion, where the schedule changed, and else NaN.
+    weight: Array
+    # How many strata were visited on that date. More make its mean more precise.
+    n_sites: Array | int
+    # The year or other period that may have an anomaly of its own.
+    year: Array | None
+
+
+class Sequences(NamedTuple):
+    """The scales on which values may carry over."""
+
+    # The visits, or with strata the seasons or sampling dates, one after another.
+    dates: Occasions
+    # (series or 1,): whether there are enough of those to show carry-over, or strata share them.
+    may_depend: Array
+    # With strata, whole rounds through all of them, which for seasons are years.
+    rounds: Callable[[], Occasions] | None
+
+
+def sequences(schedule: Schedule) -> Sequences:
+    present, orders = schedule.present, schedule.orders
+    if orders.is_free and not orders.ties_times:
+        visits = np.maximum(present.cumsum(axis=1) - 1, 0)
+        occasions = Occasions(*_coarsened(visits, schedule), 1, None)
+        return Sequences(occasions, present.sum(axis=1) > INDEPENDENT_UP_TO, None)
+    dates, rounds, year = (_in_order(keys, present) for keys in _calendar(schedule))
+    share_of_cell = present / np.maximum(totals_within(present, orders.cell), 1)
+
+    def occasions_of(number: Array) -> Occasions:
+        return Occasions(*_coarsened(number, schedule), totals_within(share_of_cell, number), year)
+
+    n_dates = dates.max(axis=1) + 1
+    # However few the dates, strata that share them are not independent. Clusters allow for that.
+    are_shared = (n_dates < count_cells(present, orders)) & (not schedule.is_clustered)
+    return Sequences(
+        occasions_of(dates),
+        (n_dates > INDEPENDENT_UP_TO) | are_shared,
+        None if orders.is_free else partial(occasions_of, rounds),
+    )
+
+
+def count_cells(present: Array, orders: TimeOrders) -> Array:
+    """The number of visits, where those of one stratum that are tied in time count as one."""
+    return np.asarray(np.count_nonzero(sums_by_label(present, orders.cell, orders.n_times), axis=1))
+
+
+def _calendar(schedule: Schedule) -> tuple[Array, Array, Array]:
+    """For each visit, numbers that rise with its date, its round through the strata, and its year.
+
+    A round lasts as long as the usual step within a stratum, and has at most twelve dates.
+    """
+    present, time, month, orders, is_clustered = schedule
+
+    def cell_means(numbers: Array) -> Array:
+        return np.asarray(
+            totals_within(numbers * present, orders.cell) / totals_within(present, orders.cell)
+        )
+
+    time = cell_means(time)
+    cycle = _usual_step(time, present, orders)[:, None]
+    since = time - np.fmin.reduce(time, axis=1, keepdims=True)
+    twelfths = np.rint(12 * since / cycle)
+    dates, rounds = twelfths, twelfths // 12
+    year = rounds
+    if month is not None:
+        # Monthly and sparser samples follow the calendar.
+        month = np.rint(cell_means(month))
+        n_months = np.minimum(np.rint(cycle / _DAYS_IN_A_MONTH), 12)
+        dates = np.where(cycle >= 28, month, dates)
+        rounds = np.where(cycle >= 28, month // n_months, rounds)
+        has_years = np.fmax.reduce(since, axis=1, keepdims=True) > 1.5 * 365.25
+        year = np.where(has_years, month // 12, rounds)
+    if is_clustered:
+        rounds = year = np.broadcast_to(orders.clock, present.shape)
+    return dates, rounds, year
+
+
+def _usual_step(time: Array, present: Array, orders: TimeOrders) -> Array:
+    """The median time from one visit of a stratum to its next."""
+    latest = np.maximum.accumulate(np.where(present, np.arange(orders.n_times), -1), axis=1)[:, :-1]
+    steps = time[:, 1:] - np.take_along_axis(time, latest, axis=1)
+    counts = present[:, 1:] & (latest >= orders.starts[orders.strata[1:]]) & (steps > 0)
+    return sorted_median(np.sort(np.where(counts, steps, np.nan), axis=1), counts.sum(axis=1))
+
+
+def _in_order(keys: Array, present: Array) -> Array:
+    """Number the distinct keys of the visits that are present from 0, in ascending order."""
+    keys = np.where(present, keys, np.nan)
+    order = np.argsort(keys, axis=1)
+    rises = np.diff(np.take_along_axis(keys, order, axis=1), axis=1, prepend=np.nan) > 0
+    return unsort(rises.cumsum(axis=1), order)
+
+
+def _coarsened(number: Array, schedule: Schedule) -> tuple[Array, Array]:
+    """Join neighbouring occasions where the schedule changed, or where they are too many.
+
+    Returns the `number` and the `weight` of `Occasions`.
+    """
+    count, joined, weight = number.max(axis=1) + 1, number.copy(), np.full(number.shape, np.nan)
+    if count.max() > 2 * _WINDOW:
+        sizes, sums = (
+            sums_by_label(part, number, count.max())
+            for part in (schedule.present, schedule.time * schedule.present)
+        )
+        times = sums / sizes
+        steps = np.diff(times, axis=1)
+        is_uneven = np.fmax.reduce(steps, axis=1) >= _LONGER * np.fmin.reduce(steps, axis=1)
+        for n, rows in buckets(count * is_uneven):
+            if n > 2 * _WINDOW:
+                blocks = _blocks(times[rows, :n])
+                shares = 1 / totals_within(np.ones(blocks.shape), blocks)
+                shares[blocks[:, -1] == n - 1] = np.nan
+                joined[rows], weight[rows] = (
+                    np.take_along_axis(part, number[rows], axis=1) for part in (blocks, shares)
+                )
+    return joined // (joined.max(axis=1, keepdims=True) // _MOST_OCCASIONS + 1), weight
+
+
+def _blocks(time: Array) -> Array:
+    """For each time a number that it shares with its block: its own, unless the schedule changed.
+
+    Dense samples show only the short memory, and would outvote the sparse ones on the long. So they
+    are averaged over blocks as long as the sparse steps.
+    """
+    steps = np.diff(time, axis=1)
+    padded = np.pad(steps, [(0, 0), (_WINDOW // 2,) * 2], mode="reflect")
+    usual = np.sort(np.median(sliding_window_view(padded, _WINDOW, axis=1), axis=2), axis=1)
+    covered = np.cumsum(usual, axis=1)
+    place = np.argmax(covered >= (1 - _SHARE) * covered[:, -1:], axis=1)
+    long = np.take_along_axis(usual, place[:, None], axis=1)
+    starts = np.diff(np.rint((time - time[:, :1]) / long), axis=1, prepend=0) > 0
+    has_burst = long >= _BURST * usual[:, [usual.shape[1] // 10]]
+    has_changed = (long >= _LONGER * np.median(steps, axis=1, keepdims=True)) | has_burst
+    return np.where(has_changed, np.cumsum(starts, axis=1), np.arange(time.shape[1]))

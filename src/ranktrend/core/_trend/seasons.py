@@ -1,0 +1,90 @@
+"""Seasons that the user has not named: a yearly cycle in the values, or in the strata's dates."""
+
+import numpy as np
+import scipy
+
+from .._measurements import Array, Measurements
+from .._ranks import net_ranks, number_runs, sums_by_label, totals_within
+from .orders import TimeOrders
+
+YEAR = 365.25
+# The chance that a series without a cycle is taken to have one. That costs it only a little power.
+CYCLE_LEVEL = 0.005
+# The variance of rounding to net ranks, which move in steps of 2.
+_RANK_ROUNDING = 1 / 3
+# Two seasons leave half of the samples to each other, and more seasons leave more.
+_LEFT_TO_OTHERS = 0.45
+
+
+def months_of(time: Array) -> Array | None:
+    """Calendar months counted from a January, if the times are dates."""
+    if time.dtype.kind != "M":
+        return None
+    # Times that all units share are converted once.
+    distinct = time[tuple(slice(None if stride else 1) for stride in time.strides)]
+    return np.broadcast_to(distinct.astype("datetime64[M]").astype(np.int64), time.shape)
+
+
+def cycle_pvalues(panel: Measurements, month: Array) -> Array:
+    """Whether the ranks of (unit, time, variable) differ between months, beyond a steady trend.
+
+    This is the F test of an analysis of covariance, on the mean rank in each month of each year.
+    The p-values (unit, variable) are NaN for series of less than two years.
+    """
+    pvalues = np.full((len(panel), panel.shape[2]), np.nan)
+    if not month.size or np.ptp(month, axis=1).max() < 23 or not np.ptp(month % 12, axis=1).any():
+        return pvalues
+    series, month = panel.swap(), month[:, None]
+    present, cell = series.present, number_runs(month)
+    n_cells = int(cell.max()) + 1
+    sizes = sums_by_label(present, cell, n_cells)
+    held = sizes > 0
+
+    def means(numbers: Array) -> Array:
+        return np.asarray(sums_by_label(numbers * present, cell, n_cells) / np.maximum(sizes, 1))
+
+    ranks, clock, month = means(net_ranks(series)), means(present.cumsum(axis=2)), means(month)
+
+    def unexplained(labels: Array | None) -> Array:
+        count = np.maximum(totals_within(held, labels), 1)
+        y, x = (held * (part - totals_within(part, labels) / count) for part in (ranks, clock))
+        return np.asarray((y * y).sum(axis=2) - (x * y).sum(axis=2) ** 2 / (x * x).sum(axis=2))
+
+    of_year = month.astype(np.intp) % 12
+    n_months = np.count_nonzero(sums_by_label(held, of_year, 12), axis=2)
+    freedom = held.sum(axis=2) - n_months - 1
+    about_line, within = unexplained(None), np.maximum(unexplained(of_year), 0)
+    # A steep trend leaves the ranks almost in order. Their rounding error is then all the noise.
+    ratio = (about_line - within) / (n_months - 1) / (within / freedom + _RANK_ROUNDING)
+    span = month.max(axis=2, where=held, initial=-np.inf) - month.min(
+        axis=2, where=held, initial=np.inf
+    )
+    return np.where(span >= 23, scipy.special.fdtrc(n_months - 1, freedom, ratio), pvalues)
+
+
+def off_seasons(orders: TimeOrders, days: Array) -> Array:
+    """For visits (unit, time): a gap that long lies between two occurrences of its season, in days.
+
+    It is 0 for a unit whose strata are no seasons. They are if each keeps to its own part of the
+    year, more so than by chance, and if they come round again.
+    """
+    strata, n = orders.strata, orders.n_times
+    day = days % YEAR
+    order = np.lexsort((day, np.broadcast_to(strata, day.shape)), axis=1)
+    place = (net_ranks(Measurements(day)) + n) / (2 * n)
+    following = np.arange(1, n + 1)
+    following[orders.starts + orders.lengths - 1] = orders.starts
+
+    def longest_gap(positions: Array, circle: float) -> Array:
+        ordered = np.take_along_axis(positions, order, axis=1)
+        gaps = ordered[:, following] - ordered + circle * (following <= np.arange(n))
+        return np.maximum.reduceat(gaps, orders.starts, axis=1)
+
+    # The share of all visits, and the days, in the longest part of the year that a stratum lacks.
+    others, off = longest_gap(place, 1), np.minimum(longest_gap(day, YEAR), YEAR / 2)
+    by_chance = np.minimum(orders.lengths * (1 - others) ** (orders.lengths - 1), 1)
+    fisher = scipy.special.chdtrc(2 * len(orders.sizes), -2 * np.log(by_chance).sum(axis=1))
+    spans = days[:, orders.starts + orders.lengths - 1] - days[:, orders.starts]
+    recur = np.mean(spans > YEAR - 31, axis=1) >= 0.5
+    are_seasons = (others.mean(axis=1) >= _LEFT_TO_OTHERS) & (fisher < 0.001) & recur
+    return np.asarray(are_seasons[:, None] * (off[:, strata] - 1e-6))

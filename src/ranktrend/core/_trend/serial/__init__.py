@@ -1,1 +1,0 @@
-"""Series in which a value carries over into the next."""
