@@ -35,13 +35,20 @@ def beside_pymannkendall(work, grid, least, peer="original_test", **options):
 def default_series():
     values = rng.normal(size=(60, 3, 120))
     sites = xr.DataArray(values, dims=["site", "lab", "time"]).where(rng.random(values.shape) > 0.1)
-    beside_pymannkendall("60 sites x 3 x 120 months, gappy", sites, 8, variable="lab")
+    beside_pymannkendall(
+        "60 sites x 3 x 120 months, gappy", sites, 8, variable="lab", textbook=True
+    )
     rain = rng.exponential(size=(500, 730)) * (rng.random((500, 730)) < 0.03)
     beside_pymannkendall(
-        "500 cells x 730 days, 97% zeros", xr.DataArray(rain, dims=["cell", "time"]), 2
+        "500 cells x 730 days, 97% zeros",
+        xr.DataArray(rain, dims=["cell", "time"]),
+        2,
+        textbook=True,
     )
     panels = xr.DataArray(rng.normal(size=(50, 5, 300)), dims=sites.dims)
-    ours, _ = seconds(partial(panels.ranktrend.trend, variable="lab", test="combined"), 3)
+    ours, _ = seconds(
+        partial(panels.ranktrend.trend, variable="lab", test="combined", textbook=True), 3
+    )
     compare(
         "combined, 50 x 300 x 5 / pyMannKendall", ours, per_series("original_test", panels)[0], 5
     )
@@ -49,9 +56,7 @@ def default_series():
 
 def default_serial():
     grid = xr.DataArray(rng.normal(size=(20_000, 40)), dims=["cell", "time"])
-    beside_pymannkendall(
-        "serial='ar', 20,000 x 40", grid, 40, "hamed_rao_modification_test", serial="ar"
-    )
+    beside_pymannkendall("20,000 cells x 40 times", grid, 40, "hamed_rao_modification_test")
 
 
 def scipy_intrapair(values, family):
@@ -99,7 +104,7 @@ def cut_traits():
 
 def adaptive():
     table = wide_table(SUBJECTS)
-    trend = partial(table.ranktrend.trend, **WIDE)
+    trend = partial(table.ranktrend.trend, **WIDE, textbook=True)
     ours, _ = seconds(partial(trend, adaptive=True), 2)
     compare("trend, adaptive / pyMannKendall", ours, pymannkendall_seconds(), 350)
     ours, _ = seconds(partial(trend, test="combined", adaptive=True), 1)

@@ -41,8 +41,8 @@ def ragged_sites():
 
     for work, options, least in [
         ("40 ragged sites x 3, by month", {}, 3),
-        ("with a flow covariate", {"covariates": "flow"}, 0.7),
-        ("and serial='ar'", {"covariates": "flow", "serial": "ar"}, 0.4),
+        ("the same, textbook", {"textbook": True}, 3),
+        ("textbook, with a flow covariate", {"covariates": "flow", "textbook": True}, 0.7),
     ]:
         call = partial(table.ranktrend.trend_by_variable, **RIVERS, **options)
         (theirs, scores), (ours, found) = side_by_side(loop, call, repeats=3)
