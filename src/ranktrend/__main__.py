@@ -3,7 +3,7 @@
 import ranktrend
 
 _TOUR = {
-    "Does anything in a patient's panel drift? The default, 'combined', finds more than the paper.": (
+    "Does anything in a patient's panel drift? The default finds more than the paper's test.": (
         "labs = ranktrend.datasets.pbc()",
         """drift = labs.ranktrend.trend(time="day", subject="id", test=["quadratic", "combined"],
     value=["bili", "chol", "albumin", "alk.phos", "ast", "platelet", "protime"])""",

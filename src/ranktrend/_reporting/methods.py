@@ -3,6 +3,9 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import pandas as pd
+
+from ..core._notes import PHRASES, Note
 from ..core._trend.noise import INDEPENDENT_UP_TO
 from .wording import join_words, show_level
 
@@ -11,12 +14,15 @@ Attrs = Mapping[Hashable, Any]
 _SCORE_LIMITS = (
     "Limits invert a score test with a jackknife variance, after Brunner and Munzel (2000)"
 )
-_CARRY_OVER = (
-    "The p-values were widened by an average over autoregressive models of the noise. Series of up "
-    f"to {INDEPENDENT_UP_TO} times cannot show such noise, and their values were assumed to be "
-    "independent"
+_CARRY_OVER = "The p-values were widened by an average over autoregressive models of the noise"
+_TOO_SHORT = (
+    f"Series of up to {INDEPENDENT_UP_TO} times cannot show serial correlation, and their values "
+    "were assumed to be independent"
 )
-_SHARED = ". Strata were allowed to move together"
+_BY_MONTH = (
+    "Series with a yearly cycle were compared within months, as in the seasonal Kendall test "
+    "(Hirsch, Slack and Smith 1982)"
+)
 _BY_DOSE = "a rank test for a rise or fall over their order, akin to Jonckheere's (1954)"
 # These have no side, unless a test is given one.
 _OMNIBUS = (None, "trend", "compare_trends", "growth", "growth_by_time", "change")
@@ -64,7 +70,6 @@ _DESIGN = {
 }
 _OPTIONS: dict[tuple[str, Any], str] = {
     ("log", 1): "on logarithms",
-    ("serial", "auto"): "allowing for serial correlation",
     ("serial", "ar"): "allowing for autoregressive errors",
     ("serial", "hamed_rao"): "with the correction of Hamed and Rao (1998)",
     ("ties", "random"): "with ties broken at random",
@@ -85,7 +90,7 @@ _DROPOUT = {
 }
 
 
-def describe_methods(attrs: Attrs, kinds: set[str]) -> list[str]:
+def describe_methods(attrs: Attrs, kinds: set[str], table: pd.DataFrame) -> list[str]:
     """Sentences without their full stops. `kinds` are those of the p-values."""
     analysis, knows_roles = attrs.get("analysis"), "version" in attrs
     if analysis not in _METHODS:
@@ -113,13 +118,27 @@ def describe_methods(attrs: Attrs, kinds: set[str]) -> list[str]:
             "For graded or yes/no values the correlation is that of a normal liability, as the "
             "tetrachoric one is"
         )
-    if attrs.get("serial") == "auto":
-        sentences.append(_CARRY_OVER + _SHARED * ("strata" in attrs))
+    sentences += _describe_series(attrs, table)
     if "dropout" in attrs and not at_once:
         rule = attrs["dropout"]
         sentences.append(_DROPOUT.get(rule) or f"Dropouts were treated by their reason: {rule}")
     if not knows_roles:
         sentences.append("This result does not record any strata, clusters or covariates")
+    return sentences
+
+
+def _describe_series(attrs: Attrs, table: pd.DataFrame) -> list[str]:
+    """What the default test of a trend did, or assumed, for the rows at hand."""
+    has_cycle = any(PHRASES[Note.WITHIN_MONTHS] in note for note in table["note"])
+    sentences = [_BY_MONTH] * has_cycle
+    if attrs.get("serial") == "auto":
+        has_strata = "strata" in attrs
+        is_short = table["n_times"] <= INDEPENDENT_UP_TO if "n_times" in table else None
+        if has_strata or is_short is None or not is_short.all():
+            shared = ", which also lets the strata move together" * (has_strata or has_cycle)
+            sentences.append(_CARRY_OVER + shared)
+        if is_short is None or is_short.any():
+            sentences.append(_TOO_SHORT)
     return sentences
 
 

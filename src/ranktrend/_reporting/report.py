@@ -48,7 +48,7 @@ def write_report(rows: ResultRows, max_rows: int | None) -> str:
         adjusted.remove("pvalue_fwer")
     kinds = set(table["pvalue_method"]) if "pvalue_method" in table else set()
     methods = [
-        *describe_methods(attrs, kinds),
+        *describe_methods(attrs, kinds, table),
         describe_precision(attrs, kinds, "pvalue" in table),
         *_describe_adjustments(rows, adjusted),
     ]

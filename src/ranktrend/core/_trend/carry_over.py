@@ -213,8 +213,7 @@ def neighbours_z(left: Array, schedule: Schedule) -> Array:
 
 
 class _Scores(NamedTuple):
-    """The ranks of the outcomes, from -1 to 1 in each stratum, and the ranks of time; both less
-    what the covariates explain."""
+    """The ranks of the outcomes and of time within strata, less what the covariates explain."""
 
     outcomes: Array  # (outcome, series, visit)
     clock: Array  # (series or 1, visit)
@@ -226,7 +225,8 @@ class _Scores(NamedTuple):
     ) -> _Scores:
         present, orders = schedule.present, schedule.orders
         strata = None if orders.is_free else orders.strata
-        total = totals_within(present if weight is None else present * weight, strata) + 1
+        # Each stratum then weighs as it does in Mann's score, and ranks in order lie on one line.
+        scale = np.sqrt(totals_within(present if weight is None else present * weight, strata) + 1)
 
         def reweighted(net: Array) -> Array:
             return (
@@ -236,14 +236,12 @@ class _Scores(NamedTuple):
             )
 
         # Visits that are tied in time have one place on the clock.
-        clock = 1.0 * reweighted(
-            net_ranks(Measurements(np.where(present, orders.clock, np.nan)), strata)
-        )
-        outcomes = reweighted(net) / total
+        clock = reweighted(net_ranks(Measurements(np.where(present, orders.clock, np.nan)), strata))
+        outcomes, clock = reweighted(net) / scale, clock / scale
         if covariates is None:
             return cls(outcomes, clock, clock[None][:0])
         known = Measurements(np.moveaxis(covariates, 2, 0)).where(present)
-        regressors = (reweighted(net_ranks(known, strata)) / total).swapaxes(0, 1)
+        regressors = (reweighted(net_ranks(known, strata)) / scale).swapaxes(0, 1)
         outcomes = np.stack([residuals(outcome, regressors) for outcome in outcomes])
         return cls(outcomes, residuals(clock, regressors), regressors.swapaxes(0, 1))
 

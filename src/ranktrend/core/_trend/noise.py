@@ -15,6 +15,7 @@ import scipy
 
 from .._batches import TILE, slices
 from .._measurements import Array
+from .._ranks import totals_within
 
 # So few times cannot show whether values carry over, and the default takes them as independent.
 INDEPENDENT_UP_TO = 12
@@ -67,6 +68,12 @@ class Design(NamedTuple):
     @property
     def n_years(self) -> Array:
         return np.asarray(self.n_times - self.same_year.sum(axis=1))
+
+    @property
+    def whole_years(self) -> Array:
+        """The length of the record, in units of its fullest year."""
+        year = np.insert(np.cumsum(~self.same_year, axis=1), 0, 0, axis=1)
+        return np.asarray(self.n_times / totals_within(self.held, year).max(axis=1))
 
     def take(self, rows: Array) -> Design:
         return self if len(self.spent) == 1 else Design(*(part[rows] for part in self))
@@ -138,8 +145,12 @@ def _models(design: Design, doubt: Array, with_years: bool) -> _Models:
     phi, white = np.r_[0, _PHI, _NOISY_PHI], np.repeat([0, 0, _WHITE_SHARE], sizes)
     carried = np.exp(design.lags.T[:, :, None] * np.log(phi + 1e-300))
     if with_years:
-        # These weigh as much as all others together. Two years cannot tell them from a trend.
-        shares.append(np.broadcast_to((design.n_years > 2) & (design.n_years < n), noisy.shape))
+        # These weigh as much as all others together: for one site from four years on, and for
+        # several from three. A shorter record cannot tell them from a trend, and would show none.
+        has_sites = row_sums(np.square(design.regressors[:, 0])) > 1.5 * n
+        ramps = (np.interp(design.whole_years, [2.5, 3, 4], [0, at_3, 1]) for at_3 in (1, 0.05))
+        weight = np.where(has_sites, *ramps) * (design.n_years < n)
+        shares.append(np.broadcast_to(weight, noisy.shape))
         sizes.append(len(_YEARLY_SHARE))
         phi, white = np.r_[phi, 0 * _YEARLY_SHARE], np.r_[white, 1 - _YEARLY_SHARE]
         carried = np.dstack([carried, design.same_year.T[:, :, None].repeat(sizes[-1], axis=2)])
