@@ -33,7 +33,8 @@ FAMILIES = (
 LEVEL, UNTESTED = "confidence_level=0.95", "duplicates='raise', progress=False"
 LAST = "duplicates='raise', adaptive=False, n_resamples=9999, rng=0, progress=False"
 TWO_SIDED = "method='auto', alternative='two-sided'"
-RANKING = "ties='average', dropout='ignore'"
+DROPOUT = "dropout='auto', textbook=False"
+RANKING = f"ties='average', {DROPOUT}"
 CORE = "n_resamples=9999, rng=0, upper=None"
 PLANNING = f"power=None, alpha=0.05, {TWO_SIDED}, n_simulations=2000, n_resamples=999, rng=0"
 NO_RESAMPLES = "power=None, alpha=0.05, alternative='two-sided', n_simulations=2000, rng=0"
@@ -53,19 +54,22 @@ SIGNATURES = {
     "trend_by_variable": f"{DATED}, {TWO_SIDED}, {LEVEL}, {SLOPES}, {LAST}",
     "trend_covariance": f"{ROLES}, strata=None, duplicates='raise'",
     "compare_trends": (
-        f"{DESIGN}, summary='slope', follow_up='auto', method='auto', log=False, {LAST}"
-    ),
-    "compare_trends_pairwise": (
-        f"{DESIGN}, control=None, follow_up='auto', method='auto', {LEVEL}, per=None, "
+        f"{DESIGN}, summary='auto', follow_up='auto', method='auto', textbook=False, "
         f"log=False, {LAST}"
     ),
-    "growth_effects": f"{CURVES}, control=None, {LEVEL}, dropout='ignore', log=False, {UNTESTED}",
+    "compare_trends_pairwise": (
+        f"{DESIGN}, control=None, summary='auto', follow_up='auto', method='auto', {LEVEL}, "
+        f"per=None, textbook=False, log=False, {LAST}"
+    ),
+    "growth_effects": (
+        f"{CURVES}, control=None, method='auto', {LEVEL}, {DROPOUT}, log=False, {LAST}"
+    ),
     "compare_intrapair": (
         f"data, *, cohort, {FAMILIES}, control=None, alternative='two-sided', {LEVEL}, {UNTESTED}"
     ),
     "growth_interaction": (
         f"{CURVES}, across=None, control=None, test='squares', measure='effect', "
-        f"alternative='two-sided', {LEVEL}, dropout='ignore', log=False, {UNTESTED}"
+        f"alternative='two-sided', {LEVEL}, {DROPOUT}, log=False, {UNTESTED}"
     ),
     "change": f"{WITHIN}, test='squares', {TWO_SIDED}, {LAST}",
     "change_pairwise": f"{WITHIN}, control=None, {TWO_SIDED}, {LEVEL}, log=False, {LAST}",
@@ -89,11 +93,11 @@ SIGNATURES = {
     ),
     "power.growth": (
         f"*, n_per_group=None, effect, correlation=0.0, test=('quadratic', 'sum'), {PLANNING}, "
-        f"{PLANNED_DESIGN}, control=None"
+        f"{PLANNED_DESIGN}, control=None, textbook=False"
     ),
     "power.growth_interaction": (
         "*, n_per_group=None, effect, correlation=0.0, test='squares', measure='effect', "
-        f"{NO_RESAMPLES}, {PLANNED_DESIGN}"
+        f"{NO_RESAMPLES}, {PLANNED_DESIGN}, textbook=False"
     ),
     "power.change": (
         f"*, n_subjects=None, effect, correlation=0.0, test='squares', {PLANNING}, retention=None"
@@ -116,8 +120,8 @@ SIGNATURES = {
     "core.trend_covariance": "x, *, upper=None, strata=None",
     "core.growth": (
         "x, group, test='quadratic', method='auto', *, alternative='two-sided', "
-        f"scores='wilcoxon', weights=None, {RANKING}, {CORE}, strata=None, cluster=None, "
-        "covariates=None, baseline=None, reason=None, adaptive=False"
+        f"scores='wilcoxon', weights=None, ties='average', dropout='auto', {CORE}, strata=None, "
+        "cluster=None, covariates=None, baseline=None, reason=None, adaptive=False, textbook=False"
     ),
     "core.intrapair": (
         "x, group, test='distance', method='auto', *, alternative='greater', "
@@ -143,7 +147,9 @@ COLUMNS = {
     "growth": f"n_subjects n_groups n_times n_dropouts statistic dof {ONE}",
     "growth_by_time": f"n_subjects statistic dof {MANY}",
     "growth_pairwise": f"n_a n_b effect statistic {MANY} effect_low effect_high standard_error",
-    "growth_effects": f"n_a n_b {EFFECT} {SHIFT} note standard_error pvalue pvalue_fwer",
+    "growth_effects": (
+        f"n_a n_b {EFFECT} {SHIFT} note standard_error pvalue pvalue_fwer pvalue_method"
+    ),
     "growth_interaction": (
         f"n_a n_b n_levels statistic dof difference difference_low difference_high {MANY}"
     ),
@@ -300,6 +306,6 @@ def test_codes_in_stored_results():
         "limit_on_tie gaps_unweighted too_few_levels levels_left_out nearly_apart "
         "weights_of_both_signs same_subject_labels unpaired_left_out censored_no_shift "
         "season_has_several few_shared_times few_affected no_stratum_recurs ties_weaken_test "
-        "within_months"
+        "within_months compared_by_tau"
     )
     assert [Note[name.upper()] for name in notes.split()] == [1 << b for b in range(len(Note))]

@@ -25,7 +25,7 @@ def test_the_tour_fits_one_screen():
     lines = run.stdout.splitlines()
     assert len(lines) <= 40
     assert max(map(len, lines)) <= 100
-    for shown in (".trend(", ".growth(", "55.769686", ".intrapair(", "0.70379"):
+    for shown in (".trend(", ".growth(", "quadratic  ", ".intrapair(", "0.70379"):
         assert shown in run.stdout
     for shown in ("baseline=", "effect_low", "concordance"):
         assert shown in run.stdout

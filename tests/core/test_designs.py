@@ -32,7 +32,7 @@ def test_growth_equals_enumeration(study, kind, dropout):
     scores, _, group, strata = scored_units(study, kind, dropout)
     null = oracle.growth_null(scores, group, strata)
     options = {"scores": kind, "dropout": dropout, "upper": study.high, **study.roles}
-    found = core.growth(study.low, study.group, list(null), "exact", **options)
+    found = core.growth(study.low, study.group, list(null), "exact", **options, textbook=True)
     for place, (test, (values, dof)) in enumerate(null.items()):
         if not dof:
             assert np.isnan(found.pvalue[place])
@@ -55,7 +55,7 @@ def test_each_time_and_the_largest_equal_enumeration(study):
         ]
     )
     statistics, dof = null[..., 0], null[0, :, 1]
-    found = ranktrend.growth_by_time(study.table, **study.names, method="exact")
+    found = ranktrend.growth_by_time(study.table, **study.names, method="exact", textbook=True)
     assert_array_equal(found["dof"], dof)
     assert_allclose(found["statistic"], np.where(dof, statistics[0], np.nan), atol=1e-8)
     if dof.any():
@@ -64,7 +64,7 @@ def test_each_time_and_the_largest_equal_enumeration(study):
         assert_allclose(found["pvalue"].dropna(), own)
         assert_allclose(found["pvalue_fwer"].dropna(), literal.step_down(tested))
         largest = statistics.max(axis=1)
-        joint = ranktrend.growth(study.table, **study.names, test="max")
+        joint = ranktrend.growth(study.table, **study.names, test="max", textbook=True)
         assert joint.pvalue == pytest.approx(literal.share_at_least(largest, largest[0]))
 
 
@@ -76,7 +76,13 @@ def test_weights_by_group_within_strata(study):
     members = oracle.all_within(group, strata)[:, :, None] == labels
     null, dof = oracle.forms(np.einsum("bik,it,tk->bk", members, scores, weights))
     found = core.growth(
-        study.low, study.group, "sum", weights=weights, upper=study.high, **study.roles
+        study.low,
+        study.group,
+        "sum",
+        weights=weights,
+        upper=study.high,
+        **study.roles,
+        textbook=True,
     )
     assert found.dof == dof
     assert found.pvalue == pytest.approx(
@@ -119,9 +125,9 @@ def test_a_baseline_is_a_covariate_and_no_tested_time(study):
     last = np.where(np.isnan(before[:, 1]), before[:, 0], before[:, 1])
     roles = {**study.roles, "covariates": None}
     low, high = (np.hstack([before, ends]) for ends in (study.low, study.high))
-    found = core.growth(low, study.group, ALL, upper=high, baseline=1, **roles)
+    found = core.growth(low, study.group, ALL, upper=high, baseline=1, **roles, textbook=True)
     expected = core.growth(
-        study.low, study.group, ALL, upper=study.high, **roles | {"covariates": last}
+        study.low, study.group, ALL, upper=study.high, **roles | {"covariates": last}, textbook=True
     )
     assert_allclose(
         [found.statistic, found.pvalue], [expected.statistic, expected.pvalue], atol=1e-9
@@ -143,8 +149,8 @@ def test_each_reason_has_its_rule():
     dropout = {"limit": "highest", "cured": "carry", "escaped": "ignore"}
     by_hand = [[5, 9, 90], [4, 99, 99], [3, 1, 1], [2, 4, 6], [1, 2, 3], [6, 5, gone], [7, 7, 7]]
     group = [0, 0, 1, 1, 1, 0, 0]
-    found = core.growth(x, group, ALL, dropout=dropout, reason=reason)
-    assert_array_equal(found.pvalue, core.growth(by_hand, group, ALL).pvalue)
+    found = core.growth(x, group, ALL, dropout=dropout, reason=reason, textbook=True)
+    assert_array_equal(found.pvalue, core.growth(by_hand, group, ALL, textbook=True).pvalue)
     assert found.note[0] & Note.DROPOUT_CARRY
     assert found.note[0] & Note.DROPOUT_HIGHEST
     assert found.n_dropouts[0] == 4
@@ -239,42 +245,32 @@ def test_common_follow_up_equals_enumeration(group, strata, cluster, seed):
         arm=group[table["id"]], site=strata[table["id"]], cage=cluster[table["id"]]
     )
     found = table.ranktrend.compare_trends(
-        subject="id", group="arm", strata="site", cluster="cage", value="x", follow_up="common"
+        subject="id",
+        group="arm",
+        strata="site",
+        cluster="cage",
+        value="x",
+        follow_up="common",
+        textbook=True,
     ).loc["x"]
-    share = (cluster[:, None] == np.unique(cluster)) / np.bincount(cluster)
-    u = share.T @ np.nan_to_num(np.sign(oracle.common_differences(series).round(9))) @ share
-    group, strata = (labels[share.argmax(axis=0)] for labels in (group, strata))
-    least = (np.bincount(strata).max() + 1) ** -2.0
-    null = []
-    for labels in oracle.all_within(group, strata):
-        sums, covariance = oracle.wald(u, labels, strata)
-        if len(sums) > 1 and np.linalg.eigvalsh(covariance)[0] < least:
-            null.append(np.nan)
-        else:
-            null.append(
-                sums
-                @ np.linalg.solve(
-                    np.maximum(covariance, least) if len(sums) == 1 else covariance, sums
-                )
-            )
-    assert (found.dof, found.pvalue_method) == (group.max(), "exact")
-    if not np.isnan(null[0]):
-        assert found.statistic == pytest.approx(null[0], abs=1e-9)
-        # Where three arms' covariance is all but singular, the floor decides the statistic.
-        sure = literal.share_at_least(np.nan_to_num(null, nan=-1), null[0])
-        assert sure - 1e-9 <= found.pvalue <= sure + np.isnan(null).mean() + 1e-9
+    signs = np.nan_to_num(np.sign(oracle.common_differences(series).round(9)))
+    together = strata[:, None] == strata
+    scores = (signs * together).sum(axis=1, keepdims=True) / (together.sum(axis=1)[:, None] + 1)
+    scores, _, group, strata = oracle.by_cluster(scores, scores == scores, group, strata, cluster)
+    null, dof = oracle.growth_null(scores, group, strata)["sum"]
+    assert (found.dof, found.pvalue_method) == (dof, "exact")
+    assert found.statistic == pytest.approx(null[0], abs=1e-9)
+    assert found.pvalue == pytest.approx(literal.share_at_least(null, null[0]))
 
 
-def test_common_follow_up_of_two_arms_followed_alike_is_brunner_and_munzels_test():
+def test_common_follow_up_of_two_arms_followed_alike_is_kruskal_and_wallis_test():
     x = np.random.default_rng(0).normal(size=(25, 2))
     table = pd.DataFrame(x).stack().rename_axis(["id", "time"]).reset_index(name="x")
     found = table.eval("arm = id < 9").ranktrend.compare_trends(
         subject="id", group="arm", value="x", follow_up="common"
     )
     slopes = x[:, 1] - x[:, 0]
-    assert found["statistic"].item() == pytest.approx(
-        stats.brunnermunzel(slopes[:9], slopes[9:]).statistic ** 2
-    )
+    assert found["statistic"].item() == pytest.approx(stats.kruskal(slopes[:9], slopes[9:])[0])
 
 
 def test_common_follow_up_of_many_groups_is_the_form_of_their_sums_of_signs():
@@ -286,7 +282,7 @@ def test_common_follow_up_of_many_groups_is_the_form_of_their_sums_of_signs():
     totals = np.nan_to_num(np.sign(oracle.common_differences(series).round(9))).sum(axis=1)
     between = (np.bincount(group, totals) ** 2 / np.bincount(group)).sum()
     assert found["statistic"].item() == pytest.approx(between / totals.var(ddof=1))
-    assert found["pvalue"].item() == pytest.approx(stats.chi2.sf(found["statistic"].item(), 6))
+    assert_allclose(found["pvalue_asymptotic"], stats.chi2.sf(found["statistic"], 6))
 
 
 def cut_short(sizes, short, n_studies):
@@ -298,20 +294,9 @@ def cut_short(sizes, short, n_studies):
     return data.ranktrend.compare_trends(subject="id", group="arm", method="asymptotic")
 
 
-def test_the_large_sample_pvalue_of_many_small_groups_keeps_its_level():
-    found = cut_short([5] * 30, range(15), 400)
-    assert (found["pvalue"] <= 0.05).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 400)
-
-
 @pytest.mark.parametrize(
-    ("sizes", "short", "noted"),
-    [
-        ([10] * 4, [1], True),
-        ([30] * 3, [1], False),
-        ([60] + [5] * 8, range(1, 9), True),
-        ([60] + [5] * 8, [0], False),
-        ([10] * 9, range(4), False),
-    ],
+    ("sizes", "short"), [([5] * 30, range(15)), ([10] * 4, [1]), ([60] + [5] * 8, range(1, 9))]
 )
-def test_a_note_says_where_common_follow_up_loses_its_level(sizes, short, noted):
-    assert bool(cut_short(sizes, short, 1)["note"] & Note.UNEQUAL_FOLLOW_UP) == noted
+def test_the_large_sample_pvalue_of_small_groups_keeps_its_level(sizes, short):
+    found = cut_short(sizes, short, 400)
+    assert (found["pvalue"] <= 0.05).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 400)

@@ -35,7 +35,9 @@ def test_every_test_equals_enumeration(data, kind, rule, seed):
     assume(scores.any())
     labels = literal.all_assignments(group)
     null = pd.DataFrame([literal.growth_statistics(scores, scored, g, weights) for g in labels])
-    result = core.growth(low, group, TESTS, scores=kind, dropout=rule, weights=weights, upper=high)
+    result = core.growth(
+        low, group, TESTS, scores=kind, dropout=rule, weights=weights, upper=high, textbook=True
+    )
     for place, test in enumerate(TESTS[:-1]):
         if test not in null:
             assert np.isnan(result.pvalue[place])
@@ -56,7 +58,7 @@ def test_ordered_directions_equal_enumeration(data, alternative):
     labels = literal.all_assignments(group)
     z = np.array([literal.growth_statistics(scores, scored, g)["ordered"] for g in labels])
     null = literal.turn(z, alternative)
-    result = core.growth(low, group, "ordered", alternative=alternative, upper=high)
+    result = core.growth(low, group, "ordered", alternative=alternative, upper=high, textbook=True)
     assert result.pvalue == pytest.approx(literal.share_at_least(null, null[0]))
     sides = 2 if alternative == "two-sided" else 1
     assert result.pvalue_asymptotic == pytest.approx(sides * stats.norm.sf(null[0]))
@@ -76,7 +78,7 @@ def test_weights_by_group_equal_enumeration(data, seed):
     covariance = means.T @ means / len(means)
     assume(covariance.max() > 1e-12)
     null = np.einsum("bi,ij,bj->b", means, np.linalg.pinv(covariance, 1e-10), means)
-    result = core.growth(low, group, "sum", weights=weights, upper=high)
+    result = core.growth(low, group, "sum", weights=weights, upper=high, textbook=True)
     assert result.statistic == pytest.approx(null[0], abs=1e-9)
     assert result.dof == np.linalg.matrix_rank(covariance, 1e-12)
     assert result.pvalue == pytest.approx(literal.share_at_least(null, null[0]))
@@ -88,7 +90,9 @@ def test_by_time_equals_enumeration(data, kind, rule):
     scores, scored = literal.growth_scores(low, high, kind, rule)
     null = np.array([literal.by_time(scores, scored, g) for g in literal.all_assignments(group)])
     tested = ~np.isnan(null[0]) & [len(set(group[here])) > 1 for here in scored.T]
-    result = ranktrend.growth_by_time(as_table(*data), **ROLES, scores=kind, dropout=rule)
+    result = ranktrend.growth_by_time(
+        as_table(*data), **ROLES, scores=kind, dropout=rule, textbook=True
+    )
     assert result["pvalue"].notna().tolist() == tested.tolist()
     assert result["n_subjects"].tolist() == scored.sum(axis=0).tolist()
     # A time stays in the family even if the observed assignment leaves it a single group.
@@ -103,7 +107,7 @@ def test_by_time_equals_enumeration(data, kind, rule):
 @given(curves())
 def test_pairwise_equals_enumeration(data):
     low, high, group = data
-    result = ranktrend.growth_pairwise(as_table(*data), **ROLES)
+    result = ranktrend.growth_pairwise(as_table(*data), **ROLES, textbook=True)
     for (a, b), row in result.iterrows():
         chosen = np.isin(group, [a, b])
         times = ~np.isnan(low[chosen]).all(axis=0)
@@ -129,7 +133,7 @@ def test_pairwise_equals_enumeration(data):
 @given(seeds)
 def test_one_time_is_kruskal_wallis(seed):
     x, group = np.random.default_rng(seed).integers(0, 9, 20), np.arange(20) % 3
-    result = core.growth(x[:, None], group, "sum", "asymptotic")
+    result = core.growth(x[:, None], group, "sum", "asymptotic", textbook=True)
     expected = stats.kruskal(*(x[group == k] for k in range(3)))
     assert_allclose([result.statistic, result.pvalue], expected, atol=1e-12)
 
@@ -140,7 +144,7 @@ def test_normal_and_mixed_scores(scores, n):
     x, group = np.random.default_rng(n).integers(0, 20, (n, 3)).astype(float), np.arange(n) % 2
     x[0, 1] = np.nan
     expected = literal.growth_statistics(*literal.growth_scores(x, kind=scores), group)
-    result = core.growth(x, group, TESTS[:4], "asymptotic", scores=scores)
+    result = core.growth(x, group, TESTS[:4], "asymptotic", scores=scores, textbook=True)
     assert_allclose(result.statistic, [expected[test] for test in TESTS[:4]], rtol=1e-9)
 
 
@@ -184,7 +188,7 @@ def test_koziols_pvalue():
         return literal.growth_statistics(*scores, group)["quadratic"]
 
     shift = optimize.brentq(lambda shift: statistic(shift) - 140.9, 0, 2, xtol=1e-4)
-    result = core.growth(noise + shift * means, group, method="asymptotic")
+    result = core.growth(noise + shift * means, group, method="asymptotic", textbook=True)
     assert result.statistic == pytest.approx(statistic(shift))
     assert result.pvalue == pytest.approx(stats.chi2.sf(statistic(shift), 84))
     assert (result.dof, result.pvalue.round(4)) == (84, 0.0001)
@@ -193,5 +197,5 @@ def test_koziols_pvalue():
 @pytest.mark.parametrize("n", [19, pytest.param(25, marks=pytest.mark.slow)])
 def test_up_to_five_million_assignments_are_exact(n):
     x, group = np.random.default_rng(0).normal(size=n), np.arange(n) % 2
-    result = core.growth(x[:, None], group, "sum", "exact")
+    result = core.growth(x[:, None], group, "sum", "exact", textbook=True)
     assert result.pvalue == pytest.approx(stats.mannwhitneyu(x[::2], x[1::2], method="exact")[1])

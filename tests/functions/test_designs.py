@@ -77,13 +77,13 @@ EPILEPSY = {"time": "period", "subject": "subject", "group": "trt", "value": "y"
 def test_reference_values(source, roles, n, quadratic, dof, total, effect):
     """From coin, or a second implementation. Coin's quadratic lacks Koziol's N / (N - 1)."""
     table = rdataset(*source.split())
-    found = table.ranktrend.growth(**roles)
+    found = table.ranktrend.growth(**roles, textbook=True)
     assert_allclose(found["statistic"], [quadratic * n / (n - 1), total], rtol=1e-10)
     assert (found["n_subjects"].iloc[0], found["dof"].iloc[0]) == (n, dof)
     if effect:
-        assert table.ranktrend.growth_pairwise(**roles)["effect"].item() == pytest.approx(
-            effect, rel=1e-10
-        )
+        assert table.ranktrend.growth_pairwise(**roles, textbook=True)[
+            "effect"
+        ].item() == pytest.approx(effect, rel=1e-10)
 
 
 def test_coins_permutation_pvalue_with_a_block():
@@ -145,9 +145,11 @@ def test_a_baseline_is_named_as_the_times_are(chicks, relabel, baseline):
     later = chicks.assign(
         start=chicks["Chick"].map(chicks.query("Time == 2").set_index("Chick")["weight"])
     )
-    expected = later.query("Time > 2").ranktrend.growth_by_time(**CHICKS, covariates="start")
+    expected = later.query("Time > 2").ranktrend.growth_by_time(
+        **CHICKS, covariates="start", textbook=True
+    )
     found = chicks.assign(Time=relabel(chicks["Time"])).ranktrend.growth_by_time(
-        **CHICKS, baseline=baseline
+        **CHICKS, baseline=baseline, textbook=True
     )
     assert_allclose(found["statistic"], expected["statistic"])
 
@@ -201,7 +203,6 @@ def test_covariates_of_any_ordered_kind(chicks):
         ("growth", {"reason": "farm", "dropout": {"a": "last"}}, "'last' is not one of"),
         ("growth", {"reason": "farm", "dropout": {"a": "carry"}}, "no rule .* reason 'b', 'c'"),
         ("growth_pairwise", {"reason": "blank", "dropout": {"a": "carry"}}, "{None: 'ignore'}"),
-        ("compare_trends", {"covariates": "pen", "follow_up": "common"}, "cannot adjust"),
         ("compare_trends", {"follow_up": "all"}, "follow_up: 'all'"),
     ],
 )
@@ -262,10 +263,10 @@ def followed(visits, schedule=range(8)):
         (followed(8), {}, "", "own"),
         (followed(7), {}, "over their common one", "common"),
         (followed(3), {"summary": "tau"}, "over their common one", "common"),
-        (followed(7), {"follow_up": "own"}, "may be too small", "own"),
-        (followed(4), {"covariates": "age"}, "may be too small", "own"),
-        (followed(4, [0, 5, 6, 7]), {}, "and schedule", "own"),
-        (followed(4, [0, 1, 2, 7]), {}, "and schedule", "own"),
+        (followed(7), {"follow_up": "own"}, "alone can make them differ", "own"),
+        (followed(4), {"covariates": "age"}, "over their common one", "common"),
+        (followed(4, [0, 5, 6, 7]), {}, "alone can make them differ", "own"),
+        (followed(4, [0, 1, 2, 7]), {}, "alone can make them differ", "own"),
     ],
 )
 def test_follow_up_decides_the_comparison_and_its_note(table, options, phrase, like):

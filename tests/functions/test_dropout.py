@@ -101,7 +101,7 @@ def test_subjects_with_only_a_baseline(trial, as_column):
     roles = ROLES | ({"covariates": "base"} if as_column else {"baseline": 0})
     ranked = data.ranktrend.growth_pairwise(**roles, dropout="lowest").iloc[0]
     assert (ranked.n_b, ranked.effect) == (20, pytest.approx(0.25))
-    ignored = data.ranktrend.growth_pairwise(**roles).iloc[0]
+    ignored = data.ranktrend.growth_pairwise(**roles, dropout="ignore").iloc[0]
     assert ignored.n_b == 10
     assert LEFT_OUT in ignored.note
 

@@ -66,7 +66,7 @@ def test_any_windows_give_the_literal_effect_and_no_negative_statistic(seed):
         pd.DataFrame({"id": id, "arm": id // 5, "time": time, "x": x})
         for id, (time, x) in enumerate(series)
     )
-    options = {**ROLES, "follow_up": "common", "method": "asymptotic"}
+    options = {**ROLES, "follow_up": "common", "method": "asymptotic", "summary": "slope"}
     signs = np.nan_to_num(np.sign(oracle.common_differences(series).round(9)))
     found = table.ranktrend.compare_trends_pairwise(**options)["effect"].item()
     assert found == pytest.approx((1 + signs[5:, :5].mean()) / 2)
@@ -89,9 +89,11 @@ def test_the_window_closes_in_where_a_visit_at_its_end_was_missed(late):
     assert (found.effect, found.pvalue) == (0.5, 1)
 
 
-def test_unequal_follow_up_keeps_its_note_where_most_slopes_are_zero(late):
+def test_tau_is_compared_where_most_slopes_are_zero(late):
     flat = late.assign(x=late["x"] * (late["id"] % 3 == 0))
-    assert PHRASES[Note.UNEQUAL_FOLLOW_UP] in flat.ranktrend.compare_trends(**ROLES)["note"].item()
+    found, by_tau = (flat.ranktrend.compare_trends(**ROLES, summary=s) for s in ("auto", "tau"))
+    assert PHRASES[Note.COMPARED_BY_TAU] in found["note"].item()
+    assert found["pvalue"].equals(by_tau["pvalue"])
 
 
 @pytest.mark.parametrize("summary", ["tau", "slope"])

@@ -82,9 +82,13 @@ def test_across_a_factor_a_level_is_the_mean_over_the_times_that_all_have(chicks
     chicks = chicks.query("pen == 0 or Time < 21")
     roles = {"time": "Time", "subject": "Chick", "group": "Diet", "value": "weight", "log": True}
     row = chicks.ranktrend.growth_interaction(**roles, across="pen", measure="shift").iloc[0]
-    shifts = chicks.query("Time < 21").ranktrend.growth_effects(**roles, by="pen")["shift"]
-    first, second = shifts.groupby("pen").mean()
-    assert (row.difference, row.ratio) == pytest.approx((second - first, np.exp(second - first)))
+    rises = []
+    for group, across in [("Diet", "pen"), ("pen", "Diet")]:
+        shifts = chicks.query("Time < 21").ranktrend.growth_effects(
+            **roles | {"group": group}, by=across
+        )
+        rises.append(shifts["shift"].groupby(across).mean().diff().iloc[1])
+    assert (row.difference, row.ratio) == pytest.approx((np.mean(rises), np.exp(np.mean(rises))))
     assert (row.n_a, row.n_b, row.n_levels) == (19, 10, 2)
     assert "left out" in row.note
 
@@ -126,17 +130,15 @@ def test_what_cannot_work_is_refused(teeth, options, message):
         teeth.ranktrend.growth_interaction(**TEETH | options)
 
 
-def test_groups_wholly_apart_are_sent_to_the_shift():
+def test_groups_wholly_apart_diverge_only_in_their_shift():
     table = pd.MultiIndex.from_product([range(12), range(3)], names=["id", "time"]).to_frame(False)
     table["arm"] = table["id"] % 2
     table["x"] = np.random.default_rng(0).normal(size=36) + table.eval("arm * (10 + 5 * time)")
     roles = {"subject": "id", "group": "arm", "value": "x"}
     row = table.ranktrend.growth_interaction(**roles).iloc[0]
-    assert np.isnan(row.pvalue)
-    assert "use measure='shift'" in row.note
+    assert row.pvalue == 1
+    assert "effects cannot change much" in row.note
     assert table.ranktrend.growth_interaction(**roles, measure="shift")["pvalue"].item() < 0.001
-    signed = table.ranktrend.growth(**roles, weights={0: -1, 1: 0, 2: 1})["note"]
-    assert signed.str.contains("use growth_interaction").tolist() == [False, True]
 
 
 @pytest.mark.slow

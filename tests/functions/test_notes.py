@@ -50,14 +50,6 @@ def test_few_subjects_for_the_times(chicks):
     assert not chicks.ranktrend.growth(**roles, subject="Chick")["note"].str.contains("power").any()
 
 
-@pytest.mark.parametrize(("leaving", "noted"), [(slice(10, 38), True), (slice(0, 50, 2), False)])
-def test_dropout_that_breaks_the_level(leaving, noted):
-    x = np.random.default_rng(0).normal(size=(50, 8))
-    x[leaving, 3:] = np.nan
-    found = core.growth(x, np.arange(50) >= 10, ["quadratic", "sum"], "asymptotic")
-    assert has(Note.UNEQUAL_FOLLOW_UP, found).tolist() == [noted, noted]
-
-
 def test_early_leavers_are_no_sign_of_calendar_days():
     x = np.random.default_rng(0).normal(size=(50, 12))
     x[4:, 3:] = np.nan
@@ -77,7 +69,7 @@ def test_a_note_says_when_no_arrangement_is_significant(data):
         for test in ("sum", "max"):
             values = [each[test] for each in null]
             hopeless = literal.share_at_least(values, max(values)) > 0.05
-            found = core.growth(low, group, test, "asymptotic", upper=high)
+            found = core.growth(low, group, test, "asymptotic", upper=high, textbook=True)
             assert has(Note.CANNOT_REACH_SIGNIFICANCE, found) == hopeless
 
 

@@ -34,38 +34,17 @@ def test_the_jackknife_is_brunner_and_munzels_error_with_the_score_test():
     assert (row.effect - 0.5) / row.standard_error == pytest.approx(stats.brunnermunzel(a, b)[0])
     z = slowly.Estimate(row.effect, row.standard_error**2, 10).z()
     assert (row.statistic, row.pvalue_method) == (pytest.approx(z), "jackknife")
-    assert row.pvalue == table.ranktrend.growth_effects(**ONCE)["pvalue"].item()
+    assert row.pvalue == table.ranktrend.growth_effects(**ONCE, method="jackknife")["pvalue"].item()
     above = table.ranktrend.growth_pairwise(**ONCE, method="jackknife", alternative="greater")
     assert above["pvalue"].item() == pytest.approx(stats.norm.sf(z))
-
-    assert table.ranktrend.growth_pairwise(**ONCE).iloc[0].equals(row)
-    assert "spread unequally" in table.ranktrend.growth(**ONCE, test="sum").note
-    named = table.ranktrend.growth_pairwise(**ONCE, method="permutation").iloc[0]
-    assert (named.pvalue_method, "spread unequally" in named.note) == ("permutation", True)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("sizes", "cause"), [((10, 40), 3), ((8, 16), "litters"), ((10, 40), "dropout")]
-)
-def test_auto_holds_its_level_where_rearranging_does_not(sizes, cause):
-    data, roles = trials.unequal_groups(np.random.default_rng(1), 4000, sizes, cause)
-    auto, rearranged = (
-        (data.ranktrend.growth_pairwise(**roles, method=method, n_resamples=999).pvalue <= 0.05)
-        for method in ("auto", "permutation")
-    )
-    assert auto.mean() <= 0.07 < rearranged.mean()
 
 
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("growth", {"dropout": "predict"}, "growth_pairwise or growth_effects"),
-        ("growth_by_time", {"dropout": {"x": "predict"}, "reason": "fate"}, "growth_pairwise"),
         ("growth", {"method": "jackknife"}, "method: 'jackknife' is not one of"),
         ("growth_pairwise", {"method": "jackknife", "scores": "normal"}, "scores='wilcoxon'"),
         ("growth_pairwise", {"method": "jackknife", "adaptive": True}, "does not resample"),
-        ("growth_pairwise", {"dropout": "predict", "method": "exact"}, "only the jackknife"),
         ("growth_effects", {"time": None, "baseline": 0}, "as `covariates`"),
         ("growth", {"time": None, "weights": {0: 1}}, "weights speaks of times"),
         ("growth", {"time": "week"}, "give time=None"),
@@ -82,10 +61,11 @@ def test_what_cannot_work_is_refused(name, options, message):
 @settings(max_examples=settings.default.max_examples // 6)
 @given(seeds)
 def test_predicted_dropout_equals_its_definition(seed):
-    data = trials.with_dropout(np.random.default_rng(seed), 1, 40, "the last value")[0]
-    row = data.ranktrend.growth_effects(**ROLES, dropout="predict").isel(time=-1, comparison=0)
-    if not trials.noted(row, Note.NO_STAND_INS):
-        assert_allclose([row["effect"], row["shift"]], slowly.predicted(*np.split(data.values, 2)))
+    rng, arm = np.random.default_rng(seed), np.arange(60) // 30
+    x = rng.normal(size=(60, 3)).cumsum(axis=1) + arm[:, None]
+    x[x[:, 1] + rng.normal(size=60) > 2, 2] = np.nan
+    found = as_array(x[None], arm=arm).ranktrend.growth_effects(**ROLES, method="asymptotic")
+    assert found["effect"].values.ravel()[-1] == pytest.approx(slowly.predicted_effect(x, arm))
 
 
 def test_the_error_under_predicted_dropout_is_near_that_of_fitting_afresh():
@@ -109,24 +89,21 @@ def test_predicted_dropout_removes_the_bias(cause):
     assert (found["pvalue"] <= 0.05).mean() <= 0.07
 
 
-def test_a_gap_is_no_dropout_and_nobody_stands_for_the_unlike():
+def test_gaps_are_predicted_and_too_few_fall_back_to_the_values_seen():
     x = np.random.default_rng(0).normal(size=(2, 40, 3))
-    x[0, :10, 1] = np.nan
-    x[1, 20:, 2] = np.where(x[1, 20:, 1] > np.median(x[1, 20:, 1]), np.nan, x[1, 20:, 2])
+    x[0, :10, 1], x[1, 21:, 2] = np.nan, np.nan
     data = as_array(x, arm=np.arange(40) // 20)
-    found, plain = (
-        data.ranktrend.growth_effects(**ROLES, dropout=r) for r in ("predict", "ignore")
-    )
-    assert found.isel(study=0).drop_vars("note_2").equals(plain.isel(study=0).drop_vars("note_2"))
-    assert trials.noted(found.isel(study=0), Note.GAPS_UNWEIGHTED).all()
-    assert_allclose(found["effect"][1, 0, :2], plain["effect"][1, 0, :2])
-    last = found.isel(study=1, time=2, comparison=0)
-    assert trials.noted(last, Note.NO_STAND_INS)
-    assert np.isnan([last[name] for name in ("effect", "shift", "pvalue", "effect_low")]).all()
+    found, plain = (data.ranktrend.growth_effects(**ROLES, dropout=r) for r in ("auto", "ignore"))
+    assert trials.noted(found.isel(study=0), Note.DROPOUT_PREDICT).any()
+    assert found["effect"][0, 0, 1] != plain["effect"][0, 0, 1]
+    assert trials.noted(found.isel(study=1, time=2), Note.NO_STAND_INS)
+    assert_allclose(found["effect"][1], plain["effect"][1])
 
 
 def test_the_ratio_of_the_jaws():
-    found = rdataset("nlme", "Orthodont").ranktrend.growth_effects(**JAWS, log=True)
+    found = rdataset("nlme", "Orthodont").ranktrend.growth_effects(
+        **JAWS, log=True, method="jackknife"
+    )
     assert list(found)[-3:] == RATIO
     row = found.loc["Female", "Male", 14]
     assert_allclose(row[RATIO].astype(float), [1.13043478, 1.04166667, 1.23255814], rtol=1e-8)

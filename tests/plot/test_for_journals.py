@@ -46,7 +46,7 @@ def test_rows_with_a_note_are_marked(chicks):
     assert (
         0 < sum(text.endswith("†") for text in texts) == (result["note"] != "").sum() < len(result)
     )
-    assert any("† dropouts count only until" in text for text in texts)
+    assert any("† missing values are predicted" in text for text in texts)
 
 
 def test_a_stored_grid_is_the_same_map(tmp_path):

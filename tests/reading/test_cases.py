@@ -157,5 +157,5 @@ def test_families(families, statistic, concordance, pvalue):
 def test_times_that_do_not_line_up(chicks):
     roles = {"time": "Time", "subject": "Chick", "group": "Diet", "method": "asymptotic"}
     own_days = chicks.assign(Time=chicks["Time"] * 10 + chicks["Chick"] % 3)
-    assert own_days.ranktrend.growth(**roles)["note"].str.contains("planned visit").all()
-    assert not chicks.ranktrend.growth(**roles)["note"].str.contains("planned visit").any()
+    assert own_days.ranktrend.growth(**roles)["note"].str.contains("do not line up").all()
+    assert not chicks.ranktrend.growth(**roles)["note"].str.contains("do not line up").any()

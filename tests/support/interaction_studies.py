@@ -98,6 +98,49 @@ def factorial(count=4000):
         yield ", ".join(filter(None, [" + ".join(map(str, sizes)), design])), cells
 
 
+def with_covariates(count=2000):
+    """Parallel curves after a baseline, with covariates that tell nothing."""
+    for sizes, n_covariates in [((10, 40), 3), ((10, 40), 0), ((10, 10), 3), ((25, 25), 3)]:
+        rng = np.random.default_rng(0)
+        data, roles = two_curves(rng, count, sizes, "baseline", gap=0)
+        names = [f"x{k}" for k in range(n_covariates)]
+        data = data.assign_coords(
+            {x: (data.dims[:2], rng.normal(size=data.shape[:2])) for x in names}
+        )
+        yield (
+            f"{sizes[0]} + {sizes[1]}, {n_covariates}",
+            by_measure(data, roles | {"covariates": names or None}),
+        )
+
+
+def crossing(count=2000):
+    cell = np.repeat(range(4), 6)
+    for gap in (0.5, 1, 2, 3, 4, 5):
+        values = np.random.default_rng(0).normal(size=(count, 24)) + gap * np.take(
+            [0, 1, 1, 0], cell
+        )
+        data = as_array(values, arm=cell % 2, dose=cell // 2)
+        yield f"{gap}", by_measure(data, {**ROLES, "time": None, "across": "dose"})
+
+
+def opening_gap(count=2000):
+    rows = [(20, 0, 1), (20, 0, 3), (20, 1, 2), (20, 1.5, 3), (20, 2, 3), (20, 3, 4)]
+    for n, first, last in [*rows, (6, 0, 3), (10, 2, 3), (60, 2, 3)]:
+        cells = {}
+        for n_times in (2, 5):
+            gap, arm = np.linspace(first, last, n_times), np.repeat([0, 1], n)
+            values = (
+                correlated(np.random.default_rng(0), (count, 2 * n, n_times)) + gap * arm[:, None]
+            )
+            for name, truth in {"effect": stats.norm.cdf(gap / np.sqrt(2)), "shift": gap}.items():
+                found = as_array(values, arm=arm).ranktrend.growth_interaction(
+                    **ROLES, test="ordered", measure=name
+                )
+                rise = np.polyfit(np.linspace(0, 1, n_times), truth, 1)[0]
+                cells[f"{name}, {n_times} times"] = covered(found, "difference", rise)
+        yield f"{n} + {n}, {first} to {last}", cells
+
+
 def pooled_rank_pvalues(a, b):
     """nparLD's ANOVA-type test of group by time, from its definition, by study."""
     both = np.hstack([a, b])
@@ -190,10 +233,27 @@ def no_change(count=4000):
         yield f"*Power*: {n}, {design}" if drift else f"{n}, {design}", cells
 
 
+def growing_spread(count=4000):
+    """Skewed subjects, whose noise grows over the visits. For the power they rise by 0.8."""
+    for n, spreads in [(30, (1, 1.5, 2)), (100, (1, 3)), (10, (1, 2, 3, 4))]:
+        rng = np.random.default_rng(0)
+        values = rng.normal(size=(count, n, len(spreads))) * spreads
+        values += 3 * rng.exponential(size=(count, n, 1))
+        cells = {}
+        for name, rise in {"level": 0, "power": 0.8}.items():
+            data = as_array(values + np.linspace(0, rise, len(spreads)))
+            cells[name] = float(rejected(data.ranktrend.change(**PAIRED, n_resamples=399)))
+        yield f"{n}, {spreads}", cells
+
+
 TABLES = {
     "parallel curves: group sizes, design": parallel_curves,
     "power, 10 + 10: the gap grows": diverging_curves,
     "additive factors: cell sizes, design": factorial,
+    "interactions with a baseline: group sizes, covariates": with_covariates,
+    "power, 6 a cell: the gaps cross by so many s.d.": crossing,
+    "the rise is covered: group sizes, gap": opening_gap,
     "beside pooled ranks: curves, group size": beside_pooled_ranks,
     "change: subjects, design": no_change,
+    "change with growing spread: subjects, spreads": growing_spread,
 }

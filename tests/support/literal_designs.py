@@ -97,27 +97,6 @@ def common_differences(series):
     return np.array([[cut(own, other) - cut(other, own) for other in series] for own in series])
 
 
-def wald(u, group, strata):
-    """From each subject's means against each arm; strata with a lone subject count whole."""
-    arms = np.unique(group)
-    total, covariance, whole = 0, 0, []
-    lone = [s for s in set(strata) if 1 in np.unique(group[strata == s], return_counts=True)[1]]
-    for stratum in set(strata):
-        here = strata == stratum
-        own, labels = u[np.ix_(here, here)] / (here.sum() + 1), group[here]
-        sums = np.array([own[labels == arm].sum() for arm in arms])
-        total += sums
-        if stratum in lone and len(lone) > 1:
-            whole.append(sums)
-            continue
-        for arm in arms[[np.sum(labels == arm) > 1 for arm in arms]]:
-            against = np.array([own[np.ix_(labels == arm, labels == k)].sum(axis=1) for k in arms])
-            parts = np.outer(arms == arm, against.sum(axis=0)) - against
-            covariance += np.cov(parts) * parts.shape[1]
-    covariance += len(whole) * np.cov(np.transpose(whole)) if whole else 0
-    return total[1:], covariance[1:, 1:]
-
-
 def family_null(x, family, strata, test):
     """The statistic for every order of the values within strata, the observed one first."""
     quantiles = np.empty(len(x))

@@ -1,4 +1,4 @@
-"""Effects, their score limits and the weights of `dropout="predict"`, the slow and obvious way."""
+"""Effects, their score limits and predicted values, the slow and obvious way."""
 
 from typing import NamedTuple
 
@@ -15,10 +15,11 @@ class Estimate(NamedTuple):
     effect: float
     variance: float
     fewest: int
+    unexplained: float = 1
 
     def z(self, null=0.5):
         p, n = self.effect, self.fewest
-        dispersion = (self.variance + 1 / (4 * n**2)) / (p * (1 - p) + 1 / (4 * n))
+        dispersion = (self.variance + self.unexplained / (4 * n**2)) / (p * (1 - p) + 1 / (4 * n))
         return (p - null) / np.sqrt(dispersion * null * (1 - null))
 
     def limit(self, side):
@@ -79,38 +80,26 @@ def estimate(signs, present, study):
     variance, fewest = v[0, 0], cluster_table(study).sum().min()
     if len(covariates) and not np.isnan(v).any():
         d, inverse = np.subtract(imbalance, 0.5), np.linalg.pinv(v[1:, 1:] * (v[1:, 1:] > 1e-20))
-        freedom, rank = sum(map(len, deletions(study))) - 2, np.linalg.matrix_rank(inverse)
+        sizes, rank = np.array(list(map(len, deletions(study)))), np.linalg.matrix_rank(inverse)
+        weights = np.repeat(sizes**-2.0, sizes)
+        effective = np.ceil(weights.sum() ** 2 / (weights @ weights) - 1e-9)
+        freedom = min(max(effective - 2, rank + 2), sizes.sum() - 2)
         p -= v[0, 1:] @ inverse @ d
         variance -= v[0, 1:] @ inverse @ v[0, 1:]
         variance *= (freedom + d @ inverse @ d) / (freedom - rank) if rank else 1
-    return Estimate(np.clip(p, 0, 1), max(variance, 0), fewest)
+    unexplained = np.fmin((variance + 1e-12) / (v[0, 0] + 1e-12), 1)
+    return Estimate(np.clip(p, 0, 1), max(variance, 0), fewest, unexplained)
 
 
-def stand_in_weights(x):
-    """For one group's values (subject, time), in which everybody has the first and none a gap."""
-
-    def scores(values, weight):
-        shares = [weight @ ((values < own) + (values == own) / 2) / weight.sum() for own in values]
-        return np.where(weight > 0, stats.norm.ppf(np.clip(shares, 1e-9, 1)), 0)
-
-    weights, history = [np.ones(len(x))], [np.zeros(len(x))]
-    for time in range(1, x.shape[1]):
-        before, stays = weights[-1], ~np.isnan(x[:, time])
-        history.append(scores(x[:, time - 1], before))
-        h = np.array([np.ones(len(x)), *history[-2:]])
-
-        def miss(slopes, h=h, before=before, stays=stays):
-            return h @ (before * stays * np.exp(slopes @ h) - before)
-
-        slopes = optimize.least_squares(miss, np.zeros(3), xtol=1e-15, ftol=1e-15, gtol=1e-15).x
-        weights.append(before * stays * np.exp(slopes @ h))
-    return np.array(weights).T
-
-
-def predicted(a, b):
-    """The effect and the shift at the last time."""
-    weight = np.outer(stand_in_weights(b)[:, -1], stand_in_weights(a)[:, -1])
-    differences = (b[:, -1, None] - a[:, -1])[weight > 0]
-    weight, order = weight[weight > 0] / weight.sum(), np.argsort(differences)
-    middle = np.searchsorted(np.cumsum(weight[order]), 0.5)
-    return weight @ (1 + np.sign(differences)) / 2, differences[order][middle]
+def predicted_effect(x, arm):
+    """At the last of three times, which alone has missing values. Nothing is tied."""
+    seen = ~np.isnan(x[:, 2])
+    ranks = stats.rankdata(x, axis=0, nan_policy="omit")
+    scores = stats.norm.ppf(ranks / (np.nanmax(ranks, axis=0) + 1))
+    terms, last = np.column_stack([arm, 1 - arm, scores[:, :2]]), scores[seen, 2]
+    slopes, squares, *_ = np.linalg.lstsq(terms[seen], last, rcond=None)
+    quantiles = stats.norm.ppf((np.arange(8) + 0.5) / 8)
+    noise = np.sqrt(squares / (seen.sum() - 4)) * quantiles / quantiles.std()
+    predicted = stats.norm.cdf((terms @ slopes)[:, None] + noise, last.mean(), last.std())
+    places = np.where(seen[:, None], ranks[:, 2:], seen.sum() * predicted + 0.5)
+    return np.mean(places[arm == 1].ravel()[:, None] > places[arm == 0].ravel())

@@ -1,17 +1,18 @@
 """Simulated trials: the coverage of strong and rare effects, unequal spread, and dropout."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from null_designs import ROLES, as_array, correlated, measure
-from ranktrend.core._notes import Method, Note
+from ranktrend.core._notes import Note
 
 ONE_TIME = {**ROLES, "time": None}
 EFFECTS = (0.5, 0.7, 0.85, 0.95)
-KINDS = ("normal", "skewed", "graded", "gappy")
+EFFORT = {"n_resamples": 999}
 
 
 def noted(result, note):
@@ -25,7 +26,7 @@ def covered(result, name, truth):
 
 def disagreements(result):
     """How many rows' effect limits, shift limits and p-value do not tell one story."""
-    significant = result["pvalue"] < 0.05
+    significant = result["pvalue"] <= 0.05
     by_effect = (result["effect_low"] > 0.5) | (result["effect_high"] < 0.5)
     low, high = result["shift_low"], result["shift_high"]
     by_shift = (low > 0) | (high < 0) | noted(result, Note.LIMIT_ON_TIE)
@@ -50,7 +51,17 @@ def two_groups(rng, count, sizes, effect, spread=1, design=""):
 
 
 def strong_effects(count=2000):
-    sizes = [((6, 6), 1), ((6, 6), 3), ((20, 20), 1), ((50, 50), 1), ((30, 10), 3), ((10, 30), 3)]
+    sizes = [
+        ((5, 5), 1),
+        ((6, 6), 1),
+        ((6, 6), 3),
+        ((10, 10), 1),
+        ((10, 10), 3),
+        ((20, 20), 1),
+        ((50, 50), 1),
+        ((30, 10), 3),
+        ((10, 30), 3),
+    ]
     rows = [(*size, "") for size in sizes]
     rows += [((6, 6), 1, design) for design in ("sites", "cages", "covariate")]
     rows += [((30, 10), 3, design) for design in ("covariate", "sites, cages, covariate")]
@@ -59,7 +70,7 @@ def strong_effects(count=2000):
         for effect in EFFECTS:
             rng = np.random.default_rng(0)
             data, roles, shift = two_groups(rng, count, sizes, effect, spread, design)
-            found = data.ranktrend.growth_effects(**roles)
+            found = data.ranktrend.growth_effects(**roles, **EFFORT)
             cells[f"effect {effect}"] = covered(found, "effect", effect)
             cells["shift"] = min(cells.pop("shift", 1), covered(found, "shift", shift))
             contradictions += disagreements(found)
@@ -71,60 +82,153 @@ def rare_events(count=4000):
     for sizes in [(6, 6), (20, 20), (20, 200), (100, 100), (500, 500)]:
         arm, cells = np.repeat([0, 1], sizes), {}
         for shares in [(0.03, 0.03), (0.03, 0.1), (0.1, 0.03), (0.1, 0.3), (0.5, 0.9)]:
-            events = np.random.default_rng(0).random((count, len(arm))) < np.take(shares, arm)
-            found = as_array(events * 1.0, arm=arm).ranktrend.growth_effects(**ONE_TIME)
+            shape = count // (1 + len(arm) // 300), len(arm)
+            events = np.random.default_rng(0).random(shape) < np.take(shares, arm)
+            found = as_array(events * 1.0, arm=arm).ranktrend.growth_effects(**ONE_TIME, **EFFORT)
             truth = (1 + shares[1] - shares[0]) / 2
             cells["{:.0%} and {:.0%}".format(*shares)] = covered(found, "effect", truth)
         yield f"{sizes[0]} + {sizes[1]}", cells
 
 
-def unequal_groups(rng, count, sizes, cause, kind="normal", shift=0.0):
-    """Equal locations at five times. The first group spreads more, has small litters, or stays."""
-    arm, roles = np.repeat([0, 1], sizes), dict(ROLES)
-    litter = np.repeat(range(len(arm)), np.where(arm, 8, 2) if cause == "litters" else 1)
-    latent = correlated(rng, (count, len(litter), 5))
-    if cause == "litters":
-        latent = 0.9 * latent + 0.4 * correlated(rng, (count, len(arm), 5))[:, litter]
+def unequal_groups(rng, count, sizes, spread=3, design="", shift=0.0):
+    """Five times. The first group spreads more, and the others lie `shift` higher."""
+    unit = np.arange(sum(sizes))
+    if "litters" in design:
+        unit = np.repeat(unit, np.where(unit < sizes[0], 2, 8))
+    arm, roles = np.repeat(range(len(sizes)), sizes)[unit], dict(ROLES)
+    latent, site = correlated(rng, (count, len(arm), 5), 0.6), unit % 2
+    if "litters" in design:
+        latent = 0.9 * latent + 0.4 * correlated(rng, (count, sum(sizes), 5))[:, unit]
         roles["cluster"] = "litter"
-    elif cause == "dropout":
-        latent[:, sizes[0] : sizes[0] + round(0.7 * sizes[1]), 2:] = np.nan
-    else:
-        latent *= np.where(arm, 1, cause)[:, None]
-    values = np.where(
-        np.isnan(latent), np.nan, measure(rng, kind, latent + shift * arm[litter, None])
-    )
-    return as_array(values, arm=arm[litter], litter=litter), roles
+    latent = latent * np.where(arm, 1, spread)[:, None] + shift * (arm > 0)[:, None]
+    age = rng.normal(size=latent.shape[:2])
+    if "covariate" in design:
+        latent, roles["covariates"] = latent + age[..., None], "age"
+    if "sites" in design:
+        latent, roles["strata"] = latent + 2 * site[:, None], "site"
+    kind = next((kind for kind in ("graded", "mostly zero", "gappy") if kind in design), "normal")
+    values = measure(rng, kind, latent)
+    if "leave" in design:
+        values[:, -round(0.7 * sizes[-1]) :, 2:] = np.nan
+    roles |= {"dropout": "ignore"} if "ignored" in design else {}
+    roles |= {"scores": "normal"} if "normal scores" in design else {}
+    data = as_array(values, arm=arm, litter=unit, site=site)
+    return data.assign_coords(age=(data.dims[:2], age)), roles
 
 
-def automatic_choice(count=4000):
-    rows = [((10, 40), spread) for spread in (1, 1.5, 2, 3)]
-    rows += [((6, 20), 3), ((40, 10), 3), ((20, 20), 3), ((100, 400), 1.3)]
-    rows += [((8, 16), "litters"), ((10, 40), "dropout")]
-    for sizes, cause in rows:
-        rng, options = np.random.default_rng(0), {"n_resamples": 999}
-        data, roles = unequal_groups(rng, count, sizes, cause)
-        cells = {}
-        for method in ("permutation", "jackknife", "auto"):
-            found = data.ranktrend.growth_pairwise(**roles, method=method, **options)
-            cells[f"`{method}`"] = float((found["pvalue"] <= 0.05).mean())
-        chosen = float((found["pvalue_method"] == Method.JACKKNIFE).mean())
-        others = [unequal_groups(rng, count, sizes, cause, kind)[0] for kind in KINDS[2:]]
-        worst = max(
-            float((x.ranktrend.growth_pairwise(**roles, **options)["pvalue"] <= 0.05).mean())
-            for x in others
+def rates(data, roles):
+    cells, tests = {}, ["quadratic", "sum", "max"]
+    for name, textbook in (("", False), (", textbook", True)):
+        found = data.ranktrend.growth(**roles, test=tests, textbook=textbook, **EFFORT)
+        cells |= {t + name: float((found["pvalue"].sel(test=t) <= 0.05).mean()) for t in tests}
+    return cells
+
+
+def unequal_spread(count=4000):
+    rows = [(sizes, 3, "") for sizes in ((10, 40), (20, 20), (8, 8, 24), (6, 18), (5, 5), (5, 20))]
+    rows += [((10, 40), spread, "") for spread in (1, 1.5)]
+    designs = "sites", "covariate", "graded", "gappy", "normal scores", "sites, covariate, gappy"
+    rows += [((10, 40), 3, design) for design in designs]
+    rows += [
+        ((10, 40), 1, design) for design in ("most leave", "most leave, ignored", "mostly zero")
+    ]
+    rows += [((8, 16), 1, "litters"), ((5, 10, 10, 20, 20), 3, "")]
+    for sizes, spread, design in rows:
+        data, roles = unequal_groups(
+            np.random.default_rng(0), count // (1 + bool(design)), sizes, spread, design
         )
-        cells |= {"`auto`, grades or gaps": worst, "takes the jackknife": chosen}
-        yield f"{sizes[0]} + {sizes[1]}, {cause}", cells
+        yield (
+            ", ".join(filter(None, [" + ".join(map(str, sizes)), str(spread), design])),
+            rates(data, roles),
+        )
 
 
 def balanced_power(count=4000):
-    for n, shift in [(6, 1.3), (10, 1.0), (40, 0.5)]:
-        data, roles = unequal_groups(np.random.default_rng(0), count, (n, n), 1, shift=shift)
-        found = {
-            f"`{method}`": data.ranktrend.growth_pairwise(**roles, method=method, n_resamples=999)
-            for method in ("permutation", "jackknife", "auto")
-        }
-        yield f"{n} + {n}", {name: float((x["pvalue"] <= 0.05).mean()) for name, x in found.items()}
+    for sizes, shift in [
+        ((5, 5), 1.6),
+        ((10, 10), 1.1),
+        ((10, 40), 0.8),
+        ((8, 8, 8), 1.1),
+        ((5, 5), 6),
+    ]:
+        data, roles = unequal_groups(np.random.default_rng(0), count, sizes, 1, shift=shift)
+        yield f"{' + '.join(map(str, sizes))}, {shift}", rates(data, roles)
+
+
+def strong_baseline(count=4000):
+    for shift in (0, 0.5):
+        arm = np.repeat([0, 1], 10)
+        values = correlated(np.random.default_rng(0), (count, 20, 2), 0.95)
+        values[:, :, 1] += shift * arm
+        found = as_array(values, arm=arm).ranktrend.growth_effects(**ROLES, baseline=0, **EFFORT)
+        cells = {"rejected": float((found["pvalue"] <= 0.05).mean())}
+        cells["effect covered"] = covered(found, "effect", stats.norm.cdf(shift / np.sqrt(2)))
+        cells["shift covered"] = covered(found, "shift", shift)
+        yield str(shift), cells | {"disagree": disagreements(found) / count}
+
+
+def leaving(rng, count, n, gain, why, scale=lambda y: y):
+    """Six visits. Subjects leave when they do badly, by chance, or as mice do, past a limit."""
+    arm, time, mice = np.repeat([0, 1], n)[:, None], np.arange(6), why == "past a limit"
+    own, slope, noise = (rng.normal(size=(count, 2 * n, size)) for size in (1, 1, 6))
+    y = 0.6**0.5 * own + 0.4**0.5 * noise * (0.4 if mice else 1)
+    y += (0.125 * slope + gain * arm / 5 + 0.8 * mice) * time
+    y = scale(y)
+    chance = {"when worse": special.expit(1.5 * y - 4.6 + 2 * arm), "by chance": 0.07}.get(
+        why, y > 2.6
+    )
+    left = np.logical_or.accumulate(rng.random(y.shape) < chance, axis=2)
+    return y, np.insert(left[:, :, :-1], 0, False, axis=2), arm[:, 0]
+
+
+def missing_values(count=2000):
+    """The sum over the five visits after the first."""
+    weights = {time: int(time > 0) for time in range(6)}
+    rows = [
+        (40, 0, "when worse"),
+        (200, 0, "when worse"),
+        (15, 0, "by chance"),
+        (8, 0, "past a limit"),
+    ]
+    for n, gain, why in [*rows, (15, 1.2, "by chance"), (8, -2.2, "past a limit")]:
+        y, gone, arm = leaving(np.random.default_rng(0), count, n, gain, why)
+        data, cells = as_array(np.where(gone, np.nan, np.exp(y)), arm=arm), {}
+        for name, options in {"default": {}, "textbook": {"textbook": True}}.items():
+            for first, own in (("", {"weights": weights}), (", baseline", {"baseline": 0})):
+                found = data.ranktrend.growth(**ROLES, test="sum", **options, **own, **EFFORT)
+                cells[name + first] = float((found["pvalue"] <= 0.05).mean())
+        yield f"{n} + {n}, {gain}, {why}", cells
+
+
+def bias_of_prediction(count=40):
+    """Leaving depends on the value as it was measured."""
+    scales = {
+        "normal": lambda y: y,
+        "graded": np.round,
+        "mostly zero": lambda y: np.maximum(y, 0.5),
+        "yes/no": lambda y: 1.5 * (y > 0),
+        "rare": lambda y: 2.0 * (y > 1.5),
+    }
+    plan = {**ROLES, "weights": {time: int(time == 5) for time in range(6)}, "method": "asymptotic"}
+    for (kind, scale), gain in product(scales.items(), (0, 1)):
+        y, gone, arm = leaving(np.random.default_rng(0), count, 1500, gain, "when worse", scale)
+        truth = as_array(y, arm=arm).ranktrend.growth_pairwise(**plan)["effect"].mean()
+        seen, cells = as_array(np.where(gone, np.nan, y), arm=arm), {}
+        for rule in ("auto", "ignore"):
+            found = seen.ranktrend.growth_pairwise(**plan, dropout=rule)
+            cells[f"`{rule}`"] = float(found["effect"].mean() - truth)
+        yield f"{kind}, {gain}", cells
+
+
+def coverage_with_dropout(count=1000):
+    for n, gain in [(15, 0), (40, 0), (40, 1), (40, 3)]:
+        y, gone, arm = leaving(np.random.default_rng(0), count, n, gain, "when worse")
+        data = as_array(np.where(gone, np.nan, y), arm=arm)
+        found = data.ranktrend.growth_effects(**ROLES, baseline=0, **EFFORT).isel(time=-1)
+        found = found.isel(study=found["effect"].notnull().values.ravel())
+        effect = stats.norm.cdf(gain / np.sqrt(2 * (1 + 0.625**2)))
+        cells = {"effect": covered(found, "effect", effect), "shift": covered(found, "shift", gain)}
+        yield f"{n} + {n}, {gain}", cells | {"disagree": disagreements(found) / count}
 
 
 def with_dropout(rng, count, n, cause, gain=0.0, skewed=False):
@@ -148,28 +252,41 @@ def with_dropout(rng, count, n, cause, gain=0.0, skewed=False):
 def at_the_last_visit(data, **options):
     """As `growth_effects` has it, without the cost of the shifts."""
     weights = {time: int(time == 4) for time in range(5)}
-    return data.ranktrend.growth_pairwise(**ROLES, **options, weights=weights, method="jackknife")
+    return data.ranktrend.growth_pairwise(**ROLES, **options, weights=weights, **EFFORT)
 
 
-def predicted_dropout(count=2000):
+def causes_of_dropout(count=2000):
     causes = ("the last value", "the last two", "a rise", "the baseline")
     for n, cause in [(25, causes[0]), *((n, c) for n in (50, 200) for c in causes)]:
         data, cells = with_dropout(np.random.default_rng(0), count, n, cause), {}
-        calls = {
-            "`ignore`": {"baseline": 0},
-            "`predict`": {"baseline": 0, "dropout": "predict"},
-            "without `baseline`": {"dropout": "predict"},
-        }
-        for name, options in calls.items():
-            found = at_the_last_visit(data, **options)
-            given = found["pvalue"].notnull()
-            cells[f"{name}: level"] = float((found["pvalue"] <= 0.05).sum() / given.sum())
+        for name, options in {"default": {}, "textbook": {"textbook": True}}.items():
+            found = at_the_last_visit(data, baseline=0, **options)
+            cells[f"{name}: level"] = float((found["pvalue"] <= 0.05).mean())
             cells[f"{name}: bias"] = float(found["effect"].mean() - 0.5)
-            if name == "`predict`":
-                cells["NaN"] = float(noted(found, Note.NO_STAND_INS).mean())
-        overall = data.ranktrend.growth_pairwise(**ROLES, **calls["`predict`"])["pvalue"]
-        cells["`growth_pairwise`: level"] = float((overall <= 0.05).sum() / overall.notnull().sum())
         yield f"{n} + {n}, {cause}", cells
+
+
+def awkward_slopes(count=1000):
+    """Both arms fall alike, and the second starts late. For the power it falls faster."""
+    arm, time = np.repeat([0, 1], 30), np.arange(8)
+    for design in ("mostly zero", "covariate"):
+        cells = {}
+        for name, pace in {"level": 1, "power": 1.5}.items():
+            rng = np.random.default_rng(0)
+            age = rng.normal(size=(count, 60))
+            values = (
+                correlated(rng, (count, 60, 8)) - np.sqrt(time) * np.where(arm, pace, 1)[:, None]
+            )
+            if design == "covariate":
+                values, roles = values + 0.2 * age[..., None] * time, ROLES | {"covariates": "age"}
+            else:
+                values, roles = np.maximum(np.round(values + 1), 0), ROLES
+            values[:, 30:, :2] = np.nan
+            data = as_array(values, arm=arm)
+            data = data.assign_coords(age=(data.dims[:2], age))
+            found = data.ranktrend.compare_trends(**roles, n_resamples=199)
+            cells[name] = float((found["pvalue"] <= 0.05).mean())
+        yield design, cells
 
 
 def mixed_model_pvalue(values, arm):
@@ -191,9 +308,9 @@ def beside_a_mixed_model(count=400):
         cells = {}
         for rate, gain in (("level", 0), ("power", -0.5)):
             data = with_dropout(np.random.default_rng(1), count, 60, "the last value", gain, skewed)
-            ours = at_the_last_visit(data, baseline=0, dropout="predict")["pvalue"]
+            ours = at_the_last_visit(data, baseline=0)["pvalue"]
             theirs = pd.Series([mixed_model_pvalue(x, data["arm"].values) for x in data.values])
-            cells[f"`predict`: {rate}"] = float((ours <= 0.05).mean())
+            cells[f"default: {rate}"] = float((ours <= 0.05).mean())
             cells[f"mixed model: {rate}"] = (theirs <= 0.05).mean()
         yield "log-normal" if skewed else "normal", cells
 
@@ -201,8 +318,13 @@ def beside_a_mixed_model(count=400):
 TABLES = {
     "strong effects covered: group sizes, ratio of spreads, design": strong_effects,
     "yes/no effects covered: group sizes": rare_events,
-    "unequal groups: sizes, the first's spread or other cause": automatic_choice,
-    "power in balanced groups": balanced_power,
-    "predicted dropout: group sizes, leaving depends on": predicted_dropout,
+    "unequal spread: sizes, the first's spread, design": unequal_spread,
+    "power at equal spread: sizes, shift": balanced_power,
+    "strong baseline in 10 + 10: shift": strong_baseline,
+    "missing values: sizes, gain, leaving": missing_values,
+    "bias of the last effect in 1,500 + 1,500: values, gain": bias_of_prediction,
+    "covered with dropout: sizes, gain": coverage_with_dropout,
+    "causes of dropout: group sizes, leaving depends on": causes_of_dropout,
+    "slopes with late starts: design": awkward_slopes,
     "beside a mixed model": beside_a_mixed_model,
 }

@@ -5,7 +5,6 @@ from collections.abc import Hashable
 from .._declarations import catalogue
 from .._declarations.batch import Roles
 from .._declarations.request import Duplicates, Request
-from ..core._compare_trends.follow_up import check_follow_up
 from ..core._options import (
     FollowUpRule,
     MethodName,
@@ -31,9 +30,10 @@ def compare_trends(
     strata: Names = None,
     cluster: Names = None,
     covariates: Names = None,
-    summary: Summary = "slope",
+    summary: Summary = "auto",
     follow_up: FollowUpRule = "auto",
     method: MethodName = "auto",
+    textbook: bool = False,
     log: bool = False,
     duplicates: Duplicates = "raise",
     adaptive: bool = False,
@@ -62,16 +62,19 @@ def compare_trends(
         The column that marks results as limits, such as by "<", or one for each `value`.
     strata, cluster, covariates : name or list of names, optional
         The design, as in `growth`.
-    summary : {"slope", "tau"}
-        What stands for a subject's drift. "tau" also works for series that are mostly censored,
-        but is sensitive to unequal follow-up.
+    summary : {"auto", "slope", "tau"}
+        What stands for a subject's drift. "auto" is the slope, or tau where most slopes are
+        exactly 0. "tau" also works for series that are mostly censored.
     follow_up : {"auto", "own", "common"}
         "own" summarises each whole series. "common" compares each two subjects over the window
-        that both cover, and takes no covariates. "auto" is "own" while the groups were
-        followed alike, and otherwise "common", with a note.
+        that both cover. "auto" is "own" while the groups were followed alike, and otherwise
+        "common", with a note.
     method : {"auto", "exact", "permutation", "asymptotic"}
         "auto" is exact where that is cheap, asymptotic where that is accurate, and by
         permutation otherwise.
+    textbook : bool
+        Give Kruskal and Wallis's own test, which takes the groups to be alike in spread. "auto"
+        then stands for summary="slope", and "<5" may lie below zero.
     log : bool
         Take the slopes of natural logarithms, which are relative rates of change. A variable
         with a negative value gets NaN and a note.
@@ -91,9 +94,8 @@ def compare_trends(
         A row for each variable. The columns are:
 
         - `n_subjects`, `n_groups`: those with a summary.
-        - `statistic`: Kruskal and Wallis's or, over common follow-up of up to six groups,
-          Wald's: a chi-square on `dof` degrees of freedom.
-        - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
+        - `statistic`: Kruskal and Wallis's, a chi-square on `dof` degrees of freedom.
+        - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `growth`; and
           `pvalue_fwer`, adjusted over the variables by Westfall and Young's step-down.
 
     Examples
@@ -111,13 +113,9 @@ def compare_trends(
     )  # fmt: skip
     options = Options(
         summary=summary, follow_up=follow_up, method=method, adaptive=adaptive,
-        n_resamples=n_resamples, rng=rng, log=log,
+        n_resamples=n_resamples, rng=rng, log=log, textbook=textbook,
     )  # fmt: skip
-    if log and summary == "tau":
-        raise ValueError(
-            "log: tau is the same on every scale. Leave it out, or use summary='slope'."
-        )
-    check_follow_up(options, covariates)
+    _check_summary(options)
     return Request.of(catalogue.COMPARE_TRENDS, roles, options, duplicates, progress)
 
 
@@ -136,10 +134,12 @@ def compare_trends_pairwise(
     cluster: Names = None,
     covariates: Names = None,
     control: Hashable = None,
+    summary: Summary = "auto",
     follow_up: FollowUpRule = "auto",
     method: MethodName = "auto",
     confidence_level: float = 0.95,
     per: Per | None = None,
+    textbook: bool = False,
     log: bool = False,
     duplicates: Duplicates = "raise",
     adaptive: bool = False,
@@ -162,8 +162,9 @@ def compare_trends_pairwise(
     log : bool
         As in `compare_trends`. It adds `ratio` with its limits: the factor by which b outgrows a
         in one unit of time.
-    follow_up, method, duplicates, adaptive, n_resamples, rng, progress
-        As in `compare_trends`. "auto" decides for each variable and pair of groups.
+    summary, follow_up, method, textbook, duplicates, adaptive, n_resamples, rng, progress
+        As in `compare_trends`. "auto" decides for each variable and pair of groups. Where tau is
+        compared, the slopes and the shift are NaN.
 
     Returns
     -------
@@ -176,7 +177,7 @@ def compare_trends_pairwise(
         - `effect`, with `effect_low` and `effect_high`: the chance that a subject of b has a
           larger slope than one of a. Both are over common follow-up where the test is.
         - `statistic`: the root of that of `compare_trends`, positive if b drifts upwards more.
-        - `pvalue` (two-sided), `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
+        - `pvalue` (two-sided), `pvalue_asymptotic`, `pvalue_method` and `note`, as in `growth`; and
           `pvalue_fwer`, adjusted over all variables and pairs of one analysis by Holm's method.
 
     Examples
@@ -194,7 +195,16 @@ def compare_trends_pairwise(
     )  # fmt: skip
     options = Options(
         control=control, follow_up=follow_up, method=method, confidence_level=confidence_level,
-        per=per, adaptive=adaptive, n_resamples=n_resamples, rng=rng, summary="slope", log=log,
+        per=per, adaptive=adaptive, n_resamples=n_resamples, rng=rng, summary=summary, log=log,
+        textbook=textbook,
     )  # fmt: skip
-    check_follow_up(options, covariates)
+    _check_summary(options)
     return Request.of(catalogue.COMPARE_TRENDS_PAIRWISE, roles, options, duplicates, progress)
+
+
+def _check_summary(options: Options) -> None:
+    if options.summary == "tau" and (options.log or options.per):
+        raise ValueError(
+            f"{'log' if options.log else 'per'}: tau is the same on every scale. Leave it out, or "
+            "use summary='slope'."
+        )

@@ -11,7 +11,7 @@ from .._declarations import catalogue
 from .._declarations.batch import Roles
 from .._declarations.label_options import check_weights
 from .._declarations.request import Duplicates, Request
-from ..core._growth.dropout import check_reason, refuse_prediction
+from ..core._growth.dropout import check_reason
 from ..core._growth.joint import check_growth
 from ..core._growth.pairwise import check_pairwise
 from ..core._options import (
@@ -52,7 +52,8 @@ def growth(
     scores: Scores = "wilcoxon",
     weights: Weights | pd.DataFrame | None = None,
     ties: Ties = "average",
-    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "auto",
+    textbook: bool = False,
     duplicates: Duplicates = "raise",
     adaptive: bool = False,
     n_resamples: int = 9999,
@@ -102,9 +103,15 @@ def growth(
         group.
     ties : {"average", "random"}
         Tied subjects share the average of their scores, or are put in random order.
-    dropout : {"ignore", "drop", "highest", "lowest", "carry"}, or a mapping of these by reason
-        After its last value a subject scores 0, ranks above or below everyone still observed,
-        or keeps that value. "drop" leaves out subjects with any missing value.
+    dropout : {"auto", "predict", "ignore", "highest", "lowest", "carry", "drop"}, or a mapping
+        "auto" predicts missing values from the group, the last two values, the baseline and the
+        covariates. "predict" does so even for subjects that have only covariates. "ignore" counts
+        the values seen. After its last value a subject may instead rank above or below everyone
+        still observed, or keep that value. "drop" leaves out subjects with any missing value. A
+        mapping gives a rule for each `reason`.
+    textbook : bool
+        Give Koziol's own tests, which take the groups to be alike in spread and follow-up too.
+        "auto" then stands for dropout="ignore".
     duplicates : {"raise", "median", "mean", "first", "last"}
         What to do with two values for one subject, variable and time.
     adaptive : bool
@@ -129,8 +136,9 @@ def growth(
 
     Notes
     -----
-    The null hypothesis is that the groups are alike in every way: in their values, their spread
-    and their dropout. `growth_pairwise` can test the location alone.
+    `statistic` and `pvalue_asymptotic` are Koziol's. For `pvalue` the statistic is first divided
+    by the factor by which the jackknife finds it more variable than rearranging does, so the groups
+    may differ in spread and follow-up.
 
     References
     ----------
@@ -141,7 +149,9 @@ def growth(
     --------
     >>> import ranktrend
     >>> chicks = ranktrend.datasets.chick_weight()
-    >>> result = chicks.ranktrend.growth(time="Time", subject="Chick", group="Diet", value="weight")
+    >>> result = chicks.ranktrend.growth(
+    ...     time="Time", subject="Chick", group="Diet", value="weight", textbook=True
+    ... )
     >>> result[["statistic", "dof"]].round(2)
                statistic  dof
     test
@@ -154,8 +164,8 @@ def growth(
     )  # fmt: skip
     options = Options(
         baseline=baseline, test=test, method=method, alternative=alternative, scores=scores,
-        weights=weights, ties=ties, dropout=dropout, adaptive=adaptive, n_resamples=n_resamples,
-        rng=rng,
+        weights=weights, ties=ties, dropout=dropout, textbook=textbook, adaptive=adaptive,
+        n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
     check_reason(dropout, reason is not None)
     check_growth(options)
@@ -182,7 +192,8 @@ def growth_by_time(
     method: MethodName = "auto",
     scores: Scores = "wilcoxon",
     ties: Ties = "average",
-    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "auto",
+    textbook: bool = False,
     duplicates: Duplicates = "raise",
     adaptive: bool = False,
     n_resamples: int = 9999,
@@ -197,7 +208,7 @@ def growth_by_time(
         The data and its roles, as in `growth`.
     strata, cluster, covariates, baseline, reason
         The design, as in `growth`.
-    method, scores, ties, dropout, duplicates, adaptive, n_resamples, rng, progress
+    method, scores, ties, dropout, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `growth`.
 
     Returns
@@ -230,10 +241,9 @@ def growth_by_time(
     )  # fmt: skip
     options = Options(
         baseline=baseline, method=method, scores=scores, ties=ties, dropout=dropout,
-        adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+        textbook=textbook, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
     check_reason(dropout, reason is not None)
-    refuse_prediction(options)
     return Request.of(catalogue.GROWTH_BY_TIME, roles, options, duplicates, progress)
 
 
@@ -260,7 +270,8 @@ def growth_pairwise(
     scores: Scores = "wilcoxon",
     weights: Weights | None = None,
     ties: Ties = "average",
-    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "auto",
+    textbook: bool = False,
     duplicates: Duplicates = "raise",
     adaptive: bool = False,
     n_resamples: int = 9999,
@@ -276,20 +287,17 @@ def growth_pairwise(
     control : label, optional
         Compare each other group with this one only. It is then always `group_a`.
     method : {"auto", "exact", "permutation", "asymptotic", "jackknife"}
-        "jackknife" tests that `effect` is a half, whatever the groups' spreads. The others test
-        that the groups are alike. "auto" takes the jackknife where spreads or follow-up are
-        clearly unequal, and with `dropout="predict"`.
+        As in `growth`, whose "sum" this test is. "jackknife" rearranges nothing, and refers
+        `effect` to its own large-sample error.
     alternative : {"two-sided", "greater", "less"}
         "greater" means b above a.
     confidence_level : float
         Of the limits.
     weights : mapping or Series by time, optional
         How much each time counts.
-    dropout : a rule of `growth` or "predict", or a mapping of these by reason
-        "predict" is described in `growth_effects`.
     strata, cluster, covariates, baseline, reason
         The design, as in `growth`.
-    scores, ties, duplicates, adaptive, n_resamples, rng, progress
+    scores, ties, dropout, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `growth`.
 
     Returns
@@ -321,7 +329,7 @@ def growth_pairwise(
         PairMethod,
         baseline=baseline, control=control, method=method, alternative=alternative,
         confidence_level=confidence_level, scores=scores, weights=weights, ties=ties,
-        dropout=dropout, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+        dropout=dropout, textbook=textbook, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
     check_reason(dropout, reason is not None)
     check_pairwise(options)
@@ -346,10 +354,15 @@ def growth_effects(
     baseline: Hashable = None,
     reason: Name = None,
     control: Hashable = None,
+    method: PairMethod = "auto",
     confidence_level: float = 0.95,
-    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "auto",
+    textbook: bool = False,
     log: bool = False,
     duplicates: Duplicates = "raise",
+    adaptive: bool = False,
+    n_resamples: int = 9999,
+    rng: Seed = 0,
     progress: bool = False,
 ) -> Request:
     """Measure by how much the groups differ at each time.
@@ -364,14 +377,11 @@ def growth_effects(
         Compare each other group with this one only. It is then always `group_a`.
     confidence_level : float
         Of each interval on its own.
-    dropout : a rule of `growth` or "predict", or a mapping of these by reason
-        "predict" weights those who stay so that they stand for those who left. It allows for
-        leaving that depends on the last two values, the baseline and the covariates.
     log : bool
         Work on natural logarithms, and add the `ratio` of b to a with its limits. Zero lies below
         all other values, and a variable with a negative value gets NaN and a note.
-    duplicates, progress
-        As in `growth`.
+    method, dropout, textbook, duplicates, adaptive, n_resamples, rng, progress
+        As in `growth_pairwise`.
 
     Returns
     -------
@@ -384,9 +394,11 @@ def growth_effects(
         - `shift`, with `shift_low` and `shift_high`: the amount, in the unit of the values, that
           brings `effect` to a half when taken from b. Without adjustment it is Hodges and
           Lehmann's median of all differences. Censoring and dropout can make any of them infinite.
+          For values of 0 and 1 it is the difference of the shares, and `ratio` is their ratio.
         - `note`: what to beware of, or why there is no result.
-        - `standard_error`, of the effect; `pvalue`, of the test that both intervals invert; and
-          `pvalue_fwer`, adjusted over one variable's pairs and times by Holm's method.
+        - `standard_error`, of the effect; `pvalue` and `pvalue_method`, of the test of
+          `growth_by_time`, which both intervals invert; and `pvalue_fwer`, adjusted over one
+          variable's pairs and times.
 
     References
     ----------
@@ -399,16 +411,18 @@ def growth_effects(
     >>> result = ranktrend.datasets.chick_weight().ranktrend.growth_effects(
     ...     time="Time", subject="Chick", group="Diet", value="weight", control=1
     ... )
-    >>> result.loc[(1, 3, 21), ["n_a", "n_b", "shift"]].astype(int).tolist()
-    [16, 10, 99]
+    >>> result.loc[(1, 3, 2), ["n_a", "n_b", "shift"]].astype(int).tolist()
+    [20, 10, 2]
     """
     roles = Roles(
         time=time, subject=subject, group=group, variable=variable, value=value, by=by,
         censored=censored, strata=strata, cluster=cluster, covariates=covariates, reason=reason,
     )  # fmt: skip
     options = Options(
-        baseline=baseline, control=control, confidence_level=confidence_level, dropout=dropout,
-        log=log,
+        PairMethod,
+        baseline=baseline, control=control, method=method, confidence_level=confidence_level,
+        dropout=dropout, textbook=textbook, log=log, adaptive=adaptive, n_resamples=n_resamples,
+        rng=rng,
     )  # fmt: skip
     check_reason(dropout, reason is not None)
     return Request.of(catalogue.GROWTH_EFFECTS, roles, options, duplicates, progress)
@@ -436,7 +450,8 @@ def growth_interaction(
     measure: Measure = "effect",
     alternative: Alternative = "two-sided",
     confidence_level: float = 0.95,
-    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "auto",
+    textbook: bool = False,
     log: bool = False,
     duplicates: Duplicates = "raise",
     progress: bool = False,
@@ -460,7 +475,7 @@ def growth_interaction(
         means parallel curves, and with `log` a constant ratio.
     alternative : {"two-sided", "greater", "less"}
         For "ordered". "greater" means that b gains on a at later levels.
-    control, confidence_level, dropout, log, duplicates, progress
+    control, confidence_level, dropout, textbook, log, duplicates, progress
         As in `growth_effects`. With `log`, `ratio` is the last level's ratio over the first's.
 
     Returns
@@ -499,7 +514,7 @@ def growth_interaction(
     )  # fmt: skip
     options = Options(
         baseline=baseline, control=control, test=test, measure=measure, alternative=alternative,
-        confidence_level=confidence_level, dropout=dropout, log=log,
+        confidence_level=confidence_level, dropout=dropout, textbook=textbook, log=log,
     )  # fmt: skip
     check_reason(dropout, reason is not None)
     options.check_tests(LevelsTest, ["ordered"])

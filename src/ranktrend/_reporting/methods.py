@@ -11,8 +11,31 @@ from .wording import join_words, show_level
 
 Attrs = Mapping[Hashable, Any]
 
-_SCORE_LIMITS = (
-    "Limits invert a score test with a jackknife variance, after Brunner and Munzel (2000)"
+_INVERTED = (
+    "Confidence intervals invert that test, with a jackknife variance after Brunner and Munzel "
+    "(2000)"
+)
+_SHARES = (
+    "For yes/no values, the shift and the ratio are those of the shares, with the intervals of "
+    "Miettinen and Nurminen (1985)"
+)
+_BY_TAU = "Where most slopes were exactly 0, Kendall's taus were compared in their place"
+_WIDENED = (
+    "Each statistic was first divided by the ratio of its jackknife variance to its permutation "
+    "variance, where that exceeded 1, to allow for unequal spread and follow-up"
+)
+# These share one test.
+_BETWEEN_GROUPS = (
+    "growth",
+    "growth_by_time",
+    "growth_pairwise",
+    "growth_effects",
+    "compare_trends",
+    "compare_trends_pairwise",
+)
+_PREDICTED = (
+    "Missing values were predicted from the group and the subject's earlier values, by regression "
+    "on normal scores, which assumes that they were missing at random"
 )
 _CARRY_OVER = "The p-values were widened by an average over autoregressive models of the noise"
 _TOO_SHORT = (
@@ -39,8 +62,9 @@ _METHODS = {
     "and Wallis 1952)",
     "growth_pairwise": "The curves of {groups} were compared two at a time by Koziol's rank-sum "
     "test (Koziol et al. 1981), and measured by the Mann–Whitney effect",
-    "growth_effects": "Differences between {groups} were measured by the Mann–Whitney effect and "
-    "the Hodges–Lehmann shift (Hodges and Lehmann 1963)",
+    "growth_effects": "At each time, {groups} were compared by the Mann–Whitney test (Mann and "
+    "Whitney 1947), and their gap measured by the Mann–Whitney effect and the "
+    "Hodges–Lehmann shift (Hodges and Lehmann 1963)",
     "growth_interaction": "Whether the {measure} between {groups}{averaged} changes across "
     "{across} was tested by {interaction} with a jackknife covariance (after Brunner, Dette and "
     "Munk 1997)",
@@ -85,13 +109,14 @@ _DROPOUT = {
     "highest": "Dropouts were ranked above all who remained",
     "lowest": "Dropouts were ranked below all who remained",
     "carry": "Dropouts kept their last value",
+    # Only stored results get this sentence.
     "predict": "Those who stayed were weighted to stand for dropouts with like earlier values, by "
     "entropy balancing (Hainmueller 2012)",
 }
 
 
-def describe_methods(attrs: Attrs, kinds: set[str], table: pd.DataFrame) -> list[str]:
-    """Sentences without their full stops. `kinds` are those of the p-values."""
+def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
+    """Sentences without their full stops."""
     analysis, knows_roles = attrs.get("analysis"), "version" in attrs
     if analysis not in _METHODS:
         return ["This table has lost its `attrs`, so its methods cannot be stated"]
@@ -109,10 +134,18 @@ def describe_methods(attrs: Attrs, kinds: set[str], table: pd.DataFrame) -> list
     if attrs.get("scores", "wilcoxon") != "wilcoxon":
         design.append(f"with {attrs['scores']} scores")
     sentences = [template.format_map(_terms(attrs)) + ", " * bool(design) + join_words(design)]
-    if knows_roles and analysis in ("growth_effects", "growth_pairwise", "compare_trends_pairwise"):
-        also = "jackknife " * ("jackknife" in kinds) + "p-values"
-        own_test = "jackknife" in kinds or analysis == "growth_effects"
-        sentences.append(_SCORE_LIMITS + f", which also gives the {also}" * own_test)
+    # Results without the entry `textbook` come from before there was a choice.
+    is_current = "textbook" in attrs
+    if (
+        analysis in _BETWEEN_GROUPS
+        and is_current
+        and not attrs["textbook"]
+        and attrs.get("method") != "jackknife"
+    ):
+        sentences.append(_WIDENED)
+    if is_current and analysis in ("growth_effects", "growth_pairwise", "compare_trends_pairwise"):
+        sentences += [_INVERTED] + [_SHARES] * (analysis == "growth_effects")
+    sentences += [_BY_TAU] * _is_noted(Note.COMPARED_BY_TAU, table)
     if knows_roles and analysis in ("intrapair", "compare_intrapair"):
         sentences.append(
             "For graded or yes/no values the correlation is that of a normal liability, as the "
@@ -121,15 +154,22 @@ def describe_methods(attrs: Attrs, kinds: set[str], table: pd.DataFrame) -> list
     sentences += _describe_series(attrs, table)
     if "dropout" in attrs and not at_once:
         rule = attrs["dropout"]
-        sentences.append(_DROPOUT.get(rule) or f"Dropouts were treated by their reason: {rule}")
+        if rule in ("auto", "predict") and is_current:
+            sentences += [_PREDICTED] * _is_noted(Note.DROPOUT_PREDICT, table)
+        else:
+            sentences.append(_DROPOUT.get(rule) or f"Dropouts were treated by their reason: {rule}")
     if not knows_roles:
         sentences.append("This result does not record any strata, clusters or covariates")
     return sentences
 
 
+def _is_noted(note: Note, table: pd.DataFrame) -> bool:
+    return any(PHRASES[note] in text for text in table["note"])
+
+
 def _describe_series(attrs: Attrs, table: pd.DataFrame) -> list[str]:
     """What the default test of a trend did, or assumed, for the rows at hand."""
-    has_cycle = any(PHRASES[Note.WITHIN_MONTHS] in note for note in table["note"])
+    has_cycle = _is_noted(Note.WITHIN_MONTHS, table)
     sentences = [_BY_MONTH] * has_cycle
     if attrs.get("serial") == "auto":
         has_strata = "strata" in attrs

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core._notes import PHRASES, Note
 from ..core._pvalues.corrections import CORRECTIONS
 from .methods import Attrs, describe_methods, describe_precision
 from .rows import COHORTS, GROUPS, LEVELS, ResultRows, named_in
@@ -48,7 +49,7 @@ def write_report(rows: ResultRows, max_rows: int | None) -> str:
         adjusted.remove("pvalue_fwer")
     kinds = set(table["pvalue_method"]) if "pvalue_method" in table else set()
     methods = [
-        *describe_methods(attrs, kinds, table),
+        *describe_methods(attrs, table),
         describe_precision(attrs, kinds, "pvalue" in table),
         *_describe_adjustments(rows, adjusted),
     ]
@@ -150,7 +151,7 @@ def _estimates(row: dict[Any, Any], rows: ResultRows) -> list[str]:
     attrs, per = rows.attrs, rows.attrs.get("slope_per", "unit of time")
     of_slopes, higher = "slope_a" in row, "a higher value"
     if of_slopes:
-        higher = f"a higher {attrs.get('summary', 'slope')}"
+        higher = f"a higher {'tau' if PHRASES[Note.COMPARED_BY_TAU] in row['note'] else 'slope'}"
     elif attrs.get("analysis") == "change_pairwise":
         higher = "a higher value within a subject"
     change = "the difference in correlation"

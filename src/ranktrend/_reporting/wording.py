@@ -93,7 +93,6 @@ def show_design(attrs: Mapping[Any, Any]) -> str:
 def show_notes(notes: Iterable[str]) -> str:
     """A figure's footnote, with the commonest notes."""
     counts = Counter(note for text in notes if text for note in text.split("; "))
-    # Out of the manual's context, a score of 0 would be read as a value of 0.
-    shown = [note.replace("score 0 after", "count only until") for note, _ in counts.most_common(3)]
+    shown = [note for note, _ in counts.most_common(3)]
     more = [f"and {len(counts) - 3} more, in the result's notes"] * (len(counts) > 3)
     return f"† {'; '.join(shown + more)}." if counts else ""

@@ -1,6 +1,7 @@
 """Where a rank statistic crosses a value, as an amount is taken from some of the data."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,14 @@ Probe = Callable[[Array], tuple[Array, Array, Array]]
 _PIVOT = 0.5 + 0.01 / np.pi
 
 
-def largest_amount(probe: Probe, reach: Array) -> Array:
-    """Up to which amount the condition holds. Nothing changes places beyond ± `reach`."""
+def largest_amount(probe: Probe, reach: Array, side: Array | None = None) -> Array:
+    """Up to which amount the condition holds. Nothing changes places beyond ± `reach`.
+
+    A condition need not fail steadily. So for the upper limit of an interval, the search keeps
+    below zero where the test's `side` is -1, and above zero where it is 0 or 1.
+    """
+    if side is not None:
+        return largest_amount(partial(_on_one_side, probe, side), reach)
     at_first, _, low = probe(-reach)
     at_last, high, _ = probe(reach)
     searching = at_first & ~at_last & (low < high)
@@ -27,6 +34,12 @@ def largest_amount(probe: Probe, reach: Array) -> Array:
         searching &= (new_low < new_high) & ((new_low > low) | (new_high < high))
         low, high = new_low, new_high
     return np.where(at_last, np.inf, np.where(at_first, low, -np.inf))
+
+
+def _on_one_side(probe: Probe, side: Array, amount: Array) -> tuple[Array, Array, Array]:
+    holds, previous, following = probe(amount)
+    holds = (holds | ((side >= 0) & (amount <= 0))) & ~((side < 0) & (amount >= 0))
+    return holds, previous, following
 
 
 def first_place(passed: Callable[[Array], Array], first: Array, last: Array) -> Array:

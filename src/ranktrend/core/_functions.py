@@ -173,7 +173,7 @@ def growth(
     scores: Scores = "wilcoxon",
     weights: ArrayLike | None = None,
     ties: Ties = "average",
-    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "auto",
     n_resamples: int = 9999,
     rng: Seed = 0,
     upper: ArrayLike | None = None,
@@ -183,6 +183,7 @@ def growth(
     baseline: int | None = None,
     reason: ArrayLike | None = None,
     adaptive: bool = False,
+    textbook: bool = False,
 ) -> GrowthResult:
     """Test whether groups differ in their curves.
 
@@ -220,7 +221,8 @@ def growth(
     """
     options = Options(
         test=test, method=method, alternative=alternative, scores=scores, weights=weights,
-        ties=ties, dropout=dropout, n_resamples=n_resamples, rng=rng, adaptive=adaptive,
+        ties=ties, dropout=dropout, textbook=textbook, n_resamples=n_resamples, rng=rng,
+        adaptive=adaptive,
     )  # fmt: skip
     check_growth(options)
     values = read_measurements(x, upper, ("subject", "time"))
@@ -230,7 +232,9 @@ def growth(
     first = 0 if baseline is None else check_count("baseline", baseline, least=0) + 1
     if first and first >= values.shape[-1]:
         raise ValueError(f"baseline: no time comes after position {baseline}. Give an earlier one.")
-    return compare_curves(Study.of(values, design, read_rules(dropout, reason), first), options)
+    return compare_curves(
+        Study.of(values, design, read_rules(options.dropout, reason), first), options
+    )
 
 
 def intrapair(

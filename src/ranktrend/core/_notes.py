@@ -83,6 +83,7 @@ class Note(IntFlag):
     NO_STRATUM_RECURS = 1 << 53
     TIES_WEAKEN_TEST = 1 << 54
     WITHIN_MONTHS = 1 << 55
+    COMPARED_BY_TAU = 1 << 56
 
     @classmethod
     def phrase(cls, code: int) -> str:
@@ -99,16 +100,15 @@ PHRASES = {
     Note.LOW_POWER: "the quadratic test has little power with so few times or subjects",
     Note.UNEVEN_PERIODS: "variables cover different periods: prefer test='max' or 'squares'",
     Note.CENSORED_NO_SLOPE: "censored values: no slope",
-    Note.CENSORED_LEFT_OUT: "series with censored values are left out: use summary='tau'",
+    Note.CENSORED_LEFT_OUT: "series with censored values are left out",
     Note.FWER_BY_PERMUTATION: "too many times to enumerate: pvalue_fwer is by permutation",
-    Note.DROPOUT_IGNORE: "dropouts score 0 after their last value (dropout='ignore')",
+    Note.DROPOUT_IGNORE: "dropouts count as average after their last value (dropout='ignore')",
     Note.DROPOUT_DROP: "subjects with a missing value are left out (dropout='drop')",
     Note.DROPOUT_HIGHEST: "dropouts rank above everyone still observed (dropout='highest')",
     Note.DROPOUT_LOWEST: "dropouts rank below everyone still observed (dropout='lowest')",
     Note.DROPOUT_CARRY: "dropouts keep their last value (dropout='carry')",
     Note.TIMES_DO_NOT_LINE_UP: (
-        "fewer than half of the subject-time cells hold a value: "
-        "use the planned visit in place of the calendar day"
+        "fewer than half of the subject-time cells hold a value: the subjects' times do not line up"
     ),
     Note.SINGLE_MEMBERS_LEFT_OUT: "families with fewer than two values are left out",
     Note.NO_INTERVAL: "no interval: its error is zero or undefined, or a limit is unbounded",
@@ -116,10 +116,7 @@ PHRASES = {
         "two members' columns do not overlap in range: check that they hold the same quantity"
     ),
     Note.CONSTANT_STATISTIC: "too many ties: the statistic is the same for every arrangement",
-    Note.UNEQUAL_FOLLOW_UP: (
-        "the groups have unequal follow-up, so p-values may be too small: cut all to one period "
-        "and schedule"
-    ),
+    Note.UNEQUAL_FOLLOW_UP: ("the groups have unequal follow-up, which alone can make them differ"),
     Note.CANNOT_REACH_SIGNIFICANCE: "no arrangement of these data can reach p = 0.05",
     Note.CONCORDANCE_TOO_LOW: (
         "with so many ties or such small strata, even identical members score well below 1 "
@@ -146,13 +143,12 @@ PHRASES = {
     Note.UNEQUAL_CENSORING: (
         "the groups' shares of censored values differ, which alone can make their drifts differ"
     ),
-    Note.TIES_PIN_SLOPE: "ties pin the slope at 0: measure the trend by tau",
+    Note.TIES_PIN_SLOPE: "ties pin the slope at 0, and only tau shows the trend",
     Note.NO_INTERCEPT: "no intercept: the median value is censored or infinite",
     Note.RANKED_WITHOUT_VALUES: "subjects with no value at all count as the earliest dropouts",
-    Note.DROPOUT_PREDICT: "those who stay are weighted to stand for dropouts (dropout='predict')",
+    Note.DROPOUT_PREDICT: "missing values are predicted from what was seen before them",
     Note.NO_STAND_INS: (
-        "those who stay are too few, or too unlike the dropouts, to stand for them: use a ranking "
-        "rule, fewer covariates or earlier times"
+        "at some times too few remain to predict the values of those who are missing"
     ),
     Note.UNEQUAL_SPREAD: (
         "the groups spread unequally, so p-values may be too small: use growth_pairwise with "
@@ -167,15 +163,12 @@ PHRASES = {
     Note.LEVELS_LEFT_OUT: (
         "times or levels without an estimate and its error in all cells are left out"
     ),
-    Note.NEARLY_APART: (
-        "the groups are nearly wholly apart, so effects cannot change much: use measure='shift'"
-    ),
+    Note.NEARLY_APART: ("the groups are nearly wholly apart, so effects cannot change much"),
     Note.WEIGHTS_OF_BOTH_SIGNS: (
         "weights of both signs are no test of interaction: use growth_interaction"
     ),
     Note.SAME_SUBJECT_LABELS: (
-        "subjects with one label in every group are taken for different ones: if they are the "
-        "same, use change"
+        "subjects with one label in every group are taken for different ones, not for a crossover"
     ),
     Note.UNPAIRED_LEFT_OUT: "subjects with a value at just one of the levels are left out",
     Note.CENSORED_NO_SHIFT: "censored values: no shift, and the test is that of change",
@@ -197,6 +190,7 @@ PHRASES = {
         "limits of the correlation"
     ),
     Note.WITHIN_MONTHS: "the values have a yearly cycle, so they are compared within months",
+    Note.COMPARED_BY_TAU: "most slopes are exactly 0, so subjects are compared by Kendall's tau",
 }
 
 

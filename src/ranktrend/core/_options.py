@@ -24,10 +24,10 @@ PairMethod = Literal["auto", "exact", "permutation", "asymptotic", "jackknife"]
 Alternative = Literal["two-sided", "greater", "less"]
 Serial = Literal["auto", "none", "ar", "hamed_rao"]
 Per = Literal["second", "minute", "hour", "day", "week", "year", "decade"]
-Summary = Literal["slope", "tau"]
+Summary = Literal["auto", "slope", "tau"]
 FollowUpRule = Literal["auto", "own", "common"]
 Ties = Literal["average", "random"]
-Dropout = Literal["ignore", "drop", "highest", "lowest", "carry", "predict"]
+Dropout = Literal["ignore", "drop", "highest", "lowest", "carry", "predict", "auto"]
 ScoreName = Literal["wilcoxon", "normal", "van_der_waerden", "median"]
 Score = ScoreName | Callable[[Any], Any]
 Scores = Score | Sequence[Score]
@@ -85,10 +85,24 @@ class Options:
         for option in ("adaptive", "log", "textbook"):
             if not isinstance(getattr(self, option), bool | np.bool_):
                 raise ValueError(f"{option} must be True or False, got {getattr(self, option)!r}.")
-        if self.textbook and self.serial == "auto":
-            self.serial = "none"
+        if self.textbook:
+            self._take_published()
         if "rng" in given:
             self._read_resampling()
+
+    def _take_published(self) -> None:
+        """What "auto" stands for under `textbook`."""
+        for option, published in {
+            "serial": "none",
+            "summary": "slope",
+            "dropout": "ignore",
+        }.items():
+            given = getattr(self, option)
+            if isinstance(given, Mapping):
+                rules = {why: published if rule == "auto" else rule for why, rule in given.items()}
+                setattr(self, option, rules)
+            elif given == "auto":
+                setattr(self, option, published)
 
     def _read_resampling(self) -> None:
         self.n_resamples, self.rng = (

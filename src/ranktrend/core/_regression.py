@@ -14,6 +14,13 @@ def residuals(outcome: Array, regressors: Array) -> Array:
     return np.asarray(left * (np.abs(left).max(axis=-1, keepdims=True, initial=0) > 1e-9 * size))
 
 
+def coefficients(outcome: Array, regressors: Array) -> Array:
+    """The slopes (..., regressor) of the same fit."""
+    products = regressors @ regressors.swapaxes(-1, -2)
+    root = whitener(products.reshape(-1, *products.shape[-2:]))[0].reshape(products.shape)
+    return np.asarray((root.swapaxes(-1, -2) @ root @ regressors @ outcome[..., None])[..., 0])
+
+
 def project(outcome: Array, basis: Array) -> Array:
     return np.asarray(((basis * outcome[..., None, :]).sum(-1, keepdims=True) * basis).sum(-2))
 

@@ -161,6 +161,7 @@ class GrowthEffectsResult:
     standard_error: StandardError
     pvalue: PValue
     pvalue_fwer: FamilyWise
+    pvalue_method: HowFound
 
 
 @dataclass(frozen=True)

@@ -39,15 +39,12 @@ def whitener(covariance: Array) -> tuple[Array, Array]:
     return _pivoted_solve(correlation, scale[:, :, None] * np.eye(scale.shape[1]))
 
 
-def small_quadratic_forms(covariance: Array, z: Array, floor: float = 0) -> tuple[Array, Array]:
-    """z'C⁻z and the rank, for a great many small matrices, whose two axes come first.
-
-    Each entry's variance, given the earlier entries, is raised to at least `floor`.
-    """
+def small_quadratic_forms(covariance: Array, z: Array) -> tuple[Array, Array]:
+    """z'C⁻z and the rank, for a great many small matrices, whose two axes come first."""
     form, rank = np.zeros(z.shape[1:]), np.zeros(z.shape[1:], np.int64)
     least = _DEPENDENT * np.einsum("ii...->...", covariance)
     while len(z):
-        pivot = np.maximum(covariance[0, 0], floor)
+        pivot = covariance[0, 0]
         independent = pivot > least
         pivot = np.where(independent, pivot, np.inf)
         form, rank = form + np.square(z[0]) / pivot, rank + independent

@@ -156,7 +156,8 @@ def growth(
     scores: Scores = "wilcoxon",
     weights: Weights | pd.DataFrame | None = None,
     ties: Ties = "average",
-    dropout: Dropout | Mapping[Any, Dropout] = "ignore",
+    dropout: Dropout | Mapping[Any, Dropout] = "auto",
+    textbook: bool = False,
     duplicates: Duplicates = "raise",
     adaptive: bool = False,
     n_resamples: int = 9999,
@@ -182,7 +183,7 @@ def growth(
         The data and its roles, as in `growth`. Each variable gets its own panel.
     strata, cluster, covariates, baseline, reason
         The design, as in `growth`.
-    test, method, alternative, scores, weights, ties, dropout
+    test, method, alternative, scores, weights, ties, dropout, textbook
         The tests, as in `growth`. The first one's p-value heads the panel.
     duplicates, adaptive, n_resamples, rng, progress
         As in `growth`.

@@ -41,7 +41,7 @@ from ._summaries import (
 from ._time_axis import place_times
 
 _COUNTED = {
-    "ignore": "of those still observed",
+    **dict.fromkeys(["ignore", "auto", "predict"], "of those still observed"),
     "drop": "of complete subjects",
     "highest": "dropouts rank highest",
     "lowest": "dropouts rank lowest",
@@ -153,8 +153,10 @@ def draw_growth(
 def _follow_rule(unit: Unit) -> Measurements:
     """The values (subject, time) that the test counts. Dropouts ranked at an end are infinite."""
     study = study_of(unit.batch)
-    followed = take_units(study, study.batch, slice(unit.place, unit.place + 1)).follow_up()
-    beyond = 0 if followed.beyond is None else followed.beyond
+    followed = take_units(study, study.batch, slice(unit.place, unit.place + 1)).follow_up(
+        unit.batch.options
+    )
+    beyond = 0 if followed.outcomes.beyond is None else followed.outcomes.beyond
     counted = followed.values.map(lambda end: np.where(beyond, np.copysign(np.inf, beyond), end))
     # The study leaves out the times up to the baseline, which are drawn as measured.
     early = unit.values[:, : unit.values.shape[1] - counted.shape[1]]

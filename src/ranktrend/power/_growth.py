@@ -54,6 +54,7 @@ def growth(
     cluster_size: int = 1,
     cluster_correlation: float = 0.0,
     control: Hashable = None,
+    textbook: bool = False,
 ) -> pd.DataFrame:
     """The chance that `growth` tells the groups apart, or the subjects that it takes in each.
 
@@ -106,6 +107,8 @@ def growth(
         which is too hopeful in small groups, and NaN for other tests and designs. With
         `control` there is a row for each comparison, named in `group_a` and `group_b`, and the
         search for a size leaves out groups that equal the control.
+    textbook : bool
+        Plan for Koziol's own tests, as in `growth`.
 
     Examples
     --------
@@ -121,7 +124,7 @@ def growth(
         means, correlation, retention, allocation, baseline, cluster_size, cluster_correlation
     )
     tests = read_tests(test, GrowthTest)
-    options: dict[str, Any] = {"method": method, "alternative": alternative}
+    options: dict[str, Any] = {"method": method, "alternative": alternative, "textbook": textbook}
 
     def analyse(x: Array, group: Array, cluster: Array, **more: Any) -> core.GrowthResult:
         design: dict[str, Any] = {
@@ -203,6 +206,7 @@ def growth_interaction(
     baseline: bool = False,
     cluster_size: int = 1,
     cluster_correlation: float = 0.0,
+    textbook: bool = False,
 ) -> pd.DataFrame:
     """The chance that `growth_interaction` finds a changing gap, or the subjects that it takes.
 
@@ -219,6 +223,8 @@ def growth_interaction(
         As in `power.growth`.
     allocation, retention, baseline, cluster_size, cluster_correlation
         As in `power.growth`. With a second factor the cells count as the groups, in their order.
+    textbook : bool
+        As in `growth_interaction`.
 
     Returns
     -------
@@ -245,6 +251,7 @@ def growth_interaction(
         cells, correlation, retention, allocation, baseline, cluster_size, cluster_correlation
     )
     options: dict[str, Any] = {"measure": measure, "alternative": alternative, **trial.roles}
+    options["textbook"] = textbook
 
     def analyse(data: xr.DataArray, test: list[LevelsTest], **_: Any) -> Tested:
         if has_factor:

@@ -84,7 +84,7 @@ def _keep_unmeasured(table: Table, request: Request) -> Table:
     if time.key.codes.min(initial=0) >= 0:
         return table
     blank = (time.key.codes < 0) & ~table.has_value
-    if request.options.dropout != "ignore":
+    if request.options.dropout not in ("ignore", "auto"):
         for codes, labels in table.keys(analysis.unit_roles):
             if np.any(blank & (codes < 0)):
                 warn(

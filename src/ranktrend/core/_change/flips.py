@@ -87,7 +87,7 @@ def cluster_means(scores: Array, counted: Array, cluster: Array | None) -> Array
     size = np.maximum(totals_within(counted, cluster), 1)
     means = sums_by_label(scores / size[:, None], cluster[:, None], cluster.shape[1])
     # What rounding leaves of scores that cancel must not count as a change.
-    return np.round(means, 9)
+    return np.where(np.abs(means) > 1e-9, means, 0)
 
 
 def flip_test(scores: Array, options: Options, *, directed: bool) -> Columns:
@@ -97,7 +97,7 @@ def flip_test(scores: Array, options: Options, *, directed: bool) -> Columns:
     columns["pvalue_method"] = np.zeros(len(scores), np.int8)
     columns["note"] = np.full(len(scores), Note.NO_VARIATION, np.int64)
     # Subjects go in an order that their labels do not affect, and those without change go first.
-    keys = np.abs(scores) if directed else np.round(scores, 9)
+    keys = np.round(np.abs(scores) if directed else scores, 9)
     order = np.lexsort((*keys.swapaxes(0, 1), scores.any(axis=1)), axis=1)
     scores = np.take_along_axis(scores, order[:, None], axis=2)
     for size, units in buckets(np.count_nonzero(scores.any(axis=1), axis=1)):

@@ -1,127 +1,62 @@
-"""The test that compares each two subjects over the time for which both were followed."""
+"""Scores that compare each two subjects over the time for which both were followed."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .._batches import CHUNK, slices
-from .._groups.assignments import GroupAssignments
-from .._groups.curves import Curves
+from .._groups.curves import Scored
 from .._measurements import Array
-from .._whitening import small_quadratic_forms
 from .cuts import Cuts, signs
 
-# The most comparisons that are kept between chunks of arrangements.
-_KEPT = 1 << 24
+# The most comparisons that are kept between two uses.
+_KEPT = 1 << 26
 
 
-class CommonFollowUp:
-    """The Wald statistics of some variables of some units' curves, for the resampling engine."""
+@dataclass(frozen=True)
+class OverCommonFollowUp(Scored):
+    """In the `wanted` (unit, variable) of the chunk, a subject's signs against the others are
+    those of the windows that they share. They take the place of its rank."""
 
-    def __init__(self, curves: Curves, cuts: Cuts, wanted: Array) -> None:
-        self._curves, self._cuts, self._wanted = curves, cuts, wanted
-        self._kept: dict[tuple[int, int], Array] = {}
-        self._room = _KEPT
+    cuts: Cuts
+    wanted: Array
+    _kept: dict[tuple[int, int], list[tuple[slice, Array]]] = field(default_factory=dict)
 
-    def observed(self) -> tuple[Array, Array]:
-        """The statistics (unit, variable), NaN where all tie, and the sums in slot 0."""
-        found = np.full((2, *self._wanted.shape), np.nan)
-        groups = np.arange(len(self._curves.scheme.sizes))[:, None]
-        for row, place in np.argwhere(self._wanted).tolist():
-            members = 1.0 * (self._curves.slots[row] == groups)[:, :, None]
-            found[:, row, place] = np.ravel(self._wald(row, place, members))
-        return found[0], found[1]
+    @cached_property
+    def plain(self) -> Array:
+        sums = self.signs(np.ones(self.slopes.shape))
+        return np.asarray(sums * self.slopes * self.placed.present / 2)
 
-    def pooled(self) -> Curves:
-        """The curves with each subject's sum of U for its score, wherever that is wanted."""
-        scores = self._curves.scores.copy()
-        for row, place in np.argwhere(self._wanted).tolist():
-            totals = np.zeros(scores.shape[2])
+    def signs(self, weight: Array) -> Array:
+        ranked = self.placed.ranked
+        found, weight = super().signs(weight), weight * ranked.present
+        for row, place in np.argwhere(self.wanted[ranked.units[:, None], ranked.times]).tolist():
             for rows, tile in self._tiles(row, place):
-                totals[rows] += tile.sum(axis=1)
-            scores[row, place] = totals * (np.abs(totals) > 1e-12)
-        return replace(self._curves, scores=scores)
-
-    def fill(self, statistics: Array, members: Array, rows: Array) -> None:
-        """Fill in (unit, variable, assignment), given who is in which slot under each."""
-        for at, place in np.argwhere(self._wanted[rows]).tolist():
-            statistics[at, place] = self._wald(int(rows[at]), place, members)[0]
-
-    def _wald(self, row: int, place: int, members: Array) -> tuple[Array, Array]:
-        """`members` is (slot, subject, assignment)."""
-        present, scheme = self._curves.present[row, place], self._curves.scheme
-        against = np.zeros((len(members) - 1, *members.shape[1:]))
-        totals, varies = np.zeros(len(present)), False
-        for rows, tile in self._tiles(row, place):
-            against[:, rows] += tile @ members[:-1]
-            totals[rows] += tile.sum(axis=1)
-            varies = varies or bool(tile.any())
-        if not varies:
-            return np.full(members.shape[2], np.nan), np.full(members.shape[2], np.nan)
-        members = members if present.all() else members * present[:, None]
-        sums, covariance = _moments(members, totals, against, scheme)
-        # Groups that lie wholly apart keep the variance that a single reversed pair would give.
-        floor = (np.add.reduceat(present, scheme.starts, dtype=float).max() + 1) ** -2
-        return small_quadratic_forms(covariance, sums, floor)[0], sums[0]
+                found[row, place, rows] = tile @ weight[row, place]
+        return found
 
     def _tiles(self, row: int, place: int) -> Iterator[tuple[slice, Array]]:
-        """Rows of U, within strata, averaged over clusters and weighted as ranks are.
-
-        The row of a large cluster comes in parts, which add up to it.
-        """
-        curves, scheme = self._curves, self._curves.scheme
-        if (row, place) in self._kept:
-            yield slice(None), self._kept[row, place]
+        """Some subjects' signs against all those of their stratum."""
+        ranked, kept = self.placed.ranked, self._kept
+        if (row, place) in kept:
+            yield from kept[row, place]
             return
-        n, present = len(scheme.strata), curves.present[row, place]
-        subjects, starts, known = curves.subjects_in_order(row, place)
-        counts = np.maximum(np.add.reduceat(known, starts, dtype=float), 1)
-        weight = 1 / (np.add.reduceat(present, scheme.starts, dtype=float) + 1)[scheme.strata]
-        curve = np.repeat(np.arange(n), np.diff(starts, append=len(subjects)))
-        unit, variable = curves.units[row], curves.times[row, place]
-        whole = np.zeros((n, n)) if n * n <= self._room else None
-        for block in slices(len(subjects), len(subjects), 2 * CHUNK):
-            tile = signs(self._cuts.differences(unit, variable, subjects[block], subjects))
-            rows = slice(curve[block.start], curve[block.stop - 1] + 1)
-            if len(subjects) > n:
-                tile = np.add.reduceat(tile, starts, axis=1, dtype=float)
-                tile = np.add.reduceat(tile, np.maximum(starts[rows] - block.start, 0), axis=0)
-                tile /= np.outer(counts[rows], counts)
-            if not scheme.is_free:
-                tile *= scheme.strata[rows, None] == scheme.strata
-            tile = tile * weight
-            if whole is not None:
-                whole[rows] += tile
+        subjects, strata = ranked.subjects[row], ranked.design.strata
+        has_room, tiles = (len(kept) + 1) * len(subjects) ** 2 <= _KEPT, []
+        for rows in slices(len(subjects), len(subjects), 2 * CHUNK):
+            gaps = self.cuts.differences(
+                ranked.units[row], ranked.times[row, place], subjects[rows], subjects
+            )
+            tile = (
+                signs(gaps)
+                if strata is None
+                else signs(gaps) * (strata[row, rows, None] == strata[row])
+            )
+            tiles += [(rows, tile)] * has_room
             yield rows, tile
-        if whole is not None:
-            self._kept[row, place] = whole
-            self._room -= n * n
-
-
-def _moments(
-    members: Array, totals: Array, against: Array, scheme: GroupAssignments
-) -> tuple[Array, Array]:
-    """The sums of U in all slots but the last, and their covariance, with assignments last."""
-    small = scheme.deleted_whole()
-    shares = members[:-1] * totals[:, None]
-    stratum_sums = np.add.reduceat(shares, scheme.starts, axis=1)
-    # What each subject adds to each sum, through its own comparisons and those of others with it.
-    influence = shares - against
-    if small.any():
-        influence[:, small[scheme.strata]] = 0
-    counts = np.add.reduceat(members, scheme.starts, axis=1)
-    spare = np.maximum(counts - 1, 1)
-    factor = counts / spare
-    factor = np.einsum("kib,kib->ib", members, factor[:, scheme.strata])
-    covariance = np.einsum("lib,mib->lmb", influence * factor, influence)
-    for slot, in_slot in enumerate(members):
-        cell_sums = np.add.reduceat(influence * in_slot, scheme.starts, axis=1)
-        covariance -= np.einsum("lsb,msb->lmb", cell_sums / spare[slot], cell_sums)
-    if small.any():
-        whole = stratum_sums[:, small]
-        whole = whole - whole.mean(axis=1, keepdims=True)
-        covariance += np.einsum("lsb,msb->lmb", whole, whole) * (1 + 1 / (whole.shape[1] - 1))
-    return stratum_sums.sum(axis=1), covariance
+        if has_room:
+            kept[row, place] = tiles

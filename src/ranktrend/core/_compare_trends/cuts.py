@@ -16,9 +16,9 @@ class Cuts:
     The visits of all series lie end to end, and a window is named by its first and last of them.
     """
 
-    def __init__(self, visits: Visits, summaries: Summaries, wanted: Array, summary: str) -> None:
-        self._lay_out(visits, wanted)
-        self._known, self._summary = wanted[:, :, None] & ~np.isnan(summaries.value), summary
+    def __init__(self, visits: Visits, summaries: Summaries, wanted: Array) -> None:
+        self._lay_out(visits, wanted, summaries.is_tau)
+        self._known = wanted[:, :, None] & ~np.isnan(summaries.value)
         # Summaries are far cheaper in one batch, so the usual windows are worked out in advance.
         usual = [np.zeros(1, np.int64)]
         for unit, variable in np.argwhere(wanted).tolist():
@@ -78,16 +78,21 @@ class Cuts:
     def _summarise(self, keys: Array) -> Array:
         estimates = np.full((2, len(keys)), np.nan)
         first, last = np.divmod(keys, len(self._elapsed))
-        for length, alike in buckets(last - first + 1):
+        for (length, is_tau), alike in buckets(
+            np.column_stack([last - first + 1, self._is_tau[first]])
+        ):
             for rows in slices(len(alike) if length > 1 else 0, length):
                 cells = first[alike[rows], None] + np.arange(length)
                 elapsed = self._elapsed[cells] - self._elapsed[cells[:, :1]]
                 estimates[:, alike[rows]] = summarise(
-                    self._values[cells], elapsed, self._time_error[cells[:, 0]], self._summary
+                    self._values[cells],
+                    elapsed,
+                    self._time_error[cells[:, 0]],
+                    "tau" if is_tau else "slope",
                 )
         return estimates
 
-    def _lay_out(self, visits: Visits, wanted: Array) -> None:
+    def _lay_out(self, visits: Visits, wanted: Array, is_tau: Array) -> None:
         """Times become marks: their places among the times of all visits."""
         every = list(visits.series(wanted))
         self._series, start = np.zeros(visits.shape, np.intp), np.full(visits.shape, np.nan)
@@ -114,6 +119,7 @@ class Cuts:
         self._last_from, self._next_from = _end_to_end(at_end), np.roll(_end_to_end(at_start), -1)
         self._bounds = [self._owner * self._stride + _end_to_end(x) for x in (at_end, at_start)]
 
+        self._is_tau = _end_to_end([is_tau[series.owners[:2]] for series in every])[self._owner]
         self._elapsed = _end_to_end([series.elapsed for series in every])
         self._time_error = _end_to_end([series.time_error for series in every])[self._owner]
         low = _end_to_end([series.values.low for series in every])

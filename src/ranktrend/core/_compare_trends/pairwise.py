@@ -7,9 +7,10 @@ import numpy as np
 
 from .._batches import run, slices
 from .._groups.comparisons import Listed
+from .._groups.curves import Outcomes
 from .._groups.design import Design
 from .._groups.effects import TwoGroups, fill_effects
-from .._groups.intervals import effect_columns, normal_quantile, search, shift_columns
+from .._groups.intervals import bounded, critical_values, effect_columns, search, shift_columns
 from .._groups.jackknife import Jackknife, cluster_weights
 from .._groups.pairs import each_pair, group_sizes
 from .._groups.ranking import Ranked, rank_subjects
@@ -33,6 +34,7 @@ def compare_trend_pairs(visits: Visits, pairs: Array, options: Options) -> Trend
     rule = options.follow_up
 
     def fill(columns: Columns, chunk: Visits) -> None:
+        chunk = chunk.as_asked(options)
         summaries, group = summarise_subjects(chunk, options.summary), chunk.design.group
         enrolled = np.where(summaries.enrolled, group, -1)
         sizes = {code: (enrolled == code).sum(axis=1) for code in np.unique(pairs).tolist()}
@@ -78,19 +80,17 @@ def _fill_pair(
             )
             columns[f"slope_{name}"][:] = median.reshape(common.shape)
 
-    effects = {
-        name: column for name, column in columns.items() if name.startswith(("effect", "shift"))
-    }
-    effects["note"], own_span = np.zeros(common.shape, np.int64), ~common[:, :, None]
-    data = TwoGroups(design, summaries.intervals.where(own_span), slopes, summaries.error)
-    fill_effects(effects, data, level)
+    own_span = ~common[:, :, None]
+    data = TwoGroups(Outcomes(design, summaries.intervals.where(own_span)), slopes, summaries.error)
+    fill_effects(columns, data, level)
     if cuts is not None:
-        effects["note"][common] = 0
         for ranked in rank_subjects(summaries.intervals.where(~own_span), design):
             errors = ranked.cells(summaries.error)
             for row in range(len(ranked.units)):
-                _fill_common(effects, ranked, row, cuts, errors[row], level)
-    columns["note"] |= effects["note"]
+                _fill_common(columns, ranked, row, cuts, errors[row], level)
+    # Taus have no unit, and the slopes that they stand in for are mostly 0.
+    for name in ("slope_a", "slope_b", "shift", "shift_low", "shift_high"):
+        columns[name][summaries.is_tau] = np.nan
 
 
 def _fill_common(
@@ -118,7 +118,15 @@ def _fill_common(
             jackknife.effect(at_zero.signs),
             Listed(differences, jackknife.weight, in_b),
         )
-        found = effect_columns(effect, jackknife.deletions, level)
-        amounts = search(listed, jackknife, normal_quantile(level))
-        shift = shift_columns(amounts, jackknife, effect, errors[places], level)
-        store(columns, (unit, variables), found | shift | {"note": found["note"] | shift["note"]})
+        pvalue, note = (columns[name][unit, variables] for name in ("pvalue", "note"))
+        found, critical = (
+            effect_columns(effect, pvalue, level),
+            critical_values(effect.z, pvalue, level),
+        )
+        amounts = bounded(search(listed, jackknife, critical), effect, jackknife.deletions, level)
+        shift = shift_columns(amounts, critical.side, errors[places])
+        store(
+            columns,
+            (unit, variables),
+            found | shift | {"note": note | found["note"] | shift["note"]},
+        )

@@ -8,7 +8,7 @@ from .._measurements import Array, Measurements
 from .._trend.estimates import Series, score_columns, sen_slope
 from .._trend.orders import TimeOrders
 from .._trend.slopes import slope_error
-from .visits import Visits
+from .visits import Followed, Visits
 
 # More than our own arithmetic can lose of a slope, a tau or a span.
 _ARITHMETIC = 1e-11
@@ -24,11 +24,12 @@ class Summaries(NamedTuple):
     error: Array
     start: Measurements
     span: Measurements
-    # Each series' first step, the mean of its times, and the root of the sum of their squares
-    # about that, with which the error of a slope falls.
-    schedule: tuple[Measurements, ...]
+    # Where its mean time lies within its span, from 0 to 1.
+    middle: Array
     # The share of its values that are censored, even if it has no summary.
     censored: Array
+    # (unit, variable): where the summary is Kendall's tau, and not the slope.
+    is_tau: Array
 
     @property
     def intervals(self) -> Measurements:
@@ -40,9 +41,18 @@ class Summaries(NamedTuple):
         return np.asarray(~np.isnan(self.value).all(axis=1))
 
     def where(self, keep: Array) -> "Summaries":
-        start, span, *schedule = (x.where(keep) for x in (self.start, self.span, *self.schedule))
-        value, censored = (np.where(keep, x, np.nan) for x in (self.value, self.censored))
-        return Summaries(value, self.error, start, span, tuple(schedule), censored)
+        value, middle, censored = (
+            np.where(keep, x, np.nan) for x in (self.value, self.middle, self.censored)
+        )
+        return Summaries(
+            value,
+            self.error,
+            self.start.where(keep),
+            self.span.where(keep),
+            middle,
+            censored,
+            self.is_tau,
+        )
 
 
 def within(value: Array, error: Array) -> Measurements:
@@ -50,19 +60,38 @@ def within(value: Array, error: Array) -> Measurements:
 
 
 def summarise_subjects(visits: Visits, summary: str) -> Summaries:
-    value, error, slack, censored = np.full((4, *visits.shape), np.nan)
-    times = np.full((5, *visits.shape), np.nan)
+    """Where most slopes are exactly 0, a few would decide the test, so "auto" takes tau."""
+    value, error, slack, censored, start, span, middle = np.full((7, *visits.shape), np.nan)
+
+    def fill(series: Followed, kind: str) -> None:
+        index = series.owners
+        value[index], error[index] = summarise(
+            series.values, series.elapsed, series.time_error, kind
+        )
+
     for series in visits.series():
         index, elapsed = series.owners, series.elapsed
-        value[index], error[index] = summarise(series.values, elapsed, series.time_error, summary)
-        root = np.sqrt(elapsed.shape[1])
-        slack[index] = root * (2 * series.time_error + _ARITHMETIC * elapsed[:, -1])
-        schedule = elapsed[:, 1], elapsed.mean(axis=1), elapsed.std(axis=1) * root
-        times[(slice(None), *index)] = series.start, elapsed[:, -1], *schedule
+        fill(series, "tau" if summary == "tau" else "slope")
+        slack[index] = np.sqrt(elapsed.shape[1]) * (
+            2 * series.time_error + _ARITHMETIC * elapsed[:, -1]
+        )
+        start[index], span[index] = series.start, elapsed[:, -1]
+        middle[index] = (elapsed.mean(axis=1) / elapsed[:, -1]).round(3)
         censored[index] = series.values.censored.mean(axis=1)
-    times[:, np.isnan(value)] = np.nan
-    start, span, *features = (within(feature, slack) for feature in times)
-    return Summaries(value, error, start, span, tuple(features), censored)
+    is_flat = 2 * np.sum(value == 0, axis=2) > np.sum(~np.isnan(value), axis=2)
+    is_flat &= summary == "auto"
+    for series in visits.series(is_flat) if is_flat.any() else ():
+        fill(series, "tau")
+    start, span = (np.where(np.isnan(value), np.nan, times) for times in (start, span))
+    return Summaries(
+        value,
+        error,
+        within(start, slack),
+        within(span, slack),
+        middle,
+        censored,
+        is_flat | (summary == "tau"),
+    )
 
 
 def summarise(

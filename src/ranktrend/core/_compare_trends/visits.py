@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from .. import _capacity as capacity
 from .._batches import buckets, slices, true_positions
 from .._groups.design import Design
 from .._measurements import Array, Measurements
+from .._options import Options
 from .._trend.times import as_number, elapsed_time
 
 
@@ -47,6 +48,12 @@ class Visits:
     @property
     def cost(self) -> int:
         return math.prod(self.values.shape[1:]) * self.per_visit.copies
+
+    def as_asked(self, options: Options) -> Visits:
+        """A flat chunk with its non-detects bounded at zero, unless the textbook is followed."""
+        if options.textbook or options.log:
+            return self
+        return replace(self, values=self.values.bounded_at_zero(axis=1))
 
     @cached_property
     def _firsts(self) -> Array:

@@ -56,11 +56,6 @@ class GroupAssignments(Scheme):
         divisors = scipy.special.gammaln(np.append(self.table, alike) + 1).sum()
         return float(scipy.special.gammaln(self.lengths + 1).sum() - divisors)
 
-    def deleted_whole(self) -> Array:
-        """The strata that a jackknife must delete whole, since a group has one subject there."""
-        small = np.any(self.table == 1, axis=1)
-        return np.asarray(small & (small.sum() > 1))
-
     @cached_property
     def helmert(self) -> Array:
         """Orthonormal contrasts (contrast, slot): each group against all the earlier ones."""

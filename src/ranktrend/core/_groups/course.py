@@ -29,7 +29,8 @@ class Course(NamedTuple):
     refined: Array
     # The degrees of freedom of each variance.
     freedom: Array
-    effect: Array
+    # The subjects or clusters of the smaller group.
+    fewest: Array
     note: Array  # (unit,)
     # Whether the levels have different subjects.
     independent: bool = False
@@ -37,11 +38,11 @@ class Course(NamedTuple):
 
 def course_over_time(data: TwoGroups, measure: str) -> Course:
     n_units, n_times, _ = data.values.shape
-    estimate, freedom, effect = np.full((3, n_units, n_times), np.nan)
+    estimate, freedom, fewest = np.full((3, n_units, n_times), np.nan)
     covariance, refined = np.zeros((2, n_units, n_times, n_times))
     note = np.zeros(n_units, np.int64)
     for stretches in data.stretches():
-        ranked, parts = stretches[0].ranked, [_at_each_time(s, measure) for s in stretches]
+        ranked, parts = stretches[0].placed.ranked, [_at_each_time(s, measure) for s in stretches]
         units, times = ranked.units[:, None], ranked.times
         found = _Times(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
         plain = found.deviations @ found.deviations.swapaxes(1, 2)
@@ -54,17 +55,15 @@ def course_over_time(data: TwoGroups, measure: str) -> Course:
             unbiased += found.rounding[:, None] * np.eye(times.shape[1])
         estimate[units, times], freedom[units, times] = found.estimate, found.freedom
         cells = units[..., None], times[:, :, None], times[:, None]
-        covariance[cells], refined[cells], effect[units, times] = plain, unbiased, found.effect
-        note[ranked.units] = flag(Note.NO_STAND_INS, found.fails.any(axis=1))
-        note[ranked.units] |= flag(Note.ROUGH_INTERVAL, found.fewest.max(axis=1) < FEWEST)
-    return Course(estimate, covariance, refined, freedom, effect, note)
+        covariance[cells], refined[cells], fewest[units, times] = plain, unbiased, found.fewest
+        note[ranked.units] = flag(Note.ROUGH_INTERVAL, found.fewest.max(axis=1) < FEWEST)
+    return Course(estimate, covariance, refined, freedom, fewest, note)
 
 
 class _Times(NamedTuple):
     """Arrays (unit, time, ...) of some ranked units."""
 
     estimate: Array
-    effect: Array
     # Of the shift's interval.
     width: Array
     # The variance that a shift has beyond what ranks show.
@@ -72,37 +71,42 @@ class _Times(NamedTuple):
     deviations: Array
     freedom: Array
     fewest: Array
-    fails: Array
     # The subjects' lower and upper ends, in order, once any shift is taken from b.
     low: Array
     high: Array
 
 
 def _at_each_time(stretch: Stretch, measure: str) -> _Times:
-    jackknife, ranks = stretch.jackknife(), stretch.rows(stretch.ranked.below)
-    effect = moved = jackknife.effect(stretch.signs(jackknife))
+    jackknife, ranks = stretch.jackknife(), stretch.points.below
+    effect = moved = stretch.effect(jackknife, stretch.signs(jackknife))
     estimate, (width, rounding), ends = effect.value, np.zeros((2, len(ranks))), (ranks, ranks)
     if measure == "shift":
         found, comparisons = (
-            stretch.shifts(jackknife, effect, _LEVEL),
+            stretch.shifts(jackknife, effect, np.full(len(ranks), np.nan), _LEVEL),
             stretch.comparisons(jackknife),
         )
         estimate = found["shift"]
-        width = np.where(ranks.any(axis=1), found["shift_high"] - found["shift_low"], 0)
-        rounding = _rounding(comparisons.values.low) + _graininess(width, jackknife)
+        # If one limit is unbounded, as a ratio's is once some are cured, the other tells the error.
+        sides = np.array([estimate - found["shift_low"], found["shift_high"] - estimate])
+        sides = np.where(np.isfinite(sides), sides, sides[::-1])
+        width = np.where(ranks.any(axis=1), sides.sum(axis=0), 0)
+        rounding = _rounding(comparisons.values.low[:, : jackknife.weight.shape[1]]) + _graininess(
+            width, jackknife
+        )
         ends = comparisons.ends_less(np.where(np.isfinite(estimate), estimate, 0))
-        moved = jackknife.effect(comparisons.signs_of(*ends))
-    usable = np.isfinite(estimate + width + moved.variance) & ~stretch.fails
+        moved = stretch.effect(jackknife, comparisons.signs_of(*ends))
+    usable = np.isfinite(estimate + width + moved.variance)
     parts = _Times(
         np.where(usable, estimate, np.nan),
-        effect.value,
         np.where(usable, width, 0),
         np.where(usable, rounding, 0),
         np.where(usable[:, None], moved.deviations, 0),
         _freedom(moved, jackknife),
         effect.fewest,
-        stretch.fails,
-        *(np.where(jackknife.weight > 0, end, np.nan) for end in ends),
+        *(
+            np.where(stretch.points.share > 0, end, np.nan)[:, : jackknife.weight.shape[1]]
+            for end in ends
+        ),
     )
     return _Times(*(part.reshape(*stretch.cells[1].shape, *part.shape[1:]) for part in parts))
 
@@ -137,7 +141,7 @@ def _counted_twice(stretch: Stretch, found: _Times) -> Array:
     The jackknife counts it once for each group (Efron and Stein 1981). It is found only for two
     plain groups, and else left in.
     """
-    design, (n_units, n_times, n) = stretch.ranked.design, found.low.shape
+    design, (n_units, n_times, n) = stretch.placed.ranked.design, found.low.shape
     twice = np.zeros((n_units, n_times, n_times))
     if not design.is_plain:
         return twice

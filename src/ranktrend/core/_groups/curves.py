@@ -2,23 +2,118 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _capacity as capacity
 from .._batches import buckets
-from .._hashing import short_hash
+from .._hashing import short_hash, uniform
 from .._measurements import Array, Measurements
 from .._options import Options
-from .._ranks import count_distinct, net_ranks, number_runs, sums_by_label, totals_within, unsort
-from .._regression import residuals
+from .._ranks import count_distinct, number_runs, order_counts, sums_by_label, totals_within, unsort
+from .._regression import coefficients, residuals
 from .._whitening import small_quadratic_forms
 from .assignments import GroupAssignments
 from .design import Design
+from .points import Points
+from .prediction import Missing, Prediction, in_order
 from .ranking import Ranked, rank_subjects
 from .scores import centred_scores, read_scores
+
+
+class Outcomes(NamedTuple):
+    """What is compared between groups, in arrays (unit, time, subject)."""
+
+    design: Design
+    # As measured or carried forward. A subject that a rule ranks holds 0 here.
+    values: Measurements
+    # How far beyond all measured values a rule ranks each: above them if positive.
+    beyond: Array | None = None
+    missing: Missing | None = None
+
+    def ranked(self) -> Iterator[Placed]:
+        """Each bucket of units, with its predictions."""
+        missing = self.missing
+        expected = None if missing is None else np.asarray(missing.cells.any(axis=1))
+        for ranked in rank_subjects(in_order(self.values, self.beyond), self.design, expected):
+            if missing is None or not ranked.cells(missing.cells).any():
+                yield Placed(ranked, ranked.present, ranked.points)
+                continue
+            prediction = Prediction(missing, ranked)
+            beyond = None if self.beyond is None else ranked.cells(self.beyond)
+            points, values = prediction.points(self.values.map(ranked.cells), beyond)
+            yield Placed(ranked, ranked.present | prediction.cells, points, prediction, values)
+
+
+class Placed(NamedTuple):
+    """Ranked units in which the missing values have their places too."""
+
+    ranked: Ranked
+    # (unit, time, subject): who has a value, seen or predicted.
+    present: Array
+    points: Points
+    prediction: Prediction | None = None
+    # Those of the points, if some are predicted.
+    values: Measurements | None = None
+
+
+@dataclass(frozen=True)
+class Scored:
+    """The scores (unit, time, subject) of placed units, and how they rest on each subject."""
+
+    placed: Placed
+    # Of the points: the scores, and how steeply they rise with the rank.
+    of_points: Array
+    slopes: Array
+
+    @cached_property
+    def plain(self) -> Array:
+        return self.placed.points.means(self.of_points)
+
+    @cached_property
+    def adjusted(self) -> Array:
+        if self.placed.ranked.design.covariates is None:
+            return self.plain
+        return residuals(self.plain, self._covariates[0])
+
+    @cached_property
+    def _covariates(self) -> tuple[Array, Points, Array]:
+        """Their Wilcoxon scores (unit, time, covariate, subject) among those scored, 0 where
+        missing; their ranks; and what a step in rank adds to a score."""
+        ranked, present = self.placed[:2]
+        assert ranked.design.covariates is not None
+        present = present[:, :1] if present.all() else present
+        known = Measurements(ranked.design.covariates.swapaxes(1, 2)[:, None]).where(
+            present[:, :, None]
+        )
+        strata = None if ranked.strata is None else ranked.strata[:, None]
+        (below, above), size = order_counts(known, strata), totals_within(known.present, strata) + 1
+        return (below - above) / (2 * size), Points(below, known.present, strata), 1 / size
+
+    def signs(self, weight: Array) -> Array:
+        return self.placed.points.signs(weight)
+
+    def influence(self, weight: Array) -> tuple[Array, Array]:
+        """What each subject adds to the weighted sum of the scores at each time: by its own score
+        and by moving the others', and then by its part in the predictions."""
+        _, present, points, prediction, _ = self.placed
+        weight = weight * present
+        of_points = points.of_owners(weight)
+        moves = self.signs(of_points * self.slopes) / 2
+        direct, refit = weight * self.plain - points.means(moves), np.zeros(present.shape)
+        if prediction is not None:
+            refit = prediction.refit(points.derivatives(of_points * self.of_points - moves))
+        if self.placed.ranked.design.covariates is not None:
+            scores, ranks, slopes = self._covariates
+            # Complete data have the same weights and the same covariates at every time.
+            weight = weight[:, : scores.shape[1], None]
+            own = weight * scores - ranks.share * ranks.signs(weight * slopes) / 2
+            direct -= (coefficients(self.plain, scores)[..., None] * own).sum(axis=2)
+        return direct, refit
 
 
 @dataclass(frozen=True)
@@ -37,10 +132,40 @@ class Curves:
     members: Array  # (unit, subject) positions among the ranked subjects, or their clusters
     scores: Array  # (unit, time, subject), centred within strata
     present: Array  # (unit, time, subject)
-    # (unit, time, ranked subject): the scores before covariates and clusters hide their ties.
-    plain_scores: Array
-    ranked: Ranked
-    rows: Array  # (unit,) positions in `ranked`
+    scored: Scored
+    rows: Array  # (unit,) positions in `scored` and `ranked`
+
+    @property
+    def ranked(self) -> Ranked:
+        return self.scored.placed.ranked
+
+    @property
+    def plain_scores(self) -> Array:
+        """(unit, time, ranked subject), before covariates and clusters hide their ties."""
+        return np.asarray(self.scored.plain[self.rows])
+
+    @cached_property
+    def is_yes_no(self) -> Array:
+        """(unit, time): where subjects, not clusters, have just two values in each stratum."""
+        below, present = self.ranked.below[self.rows], self.ranked.present[self.rows]
+        strata = None if self.ranked.strata is None else self.ranked.strata[self.rows]
+        is_low_or_high = (below == 0) | (below == totals_within(present & (below == 0), strata))
+        return np.asarray(np.all(is_low_or_high, axis=2) & (self.ranked.design.cluster is None))
+
+    def influence(self, weight: Array) -> tuple[Array, Array]:
+        """`Scored.influence` for weights (unit, time or 1, curve), with a result for each curve."""
+        n_units, _, n = self.ranked.below.shape
+        curve, cluster = np.argsort(self.members, axis=1)[:, None], self.ranked.design.cluster
+        if cluster is not None:
+            curve = np.take_along_axis(curve, cluster[self.rows, None], axis=2)
+        spread = np.zeros((n_units, weight.shape[1], n))
+        spread[self.rows] = np.take_along_axis(weight, curve, axis=2)
+        spread[self.rows] /= totals_within(np.ones(curve.shape), curve)
+        direct, refit = (
+            sums_by_label(part[self.rows], curve, weight.shape[2])
+            for part in self.scored.influence(spread)
+        )
+        return direct, refit
 
     def cell_counts(self) -> Array:
         """The subjects with a score, (unit, time, stratum, slot)."""
@@ -58,60 +183,49 @@ class Curves:
         between = np.eye(len(together))[..., None, None] * together.sum(axis=0) - together
         return small_quadratic_forms(between, np.zeros(between.shape[1:]))[1]
 
-    def subjects_in_order(self, row: int, time: int) -> tuple[Array, Array, Array]:
-        """One unit's subjects by curve, where each curve's start, and which have a value."""
-        unit, clusters = self.rows[row], self.ranked.design.cluster
-        curve = np.argsort(self.members[row])
-        curve = curve if clusters is None else curve[clusters[unit]]
-        order = np.argsort(curve, kind="stable")
-        starts = np.flatnonzero(np.diff(curve[order], prepend=-1))
-        return self.ranked.subjects[unit, order], starts, self.ranked.present[unit, time, order]
 
-
-def score_curves(values: Measurements, design: Design, options: Options) -> Iterator[Curves]:
-    """Score those units of (unit, time, subject) that have groups to compare."""
+def score_curves(
+    data: Outcomes, options: Options, scoring: Callable[[Placed, Array, Array], Scored] = Scored
+) -> Iterator[Curves]:
+    """Score those units that have groups to compare."""
+    values, design = data.values, data.design
     kinds, kind_of_time = read_scores(options.scores, values.shape[1])
     n_groups = int(count_distinct(design.group, values.any(axis=1)).max(initial=0))
     capacity.GROUPS.check(n_groups)
     if design.strata is not None:
         capacity.STRATIFIED_CELLS.check(values.shape[1] * values.shape[2] * (n_groups - 1))
-    for ranked in rank_subjects(values, design):
+    for placed in data.ranked():
+        ranked, points = placed.ranked, placed.points
         if options.ties == "random":
-            ranked = ranked.with_random_ties(options.rng)
-        plain, count = np.empty(ranked.below.shape), ranked.count
+            points = points.with_ties_broken(
+                uniform(ranked.digest, options.rng, ranked.below.shape[1:])
+            )
+        count = totals_within(placed.present, ranked.strata)
+        parts = (
+            *points.weight_around(np.ones(())),
+            count if ranked.strata is None else points.of_owners(count),
+        )
+        scores, slopes = np.empty((2, *points.below.shape))
         for number, kind in enumerate(kinds):
             chosen = kind_of_time[ranked.times] == number
-            parts = (ranked.below, ranked.above, ranked.present, count)
-            plain[chosen] = centred_scores(kind, *(part[chosen] for part in parts))
-        scores = plain
-        if ranked.design.covariates is not None:
-            scores = residuals(plain, covariate_scores(ranked))
-        yield from _by_scheme(ranked, plain, *_by_cluster(scores, ranked))
+            scores[chosen], slopes[chosen] = centred_scores(kind, *(part[chosen] for part in parts))
+        scored = scoring(placed._replace(points=points), scores, slopes)
+        yield from _by_scheme(scored, *_by_cluster(scored.adjusted, placed))
 
 
-def covariate_scores(ranked: Ranked) -> Array:
-    """Wilcoxon scores (unit, time, covariate, subject) among those scored; 0 where missing."""
-    assert ranked.design.covariates is not None
-    present = ranked.present[:, :1] if ranked.present.all() else ranked.present
-    known = Measurements(ranked.design.covariates.swapaxes(1, 2)[:, None]).where(
-        present[:, :, None]
-    )
-    strata = None if ranked.strata is None else ranked.strata[:, None]
-    return np.asarray(net_ranks(known, strata) / (2 * (totals_within(known.present, strata) + 1)))
-
-
-def _by_cluster(scores: Array, ranked: Ranked) -> tuple[Array, Array, Design]:
+def _by_cluster(scores: Array, placed: Placed) -> tuple[Array, Array, Design]:
     """The clusters' mean scores, which of them have any, and their groups and strata."""
+    ranked = placed.ranked
     design = Design(ranked.design.group, ranked.design.strata)
     cluster = ranked.design.cluster
     if cluster is None:
-        return scores, ranked.present, design
+        return scores, placed.present, design
     count = int(cluster[0, -1]) + 1
     first = np.diff(cluster, axis=1, prepend=-1) > 0
     design = design.map(lambda part: part[first].reshape(len(part), count))
     sizes = sums_by_label(np.ones(cluster.shape), cluster, count)[:, None]
     means = sums_by_label(scores, cluster[:, None], count) / sizes
-    present = sums_by_label(ranked.present, cluster[:, None], count) > 0
+    present = sums_by_label(placed.present, cluster[:, None], count) > 0
     strata = None if design.strata is None else design.strata[:, None]
     return centre(means, np.ones(means.shape, bool), strata), present, design
 
@@ -123,10 +237,8 @@ def centre(scores: Array, present: Array, strata: Array | None) -> Array:
     return np.asarray(centred * (np.abs(centred) > 1e-12))
 
 
-def _by_scheme(
-    ranked: Ranked, plain: Array, scores: Array, present: Array, design: Design
-) -> Iterator[Curves]:
-    n_units, n = design.group.shape
+def _by_scheme(scored: Scored, scores: Array, present: Array, design: Design) -> Iterator[Curves]:
+    (n_units, n), ranked = design.group.shape, scored.placed.ranked
     # Each unit numbers its own groups, since the units of a batch may share no label.
     order = np.argsort(design.group, axis=1)
     group = unsort(number_runs(np.take_along_axis(design.group, order, axis=1)), order)
@@ -166,7 +278,6 @@ def _by_scheme(
             members[chosen],
             scores[chosen],
             present[chosen],
-            plain[chosen],
-            ranked,
+            scored,
             rows,
         )

@@ -8,6 +8,7 @@ import numpy as np
 from .._bisection import first_place
 from .._measurements import Array
 from .._ranks import totals_within
+from .intervals import Critical
 from .jackknife import Jackknife
 
 # With more pairs than this for each subject, sorting the values anew at each step is faster.
@@ -38,7 +39,7 @@ class Differences:
         self._a, self._b, self._ascending = (x.take(ascending) for x in (*ends, differences))
         self._of_a, self._of_b = (jackknife.weight.take(x) * listed for x in (self._a, self._b))
 
-    def search(self, quantile: float) -> Array:
+    def search(self, critical: Critical) -> Array:
         """The four amounts of `intervals.search`."""
         effect = self._jackknife.effect
         if self._jackknife.covariates.shape[1]:
@@ -48,8 +49,10 @@ class Differences:
             ]
         else:
             middle = self._weighted_median()
-        low = self._crossing(lambda signs: ~(effect(signs).z > quantile))
-        return np.array([*middle, low, self._crossing(lambda signs: effect(signs).z < -quantile)])
+        side = critical.side
+        low = self._crossing(lambda signs: ~(effect(signs).z > critical.low), side > 0, side <= 0)
+        high = self._crossing(lambda signs: effect(signs).z < -critical.high, side >= 0, side < 0)
+        return np.array([*middle, low, high])
 
     def _weighted_median(self) -> list[Array]:
         jackknife = self._jackknife
@@ -76,11 +79,22 @@ class Differences:
     def _wholly_above(self) -> Array:
         return self._signs_beyond(np.full(len(self.count), -np.inf))
 
-    def _crossing(self, passed: Callable[[Array], Array]) -> Array:
-        """The first difference beyond which the signs have passed a test."""
-        at_once, ever = passed(self._wholly_above), passed(-self._wholly_above)
-        stop = np.where(ever & ~at_once, self.count - 1, 0)
-        place = first_place(lambda at: passed(self._signs_beyond(self._at(at))), 0 * stop, stop)
+    def _crossing(
+        self,
+        passed: Callable[[Array], Array],
+        above: Array | bool = False,
+        below: Array | bool = False,
+    ) -> Array:
+        """The first difference beyond which the signs have passed a test.
+
+        A test need not fall steadily, so some rows are searched only `above` zero, or `below`.
+        """
+        first = np.where(above, np.sum(self._ascending < 0, axis=1), 0)
+        last = np.where(below, np.sum(self._ascending <= 0, axis=1), self.count) - 1
+        at_once = (passed(self._wholly_above) & np.logical_not(above)) | (last < 0)
+        ever = (passed(-self._wholly_above) | below) & (first < self.count)
+        stop = np.where(ever & ~at_once, last, first)
+        place = first_place(lambda at: passed(self._signs_beyond(self._at(at))), first, stop)
         return np.where(at_once, -np.inf, np.where(ever, self._at(place), np.inf))
 
 

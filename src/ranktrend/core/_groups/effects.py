@@ -12,16 +12,24 @@ import numpy as np
 from .._batches import slices
 from .._measurements import Array, Measurements, without_residue
 from .._notes import Note, flag
-from .._options import Options
-from .._ranks import tie_runs
+from .._ranks import totals_within
 from .._results import Columns, store
 from .comparisons import Sorted
+from .curves import Outcomes, Placed
 from .design import Design
 from .differences import MOST_LISTED_EACH, Differences, partners
-from .intervals import effect_columns, normal_quantile, search, shift_columns
+from .intervals import (
+    Critical,
+    bounded,
+    critical_values,
+    effect_columns,
+    score_test,
+    search,
+    shift_columns,
+)
 from .jackknife import Deletions, Effect, Jackknife, cluster_weights, estimate
-from .ranking import Ranked, rank_subjects
-from .reweighting import Leaving, Reweighting
+from .points import Points
+from .shares import Shares
 from .statistics import rescale
 from .sweep import MOST_PAIRS_EACH, sweep
 
@@ -29,24 +37,37 @@ from .sweep import MOST_PAIRS_EACH, sweep
 class TwoGroups(NamedTuple):
     """Arrays (unit, time, subject) of the groups 0 and 1."""
 
-    design: Design
     # The effect rests on the order of these.
-    ordered: Measurements
-    # The shift rests on these, on how far rounding may have moved them, and on how far beyond them
-    # all a dropout rule ranks a subject.
+    outcomes: Outcomes
+    # The shift rests on these, and on how far rounding may have moved them.
     values: Measurements
     errors: Array
-    beyond: Array | None = None
-    leaving: Leaving | None = None
+    # (unit, 2): the values for no and yes, and NaN unless those are all there is.
+    no_and_yes: Array | None = None
+
+    @classmethod
+    def of(cls, outcomes: Outcomes) -> TwoGroups:
+        values = outcomes.values
+        measured = values if outcomes.beyond is None else values.where(outcomes.beyond == 0)
+        return cls(outcomes, values, values.rounding_error(axis=2), _no_and_yes(measured))
 
     def stretches(self) -> Iterator[list[Stretch]]:
         """For each bucket of units, its times in parts of bounded size."""
-        leavers = None if self.leaving is None else np.asarray(self.leaving.leaves.any(axis=1))
-        for ranked in rank_subjects(self.ordered, self.design, leavers):
-            weights = None if self.leaving is None else Reweighting(self.leaving, ranked)
-            _, n_times, n_subjects = ranked.below.shape
-            parts = slices(n_times, n_subjects * (1 + ranked.design.n_covariates) ** 2)
-            yield [Stretch(self, ranked, weights, times) for times in parts]
+        for placed in self.outcomes.ranked():
+            _, n_times, n_points = placed.points.below.shape
+            parts = slices(n_times, n_points * (1 + placed.ranked.design.n_covariates) ** 2)
+            yield [Stretch(self, placed, times) for times in parts]
+
+
+def _no_and_yes(values: Measurements) -> Array:
+    flat = values.reshape(len(values), -1)
+    no = np.fmin.reduce(flat.low, axis=1, keepdims=True, initial=np.nan)
+    yes = np.fmax.reduce(flat.high, axis=1, keepdims=True, initial=np.nan)
+    is_either = ((flat.low == no) | (flat.low == yes)) & ~flat.censored
+    is_yes_no = (
+        np.all(is_either | ~flat.present, axis=1, keepdims=True) & (no < yes) & (yes < np.inf)
+    )
+    return np.where(is_yes_no, np.hstack([no, yes]), np.nan)
 
 
 @dataclass(frozen=True)
@@ -54,153 +75,206 @@ class Stretch:
     """Some times of ranked units, with a row for each unit and time."""
 
     data: TwoGroups
-    ranked: Ranked
-    reweighting: Reweighting | None
+    placed: Placed
     times: slice
 
     @property
     def cells(self) -> tuple[Array, Array]:
         """Where the rows lie in an array (unit, time) of the chunk."""
-        return self.ranked.units[:, None], self.ranked.times[:, self.times]
+        return self.placed.ranked.units[:, None], self.placed.ranked.times[:, self.times]
 
     def rows(self, array: Array) -> Array:
-        """From (unit, time, subject), in the order of `ranked`."""
+        """From (unit, time, subject), in the order of the ranked subjects."""
         return array[:, self.times].reshape(-1, array.shape[2])
 
     def _taken(self, array: Array) -> Array:
         """The same from an array of the chunk."""
         units, times = self.cells
-        cells = units[..., None], times[..., None], self.ranked.subjects[:, None]
+        cells = units[..., None], times[..., None], self.placed.ranked.subjects[:, None]
         return np.asarray(array[cells].reshape(times.size, -1))
 
-    @property
-    def fails(self) -> Array:
-        """The rows in which those who stayed cannot stand for those who left."""
-        fails = np.zeros(self.ranked.times.shape, bool)
-        return (fails if self.reweighting is None else self.reweighting.fails)[
-            :, self.times
-        ].ravel()
+    @cached_property
+    def points(self) -> Points:
+        return self.placed.points.rows(self.times)
 
     def jackknife(self, over_all_times: bool = False) -> Jackknife:
-        n_times, weights = self.times.stop - self.times.start, self.reweighting
-        design = self.ranked.design.map(lambda part: part.repeat(n_times, axis=0))
-        present = self.rows(self.ranked.present)
-        counted = present if weights is None else present | self.rows(weights.stood_for)
-        weight = cluster_weights(counted, design.cluster) * present
-        counted = counted | over_all_times
-        if weights is None:
-            return Jackknife(weight, design, counted)
+        n_times, present = self.times.stop - self.times.start, self.rows(self.placed.present)
+        design = self.placed.ranked.design.map(lambda part: part.repeat(n_times, axis=0))
+        weight = cluster_weights(present, design.cluster)
+        return Jackknife(weight, design, present | over_all_times, self.points)
 
-        def through_weights(direct: Array) -> Array:
-            by_time = direct.reshape(-1, n_times, direct.shape[1])
-            times = np.arange(self.times.start, self.times.stop)
-            return weights.through_weights(by_time, times).reshape(direct.shape)
-
-        return Jackknife(weight * self.rows(weights.weight), design, counted, through_weights)
+    def refit(self, derivative: Array) -> Array:
+        assert self.placed.prediction is not None
+        by_time = derivative.reshape(*self.cells[1].shape, -1)
+        return self.placed.prediction.refit(by_time, self.times).reshape(derivative.shape)
 
     def signs(self, jackknife: Jackknife) -> Array:
-        """By the ranks that the permutation tests have."""
-        below, strata = self.rows(self.ranked.below), jackknife.strata
-        (n_rows, n), in_b = below.shape, jackknife.in_b
-        start, stop = (np.array(0), np.array(n)) if strata is None else tie_runs(strata)
-        # For each row and group, the running weight up to each rank.
-        own, other = ((side + 2 * np.arange(n_rows)[:, None]) * (n + 1) for side in (in_b, ~in_b))
-        places = (own + start + below + 1).ravel()
-        held = np.bincount(places, jackknife.weight.ravel(), n_rows * 2 * (n + 1))
-        running, first = held.reshape(-1, n + 1).cumsum(axis=1), other + start
-        signs = running.take(first + below) + running.take(first + below + 1)
-        signs -= running.take(first) + running.take(other + stop)
-        return np.asarray(signs * (jackknife.weight > 0))
+        """Each point's weighted signs against the other group, by the ranks that the test has."""
+        weight, in_b = map(self.points.of_owners, (jackknife.weight, jackknife.in_b))
+        against_a, against_b = (self.points.signs(weight * side) for side in (~in_b, in_b))
+        return np.where(in_b, against_a, against_b)
+
+    def sums(self, jackknife: Jackknife, signs: Array) -> Array:
+        """Those of the jackknife, which here also fits the predictions afresh."""
+        return jackknife.sums(signs, None if self.placed.prediction is None else self.refit)
+
+    def effect(self, jackknife: Jackknife, signs: Array) -> Effect:
+        sums = self.sums(jackknife, signs)
+        return estimate(sums, jackknife.most, jackknife.covariates, jackknife.deletions)
 
     def comparisons(self, jackknife: Jackknife) -> Sorted:
-        beyond = None if self.data.beyond is None else self._taken(self.data.beyond)
-        return Sorted(self._values, jackknife.weight, jackknife.in_b, jackknife.strata, beyond)
+        points, beyond = self.points, self._beyond
+        weight, in_b = map(points.of_owners, (jackknife.weight, jackknife.in_b))
+        beyond = None if beyond is None else points.of_owners(beyond)
+        return Sorted(self._values, weight * points.share, in_b, points.strata, beyond)
 
     @cached_property
     def _values(self) -> Measurements:
+        """Of the points."""
+        if self.placed.values is not None:
+            return self.placed.values.map(self.rows)
         return self.data.values.map(self._taken)
 
-    def _amounts(self, jackknife: Jackknife, quantile: float) -> Array:
+    @cached_property
+    def _beyond(self) -> Array | None:
+        beyond = self.data.outcomes.beyond
+        return None if beyond is None else self._taken(beyond)
+
+    def _amounts(self, jackknife: Jackknife, critical: Critical) -> Array:
         """Each row takes the fastest search that it allows, whatever the other rows are."""
-        values, n = self._values, self._values.shape[1]
-        special = values.censored | np.isinf(values.low)
-        if self.data.beyond is not None:
-            special |= self._taken(self.data.beyond) != 0
+        n = jackknife.weight.shape[1]
+        values = self._values[:, :n]
+        special = (
+            values.censored | np.isinf(values.low) | (~values.present & (jackknife.weight > 0))
+        )
+        if self._beyond is not None:
+            special |= self._beyond != 0
         pairs_each = np.where(special.any(axis=1), np.inf, partners(jackknife).sum(axis=1) / n)
-        plain = (pairs_each <= MOST_PAIRS_EACH) & self.ranked.design.is_plain
-        if self.reweighting is not None:
-            plain &= ~self.rows(self.reweighting.stood_for).any(axis=1)
+        plain = (pairs_each <= MOST_PAIRS_EACH) & self.placed.ranked.design.is_plain
         listed, amounts = ~plain & (pairs_each <= MOST_LISTED_EACH), np.empty((4, len(plain)))
         if not (plain | listed).all():
-            amounts = search(self.comparisons(jackknife), jackknife, quantile)
+            amounts = search(self.comparisons(jackknife), jackknife, critical)
         if listed.any():
-            amounts[:, listed] = Differences(values.low, jackknife, listed).search(quantile)[
-                :, listed
-            ]
+            found = Differences(values.low, jackknife, listed).search(critical)
+            amounts[:, listed] = found[:, listed]
         if plain.any():
-            amounts[:, plain] = sweep(values.low[plain], jackknife.in_b[plain], quantile)
+            amounts[:, plain] = sweep(
+                values.low[plain], jackknife.in_b[plain], critical.take(plain)
+            )
         return amounts
 
-    def shifts(self, jackknife: Jackknife, effect: Effect, level: float) -> Columns:
-        amounts = self._amounts(jackknife, normal_quantile(level))
-        found = shift_columns(amounts, jackknife, effect, self._taken(self.data.errors), level)
+    def _cost_of_predicting(self, jackknife: Jackknife) -> Array:
+        """By what factor the fits add to the variance of a gap between the groups' mean scores.
+
+        Unlike the effect's, that factor is the same however far apart the groups lie.
+        """
+        prediction, weight, in_b = self.placed.prediction, jackknife.weight, 1 * jackknife.in_b
+        assert prediction is not None
+        share, scores = weight / totals_within(weight, in_b), self.rows(prediction.mean)
+        share = np.nan_to_num(share)
+        direct = (2 * in_b - 1) * share * (scores - totals_within(share * scores, in_b))
+        total = direct + self.refit((2 * in_b - 1) * share * self.rows(prediction.cells))
+        return np.asarray(np.nan_to_num((total**2).sum(axis=1) / (direct**2).sum(axis=1), nan=1))
+
+    def shifts(self, jackknife: Jackknife, effect: Effect, pvalue: Array, level: float) -> Columns:
+        critical = critical_values(effect.z, pvalue, level)
+        if self.placed.prediction is not None:
+            # The search does not fit the predictions afresh, so its critical values make up for it.
+            fixed = jackknife.effect(self.signs(jackknife))
+            factor = np.fmax(
+                effect.dispersion / fixed.dispersion, self._cost_of_predicting(jackknife)
+            )
+            critical = critical_values(fixed.z / np.sqrt(factor), pvalue, level).times(
+                np.sqrt(factor)
+            )
+        amounts = bounded(self._amounts(jackknife, critical), effect, jackknife.deletions, level)
+        found = shift_columns(amounts, critical.side, self._taken(self.data.errors))
         for name in ("shift", "shift_low", "shift_high"):
             found[name] = without_residue(found[name], self._values)
-        return found
+        return found | self._for_yes_and_no(found, jackknife, effect, pvalue, level)
+
+    def _for_yes_and_no(
+        self, found: Columns, jackknife: Jackknife, effect: Effect, pvalue: Array, level: float
+    ) -> Columns:
+        """Yes/no values shift by the difference of their shares, or by the log of their ratio."""
+        if self.data.no_and_yes is None:
+            return {}
+        units, times = self.cells
+        no, yes = np.broadcast_to(self.data.no_and_yes[units], (*times.shape, 2)).reshape(-1, 2).T
+        rows = ~np.isnan(yes + effect.variance)
+        if self._beyond is not None:
+            rows &= ~self._beyond.any(axis=1)
+        if not rows.any():
+            return {}
+        shares = _shares(self.points.means(self._values.low == yes[:, None]), jackknife, effect)
+        difference = shares.difference(level, pvalue)
+        shift = difference * (yes - no)
+        if np.isinf(no).any():
+            shift = np.where(np.isinf(no), shares.log_ratio(level, pvalue), shift)
+        columns = dict(zip(("shift", "shift_low", "shift_high"), shift, strict=True))
+        columns |= {"effect_low": (1 + difference[1]) / 2, "effect_high": (1 + difference[2]) / 2}
+        columns["note"] = flag(Note.NO_INTERVAL, np.isinf(shift[1:]).any(axis=0))
+        found = effect_columns(effect, pvalue, level) | found
+        return {name: np.where(rows, column, found[name]) for name, column in columns.items()}
 
 
-def overall_effect(data: TwoGroups, weights: Array, options: Options) -> Columns:
-    """For each unit, with the times weighted as the permutation test weights them."""
-    names = "effect", "effect_low", "effect_high", "standard_error", "statistic", "pvalue"
-    columns = {name: np.full(len(data.values), np.nan) for name in names}
-    columns["note"], columns["fewest"] = np.zeros((2, len(data.values)), np.int64)
+def _shares(is_yes: Array, jackknife: Jackknife, effect: Effect) -> Shares:
+    """The groups' shares as far apart as the effect says, with sizes that give its variance.
+
+    Without strata, clusters, covariates or predictions, those are the plain shares and sizes.
+    """
+    weight, sides = jackknife.weight, (~jackknife.in_b, jackknife.in_b)
+    n_a, n_b = ((weight * side).sum(axis=1) for side in sides)
+    overall, gap = (weight * is_yes).sum(axis=1) / (n_a + n_b), 2 * effect.value - 1
+    a = np.clip(overall - gap * n_b / (n_a + n_b), np.maximum(-gap, 0), np.minimum(1 - gap, 1))
+    a, b = np.round([a, a + gap], 12)
+    binomial, least = a * (1 - a) / (n_a - 1) + b * (1 - b) / (n_b - 1), 1 / effect.fewest**2
+    design_effect = np.nan_to_num((4 * effect.variance + least) / (binomial + least), nan=1)
+    return Shares(a, b, n_a / design_effect, n_b / design_effect)
+
+
+def overall_effects(data: TwoGroups, weights: Array) -> Iterator[tuple[Array, Effect, Deletions]]:
+    """Some units with their effect over all times, which are weighted as the test weights them."""
     for stretches in data.stretches():
-        ranked = stretches[0].ranked
-        n_units, in_b = len(ranked.units), ranked.design.group[:, None] == 1
-        both = np.any(ranked.present & in_b, axis=2) & np.any(ranked.present & ~in_b, axis=2)
-        by_time = rescale(weights[ranked.times] * both)
-        totals, fails = np.zeros(()), np.zeros(n_units, bool)
+        ranked, present = stretches[0].placed[:2]
+        in_b = ranked.design.group[:, None] == 1
+        both = np.any(present & in_b, axis=2) & np.any(present & ~in_b, axis=2)
+        by_time, totals = rescale(weights[ranked.times] * both), np.zeros(())
         for stretch in stretches:
             jackknife, weight = stretch.jackknife(over_all_times=True), by_time[:, stretch.times]
-            sums = jackknife.sums(stretch.signs(jackknife))
+            sums = stretch.sums(jackknife, stretch.signs(jackknife))
             most = jackknife.most * np.sign(weight).reshape(-1, 1)
             terms = np.hstack([sums[:, None], most[:, None], jackknife.covariates])
             terms = terms.reshape(*weight.shape, *terms.shape[1:]) * weight[..., None, None]
             totals = totals + terms.sum(axis=1)
-            fails |= np.any(stretch.fails.reshape(weight.shape) & (weight != 0), axis=1)
-        deletions = _deletions_over_all_times(ranked, by_time != 0)
-        effect = estimate(totals[:, 0], totals[:, 1], totals[:, 2:], deletions)
-        found = effect_columns(effect, deletions, options.confidence_level, options.alternative)
-        store(columns, ranked.units, _unless_failed(found, fails) | {"fewest": effect.fewest})
-    return columns
+        # The groups' sizes count everybody with a value at any of the times.
+        counted = np.asarray(np.any(present & (by_time != 0)[:, :, None], axis=1))
+        labels = Design(ranked.design.group, ranked.design.strata, ranked.design.cluster)
+        measured = cluster_weights(counted, labels.cluster)
+        deletions = Jackknife(measured, labels, np.ones(measured.shape, bool)).deletions
+        yield (
+            ranked.units,
+            estimate(totals[:, 0], totals[:, 1], totals[:, 2:], deletions),
+            deletions,
+        )
 
 
-def _deletions_over_all_times(ranked: Ranked, times: Array) -> Deletions:
-    """The groups' sizes count everybody with a value at any of the `times`, (unit, time)."""
-    present = np.asarray(np.any(ranked.present & times[:, :, None], axis=1))
-    measured = cluster_weights(present, ranked.design.cluster)
-    labels = Design(ranked.design.group, ranked.design.strata, ranked.design.cluster)
-    return Jackknife(measured, labels, np.ones(measured.shape, bool)).deletions
-
-
-def fill_effects(columns: Columns, data: TwoGroups, level: float) -> None:
-    """The effect and the shift in columns (unit, time), whose notes are added to."""
+def fill_effects(
+    columns: Columns, data: TwoGroups, level: float, by_jackknife: bool = False
+) -> None:
+    """The effect and the shift in columns (unit, time) that have their p-values and notes."""
     for stretches in data.stretches():
         for stretch in stretches:
             jackknife, cells = stretch.jackknife(), stretch.cells
-            effect = jackknife.effect(stretch.signs(jackknife))
-            found = effect_columns(effect, jackknife.deletions, level)
-            shifts = stretch.shifts(jackknife, effect, level)
-            tied = ~stretch.rows(stretch.ranked.below).any(axis=1) & ~np.isnan(effect.value)
-            note = found["note"] | shifts["note"] | flag(Note.NO_VARIATION, tied)
-            found = found | shifts | {"note": note}
-            found = _unless_failed(found, stretch.fails & ~np.isnan(effect.value))
+            effect = stretch.effect(jackknife, stretch.signs(jackknife))
+            found: Columns = {n: columns[n][cells].ravel() for n in ("pvalue", "pvalue_method")}
+            if by_jackknife:
+                test = score_test(effect, jackknife.deletions, "two-sided")
+                found = {
+                    n: np.where(np.isnan(found["pvalue"]), c, test[n]) for n, c in found.items()
+                }
+            found |= effect_columns(effect, found["pvalue"], level)
+            shifts = stretch.shifts(jackknife, effect, found["pvalue"], level)
+            found |= shifts | {"note": found["note"] | shifts["note"]}
             found = {name: column.reshape(cells[1].shape) for name, column in found.items()}
             store(columns, cells, found | {"note": columns["note"][cells] | found["note"]})
-    unexplained = np.isnan(columns["effect"]) & (columns["note"] & Note.NO_STAND_INS == 0)
-    columns["note"] |= flag(Note.TOO_FEW_GROUPS, unexplained)
-
-
-def _unless_failed(found: Columns, fails: Array) -> Columns:
-    blanked = {name: np.where(fails, np.nan, column) for name, column in found.items()}
-    return blanked | {"note": np.where(fails, np.int64(Note.NO_STAND_INS), found["note"])}

@@ -13,6 +13,7 @@ from .._ranks import sums_by_label, totals_within
 from .._whitening import whitener
 from .comparisons import Sorted
 from .design import Design
+from .points import Points
 
 # What a deletion removes: a subject or cluster of a, one of b, or a whole stratum.
 _KINDS = np.arange(3)[:, None]
@@ -27,19 +28,23 @@ class Effect(NamedTuple):
     deviations: Array
     # The subjects or clusters of the smaller group.
     fewest: Array
+    # The share of the variance that covariates leave.
+    unexplained: Array | float = 1
 
     @property
     def dispersion(self) -> Array:
         """The variance at a true effect θ is θ(1 - θ) times this, even for groups wholly apart."""
         p, n = self.value, self.fewest
-        return np.asarray((self.variance + 1 / (4 * n**2)) / (p * (1 - p) + 1 / (4 * n)))
+        return np.asarray(
+            (self.variance + self.unexplained / (4 * n**2)) / (p * (1 - p) + 1 / (4 * n))
+        )
 
     @property
     def z(self) -> Array:
         """Of the score test that the effect is a half."""
         return np.asarray((2 * self.value - 1) / np.sqrt(self.dispersion))
 
-    def interval(self, quantile: float) -> tuple[Array, Array]:
+    def interval(self, quantile: Array) -> tuple[Array, Array]:
         """The effects that the score test accepts, in the form of Wilson (1927)."""
         p, width = self.value, quantile**2 * self.dispersion
         centre, margin = p + width / 2, np.sqrt(width * (p * (1 - p) + width / 4))
@@ -61,8 +66,8 @@ class Jackknife:
     """For rows (row, subject) of two groups, 0 and 1, whose strata and clusters count from 0.
 
     Its sums of scores are arrays (row, 1 + deletion): of all subjects, and then without each
-    deletion. Those `counted` take part, even if they have no `weight` in a row. Where weights were
-    fitted, `through_weights` gives what each subject adds to a sum by way of them.
+    deletion. Those `counted` take part, even if they have no `weight` in a row. Where values are
+    predicted, signs may be those of the `points`.
     """
 
     def __init__(
@@ -70,11 +75,11 @@ class Jackknife:
         weight: Array,
         design: Design,
         counted: Array,
-        through_weights: Callable[[Array], Array] | None = None,
+        points: Points | None = None,
     ) -> None:
         self.weight, self.in_b, self.strata = weight, design.group == 1, design.strata
         self._strata = np.zeros_like(design.group) if design.strata is None else design.strata
-        self._cluster, self._through_weights = design.cluster, through_weights
+        self._cluster, self._points = design.cluster, points
         self._n_strata, self._home = int(self._strata.max()) + 1, self._strata
         if design.cluster is not None:
             self._home = np.zeros((len(weight), int(design.cluster.max()) + 1), np.intp)
@@ -127,16 +132,21 @@ class Jackknife:
     def _has_value(self) -> Array:
         return cluster_weights(self.weight > 0, self._cluster)
 
-    def sums(self, signs: Array) -> Array:
-        """Of b's Wilcoxon scores, given each subject's weighted signs against the other group."""
-        pairs = self.weight * np.where(self.in_b, signs, -signs) / 2
+    def sums(self, signs: Array, refit: Callable[[Array], Array] | None = None) -> Array:
+        """Of b's Wilcoxon scores, given the weighted signs against the other group.
+
+        `refit` gives what each subject adds by its part in the predictions, as `Prediction` does.
+        """
+        half, points = np.where(self.in_b, 0.5, -0.5) * self.weight, self._points
+        are_of_points = points is not None and signs.shape != half.shape
+        pairs = half * (points.means(signs) if points and are_of_points else signs)
         totals = self._by_stratum(pairs * self.in_b)
         terms = totals / self._size
         term, total = (np.take_along_axis(part, self._home, axis=1) for part in (terms, totals))
         changes = np.hstack([(total - self._by_cluster(pairs)) / self._size_without - term, -terms])
-        if self._through_weights is not None:
-            term, size = (np.take_along_axis(part, self._strata, 1) for part in (terms, self._size))
-            indirect = self._through_weights((pairs - term * self.weight) / (size - self.weight))
+        if refit is not None and points is not None:
+            size = np.take_along_axis(self._size, self._strata, 1)
+            indirect = refit(half * points.derivatives(signs) / size)
             changes -= np.hstack([self._by_cluster(indirect), self._by_stratum(indirect)])
         whole = terms.sum(axis=1, keepdims=True)
         return np.hstack([whole, whole + changes])
@@ -167,25 +177,33 @@ def estimate(sums: Array, most: Array, covariates: Array, deletions: Deletions) 
         )
     deviations *= ~(np.abs(deviations) < 1e-13)
     value, left = 0.5 + excess[:, 0, 0], deviations[:, 0]
-    if covariates.shape[1]:
-        value, left = _adjust(
-            value, left, excess[:, 1:, 0], deviations[:, 1:], count.sum(axis=(1, 2))
-        )
-    return Effect(np.clip(value, 0, 1), np.square(left).sum(axis=1), left, deletions.fewest)
+    whole = np.square(left).sum(axis=1)
+    if not covariates.shape[1]:
+        return Effect(np.clip(value, 0, 1), whole, left, deletions.fewest)
+    value, left = _adjust(value, left, excess[:, 1:, 0], deviations[:, 1:], count[..., 0])
+    variance = np.square(left).sum(axis=1)
+    unexplained = np.fmin((variance + 1e-12) / (whole + 1e-12), 1)
+    return Effect(np.clip(value, 0, 1), variance, left, deletions.fewest, unexplained)
 
 
 def _adjust(
-    value: Array, deviations: Array, imbalance: Array, covariates: Array, n_units: Array
+    value: Array, deviations: Array, imbalance: Array, covariates: Array, counts: Array
 ) -> tuple[Array, Array]:
     """Take out what the covariates' own effects explain, after Koch and others (1998).
 
-    The variance grows as that of a prediction from a regression does.
+    The variance grows as that of a prediction from a regression does. A small group weighs most in
+    that regression, so the `counts` of each kind of deletion amount to fewer than their sum.
     """
     covariates = np.nan_to_num(covariates)
     root, rank = whitener(covariates @ covariates.swapaxes(1, 2))
     basis, imbalance = root @ covariates, (root @ np.nan_to_num(imbalance)[..., None])[..., 0]
     slopes = (basis * np.nan_to_num(deviations)[:, None]).sum(axis=2)
-    left, freedom = deviations - (slopes[..., None] * basis).sum(axis=1), n_units - 2
+    left, weight = (
+        deviations - (slopes[..., None] * basis).sum(axis=1),
+        np.maximum(counts, 1) ** -2.0,
+    )
+    effective = np.square((counts * weight).sum(axis=1)) / (counts * weight**2).sum(axis=1)
+    freedom = np.fmin(np.maximum(np.ceil(effective - 1e-9) - 2, rank + 2), counts.sum(axis=1) - 2)
     growth = (freedom + np.square(imbalance).sum(axis=1)) / (freedom - rank)
     growth = np.where(rank == 0, 1, np.where(freedom > rank, growth, np.nan))
     return value - (slopes * imbalance).sum(axis=1), left * np.sqrt(growth)[:, None]

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._batches import buckets, true_positions
-from .._hashing import mix, short_hash, uniform
+from .._hashing import mix, short_hash
 from .._measurements import Array, Measurements
 from .._ranks import count_distinct, net_ranks, number_runs, order_counts, totals_within
 from .design import Design
+from .points import Points
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,6 @@ class Ranked:
     design: Design
     # These are (unit, time, subject), and count the values within a stratum.
     below: Array
-    above: Array
     present: Array
     # (unit,) a hash of the data, which keeps the units' random draws apart.
     digest: Array
@@ -38,21 +38,15 @@ class Ranked:
         """Shaped to broadcast over the times."""
         return None if self.design.strata is None else self.design.strata[:, None]
 
-    @property
-    def count(self) -> Array:
-        return totals_within(self.present, self.strata)
-
     def cells(self, array: Array) -> Array:
         """The same cells of another array (unit, time, subject) of the chunk."""
         return np.asarray(
             array[self.units[:, None, None], self.times[:, :, None], self.subjects[:, None, :]]
         )
 
-    def with_random_ties(self, seed: int) -> Ranked:
-        chance = uniform(self.digest, seed, self.below.shape[1:])
-        ordered = Measurements(self.below + chance).where(self.present)
-        below, above = order_counts(ordered, self.strata)
-        return replace(self, below=below, above=above)
+    @property
+    def points(self) -> Points:
+        return Points(self.below, self.present, self.strata)
 
 
 def rank_subjects(
@@ -71,7 +65,7 @@ def rank_subjects(
     held, enrolled = np.any(present, axis=2), enrolled & ~alone
     if values.upper is not None:
         values = Measurements(net_ranks(values, strata)).where(present)
-    below, above = order_counts(values, strata)
+    below = order_counts(values, strata)[0]
     # A fingerprint of its ranks places a subject, whatever the labels and the order of columns.
     fingerprints = mix((below + 1) * present).sum(axis=1)
     if design.covariates is not None:
@@ -102,9 +96,7 @@ def rank_subjects(
         kept = replace(kept, strata=_from_zero(kept.strata), cluster=_from_zero(kept.cluster))
         cells = (rows[:, None], times[:, :, None], subjects[:, None, :])
         digest = mix(fingerprints[rows, subjects] + mix(order + 1)).sum(axis=1)
-        yield Ranked(
-            units, times, subjects, kept, below[cells], above[cells], present[cells], digest
-        )
+        yield Ranked(units, times, subjects, kept, below[cells], present[cells], digest)
 
 
 def _select(design: Design, rows: Array, subjects: Array) -> Design:

@@ -19,22 +19,30 @@ def read_scores(scores: Scores, n_times: int) -> tuple[list[Score], Array]:
     return kinds, np.broadcast_to(np.array([kinds.index(kind) for kind in given], int), n_times)
 
 
-def centred_scores(kind: Score, below: Array, above: Array, present: Array, count: Array) -> Array:
-    """Scores for subjects ranked among `count`. Ties share their average, and a gap scores 0."""
+def centred_scores(kind: Score, below: Array, above: Array, count: Array) -> tuple[Array, Array]:
+    """The scores of values ranked among `count`, and how steeply each rises with its rank.
+
+    Ties share their average. `below` and `above` are fractions where values are predicted.
+    """
     if kind == "wilcoxon":
-        return np.asarray((below - above) / (2 * (count + 1)))
+        return (below - above) / (2 * (count + 1)), np.broadcast_to(1 / (count + 1), below.shape)
     # Each row of these shares its count: a time without strata, or else a single subject.
     shape, flat = below.shape, (count.size, below.shape[-1] // count.shape[-1])
-    below, above, scores = below.reshape(flat), above.reshape(flat), np.zeros(shape).reshape(flat)
+    below, above, (scores, slopes) = below.reshape(flat), above.reshape(flat), np.zeros((2, *flat))
     for m, rows in buckets(count.ravel().astype(np.intp)):
         if m > 1:
-            table = _table(kind, int(m))
+            table, edges = _table(kind, int(m)), np.arange(m + 1)
             running = np.concatenate([[0], np.cumsum(table - table.mean())])
             first, stop = below[rows], m - above[rows]
-            averages = (running[stop] - running[first]) / (stop - first)
+            rise = np.interp(stop, edges, running) - np.interp(first, edges, running)
+            averages = rise / np.maximum(stop - first, 1e-9)
             # What is left of a mean that cancels must not pass for variation.
             scores[rows] = averages * (np.abs(averages) > 1e-12 * np.abs(table).max())
-    return np.asarray(scores.reshape(shape) * present)
+            ends = np.clip([first - 1, stop], 0, m - 1)
+            slopes[rows] = np.diff(np.interp(ends, edges[:-1], table), axis=0)[0] / np.ptp(
+                ends, axis=0
+            )
+    return scores.reshape(shape), np.nan_to_num(slopes).reshape(shape)
 
 
 def _table(kind: Score, m: int) -> Array:

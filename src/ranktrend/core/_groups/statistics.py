@@ -4,14 +4,17 @@ Without strata the contrasts of orthonormal features are uncorrelated already. W
 are whitened by the covariance that the scheme gives.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._measurements import Array
 from .._whitening import small_quadratic_forms, whitener
-from .assignments import Evaluate, Units
+from .assignments import Evaluate, Units, observe
 from .curves import Curves, centre
+from .inflation import inflation, inflation_by_time
 
 _NEGLIGIBLE = 1e-9
 
@@ -21,30 +24,33 @@ class Statistic:
     features: Array  # (unit, feature, subject), centred within strata
     evaluate: Evaluate
     dof: Array
+    # Finds the factor by which the statistic is too large if the groups are not alike in spread.
+    inflation: Callable[[], Array]
 
 
 def quadratic(curves: Curves) -> Statistic:
     """Koziol's L_N, his equation (6), from the contrasts of an orthonormal basis of the scores."""
     curves.scheme.check_terms(min(curves.scores.shape[1:]) * len(curves.scheme.helmert))
-    _, singular, basis = np.linalg.svd(_unit_length(curves.scores), full_matrices=False)
+    axes, singular, basis = np.linalg.svd(_unit_length(curves.scores), full_matrices=False)
     kept: Array = singular > _NEGLIGIBLE
-    n = basis.shape[2]
-    return _quadratic_form(basis * kept[:, :, None], curves, n)
+    lengths = np.linalg.norm(curves.scores, axis=2)[:, None] * singular[:, :, None]
+    loadings = axes.swapaxes(1, 2) / np.where(kept[:, :, None] & (lengths > 0), lengths, np.inf)
+    return _quadratic_form(basis * kept[:, :, None], loadings, curves, basis.shape[2])
 
 
 def weighted_sum(curves: Curves, weights: Array) -> Statistic:
     """Koziol's M_N, his equation (7), with weights (unit, time)."""
     total = _unit_length(_weigh(curves, weights[:, None, :]))
-    return _quadratic_form(total, curves, total.shape[2] - 1)
+    return _quadratic_form(total, _rescaled(curves, weights[:, None]), curves, total.shape[2] - 1)
 
 
-def _quadratic_form(features: Array, curves: Curves, factor: int) -> Statistic:
+def _quadratic_form(features: Array, loadings: Array, curves: Curves, factor: int) -> Statistic:
     """The form of the contrasts of orthonormal features, times `factor` / (subjects - 1)."""
     n_units, _, n = features.shape
-    n_contrasts = len(curves.scheme.helmert)
+    n_contrasts, kappa = len(curves.scheme.helmert), partial(inflation, curves, loadings)
     if curves.scheme.is_free:
         dof = np.any(features, axis=2).sum(axis=1) * n_contrasts
-        return Statistic(features, lambda terms, *_: factor * _sum_of_squares(terms), dof)
+        return Statistic(features, lambda terms, *_: factor * _sum_of_squares(terms), dof, kappa)
     size = features.shape[1] * n_contrasts
     whiten, rank = whitener(curves.scheme.covariance(features).reshape(n_units, size, size))
 
@@ -52,7 +58,7 @@ def _quadratic_form(features: Array, curves: Curves, factor: int) -> Statistic:
         terms = whiten[units] @ contrasts.reshape(len(contrasts), size, -1)
         return np.asarray(factor / (n - 1) * _sum_of_squares(terms))
 
-    return Statistic(features, evaluate, rank)
+    return Statistic(features, evaluate, rank, kappa)
 
 
 def group_weighted_sum(curves: Curves, weights: Array) -> Statistic:
@@ -70,7 +76,7 @@ def group_weighted_sum(curves: Curves, weights: Array) -> Statistic:
         means = (contrasts * scheme.helmert.T[:, :, None]).sum(axis=2)
         return np.asarray(np.square(whiten[units] @ means).sum(axis=1))
 
-    return Statistic(totals, evaluate, rank)
+    return Statistic(totals, evaluate, rank, partial(inflation, curves, _rescaled(curves, weights)))
 
 
 def ordered(curves: Curves, weights: Array) -> Statistic:
@@ -87,7 +93,8 @@ def ordered(curves: Curves, weights: Array) -> Statistic:
     def evaluate(contrasts: Array, units: Units, _: Array | None) -> Array:
         return np.asarray((contrasts[:, 0] * loadings[units, :, None]).sum(axis=1))
 
-    return Statistic(total, evaluate, np.zeros(len(total), np.int64))
+    kappa = partial(inflation, curves, _rescaled(curves, weights[:, None]), 1.0 * positions)
+    return Statistic(total, evaluate, np.zeros(len(total), np.int64), kappa)
 
 
 def by_time(curves: Curves) -> Statistic:
@@ -101,10 +108,10 @@ def by_time(curves: Curves) -> Statistic:
     n_times, n_subjects = scores.shape[1:]
     count = curves.present.sum(axis=2)[:, :, None]
     factor = np.where(scores.any(axis=2, keepdims=True), count - 1, np.nan)
-    dof = curves.contrasts_by_time()
+    dof, kappa = curves.contrasts_by_time(), lambda: inflation_by_time(curves)[0]
     if complete:
         return Statistic(
-            scores, lambda terms, units, _: factor[units] * _sum_of_squares(terms, 2), dof
+            scores, lambda terms, units, _: factor[units] * _sum_of_squares(terms, 2), dof, kappa
         )
     expected = count[..., None] * scheme.sizes[:, None] / n_subjects
 
@@ -113,7 +120,7 @@ def by_time(curves: Curves) -> Statistic:
         sizes = np.maximum(np.rint(sums[:, n_times:] + expected[units]), 1)
         return np.asarray(factor[units] * (np.square(sums[:, :n_times]) / sizes).sum(axis=2))
 
-    return Statistic(np.hstack([scores, curves.present - count / n_subjects]), evaluate, dof)
+    return Statistic(np.hstack([scores, curves.present - count / n_subjects]), evaluate, dof, kappa)
 
 
 def _by_time_within_strata(scores: Array, curves: Curves) -> Statistic:
@@ -152,27 +159,41 @@ def _by_time_within_strata(scores: Array, curves: Curves) -> Statistic:
         return np.asarray(factor[units] * small_quadratic_forms(total, sums)[0])
 
     rank = small_quadratic_forms(whole, np.zeros(whole.shape[1:]))[1]
-    return Statistic(scores, evaluate, rank[..., 0])
+    return Statistic(scores, evaluate, rank[..., 0], lambda: inflation_by_time(curves)[0])
 
 
 def largest(curves: Curves) -> Statistic:
     """The largest single-time M_N."""
     single = by_time(curves)
     dof = len(curves.scheme.helmert)
+
+    def kappa() -> Array:
+        """What the largest statistic loses when each time is divided by its own."""
+        observed = observe(single.evaluate, single.features, curves.slots, curves.scheme)
+        plain, widened = (
+            np.fmax.reduce(x, axis=1) for x in (observed, observed / inflation_by_time(curves)[1])
+        )
+        return np.asarray(np.fmax(plain / widened, 1))
+
     return Statistic(
         single.features,
         lambda *arguments: np.fmax.reduce(single.evaluate(*arguments), axis=1),
         np.full(len(single.dof), dof),
+        kappa,
     )
 
 
 def _weigh(curves: Curves, weights: Array) -> Array:
     """Weighted sums of the scores over time; exactly zero where only rounding is left."""
     largest = np.abs(curves.scores).max(axis=2, keepdims=True)
-    weights = rescale(weights * (largest > 0).swapaxes(1, 2))
+    weights = _rescaled(curves, weights)
     totals = weights @ curves.scores
     scale = np.abs(weights) @ largest
     return np.asarray(totals * (np.abs(totals).max(axis=2, keepdims=True) > _NEGLIGIBLE * scale))
+
+
+def _rescaled(curves: Curves, weights: Array) -> Array:
+    return rescale(weights * np.asarray(curves.scores.any(axis=2))[:, None])
 
 
 def rescale(weights: Array) -> Array:

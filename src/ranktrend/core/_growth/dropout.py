@@ -8,50 +8,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._groups.cautions import flag_design
+from .._groups.curves import Outcomes
 from .._groups.design import Design
-from .._groups.effects import TwoGroups
-from .._groups.reweighting import Leaving
+from .._groups.prediction import FIRST_PREDICTOR, Missing
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
-from .._options import Dropout, Options
-from .._ranks import net_ranks, rank_bounds, totals_within
+from .._options import Dropout
+from .._ranks import net_ranks, renumber, totals_within
 
 RULES: tuple[str, ...] = get_args(Dropout)
 # In place of a rule, for a place on the axis of subjects that holds nobody.
 NOBODY = -1
+# A time that fewer than this share of the subjects have is no planned visit, and nobody misses it.
+_STRAY = 0.1
 
 
 class FollowUp(NamedTuple):
     """The tested times, (unit, time, subject), after the dropout rules."""
 
-    # A subject that a rule ranks holds 0 here.
+    # Everybody's, whether or not there is anyone to compare them with.
     values: Measurements
-    # How far beyond all measured values a rule ranks each: above them if positive.
-    beyond: Array | None
-    design: Design
+    outcomes: Outcomes
     n_dropouts: Array
     note: Array
-    leaving: Leaving | None = None
+    # (unit, time): where values were predicted, or could not be.
+    note_by_time: Array
+
+    @property
+    def design(self) -> Design:
+        return self.outcomes.design
 
     @property
     def cautions(self) -> Array:
         """Each unit's notes on its dropout and its design."""
-        return np.asarray(self.note | flag_design(self.values.any(axis=1), self.design))
+        return np.asarray(np.bitwise_or.reduce(self.cautions_by_time, axis=1))
 
     @property
-    def ranked(self) -> Measurements:
-        """Values in the order that the rules give."""
-        beyond = self.beyond
-        if beyond is None:
-            return self.values
-        # Ranks leave room beyond the extremes, which infinite values would not.
-        outside = beyond + 2 * self.values.shape[2] * (beyond > 0)
-        return rank_bounds(self.values).map(lambda end: np.where(beyond != 0, outside, end))
-
-    @property
-    def two_groups(self) -> TwoGroups:
-        errors = self.values.rounding_error(axis=2)
-        return TwoGroups(self.design, self.ranked, self.values, errors, self.beyond, self.leaving)
+    def cautions_by_time(self) -> Array:
+        note = self.note | flag_design(self.values.any(axis=1), self.design)
+        return np.asarray(note[:, None] | self.note_by_time)
 
 
 @dataclass(frozen=True)
@@ -59,14 +54,6 @@ class Rules:
     # (..., subject): an index into RULES, followed by the reasons that have no rule; or NOBODY.
     codes: Array
     unlisted: Sequence[Any] = ()
-
-
-def refuse_prediction(options: Options) -> None:
-    if "predict" in options.dropout_rules:
-        raise ValueError(
-            "dropout='predict' weights the subjects, and weighted ones cannot be rearranged. Use "
-            "growth_pairwise or growth_effects, or another rule."
-        )
 
 
 def check_reason(dropout: str | Mapping[Any, str], has_reason: bool) -> None:
@@ -91,7 +78,9 @@ def read_rules(dropout: str | Mapping[Any, str], reason: ArrayLike | None) -> Ru
     return Rules(np.array([codes[label] for label in labels], int).reshape(reasons.shape), unlisted)
 
 
-def follow_up(values: Measurements, design: Design, rules: Rules, first: int = 0) -> FollowUp:
+def follow_up(
+    values: Measurements, design: Design, rules: Rules, first: int, textbook: bool
+) -> FollowUp:
     """Apply each subject's rule. Empty times stay empty.
 
     The times before `first` are not tested, and a subject's last value there is a covariate.
@@ -106,40 +95,50 @@ def follow_up(values: Measurements, design: Design, rules: Rules, first: int = 0
     if design.covariates is not None:
         known = design.covariates.swapaxes(1, 2)
         placed |= under["predict"] & ~np.isnan(known).all(axis=1)
+    under["predict"] |= under.pop("auto")
     design.check_clusters(placed)
     if first:
         baseline = _at(values, _last(present[:, :first]))[:, 0].where(values[:, :first].any(axis=1))
         ranks = net_ranks(baseline, design.strata)
         design = design.with_covariate(np.where(baseline.present, ranks, np.nan))
-        known = np.hstack([known, np.where(baseline.present, net_ranks(baseline), np.nan)[:, None]])
+        known = np.hstack([np.where(baseline.present, net_ranks(baseline), np.nan)[:, None], known])
     if present.all():
-        return FollowUp(values[:, first:], None, design, *np.zeros((2, n_units), np.int64))
+        values = values[:, first:]
+        none = np.zeros(n_units, np.int64)
+        return FollowUp(values, Outcomes(design, values), none, none, none[:, None])
 
     last = _last(present)
     due = times_of_stratum(present, design.strata) & placed[:, None] & (times >= first)
+    n_seen, n_due = (cells.sum(axis=2, keepdims=True) for cells in (due & present, due))
+    is_stray, observed = (n_seen < 2) | (n_seen < _STRAY * n_due), n_seen.sum(axis=(1, 2))
+    if not textbook:
+        # A rule that ranks leavers, or drops them, holds as long as any two subjects remain.
+        is_lenient = (under["predict"] | under["ignore"])[:, None]
+        due &= np.where(is_lenient, ~is_stray, n_seen > 1)
     gone = due & (times > last)
     left = np.any(gone, axis=1)
     _refuse_unlisted(rules, left)
     ruled = {rule: left & subjects for rule, subjects in under.items()}
     ruled["drop"] = np.any(due & ~present, axis=1) & under["drop"]
 
-    observed, before_leaving = (cells.sum(axis=(1, 2)) for cells in (due & present, due & ~gone))
-    note = flag(Note.TIMES_DO_NOT_LINE_UP, 2 * observed < before_leaving)
-    for rule, subjects in ruled.items():
-        note |= flag(Note[f"DROPOUT_{rule.upper()}"], subjects.any(axis=1))
+    on_schedule, expected = (x.sum(axis=(1, 2)) for x in (due & present, due & ~gone))
+    lines_up = (2 * on_schedule >= np.maximum(expected, observed)) | (measured.sum(axis=1) < 2)
+    note = flag(Note.TIMES_DO_NOT_LINE_UP, ~lines_up)
+    for rule in ruled.keys() - {"predict"}:
+        note |= flag(Note[f"DROPOUT_{rule.upper()}"], ruled[rule].any(axis=1))
     note |= flag(Note.RANKED_WITHOUT_VALUES, np.any(left & ~measured & ~under["predict"], axis=1))
-    has_rule = (rules.codes > RULES.index("ignore")) & (rules.codes < len(RULES))
-    ends_early = _last(due)[:, 0] < last.max(axis=2, initial=-1)
+    has_rule = under["highest"] | under["lowest"] | under["carry"] | under["drop"]
+    ends_early = _last(due)[:, 0] < _last(due.any(axis=2, keepdims=True))[:, 0]
     note |= flag(Note.STRATA_END_APART, np.any(measured & has_rule & ends_early, axis=1))
 
-    gaps = due & ~gone & ~present & under["predict"][:, None]
-    note |= flag(Note.GAPS_UNWEIGHTED, gaps.any(axis=(1, 2)))
-
-    leaving = None
-    if ruled["predict"].any():
-        leaves = gone & (gone.cumsum(axis=1) == 1) & under["predict"][:, None]
-        stays = due & ~gone & ~ruled["drop"][:, None]
-        leaving = Leaving(values[:, first:], leaves[:, first:], stays[:, first:], known)
+    seen, missing = values.where(~ruled["drop"][:, None])[:, first:], None
+    wanted = (due & ~present & under["predict"][:, None] & lines_up[:, None, None])[:, first:]
+    by_time = np.zeros((n_units, 1), np.int64)
+    if wanted.any():
+        cells, fits = _predictable(wanted, seen.present, design, is_stray[:, first:, 0])
+        missing = Missing(cells, seen, fits, known, has_baseline=first > 0)
+        by_time = flag(Note.DROPOUT_PREDICT, cells.any(axis=2))
+        by_time |= flag(Note.NO_STAND_INS, np.any(wanted & ~cells, axis=2))
     if ruled["carry"].any():
         values = _replace(values, gone & ruled["carry"][:, None], _at(values, last))
     side, beyond = ruled["highest"].astype(np.int32) - ruled["lowest"], None
@@ -149,11 +148,34 @@ def follow_up(values: Measurements, design: Design, rules: Rules, first: int = 0
         values = _replace(values, beyond != 0, Measurements(np.zeros(())))
         beyond = beyond[:, first:]
     values = values[:, first:]
-    untested = (rules.codes != NOBODY) & ~values.any(axis=1) & ~ruled["predict"]
+    counted = values.present if missing is None else values.present | missing.cells
+    untested = (rules.codes != NOBODY) & ~counted.any(axis=1)
     note |= flag(Note.SUBJECTS_WITHOUT_VALUES, untested.any(axis=1))
     if ruled["drop"].any():
-        values = values.where(~ruled["drop"][:, None])
-    return FollowUp(values, beyond, design, left.sum(axis=1), note, leaving)
+        values, counted = values.where(~ruled["drop"][:, None]), counted & ~ruled["drop"][:, None]
+
+    compared = values
+    if not textbook:
+        # A time at which only one group has values can add nothing but noise.
+        is_shared = ~design.map(lambda part: part[:, None]).is_alone(counted)
+        compared, beyond = values.where(is_shared), None if beyond is None else beyond * is_shared
+        missing = missing and missing._replace(cells=missing.cells & is_shared)
+    return FollowUp(
+        values, Outcomes(design, compared, beyond, missing), left.sum(axis=1), note, by_time
+    )
+
+
+def _predictable(
+    wanted: Array, seen: Array, design: Design, is_stray: Array
+) -> tuple[Array, Array]:
+    """Which of the wanted cells can be predicted, and the times that have a regression.
+
+    Each group needs two values to show its level. One that has none has ended, and stays out.
+    """
+    count = totals_within(seen, renumber(design.group)[:, None])
+    freedom = np.rint((seen * (1 - 1 / np.maximum(count, 1))).sum(axis=2))
+    fits = (freedom >= FIRST_PREDICTOR) & ~np.any(wanted & (count == 1), axis=2) & ~is_stray
+    return wanted & (count > 1) & fits[..., None], fits
 
 
 def _refuse_unlisted(rules: Rules, left: Array) -> None:

@@ -8,6 +8,7 @@ import scipy
 from .. import _capacity as capacity
 from .._batches import buckets, run, true_positions
 from .._groups.course import Course, course_over_time
+from .._groups.effects import TwoGroups
 from .._groups.pairs import group_sizes
 from .._measurements import Array
 from .._notes import Method, Note, flag
@@ -18,6 +19,7 @@ from .study import Study
 
 # Beyond an effect this far from a half, a widening gap hardly shows in it.
 _NEARLY_APART = 0.4
+_HALVINGS = 40
 
 
 def interactions(study: Study, pairs: Array, options: Options) -> InteractionResult:
@@ -27,7 +29,9 @@ def interactions(study: Study, pairs: Array, options: Options) -> InteractionRes
     def fill(columns: Columns, chunk: Study) -> None:
         columns = {name: c.reshape(len(c), len(pairs), -1) for name, c in columns.items()}
         for paired, pair in chunk.in_pairs(columns, pairs):
-            course, sizes, offered = _course(paired, options.measure)
+            course, sizes, offered = _course(paired, options)
+            if options.measure == "shift" and (turned := paired.turned()) is not None:
+                course = _from_both_sides(course, _course(turned, options)[0])
             n_levels = np.sum(~np.isnan(course.estimate), axis=1)
             for units, levels in _by_count(~np.isnan(course.estimate), least=2):
                 for place, test in enumerate(options.tests):
@@ -49,12 +53,12 @@ def interactions(study: Study, pairs: Array, options: Options) -> InteractionRes
     return run(InteractionResult, study, (len(pairs), *options.axis_of_tests), fill, cost)
 
 
-def _course(chunk: Study, measure: str) -> tuple[Course, Columns, Array]:
+def _course(chunk: Study, options: Options) -> tuple[Course, Columns, Array]:
     """A pair's estimates, the sizes of its groups, and the number of levels that have a value."""
     courses, held, sizes = [], [], {"n_a": np.zeros((), int), "n_b": np.zeros((), int)}
     for level in [None] if chunk.across is None else np.unique(chunk.across).tolist():
-        data = (chunk if level is None else chunk.at_level(level)).follow_up()
-        course = course_over_time(data.two_groups, measure)
+        data = (chunk if level is None else chunk.at_level(level)).follow_up(options)
+        course = course_over_time(TwoGroups.of(data.outcomes), options.measure)
         courses.append(course._replace(note=course.note | data.cautions))
         held.append(data.values.any(axis=2))
         sizes = {
@@ -63,6 +67,22 @@ def _course(chunk: Study, measure: str) -> tuple[Course, Columns, Array]:
     if chunk.across is None:
         return courses[0], sizes, held[0].sum(axis=1)
     return _over_levels(courses), sizes, np.any(held, axis=2).sum(axis=0)
+
+
+def _from_both_sides(course: Course, turned: Course) -> Course:
+    """Medians do not add, so the shifts of a 2 x 2 design differ with the factor that is called
+    the group. Their mean does not."""
+    has_both = ~np.isnan(course.estimate + turned.estimate).any(axis=1)
+
+    def mean(own: Array, other: Array) -> Array:
+        return np.asarray(np.where(has_both, (own + other).T / 2, own.T).T)
+
+    return course._replace(
+        estimate=mean(course.estimate, turned.estimate),
+        covariance=mean(course.covariance, turned.covariance),
+        refined=mean(course.refined, turned.refined),
+        freedom=mean(course.freedom, turned.freedom),
+    )
 
 
 def _over_levels(courses: list[Course]) -> Course:
@@ -75,13 +95,13 @@ def _over_levels(courses: list[Course]) -> Course:
         for level, course in enumerate(courses):
             parts = _take(course, units, times)[:5]
             means[:, units, level] = [part.reshape(len(units), -1).mean(axis=1) for part in parts]
-    estimate, covariance, refined, freedom, effect = means
+    estimate, covariance, refined, freedom, fewest = means
     covariance, refined = (
         np.nan_to_num(v)[:, None] * np.eye(len(courses)) for v in (covariance, refined)
     )
     note = np.bitwise_or.reduce([course.note for course in courses])
     note |= flag(Note.LEVELS_LEFT_OUT, np.any(has.any(axis=0) & ~shared, axis=1))
-    return Course(estimate, covariance, refined, freedom, effect, note, independent=True)
+    return Course(estimate, covariance, refined, freedom, fewest, note, independent=True)
 
 
 def _by_count(chosen: Array, least: int) -> Iterator[tuple[Array, Array]]:
@@ -101,54 +121,118 @@ def _take(course: Course, units: Array, levels: Array) -> Course:
         covariance=course.covariance[block],
         refined=course.refined[block],
         freedom=course.freedom[cells],
-        effect=course.effect[cells],
+        fewest=course.fewest[cells],
     )
 
 
 def _test(course: Course, test: str, options: Options) -> Columns:
     """The large-sample tail is that of the jackknife's covariance, and `pvalue` refines it."""
+    n, on_effects = course.estimate.shape[1], options.measure == "effect"
+    if test == "ordered" or n == 2:
+        found = _straight_line(course, on_effects, options)
+        if test == "squares":
+            found |= {"statistic": found["statistic"] ** 2, "dof": found["dof"] + 1}
+    else:
+        found = _any_change(course, on_effects)
+    tested = ~np.isnan(found["pvalue"])
+    apart = 2 * np.sum(np.abs(course.estimate - 0.5) > _NEARLY_APART, axis=1) >= n
+    columns = {name: np.where(tested, column, np.nan) for name, column in found.items()}
+    return columns | {
+        "difference": found["difference"],
+        "pvalue_method": np.array(Method.JACKKNIFE),
+        "note": flag(Note.NEARLY_APART, apart & on_effects) | flag(Note.NO_INTERVAL, ~tested),
+    }
+
+
+def _covariance_at(course: Course, effects: Array | None) -> Array:
+    """If these were the true effects. Shifts have the same covariance whatever they are.
+
+    An effect θ varies as θ(1 - θ). Each variance is moved halfway to that, since the t distribution
+    allows for the rest. Cells that lie wholly apart show no variance of their own, and get that of
+    a share among the smaller group.
+    """
+    if effects is None:
+        return course.refined
+    least, seen = 1 / (4 * course.fewest), course.estimate * (1 - course.estimate)
+    wanted = np.maximum(effects * (1 - effects), least)
+    scale = (wanted / np.maximum(seen, least)) ** 0.25
+    unseen = wanted / course.fewest * np.maximum(1 - seen / least, 0)
+    scaled = course.refined * scale[:, :, None] * scale[:, None]
+    return np.asarray(scaled + unseen[:, None] * np.eye(seen.shape[1]))
+
+
+def _straight_line(course: Course, on_effects: bool, options: Options) -> Columns:
+    """The rise from the first level to the last, and the rises that its test accepts."""
     n = course.estimate.shape[1]
     steps = np.arange(n) - (n - 1) / 2
     rise = steps * (n - 1) / np.square(steps).sum()
     centred = course.estimate - course.estimate.mean(axis=1, keepdims=True)
-    difference, size = (centred * rise).sum(axis=1), np.einsum("uii->ui", course.covariance)
-    if test == "ordered" or n == 2:
-        plain, refined = ((v * np.outer(rise, rise)).sum(axis=(1, 2)) for v in course[1:3])
-        freedom, z = _freedom(course, size * rise**2), difference / np.sqrt(plain)
+    difference = (centred * rise).sum(axis=1)
+    plain = (course.covariance * np.outer(rise, rise)).sum(axis=(1, 2))
+
+    def error(true: Array) -> Array:
+        effects = course.estimate + (true - difference)[:, None] * steps / (n - 1)
+        covariance = _covariance_at(course, effects if on_effects else None)
         # No more than half of the jackknife's variance can have been counted twice.
-        error = np.sqrt(np.maximum(refined, plain / 2))
-        margin = error * scipy.special.stdtrit(freedom, (1 + options.confidence_level) / 2)
-        bound = np.maximum(np.abs(difference), 1) if options.measure == "effect" else np.inf
-        tail = scipy.special.stdtr(freedom, -orient(difference / error, options.alternative))
-        found = {
-            "statistic": z if test == "ordered" else z**2,
-            "dof": np.full(len(z), float(test == "squares")),
-            "difference_low": np.maximum(difference - margin, -bound),
-            "difference_high": np.minimum(difference + margin, bound),
-            "pvalue": tail * (2 if options.alternative == "two-sided" else 1),
-            "pvalue_asymptotic": normal_pvalue(z, options.alternative),
-        }
-    else:
-        squares, difference = np.square(centred).sum(axis=1), np.nan * difference
-        (plain, dof), (refined, _) = map(_trace_and_dof, course[1:3])
-        # Huynh and Feldt's (1976) correction, since an estimated dof is too small.
-        freedom = _freedom(course, size)
-        larger = np.where(freedom > dof, ((freedom + 1) * dof - 2) / (freedom - dof), n - 1)
-        first = dof if course.independent else np.clip(larger, dof, n - 1)
-        second = freedom * (1 if course.independent else first)
-        found = {
-            "statistic": squares / plain,
-            "dof": dof,
-            "pvalue": scipy.special.fdtrc(first, second, squares / np.maximum(refined, plain / 2)),
-            "pvalue_asymptotic": scipy.special.chdtrc(dof, dof * squares / plain),
-        }
-    varies = plain > 1e-12 * size.sum(axis=1)
-    apart = 2 * np.sum(np.abs(course.effect - 0.5) > _NEARLY_APART, axis=1) >= n
-    note = flag(Note.NEARLY_APART, apart & (options.measure == "effect"))
-    return {name: np.where(varies, column, np.nan) for name, column in found.items()} | {
+        variance = (covariance * np.outer(rise, rise)).sum(axis=(1, 2))
+        return np.asarray(np.sqrt(np.maximum(variance, plain / 2)))
+
+    sizes = np.einsum(
+        "uii->ui",
+        course.covariance + _covariance_at(course, course.estimate if on_effects else None),
+    )
+    freedom, at_null = _freedom(course, sizes * rise**2), error(0 * difference)
+    at_null = np.where(at_null**2 > 1e-12 * sizes.sum(axis=1), at_null, np.nan)
+    quantile = scipy.special.stdtrit(freedom, (1 + options.confidence_level) / 2)
+
+    def limit(side: int) -> Array:
+        if not on_effects:
+            return np.asarray(difference + side * quantile * at_null)
+        # The search starts at no change, so that the limits agree with the p-value.
+        inner, outer = difference, side * np.maximum(np.abs(difference), 1)
+        for step in range(_HALVINGS):
+            middle = (inner + outer) / 2
+            middle = np.where((step == 0) & (side * difference < 0), 0, middle)
+            accepted = np.abs(middle - difference) < quantile * error(middle)
+            inner, outer = np.where(accepted, middle, inner), np.where(accepted, outer, middle)
+        return np.asarray((inner + outer) / 2)
+
+    z = difference / np.where(plain > 1e-12 * at_null**2, np.sqrt(plain), at_null)
+    tail = scipy.special.stdtr(freedom, -orient(difference / at_null, options.alternative))
+    return {
+        "statistic": z,
+        "dof": np.zeros(len(z)),
         "difference": difference,
-        "pvalue_method": np.array(Method.JACKKNIFE),
-        "note": note | flag(Note.NO_INTERVAL, ~varies),
+        "difference_low": limit(-1),
+        "difference_high": limit(1),
+        "pvalue": tail * (2 if options.alternative == "two-sided" else 1),
+        "pvalue_asymptotic": normal_pvalue(z, options.alternative),
+    }
+
+
+def _any_change(course: Course, on_effects: bool) -> Columns:
+    n, mean = course.estimate.shape[1], course.estimate.mean(axis=1, keepdims=True)
+    squares, at_null = (
+        np.square(course.estimate - mean).sum(axis=1),
+        _covariance_at(course, mean if on_effects else None),
+    )
+    sizes = np.einsum("uii->ui", course.covariance + at_null)
+    (plain, dof), (refined, dof_at_null) = map(_trace_and_dof, (course.covariance, at_null))
+    refined = np.maximum(refined, plain / 2)
+    refined = np.where(refined > 1e-12 * sizes.sum(axis=1), refined, np.nan)
+    is_seen = plain > 1e-12 * refined
+    plain, dof = np.where(is_seen, plain, refined), np.where(is_seen, dof, dof_at_null)
+    # Huynh and Feldt's (1976) correction, since an estimated dof is too small.
+    freedom = _freedom(course, sizes)
+    larger = np.where(freedom > dof, ((freedom + 1) * dof - 2) / (freedom - dof), n - 1)
+    first = dof if course.independent else np.clip(larger, dof, n - 1)
+    second = freedom * (1 if course.independent else first)
+    return {
+        "statistic": squares / plain,
+        "dof": dof,
+        "difference": np.nan * squares,
+        "pvalue": scipy.special.fdtrc(first, second, squares / refined),
+        "pvalue_asymptotic": scipy.special.chdtrc(dof, dof * squares / plain),
     }
 
 

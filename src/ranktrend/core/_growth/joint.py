@@ -16,12 +16,12 @@ from .._groups.statistics import Statistic
 from .._measurements import Array
 from .._notes import Method, Note, flag
 from .._options import GrowthTest, Options, normal_pvalue, orient
-from .._pvalues.choice import COMBINED, Evidence, Rearranged, find_pvalues
+from .._pvalues.choice import COMBINED, Evidence, Found, Rearranged, find_pvalues
 from .._pvalues.corrections import bonferroni
 from .._pvalues.screening import MOST_TERMS, Screened
 from .._ranks import count_distinct
 from .._results import Columns, GrowthResult, store
-from .dropout import FollowUp, refuse_prediction
+from .dropout import FollowUp
 from .study import Study
 
 
@@ -53,14 +53,13 @@ _WEIGHTED = ("sum", "ordered", "combined")
 
 def check_growth(options: Options) -> None:
     options.check_tests(GrowthTest, [name for name, test in _TESTS.items() if test.directed])
-    refuse_prediction(options)
 
 
 def compare_curves(study: Study, options: Options) -> GrowthResult:
     weights, options = read_weights(options, study), study.after_baseline(options)
 
     def fill(columns: Columns, chunk: Study) -> None:
-        fill_growth(columns, chunk.follow_up(), weights, options)
+        fill_growth(columns, chunk.follow_up(options), weights, options)
 
     n_subjects = study.values.shape[-2]
     cost = n_subjects * weights.shape[-1] * (weights.ndim - 1)
@@ -96,21 +95,11 @@ def read_weights(options: Options, study: Study) -> Array:
     return table[study.first :]
 
 
-def fill_growth(
-    columns: Columns,
-    data: FollowUp,
-    weights: Array,
-    options: Options,
-    clearly: float = cautions.CLEARLY,
-) -> None:
-    """An unequal spread is noted once it shows by `clearly` standard errors."""
+def fill_growth(columns: Columns, data: FollowUp, weights: Array, options: Options) -> None:
     enrolled = data.values.any(axis=1)
     columns["note"][:] = Note.TOO_FEW_GROUPS
-    for curves in score_curves(data.ranked, data.design, options):
-        found = _test(curves, weights, options)
-        spread = cautions.flag_unequal_spread(curves, clearly)
-        found["note"] |= spread[:, None] * ~np.isnan(found["pvalue"])
-        store(columns, curves.units, found)
+    for curves in score_curves(data.outcomes, options):
+        store(columns, curves.units, _test(curves, weights, options))
     counts = {
         "n_subjects": enrolled.sum(axis=1),
         "n_groups": count_distinct(data.design.group, enrolled),
@@ -119,8 +108,6 @@ def fill_growth(
     }
     store(columns, ..., {name: count[:, None] for name, count in counts.items()})
     columns["note"] |= data.cautions[:, None]
-    if np.any((weights > 0).any(axis=0) & (weights < 0).any(axis=0)):
-        columns["note"] |= flag(Note.WEIGHTS_OF_BOTH_SIGNS, np.isin(options.tests, _WEIGHTED))
 
 
 def _test(curves: Curves, weights: Array, options: Options) -> Columns:
@@ -129,19 +116,25 @@ def _test(curves: Curves, weights: Array, options: Options) -> Columns:
     built = {name: test.build(curves, weights) for name, test in _TESTS.items() if name in wanted}
     varying_times = curves.scores.any(axis=2).sum(axis=1)
 
-    observed, asymptotic = {}, {}
+    observed = {}
     for name, statistic in built.items():
         value = observe(statistic.evaluate, statistic.features, curves.slots, scheme)
         defined = statistic.features.any(axis=(1, 2)) & (varying_times > 0)
         observed[name] = np.where(defined, value, np.nan)
-        if _TESTS[name].directed:
-            asymptotic[name] = normal_pvalue(observed[name], options.alternative)
-        else:
-            tail = scipy.special.chdtrc(statistic.dof, observed[name])
-            asymptotic[name] = np.minimum(tail * (varying_times if _TESTS[name].largest else 1), 1)
-    if "combined" in tests:
-        parts = np.stack([asymptotic[part] for part in _PARTS], axis=1)
-        observed["combined"], asymptotic["combined"] = bonferroni(parts)
+
+    def large_sample(values: Columns) -> Columns:
+        """The p-values, and under "smallest" the statistic of the combined test."""
+        tails = {}
+        for name, statistic in built.items():
+            if _TESTS[name].directed:
+                tails[name] = normal_pvalue(values[name], options.alternative)
+            else:
+                tail = scipy.special.chdtrc(statistic.dof, values[name])
+                tails[name] = np.minimum(tail * (varying_times if _TESTS[name].largest else 1), 1)
+        if "combined" in tests:
+            parts = np.stack([tails[part] for part in _PARTS], axis=1)
+            tails["smallest"], tails["combined"] = bonferroni(parts)
+        return tails
 
     def is_accurate(name: str) -> Array:
         # Weights by group are whitened afterwards, so their features say little.
@@ -149,22 +142,33 @@ def _test(curves: Curves, weights: Array, options: Options) -> Columns:
             return np.zeros(len(curves.units), bool)
         return cautions.is_large(built[name].features, curves)
 
-    evidence = Evidence(
-        np.stack([asymptotic[name] for name in tests], axis=1),
-        lambda: np.stack([is_accurate(name) for name in tests], axis=1),
-        partial(_rearrange, curves, built, observed, weights.ndim == 2, options),
-        places=[list(built).index(name) if name in built else COMBINED for name in tests],
-        sparse=cautions.is_sparse(curves),
-    )
-    found, smallest = find_pvalues(evidence, scheme, options)
+    def referred(values: Columns) -> Found:
+        tails = large_sample(values)
+        evidence = Evidence(
+            np.stack([tails[name] for name in tests], axis=1),
+            lambda: np.stack([is_accurate(name) for name in tests], axis=1),
+            partial(_rearrange, curves, built, values, weights.ndim == 2, options),
+            places=[list(built).index(name) if name in built else COMBINED for name in tests],
+            sparse=cautions.is_sparse(curves),
+        )
+        return find_pvalues(evidence, scheme, options)
+
+    widened = observed if options.textbook else _widened(observed, built, options.alternative)
+    found, smallest = referred(widened)
+    if "combined" in tests and not options.textbook:
+        # Its statistic is itself a p-value, and stays the published one.
+        unwidened, smallest = referred(observed)
+        found["pvalue"] = np.maximum(found["pvalue"], unwidened["pvalue"])
+    published = large_sample(observed)
+    found["pvalue_asymptotic"] = np.stack([published[name] for name in tests], axis=1)
+    observed["combined"] = published.get("smallest", smallest)
     values = np.stack([observed[name] for name in tests], axis=1)
     joined = (found["pvalue_method"] != Method.ASYMPTOTIC) & np.equal(tests, "combined")
     found["statistic"] = np.where(joined, smallest[:, None], values)
     found["dof"] = np.zeros(values.shape, np.int64)
-    unequal = cautions.flag_unequal_dropout(curves)
     for place, name in enumerate(tests):
         defined = ~np.isnan(observed[name])
-        note = flag(Note.NO_VARIATION, varying_times == 0) | unequal * (defined & (name != "max"))
+        note = flag(Note.NO_VARIATION, varying_times == 0)
         note |= flag(Note.SCORES_CANCEL, ~defined & (varying_times > 0))
         if name in built:
             found["dof"][:, place] = built[name].dof * defined
@@ -172,6 +176,17 @@ def _test(curves: Curves, weights: Array, options: Options) -> Columns:
         if name == "quadratic":
             _note_few_subjects(found["note"][:, place], found["dof"][:, place], curves)
     return found
+
+
+def _widened(observed: Columns, built: dict[str, Statistic], alternative: str) -> Columns:
+    """Each chi-square over its kappa, and each z that speaks for the alternative over the root."""
+    widened = {}
+    for name, statistic in built.items():
+        value, kappa = observed[name], statistic.inflation()
+        if _TESTS[name].directed:
+            kappa = np.where(orient(value, alternative) > 0, np.sqrt(kappa), 1)
+        widened[name] = value / kappa
+    return widened
 
 
 def _note_few_subjects(note: Array, dof: Array, curves: Curves) -> None:

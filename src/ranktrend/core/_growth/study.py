@@ -62,8 +62,8 @@ class Study:
             return options.but(scores=scores[self.first :])
         return options
 
-    def follow_up(self) -> FollowUp:
-        return follow_up(self.values.swap(), self.design, self.rules, self.first)
+    def follow_up(self, options: Options) -> FollowUp:
+        return follow_up(self.values.swap(), self.design, self.rules, self.first, options.textbook)
 
     def in_pairs(self, columns: Columns, pairs: Array) -> Iterator[tuple[Study, Columns]]:
         """A flat chunk with each pair of groups as a unit of its own, in which they are 0 and 1.
@@ -117,6 +117,13 @@ class Study:
             self.first,
         )
         return cut._with_only(chosen[:, subjects])
+
+    def turned(self) -> Study | None:
+        """Two groups at two levels of `across`, with the factors in each other's place."""
+        if self.across is None or len(levels := np.unique(self.across[self.across >= 0])) != 2:
+            return None
+        design = replace(self.design, group=(self.across == levels[1]).astype(np.intp))
+        return replace(self, design=design, across=self.design.group)._with_only(self.across >= 0)
 
     def _with_only(self, subjects: Array) -> Study:
         rules = replace(self.rules, codes=np.where(subjects, self.rules.codes, NOBODY))

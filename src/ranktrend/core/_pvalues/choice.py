@@ -42,6 +42,8 @@ class Rearranged(NamedTuple):
     observed: Array
     # Which statistics the combined test joins, if it is wanted.
     parts: Array | None = None
+    # The statistics for the step-down adjustment, if not the observed ones.
+    jointly: Array | None = None
 
 
 class NormalLimit(NamedTuple):
@@ -174,8 +176,9 @@ def _resample(
     while (remaining := np.flatnonzero(np.any([*unsettled.values()], axis=(0, 2)))).size:
         last = 2 * count > options.n_resamples
         arrangements = arrange(options.n_resamples if last else count)
-        for units, problem, observed, parts in evidence.rearranged(remaining):
-            new = _pvalues(problem, arrangements, observed, parts, family_wise)
+        for units, problem, observed, parts, jointly in evidence.rearranged(remaining):
+            jointly = observed if jointly is None else jointly
+            new = _pvalues(problem, arrangements, observed, parts, jointly if family_wise else None)
             if parts is not None:
                 joint = unsettled["pvalue"][units][:, np.equal(evidence.places or [], COMBINED)][
                     :, 0
@@ -201,11 +204,11 @@ def _pvalues(
     arrangements: Arrangements,
     observed: Array,
     parts: Array | None,
-    step_down: bool,
+    jointly: Array | None,
 ) -> Columns:
     """Run the resampling engine: with a step-down adjustment, a combined test, or neither."""
-    if step_down:
-        unadjusted, adjusted = step_down_pvalues(problem, arrangements, observed)
+    if jointly is not None:
+        unadjusted, adjusted = step_down_pvalues(problem, arrangements, observed, jointly)
         return {"pvalue": unadjusted, "pvalue_fwer": adjusted}
     if parts is None:
         return {"pvalue": tail_pvalues(problem, arrangements, observed)}
@@ -220,7 +223,7 @@ def _cannot_be_significant(evidence: Evidence, suspects: Array, scheme: Scheme) 
         return hopeless
     few = scheme.count <= thresholds.PROBE
     arrangements = scheme.enumerate() if few else scheme.draw(thresholds.PROBE, seed=0)
-    for units, problem, observed, parts in evidence.rearranged(np.flatnonzero(suspects)):
+    for units, problem, observed, parts, _ in evidence.rearranged(np.flatnonzero(suspects)):
         in_full = problem.in_full if isinstance(problem, Screened) else problem
         least = smallest_pvalues(in_full, arrangements, observed)
         if parts is not None:

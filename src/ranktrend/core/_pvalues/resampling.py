@@ -50,18 +50,22 @@ def tail_pvalues(problem: Problem, arrangements: Arrangements, observed: Array) 
 
 
 def step_down_pvalues(
-    problem: Problem, arrangements: Arrangements, observed: Array
+    problem: Problem, arrangements: Arrangements, observed: Array, jointly: Array
 ) -> tuple[Array, Array]:
-    """Unadjusted p-values, and the step-down max-T ones of Westfall and Young (1993)."""
-    order = np.argsort(np.where(np.isnan(observed), -np.inf, observed), axis=1)
-    ordered = np.take_along_axis(observed, order, axis=1)
-    threshold = _just_below(ordered)[:, :, None]
+    """Unadjusted p-values, and the step-down max-T ones of Westfall and Young (1993).
+
+    The latter are those of the statistics `jointly`, which may be smaller.
+    """
+    order = np.argsort(np.where(np.isnan(jointly), -np.inf, jointly), axis=1)
+    threshold, joint_threshold = (
+        _just_below(np.take_along_axis(x, order, axis=1))[:, :, None] for x in (observed, jointly)
+    )
     unadjusted, joint = np.zeros((2, *observed.shape), np.int64)
     for units, _, null in _tiles(problem, arrangements, slice(0, len(observed))):
         null = null[np.arange(len(null))[:, None], order[units]]
         unadjusted[units] += _count(null >= threshold[units])
         _accumulate_largest(null)
-        joint[units] += _count(null >= threshold[units])
+        joint[units] += _count(null >= joint_threshold[units])
     joint = np.maximum.accumulate(joint[:, ::-1], axis=1)[:, ::-1]
     return (
         _pvalues(unsort(unadjusted, order), arrangements, observed),

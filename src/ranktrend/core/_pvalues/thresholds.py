@@ -32,12 +32,8 @@ PROJECTED_TIMES = 200
 # Normal draws need this many times for each variable, and cost the square of the variables.
 TIMES_FOR_DRAWS, VARIABLES_FOR_DRAWS = 10, 100
 
-# From this many subjects, rearranging comparisons over common follow-up takes too long.
-COMMON_SUBJECTS = 1_000
-# With more groups, a variance for each costs much power and time, and they share one.
-STUDENTISED_GROUPS = 6
-# Subjects in each group, per degree of freedom, for the chi-square limit of the Wald form.
-WALD_GROUP_SIZE = 15
+# From this many subjects, times or variables get Holm's adjustment if no p-value needs rearranging.
+STEP_DOWN_SUBJECTS = 5_000
 
 # Effective sizes: of a series, of the smallest group, and the number of families.
 TREND_SIZE = 30

@@ -1,0 +1,145 @@
+"""How much more the groups' sums of scores vary than rearranging the subjects makes them.
+
+A permutation test takes the groups to be alike in every way. It rejects too often if a small group
+spreads more, or is followed for longer, or if values were predicted. So its statistic is divided by
+kappa: the jackknife's variance over that of the rearrangements, and at least 1.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._hashing import uniform
+from .._measurements import Array
+from .._ranks import sums_by_label, totals_within
+from .curves import Curves, centre
+
+# With more contrasts, so many mixtures of them estimate the mean variance well enough.
+_MOST_CONTRASTS = 32
+# Two groups that lie wholly apart still have this share of their ranks' variance within them.
+_LEAST_WITHIN = 0.25
+# These three are chosen by the calibration's tables of unequal spread and of a strong baseline.
+# The jackknife counts the variance of single pairs twice, which matters more over many times, and
+# once covariates have taken out the rest.
+_FOR_TIMES, _FOR_COVARIATES = 1.5, 2.5
+# A variance on few degrees of freedom is uncertain, for which Welch would take a t distribution.
+_FOR_UNCERTAINTY = 5.0
+
+
+def inflation(curves: Curves, loadings: Array, contrast: Array | None = None) -> Array:
+    """Kappa (unit,) of the features that `loadings` (unit, feature, time) make of the scores.
+
+    `contrast` (unit, slot) takes the place of all contrasts between the groups.
+    """
+    jackknife, _, usual, sizes = _variances(curves, loadings, contrast)
+    n_features = np.maximum(np.count_nonzero(usual, axis=1), 1)
+    return _kappa(jackknife.sum(axis=1), usual.sum(axis=1), (sizes[:, 0] - 1) * n_features[:, None])
+
+
+def inflation_by_time(curves: Curves) -> tuple[Array, Array]:
+    """Kappa (unit, time), among those that have a score at each time. Then the same for the most
+    extreme time, whose own is too small by chance: no less than the spread at all times gives."""
+    jackknife, spread, usual, sizes = _variances(curves, None, None)
+    own, weight = _kappa(jackknife, usual, sizes - 1), np.where(usual > 0, 1 / usual, 0)
+    pooled = _kappa(
+        (spread * weight[..., None]).sum(axis=1), (usual > 0).sum(axis=1), sizes.max(axis=1) - 1
+    )
+    return own, np.maximum(own, pooled[:, None])
+
+
+def _kappa(jackknife: Array, usual: Array, freedom: Array) -> Array:
+    """From each group's part in the jackknife's variance, with its degrees of freedom."""
+    total = jackknife.sum(axis=-1)
+    uncertainty = np.nan_to_num(
+        (np.square(jackknife) / np.maximum(freedom, 1)).sum(axis=-1) / total**2
+    )
+    excess = np.nan_to_num(total / usual - 1, posinf=0)
+    return np.asarray(1 + (excess > 1e-9) * excess * (1 + _FOR_UNCERTAINTY * uncertainty))
+
+
+def _variances(
+    curves: Curves, loadings: Array | None, contrast: Array | None
+) -> tuple[Array, Array, Array, Array]:
+    """Summed over the contrasts: the jackknife's (unit, feature, slot), with and without the error
+    of the predictions, and the rearrangements' (unit, feature). Then the sizes of the groups.
+    Without loadings, each time is a feature."""
+    by_time, scheme = loadings is None, curves.scheme
+    counted = (
+        curves.present if by_time else np.ones((len(curves.units), 1, len(scheme.strata)), bool)
+    )
+    strata, n_slots = scheme.strata[None, None], len(scheme.sizes)
+    cell = (scheme.strata * n_slots + curves.slots)[:, None]
+    in_cell, in_stratum = totals_within(counted, cell), totals_within(counted, strata)
+
+    def features(by_times: Array) -> Array:
+        return by_times if loadings is None else np.asarray(loadings @ by_times)
+
+    def variances(numbers: Array) -> Array:
+        """Each subject's part in the variance of its cell's sum."""
+        squares = np.square(centre(numbers, counted, cell))
+        return np.asarray(squares * in_cell / np.maximum(in_cell - 1, 1))
+
+    # Like the jackknife's, the rearrangements' variance leaves out the gaps between the groups.
+    scores = features(curves.scores)
+    freedom = np.rint(totals_within(counted * (1 - 1 / np.maximum(in_cell, 1)), strata))
+    total = totals_within(np.square(centre(scores, counted, strata)), strata) / np.maximum(
+        in_stratum - 1, 1
+    )
+    within = totals_within(np.square(centre(scores, counted, cell)), strata) / np.maximum(
+        freedom, 1
+    )
+    within = np.where(freedom > 0, np.maximum(within, _LEAST_WITHIN * total), total)
+    n_features = 1 if by_time else np.count_nonzero(scores.any(axis=2), axis=1)[:, None, None]
+    counted_twice = 1 + _share_of_pairs(curves, loadings, in_stratum)
+    counted_twice += _FOR_TIMES * np.log(np.maximum(n_features, 1)) / (in_stratum + 1)
+    is_yes_no = curves.is_yes_no
+    if not by_time:
+        is_yes_no = np.asarray(np.all(is_yes_no[..., None] & curves.present, axis=(1, 2)))[:, None]
+
+    jackknife, spread, usual = np.zeros((3, *scores.shape))
+    for by_slot in _contrasts(curves) if contrast is None else [contrast]:
+        weight = centre(np.take_along_axis(by_slot, curves.slots, axis=1)[:, None], counted, strata)
+        direct, refit = (features(part) for part in curves.influence(weight))
+        # A subject that is alone in its cell cannot show its own variance.
+        rearranged = np.square(weight) * within
+        own = np.where(in_cell > 1, variances(direct) / counted_twice, rearranged)
+        # Yes/no values cannot differ in their spread alone.
+        usual += np.where(is_yes_no[..., None], own, rearranged)
+        spread += own
+        if refit.any():
+            own += np.where(in_cell > 1, variances(direct + refit) - variances(direct), refit**2)
+        jackknife += own
+
+    whole, spread, sizes = (
+        sums_by_label(x, curves.slots[:, None], n_slots) for x in (jackknife, spread, counted)
+    )
+    return whole, spread, usual.sum(axis=2), sizes
+
+
+def _share_of_pairs(curves: Curves, loadings: Array | None, n: Array) -> Array:
+    """The part of the variance that stems from single pairs of n subjects, which the jackknife
+    counts twice (Efron and Stein 1981).
+
+    It is 1 / (n + 1) for plain ranks. Covariates take less from it than from the rest, by as much
+    as they would in normal data.
+    """
+    if curves.ranked.design.covariates is None:
+        return np.asarray(1 / (n + 1))
+    both = (part[curves.rows] for part in (curves.scored.adjusted, curves.scored.plain))
+    left, whole = (
+        np.square(x if loadings is None else loadings @ x).sum(axis=2, keepdims=True) for x in both
+    )
+    unexplained = np.clip(np.nan_to_num(left / whole, nan=1), 1e-6, 1)
+    spearman = np.sqrt(1 - unexplained)
+    kendall = 2 / np.pi * np.arcsin(2 * np.sin(np.pi * spearman / 6))
+    pairs = 3 * (1 + spearman**2 - 2 * spearman * kendall) - 2 * unexplained
+    return np.asarray(np.minimum((1 + _FOR_COVARIATES * (pairs / unexplained - 1)) / (n + 1), 1))
+
+
+def _contrasts(curves: Curves) -> Array:
+    """(contrast, 1, slot)."""
+    helmert = curves.scheme.helmert
+    if len(helmert) > _MOST_CONTRASTS:
+        mixtures = uniform(np.zeros(1, np.uint64), 0, (_MOST_CONTRASTS, len(helmert)))[0]
+        helmert = np.sign(mixtures - 0.5) @ helmert
+    return helmert[:, None]

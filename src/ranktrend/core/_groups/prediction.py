@@ -1,0 +1,266 @@
+"""Missing values, predicted from what was seen before them.
+
+Time by time, the normal scores are regressed on the group, the last two scores, the baseline and
+the covariates. That is what a mixed model assumes: who is missing depends only on what was seen. A
+missing value then stands at several points of its predicted distribution, so subjects are compared
+by the chance that one lies above the other. As in Wolbers and others (2022), nothing is drawn at
+random, and the jackknife gives the error.
+"""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .._measurements import Array, Measurements
+from .._ranks import net_ranks, order_counts, rank_bounds, renumber, totals_within
+from .._whitening import whitener
+from .points import Points
+from .ranking import Ranked
+
+# Equally likely points of the standard normal distribution, with its variance.
+_QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 8) for k in range(8)])
+_QUANTILES /= _QUANTILES.std()
+# The first predictor needs this many degrees of freedom, and each further one so many more.
+FIRST_PREDICTOR, _EACH_PREDICTOR = 3, 4
+# A fit is taken to have no bearing on predictions that lie this many times later.
+_HORIZON = 256
+
+
+class Missing(NamedTuple):
+    """What is to be predicted, and from what. Arrays are (unit, time, subject)."""
+
+    cells: Array
+    measured: Measurements
+    # (unit, time): whether enough subjects were seen for a regression.
+    fits: Array
+    # (unit, covariate, subject), with the baseline first if there is one.
+    covariates: Array
+    has_baseline: bool
+
+
+class _Fit(NamedTuple):
+    """One time's regression, in arrays (unit, subject)."""
+
+    time: int
+    is_made: Array  # (unit, 1)
+    # The subjects that share an intercept.
+    cell: Array
+    # (unit, term, subject): the predictors about their cell's mean, orthonormal over those seen.
+    basis: Array
+    # (2, unit, 1): the slopes on the last two scores.
+    slopes: Array
+    # Each residual as it would be had its subject been left out; 0 for those not seen.
+    residual: Array
+
+
+def in_order(values: Measurements, beyond: Array | None) -> Measurements:
+    """Values in the order that the dropout rules give, which rank some subjects `beyond` all."""
+    if beyond is None:
+        return values
+    # Ranks leave room beyond the extremes, which infinite values would not.
+    outside = beyond + 2 * values.shape[-1] * (beyond > 0)
+    return rank_bounds(values).map(lambda end: np.where(beyond != 0, outside, end))
+
+
+def normal_scores(values: Measurements) -> Array:
+    """Van der Waerden's, along the last axis; 0 where missing."""
+    count = values.present.sum(axis=-1, keepdims=True)
+    return np.asarray(scipy.special.ndtri(0.5 + net_ranks(values) / (2 * (count + 1))))
+
+
+class Prediction:
+    """The mean and standard deviation of every normal score of some ranked units."""
+
+    def __init__(self, missing: Missing, ranked: Ranked) -> None:
+        self.cells, self._ranked = ranked.cells(missing.cells), ranked
+        self._measured = missing.measured.map(ranked.cells)
+        self._seen, self._scores = self._measured.present, normal_scores(self._measured)
+        known = np.take_along_axis(missing.covariates[ranked.units], ranked.subjects[:, None], 2)
+        fixed = list(normal_scores(Measurements(known)).swapaxes(0, 1))
+        self.mean, self._deviation = self._scores.copy(), np.zeros(self._scores.shape)
+        self._fits: list[_Fit] = []
+
+        group, strata = renumber(ranked.design.group), ranked.design.strata
+        within = group if strata is None else renumber(group + group.shape[1] * strata)
+        is_made = missing.fits[ranked.units[:, None], ranked.times]
+        # The last two scores, their variances and their covariance.
+        last, earlier, variance, earlier_variance, covariance = np.zeros((5, *group.shape))
+        first = fixed.pop(0) if missing.has_baseline else np.zeros(group.shape)
+        stop = np.flatnonzero(self.cells.any(axis=(0, 2))).max() + 1
+        for time in np.flatnonzero(is_made[:, :stop].any(axis=0)).tolist():
+            seen, made = self._seen[:, time], is_made[:, time, None]
+            predicted = np.zeros(group.shape)
+            noise, (on_last, on_earlier) = np.zeros((len(group), 1)), np.zeros((2, len(group), 1))
+            if not seen.all():
+                # Each stratum of a group has its own level, if all of them can show one.
+                is_rich = (totals_within(seen, within) >= 3) | ~self.cells[:, time]
+                cell = np.where(is_rich.all(axis=1, keepdims=True), within, group)
+                terms = np.stack([last, first, earlier, *fixed], axis=1)
+                predicted, noise, fit = _regress(self._scores[:, time], seen, cell, terms)
+                self._fits.append(fit._replace(time=time, is_made=made))
+                on_last, on_earlier = fit.slopes
+            carried = ~seen * (on_last * variance + on_earlier * covariance)
+            new = (
+                noise
+                + on_last * carried
+                + on_earlier * (on_last * covariance + on_earlier * earlier_variance)
+            )
+            new = ~seen * np.maximum(new, 0)
+            self.mean[:, time] = np.where(seen, self._scores[:, time], predicted)
+            self._deviation[:, time] = np.sqrt(new)
+            if not missing.has_baseline:
+                is_first = made & ~is_made[:, :time].any(axis=1, keepdims=True)
+                first = np.where(is_first, self.mean[:, time], first)
+            last, earlier, variance, earlier_variance, covariance = np.where(
+                made,
+                [self.mean[:, time], last, new, variance, carried],
+                [last, earlier, variance, earlier_variance, covariance],
+            )
+        self._is_made = is_made
+
+    def refit(self, derivative: Array, times: slice = slice(None)) -> Array:
+        """What each subject adds to some totals by its part in the regressions, to first order.
+
+        There is a total for each of the `times`. `derivative` (unit, time, subject) says how fast
+        it rises with each score that is predicted at its own time.
+        """
+        start = times.start or 0
+        added, by_last, by_earlier = np.zeros((3, *derivative.shape))
+        fits = {fit.time: fit for fit in self._fits}
+        # From the last fit back, since a prediction rests on the earlier ones.
+        for time in range(min(max(fits), start + derivative.shape[1] - 1), min(fits) - 1, -1):
+            later = np.s_[:, max(time - start, 0) : max(time - start + _HORIZON, 0)]
+            made = self._is_made[:, time, None, None]
+            by_score = by_last[later].copy()
+            if time >= start:
+                by_score[:, 0] += derivative[:, time - start]
+            by_score *= ~self._seen[:, time, None] & made
+            slopes = np.zeros((2, 1, 1))
+            if (fit := fits.get(time)) is not None:
+                cell, slopes = fit.cell[:, None], fit.slopes
+                count = np.maximum(totals_within(self._seen[:, time], fit.cell), 1)[:, None]
+                through = totals_within(by_score, cell) / count
+                through += by_score @ fit.basis.swapaxes(1, 2) @ fit.basis
+                added[later] += through * fit.residual[:, None]
+            on_last, on_earlier = slopes[..., None] * by_score
+            by_last[later], by_earlier[later] = np.where(
+                made, [by_earlier[later] + on_last, on_earlier], [by_last[later], by_earlier[later]]
+            )
+        return np.asarray(added)
+
+    def points(self, values: Measurements, beyond: Array | None) -> tuple[Points, Measurements]:
+        """The subjects' own `values`, followed by the points of those that are predicted."""
+        ranked, n = self._ranked, self.cells.shape[2]
+        who = np.argsort(~self.cells, axis=2, kind="stable")[..., : self.cells.sum(axis=2).max()]
+        is_real, mean, deviation = (
+            np.take_along_axis(part, who, axis=2)[..., None]
+            for part in (self.cells, self.mean, np.maximum(self._deviation, 1e-6))
+        )
+        shape = (*who.shape, len(_QUANTILES))
+        share = np.full(shape, 1 / len(_QUANTILES))
+        derivative = share * _QUANTILES / deviation
+        found = self._as_values((mean + deviation * _QUANTILES).reshape(*shape[:2], -1))
+        found = found.reshape(*shape)
+
+        # A yes/no value is predicted by its chance, which a normal distribution would distort.
+        low, high = (
+            f.reduce(np.where(self._seen, self._scores, np.nan), axis=2, keepdims=True)
+            for f in (np.fmin, np.fmax)
+        )
+        is_yes_no = np.all(
+            (self._scores == low) | (self._scores == high) | ~self._seen, axis=2, keepdims=True
+        )
+        is_yes_no &= (low < high) & (self._seen.sum(axis=2, keepdims=True) > 2)
+        if is_yes_no.any():
+            step = np.zeros(shape)
+            step[..., 0], step[..., -1] = -1, 1
+            width, is_yes_no = (high - low)[..., None], is_yes_no[..., None]
+            chance = np.clip((mean - low[..., None]) / width, 0, 1)
+            share = np.where(is_yes_no, np.abs(step) * (0.5 + step * (chance - 0.5)), share)
+            derivative = np.where(is_yes_no, step / width, derivative)
+            # Both ends stay ranked, since the derivative needs them.
+            share = np.where(is_yes_no & (step != 0), np.maximum(share, 1e-12), share)
+            ends = self._as_values(np.concatenate([low, high], axis=2))[
+                ..., None, 1 * (step[0, 0, 0] > 0)
+            ]
+            found = _where(is_yes_no, ends, found)
+
+        def joined(own: Array, predicted: Array) -> Array:
+            return np.concatenate(
+                [own, np.broadcast_to(predicted, shape).reshape(*shape[:2], -1)], 2
+            )
+
+        share = joined(ranked.present, np.where(is_real, share, 0))
+        upper = None if values.upper is None else joined(values.upper, found.high)
+        values = Measurements(
+            joined(values.low, found.low), upper, precision=values.precision
+        ).where(share > 0)
+        owner = joined(np.broadcast_to(np.arange(n), self.cells.shape), who[..., None])
+        strata = None if ranked.strata is None else np.take_along_axis(ranked.strata, owner, axis=2)
+        ordered = in_order(values, None if beyond is None else joined(beyond, np.zeros((), int)))
+        if ordered.upper is not None:
+            ordered = Measurements(net_ranks(ordered, strata)).where(ordered.present)
+        derivative = joined(np.zeros(self.cells.shape), np.where(is_real, derivative, 0))
+        return Points(order_counts(ordered, strata)[0], share, strata, owner, n, derivative), values
+
+    def _as_values(self, scores: Array) -> Measurements:
+        """The quantiles of the values seen at each time that go with some normal scores."""
+        seen, count = self._seen, np.maximum(self._seen.sum(axis=2, keepdims=True), 1)
+        order = np.argsort(np.where(seen, self._scores, np.nan), axis=2, kind="stable")
+        ordered = self._measured.map(lambda end: np.take_along_axis(end, order, axis=2))
+        # Ties leave the scores less spread than a standard normal distribution.
+        centre = self._scores.cumsum(axis=2)[..., -1:] / count
+        spread = np.sqrt(np.square(seen * (self._scores - centre)).cumsum(axis=2)[..., -1:] / count)
+        scores = np.nan_to_num((scores - centre) / spread)
+        place = count * scipy.special.ndtr(scores) - 0.5
+
+        def at(places: Array) -> Measurements:
+            index = np.clip(places, 0, count - 1).astype(np.intp)
+            return ordered.map(lambda end: np.take_along_axis(end, index, axis=2))
+
+        before = np.floor(place)
+        a, b, nearest, middle = at(before), at(before + 1), at(np.rint(place)), at(count // 2)
+        between = a.low + (place - before) * (b.low - a.low)
+        # Beyond the values seen, a straight line goes on from the median through the extreme.
+        edge = -scipy.special.ndtri(0.5 / count)
+        outside = np.abs(scores) > edge
+        side = np.where(scores > 0, at((count - 1) // 2).low, middle.low)
+        between = np.where(outside, side + (nearest.low - side) * np.abs(scores) / edge, between)
+        # Grades, limits and other tied values have nothing in between.
+        is_tied = (at(before - 1).low == a.low) & (before > 0)
+        is_tied |= (at(before + 2).low == b.low) & (before + 2 < count)
+        is_smooth = np.isfinite(between) & ~(is_tied | a.censored | b.censored)
+        return _where(is_smooth, Measurements(between), nearest)
+
+
+def _where(condition: Array, first: Measurements, second: Measurements) -> Measurements:
+    upper = None if second.upper is None else np.where(condition, first.high, second.upper)
+    return Measurements(np.where(condition, first.low, second.low), upper)
+
+
+def _regress(scores: Array, seen: Array, cell: Array, terms: Array) -> tuple[Array, Array, _Fit]:
+    """Fit scores (unit, subject) by their cell and as many terms (unit, term, subject) as those
+    seen can bear. Returns the predictions, the residual variance and the fit."""
+    count = totals_within(seen, cell)
+    share = np.where(count > 0, 1 / count, 0)
+    level = totals_within(scores * seen, cell) * share
+    terms = terms - totals_within(terms * seen[:, None], cell[:, None]) * share[:, None]
+    freedom = np.rint((seen * (1 - share)).sum(axis=1, keepdims=True))
+    varies = np.square(terms * seen[:, None]).sum(axis=2) > 1e-12
+    # Early on, the first score is also one of the last two.
+    varies[:, 1] &= ~np.isclose(terms[:, 1:2], terms[:, [0, 2]]).all(axis=2).any(axis=1)
+    needed = FIRST_PREDICTOR + _EACH_PREDICTOR * (varies.cumsum(axis=1) - 1)
+    terms = terms * (varies & (needed <= freedom))[..., None]
+    root, rank = whitener((terms * seen[:, None]) @ terms.swapaxes(1, 2))
+    basis = root @ terms
+    along = basis @ (seen * (scores - level))[..., None]
+    predicted = level + (along * basis).sum(axis=1)
+    residual = seen * (scores - predicted)
+    noise = np.square(residual).sum(axis=1, keepdims=True) / np.maximum(freedom - rank[:, None], 1)
+    unfitted = np.maximum(1 - share - np.square(basis).sum(axis=1), 0.05)
+    slopes = (root.swapaxes(1, 2) @ along)[:, [0, 2]].swapaxes(0, 1)
+    return predicted, noise, _Fit(0, seen, cell, basis, slopes, residual / unfitted)
