@@ -140,7 +140,8 @@ EFFECT, SHIFT = "effect effect_low effect_high", "shift shift_low shift_high"
 COLUMNS = {
     "trend": f"n_times n_variables statistic dof {ONE}",
     "trend_by_variable": (
-        f"n_times score variance statistic tau slope slope_low slope_high intercept {MANY}"
+        f"n_times score variance statistic tau slope slope_low slope_high intercept {MANY} "
+        "n_censored"
     ),
     "compare_trends": f"n_subjects n_groups statistic dof {MANY}",
     "compare_trends_pairwise": f"n_a n_b slope_a slope_b {SHIFT} {EFFECT} statistic {MANY}",
@@ -154,7 +155,7 @@ COLUMNS = {
         f"n_a n_b n_levels statistic dof difference difference_low difference_high {MANY}"
     ),
     "change": f"n_subjects n_levels statistic {ONE}",
-    "change_pairwise": f"n_subjects effect {SHIFT} statistic {MANY}",
+    "change_pairwise": f"n_subjects effect {SHIFT} statistic {MANY} n_higher n_lower",
     "intrapair": (
         "n_groups n_subjects statistic concordance concordance_low concordance_high correlation "
         f"{ONE} correlation_low correlation_high"
@@ -306,6 +307,7 @@ def test_codes_in_stored_results():
         "limit_on_tie gaps_unweighted too_few_levels levels_left_out nearly_apart "
         "weights_of_both_signs same_subject_labels unpaired_left_out censored_no_shift "
         "season_has_several few_shared_times few_affected no_stratum_recurs ties_weaken_test "
-        "within_months compared_by_tau"
+        "within_months compared_by_tau covariates_leave_nothing shift_has_no_size "
+        "zero_has_no_ratio members_differ_in_level"
     )
     assert [Note[name.upper()] for name in notes.split()] == [1 << b for b in range(len(Note))]

@@ -110,7 +110,8 @@ def test_those_that_a_rule_ranks_differ_infinitely(rule, seed):
     differences = np.where(
         earlier, np.copysign(np.inf, side * earlier), x[1, :, 2, None] - x[0, :, 2]
     )
-    assert found == pytest.approx(np.nanmedian(differences))
+    median, most_stay = np.nanmedian(differences), ((last == 2).sum(axis=1) > 4).all()
+    assert_allclose(found, median if np.isfinite(median) and most_stay else np.nan)
 
 
 @some
@@ -121,8 +122,16 @@ def test_with_covariates_the_shift_and_its_limits_are_crossings(study):
         study.low[:, 0],
     )
     expected = slowly.estimate([literal.signs(x)], np.ones((len(x), 1), bool), study)
+    if "do not overlap" in row.note:
+        ages = literal.signs(study.covariates[:, 0])
+        imbalance = slowly.effect_of([ages], np.ones((len(x), 1)), study, True)
+        assert np.isnan(row.effect)
+        assert abs(imbalance - 0.5) == pytest.approx(0.5)
+        return
     assert_allclose([row.effect, row.standard_error**2], expected[:2], atol=1e-9)
-    assert row.pvalue == pytest.approx(2 * stats.norm.sf(abs(expected.z())), nan_ok=True)
+    sizes = slowly.cluster_table(study)
+    least = 2 / special.comb(sizes.sum(axis=1), sizes[0]).prod()
+    assert_allclose(row.pvalue, np.maximum(2 * stats.norm.sf(abs(expected.z())), least))
     check_shift(row, x - x[:, None], x - x[:, None], study)
 
 
@@ -301,7 +310,9 @@ def test_cohorts_are_compared_by_welchs_test_and_zous_limits(seed, alternative):
     assert a.correlation_low == pytest.approx(
         max(2 * np.cos(np.pi * (1 - a.concordance_low)) - 1, -1), nan_ok=True
     )
-    below = np.hypot(b.correlation - b.correlation_low, a.correlation_high - a.correlation)
+    low = special.expit(logits[1] - stats.t.ppf(0.975, 9) * errors[1])
+    low = max(2 * np.cos(np.pi * (1 - low)) - 1, -1)
+    below = np.hypot(b.correlation - low, a.correlation_high - a.correlation)
     assert_allclose(
         [row.difference, row.difference_low], b.correlation - a.correlation - np.array([0, below])
     )

@@ -76,7 +76,12 @@ def test_interval_is_the_jackknife_on_the_logit_scale(seed):
     margin = stats.t.ppf(0.95, 5) * np.sqrt(5 * np.var(without)) / (estimate * (1 - estimate))
     result = core.intrapair(x, group, ["distance", "squares"], "asymptotic", confidence_level=0.9)
     limits = special.expit(special.logit(estimate) + np.array([-margin, margin]))
-    assert_allclose([result.concordance_low[0], result.concordance_high[0]], limits)
+    assert result.concordance_high[0] == pytest.approx(limits[1])
+    # Where the two disagree, the test sets the lower limit.
+    if (limits[0] > 2 / 3) == (result.pvalue[0] <= 0.05):
+        assert result.concordance_low[0] == pytest.approx(limits[0])
+    elif result.correlation[0] > 0 and result.pvalue[0] < 0.5:
+        assert (result.correlation_low[0] > 0) == (result.pvalue[0] <= 0.05)
     untied = core.intrapair(x + rng.random(len(x)), group, method="asymptotic")
     assert_allclose(
         untied.correlation, np.fmax(2 * np.cos(np.pi * (1 - untied.concordance)) - 1, -1)

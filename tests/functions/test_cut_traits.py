@@ -1,5 +1,7 @@
 """Likeness of yes/no, graded and censored traits, and roles for each member."""
 
+import re
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -10,7 +12,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import ranktrend
-from ranktrend import RankTrendWarning
 from strategies import seeds
 from twin_studies import families
 
@@ -181,14 +182,16 @@ def test_a_column_for_each_member_is_the_long_table(couples):
         assert f"correlation {expected.loc['wt', 'correlation']:.2f}" in titles[0]
 
 
-def test_a_list_as_long_as_the_members_is_warned_of(couples):
+def test_a_list_that_may_be_by_member_is_refused(couples):
     call = {"members": ["wt1", "wt2"], **QUICK}
-    with pytest.warns(RankTrendWarning, match="whole family") as caught:
-        released = couples.ranktrend.intrapair(**call, strata=["sex1", "sex2"])
-    each, shared = str(caught[0].message).split("give strata=")[1].split(". If not, strata=")
+    with pytest.raises(ValueError, match="whole family") as caught:
+        couples.ranktrend.intrapair(**call, strata=["sex1", "sex2"])
+    each, shared = re.findall(r"strata=(.*?[}\]])\.", str(caught.value))
     assert couples.ranktrend.intrapair(**call, strata=eval(each)).correlation > 0.1
-    silent = couples.ranktrend.intrapair(**call, strata=eval(shared.removesuffix(" says so.")))
-    assert silent.correlation == released.correlation < 0
+    silent = couples.ranktrend.intrapair(**call, strata=eval(shared))
+    renamed = couples.rename(columns={"sex1": "north", "sex2": "urban"})
+    plain = renamed.ranktrend.intrapair(**call, strata=["north", "urban"])
+    assert silent.correlation == plain.correlation < 0
 
 
 @pytest.mark.parametrize(

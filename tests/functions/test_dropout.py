@@ -165,11 +165,11 @@ def test_the_later_notes_survive_netcdf_3(trial, tmp_path):
     assert meanings == ["dropout_lowest", "ranked_without_values"]
 
 
-def test_a_grid_that_may_be_padded_gets_a_warning_and_its_way_out(trial):
+def test_a_grid_that_may_be_padded_is_refused_with_its_way_out(trial):
     table = trial.dropna().assign(site=lambda t: t["id"] % 2)
     data = table.set_index(["site", "id", "time"])[["x"]].to_xarray()
     data = data.assign_coords(arm=("id", table["arm"].tolist()))
-    with pytest.warns(RankTrendWarning, match=r"data\.to_dataframe\(\)\.dropna\(\)"):
+    with pytest.raises(ValueError, match=r"data\.to_dataframe\(\)\.dropna\(\)"):
         ranktrend.growth_pairwise(data, **ROLES, dropout="lowest")
     found = ranktrend.growth_pairwise(
         data.to_dataframe().dropna(), **ROLES, by="site", dropout="lowest"

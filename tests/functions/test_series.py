@@ -261,7 +261,7 @@ def test_parts_of_dates_follow_the_clock_through_summer_time(write):
 def test_a_part_that_starts_again_is_no_time(part, convert):
     dates = pd.date_range("2020-07-15", periods=4, freq="92D", name="date")
     data = convert(pd.DataFrame({"x": range(4)}, dates))
-    with pytest.warns(ranktrend.RankTrendWarning, match="starts again"):
+    with pytest.raises(ValueError, match="starts again"):
         data.ranktrend.trend_by_variable(time=f"date.{part}")
     found = data.ranktrend.trend_by_variable(time=f"date.{part}", by="date.year")
     assert np.ravel(found["score"]).tolist() == [1, 1]

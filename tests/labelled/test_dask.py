@@ -247,15 +247,10 @@ def test_integer_arms_that_dask_has_turned_into_text(chicks):
     found = df.ranktrend.growth_pairwise(**CHICKS, control=5).compute().set_index("group_b")
     expected = table.ranktrend.growth_pairwise(**CHICKS, control=5).loc[5]
     assert found["effect"].to_dict() == expected["effect"].rename(str).to_dict()
-    with pytest.warns(ranktrend.RankTrendWarning, match="as text") as caught:
-        found = df.ranktrend.growth_pairwise(**CHICKS).compute()
+    found = df.ranktrend.growth_pairwise(**CHICKS).compute()
     as_text = table.astype({"Diet": str}).ranktrend.growth_pairwise(**CHICKS)
     assert (
         found.set_index(["group_a", "group_b"])["effect"].to_dict() == as_text["effect"].to_dict()
-    )
-    df = eval(str(caught[0].message).partition("df = ")[2], {"df": df})
-    assert_same_rows(
-        df.ranktrend.growth_pairwise(**CHICKS), table.ranktrend.growth_pairwise(**CHICKS)
     )
 
 

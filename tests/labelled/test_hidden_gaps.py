@@ -7,7 +7,7 @@ import pint
 import pytest
 import xarray as xr
 
-from ranktrend import RankTrendWarning, core
+from ranktrend import core
 
 FILLED = np.r_[0:9, [-999] * 3].astype(float)[:, None]
 MASKED = np.ma.masked_equal(FILLED, -999)
@@ -28,9 +28,9 @@ def test_masked_labels_and_times_are_refused():
 
 
 @pytest.mark.parametrize("attribute", ["_FillValue", "missing_value"])
-def test_an_undecoded_variable_gets_a_warning(attribute):
+def test_an_undecoded_variable_is_refused(attribute):
     data = xr.Dataset({"x": ("time", FILLED[:, 0], {attribute: -999.0})})
-    with pytest.warns(RankTrendWarning, match="decode_cf"):
+    with pytest.raises(ValueError, match="decode_cf"):
         data.ranktrend.trend_by_variable()
     for whole in (xr.decode_cf(data), data.isel(time=slice(9))):
         assert whole.ranktrend.trend_by_variable()["score"] == 36

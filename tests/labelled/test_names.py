@@ -118,12 +118,8 @@ def test_adjust_pools_the_users_tests_after_a_groupby(chicks, n_labs):
     both = pd.concat(parts, names=["test"])
     np.testing.assert_array_equal(both.ranktrend.adjust(correction="holm")["pvalue_holm"], expected)
     sums = both.xs("sum", level=1)
-    if n_labs == 2:
-        with pytest.warns(ranktrend.RankTrendWarning, match="give that key another name"):
-            sums.ranktrend.adjust()
-    else:
-        found = sums.ranktrend.adjust(correction="holm")["pvalue_holm"]
-        np.testing.assert_array_equal(found, expected.xs("sum", level=1))
+    found = sums.ranktrend.adjust(correction="holm")["pvalue_holm"]
+    np.testing.assert_array_equal(found, expected.xs("sum", level=1))
 
 
 def holm_in_a_report(labels, **columns):
@@ -133,16 +129,13 @@ def holm_in_a_report(labels, **columns):
 
 def test_our_tests_stay_apart_in_a_report_without_attrs():
     assert holm_in_a_report(["Sum", "MAX"]) == [0.01, 0.02]
-    for labels in (["Sum test", "MAX"], ["sum_test", "max_test"], ["SPPB sum", "grip max"]):
-        with pytest.warns(ranktrend.RankTrendWarning, match="each is adjusted apart"):
-            assert holm_in_a_report(labels) == [0.01, 0.02]
 
 
 def test_other_tests_are_pooled_in_a_report_without_attrs():
-    assert holm_in_a_report(["VO2 max", "HR max"]) == [0.02, 0.02]
+    for labels in (["VO2 max", "HR max"], ["SPPB sum", "grip max"]):
+        assert holm_in_a_report(labels) == [0.02, 0.02]
     for labels, more in ((["sum", "pairwise"], {}), (["sum", "max"], {"pvalue_fwer": 0.5})):
-        with pytest.warns(ranktrend.RankTrendWarning, match="adjusted together"):
-            assert holm_in_a_report(labels, **more) == [0.02, 0.02]
+        assert holm_in_a_report(labels, **more) == [0.02, 0.02]
 
 
 @pytest.mark.parametrize("route", ["pandas", "xarray"])

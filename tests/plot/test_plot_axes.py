@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MultipleLocator
 from numpy.testing import assert_allclose
 
-from ranktrend import RankTrendWarning, plot
+from ranktrend import plot
 
 ARMS = {"subject": "id", "group": "arm", "value": "value"}
 QUICK = {"method": "asymptotic"}
@@ -110,7 +110,7 @@ def test_heat_maps_on_one_axis_keep_each_subject_in_its_row():
         plot.trend(table, subject="id", value="value", ax=ax)
         assert ax.images[0].get_array().argmax() == ticks(axes[0].yaxis)[str(rising)]
     others = trial().eval("id = id + 50")
-    with pytest.warns(RankTrendWarning, match="not shared"):
+    with pytest.raises(ValueError, match="not shared"):
         plot.trend(others, subject="id", value="value", ax=axes[1])
     plot.trend(
         others, subject="id", value="value", ax=(ax := plt.subplots(2, figsize=(5, 9))[1][0])

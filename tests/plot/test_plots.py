@@ -379,7 +379,7 @@ def test_the_labels_of_the_heat_map_do_not_touch():
         assert len(boxes) >= 35
         assert not any(box.overlaps(boxes[i + 1]) for i, box in enumerate(boxes[:-1]))
     assert "Joint sum test" in figure.get_supxlabel()
-    with pytest.warns(ranktrend.RankTrendWarning, match="no limits"):
+    with pytest.raises(ValueError, match="no limits"):
         data[:2, :, :2].ranktrend.plot.trend(**roles, confidence_level=0.9)
 
 

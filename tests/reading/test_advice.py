@@ -94,8 +94,8 @@ def test_stamps_at_the_end_of_a_day(day, style, store):
 
 
 def test_both_readings_of_weeks_that_may_wrap():
-    labels = ["Week 48", "Week 52", "Week 4", "Week 8"]
-    table = series(labels, [48, 52, 4, 8])
+    labels = ["Week 51", "Week 52", "Week 1", "Week 2"]
+    table = series(labels, [51, 52, 1, 2])
     assert analyse(follow(table, after="larger number"))["slope"].item() == 1
     assert analyse(follow(series(labels), {"[...]": repr(labels)}))["score"].item() == 6
 
@@ -167,7 +167,7 @@ def test_unpacking_dates(form, style, dates, store):
 def test_unpacking_dates_that_end_in_a_short_year(form, style, step):
     dates = pd.date_range("2019-09-01", periods=8, freq=step)
     table = series(dates.strftime(style).astype(int), (dates - dates[0]).days)
-    with pytest.warns(RankTrendWarning, match="distorts their order"):
+    with pytest.raises(ValueError, match="distort their order"):
         table.ranktrend.trend()
     assert analyse(follow(table, after=f" {form}:"))["slope"].item() == pytest.approx(1)
 
@@ -265,7 +265,6 @@ def test_subtracting_a_constant(name, write, blank):
         ["a", "A", 7, 7],
         ["a", "Ａ", "7", "7"],
         [b"a", b"A", b"7", b"7"],
-        [b"\xe9", b"\xc9", b"7", b"7"],
     ],
 )
 def test_merging_labels(labels):
@@ -359,10 +358,10 @@ def test_reading_the_file_again(text):
 )
 def test_categories_that_were_sorted_as_text(labels):
     table = series(pd.Categorical(labels, ordered=True))
-    with pytest.warns(RankTrendWarning, match="alphabetical") as caught:
+    with pytest.raises(ValueError, match="alphabetical") as caught:
         table.ranktrend.trend()
     names = {"df": table, "pd": pd}
-    exec(str(caught[0].message).splitlines()[-1].replace("[...]", repr(labels)), names)
+    exec(str(caught.value).splitlines()[-1].replace("[...]", repr(labels)), names)
     assert table.ranktrend.trend(test="sum")["statistic"] == pytest.approx(3 / np.sqrt(11 / 3))
 
 

@@ -123,15 +123,15 @@ def test_values_that_stata_labelled_in_part(layout):
     months = through_stata(laid_out([0, 6, 12, 18]), value_labels={"x": {0: "none"}})["x"]
     if layout == "dask":
         months = months.cat.rename_categories(str)
-    assert number(follow(laid_out(months, layout), "per step", 0), "slope") == 6
+    assert number(follow(laid_out(months, layout), "equal steps", 0), "slope") == 6
     answers = through_stata(laid_out([1, 9, 2, 3]), value_labels={"x": {9: "Refused"}})["x"]
     if layout != "dask":
         assert number(follow(laid_out(answers, layout), "Refused", "NA")) == 3
 
 
-def test_numbers_as_categories_warn_only_of_slopes():
+def test_numbers_as_categories_are_refused_only_for_slopes():
     table = laid_out(ordered([0, 6, 12]))
-    assert number(follow(table, "per step"), "slope") == 6
+    assert number(follow(table, "equal steps"), "slope") == 6
     assert ranktrend.trend(table)["n_times"] == 3
     assert number(laid_out(ordered([1, 2, 3])), "slope") == 1
 

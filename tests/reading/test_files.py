@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import ranktrend
-from ranktrend import RankTrendWarning
 
 FILES = {
     "trend_by_variable": (
@@ -87,6 +86,6 @@ def test_following_the_hint_mends_a_title(name):
         ("Ｄosed,3,0,5\n", "differ only in case or width"),
     ],
 )
-def test_a_row_that_would_make_a_group_gets_a_warning(row, message):
-    with pytest.warns(RankTrendWarning, match=message):
+def test_a_row_that_would_make_a_group_is_refused(row, message):
+    with pytest.raises(ValueError, match=message):
         analyse("growth", FILES["growth"][0] + row)

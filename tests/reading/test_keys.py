@@ -20,10 +20,12 @@ def test_spaces_and_dtypes_make_no_new_label(chicks):
         assert_same(growth(chicks.assign(Diet=diets)), growth(chicks))
 
 
-def test_case_keeps_labels_apart_with_a_warning(chicks):
+def test_labels_that_differ_in_case_are_refused_unless_they_are_listed(chicks):
     table = chicks.assign(Diet=chicks["Diet"].map({1: "high", 2: "High", 3: "low", 4: "none"}))
-    with pytest.warns(RankTrendWarning, match="'high' and 'High'"):
-        assert growth(table)["n_groups"].tolist() == [4, 4]
+    with pytest.raises(ValueError, match="'high' and 'High'"):
+        growth(table)
+    table["Diet"] = pd.Categorical(table["Diet"], ["none", "low", "high", "High"], ordered=True)
+    assert growth(table)["n_groups"].tolist() == [4, 4]
 
 
 def test_unused_categories_count_for_nothing(chicks):
@@ -54,30 +56,22 @@ def test_a_subject_that_changes_arm_is_refused(chicks):
 
 
 @pytest.mark.parametrize("name", ["growth", "compare_trends"])
-def test_gaps_that_mimic_a_change_of_arm_in_a_grid_draw_a_warning(name):
+def test_gaps_that_mimic_a_change_of_arm_in_a_grid_are_refused(name):
     values = np.random.default_rng(0).normal(size=(2, 6, 4))
     values[0, 0, 2:] = values[1, 0, :2] = np.nan
     grid = xr.DataArray(values, dims=["arm", "mouse", "time"], name="volume")
-    with pytest.warns(RankTrendWarning, match="changed arm"):
-        found = getattr(grid.ranktrend, name)(subject="mouse", group="arm")
+    with pytest.raises(ValueError, match="changed arm"):
+        getattr(grid.ranktrend, name)(subject="mouse", group="arm")
     table = grid.to_dataframe().reset_index().eval("mouse = mouse + 6 * arm")
-    expected = getattr(table.ranktrend, name)(subject="mouse", group="arm")
-    assert found["pvalue"].values.ravel() == pytest.approx(np.ravel(expected["pvalue"]))
-
     table.loc[table["mouse"] == 6, "mouse"] = 0
-    pivoted = table.dropna().set_index(["arm", "mouse", "time"]).to_xarray()
-    with pytest.warns(RankTrendWarning, match="changed arm"):
-        found = getattr(pivoted.ranktrend, name)(subject="mouse", group="arm")
-    assert found["pvalue"].values.ravel() == pytest.approx(np.ravel(expected["pvalue"]))
-
     own_arms = table.dropna().set_index(["mouse", "time"]).to_xarray()
     with pytest.raises(ValueError, match="changed arm"):
         getattr(own_arms.ranktrend, name)(value="volume", subject="mouse", group="arm")
 
 
-def test_labels_that_look_alike_along_a_kept_dimension_draw_a_warning():
+def test_labels_that_look_alike_along_a_kept_dimension_are_refused():
     data = xr.DataArray(np.eye(2, 4), {"id": ["P0", "P0\xa0"]}, ["id", "time"])
-    with pytest.warns(RankTrendWarning, match="look the same"):
+    with pytest.raises(ValueError, match="look the same"):
         data.ranktrend.trend(subject="id")
 
 
@@ -98,7 +92,7 @@ def test_combinations_that_are_spelt_alike_stay_apart():
 
 
 @pytest.mark.parametrize("blank", [".", "NA", "nan"])
-def test_text_for_a_missing_arm_gets_a_warning(chicks, blank):
+def test_text_for_a_missing_arm_is_refused(chicks, blank):
     arms = chicks["Diet"].astype(str).replace("4", blank)
-    with pytest.warns(RankTrendWarning, match="looks like a missing label"):
+    with pytest.raises(ValueError, match="looks like a missing label"):
         chicks.assign(Diet=arms).ranktrend.growth(time="Time", subject="Chick", group="Diet")

@@ -1,6 +1,5 @@
-"""Text times are put in their true order, or else draw a warning or an error."""
+"""Text times are put in their true order, or else refused."""
 
-import warnings
 from datetime import date, datetime, timedelta
 from fractions import Fraction
 from itertools import permutations
@@ -10,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ranktrend import RankTrendWarning, trend_by_variable
+from ranktrend import trend_by_variable
 from ranktrend._reading.times import read_times
 
 
@@ -65,7 +64,7 @@ hace 3 días|hace 2 días;3 dagar tidigare|2 dagar tidigare;Lag 2|Lag 1;Pre2|Pre
 Jan 98|Jan 99|Jan 00|Jan 01;JULY 97|JULY 02;sept 85|sept 99|sept 20;Dec99|Dec00;99 May|00 May
 Mai 98|Mai 99|Mai 00;2300|2330|0|30;2300|0|100;2300|2400|100;1800|2200|200|600;2330 h|0 h|30 h
 22h|0h|2h;18h|0h|6h;22h|24h|2h;20h|23h|1h|5h;22|0|2;W51|W52|W01|W02;M11|M12|M01|M02
-M12|M01|M02|M03;Month 12|Month 01|Month 03;Week 44|Week 50|Week 3|Week 9
+M12|M01|M02|M03;Month 12|Month 01|Month 03
 22.00|23.00|0.00|1.00;Visit-1|Visit-2|Visit3|Visit-4;Dm7|Dm3|Dm1;Day m7|Day m3;BP 500|BP 400
 wave 98|wave 00|wave 02;500 BP|400 BP;days left 3|days left 2;3 weeks back|2 weeks back
 Week-2|Week-4|Week-8|Week12;prev 3 days|prev 2 days;days preceeding 3|days preceeding 2
@@ -77,7 +76,7 @@ Preop day 2|Preop day 1;Day 2 pre-transplant|Day 1 pre-transplant
 """
 # Each is in its true order too, but has another reading.
 RIGHT_IN_DOUBT = """
-Week 4|Week 8|Week 48|Week 52;W01|W52;Q1|Q4;08:00|09:00|10:00;8:05|8:30;1 PM|2 PM;0100|2300
+W01|W52;Q1|Q4;08:00|09:00|10:00;8:05|8:30;1 PM|2 PM;0100|2300
 1/4 h|3/4 h;01.01|31.12;Jan 21|Jan 85;Visit 1.11|Visit 1.9;Week-2|Week-1|Week3;0h|2h|22h
 3 days chilled|10 days chilled;22:00:00|23:00:00|24:00:00|25:00:00;15JAN70|15JAN62
 """
@@ -100,16 +99,16 @@ def test_forms_without_one_number_that_counts_on_are_refused(labels):
 
 
 @pytest.mark.parametrize("labels", cases(DOUBTFUL), ids="|".join)
-def test_doubtful_forms_draw_a_warning(labels):
-    with pytest.warns(RankTrendWarning, match="read by their numbers"):
+def test_doubtful_forms_are_refused(labels):
+    with pytest.raises(ValueError, match="cannot be ordered by their numbers"):
         codes(labels)
 
 
 @pytest.mark.parametrize("labels", cases(RIGHT_IN_DOUBT), ids="|".join)
-def test_doubtful_forms_are_read_by_their_numbers_in_any_order_of_rows(labels):
-    for order in permutations(range(len(labels))):
-        with pytest.warns(RankTrendWarning, match="are read"):
-            assert codes([labels[place] for place in order]) == list(order)
+def test_doubtful_forms_are_refused_in_any_order_of_rows(labels):
+    for rows in permutations(labels):
+        with pytest.raises(ValueError, match=r"cannot be ordered|two-digit years"):
+            codes(rows)
 
 
 @pytest.mark.parametrize(
@@ -119,11 +118,13 @@ def test_doubtful_forms_are_read_by_their_numbers_in_any_order_of_rows(labels):
         ("Month {}", [3, 6, 9, 12]),
         ("M{:02}", [1, 3, 6, 12]),
         ("Week {}", [4, 8, 12, 24, 52]),
+        ("Week {}", [4, 8, 48, 52]),
+        ("W{:02}", [4, 8, 48, 52]),
         ("Day {}", [1, 7, 14, 21, 28]),
         ("H{:02}", [1, 2, 4, 8, 24]),
     ],
 )
-def test_schedules_draw_no_warning_in_any_order_of_rows(style, numbers):
+def test_schedules_are_read_in_any_order_of_rows(style, numbers):
     for order in permutations(range(len(numbers))):
         assert codes([style.format(numbers[place]) for place in order]) == list(order)
 
@@ -133,14 +134,14 @@ def test_schedules_draw_no_warning_in_any_order_of_rows(style, numbers):
     cases("Jan 99|Jan 00|Jan 01;2300|2330|0|30;22h|0h|2h;W51|W52|W01|W02;M11|M12|M01|M02"),
     ids="|".join,
 )
-def test_a_clear_turn_draws_a_warning_in_any_order_of_rows(labels):
+def test_a_clear_turn_is_refused_in_any_order_of_rows(labels):
     for rows in permutations(labels):
-        with pytest.warns(RankTrendWarning, match="read by their numbers"):
+        with pytest.raises(ValueError, match="cannot be ordered by their numbers"):
             codes(rows)
 
 
-def test_minutes_after_a_hyphen_draw_a_warning():
-    with pytest.warns(RankTrendWarning, match="an hour and a zone"):
+def test_minutes_after_a_hyphen_are_refused():
+    with pytest.raises(ValueError, match="an hour and a zone"):
         codes(["2020-01-01T08-20", "2020-01-01T09-05"])
 
 
@@ -217,12 +218,11 @@ def test_the_order_is_right_or_questioned(series, data):
     order = data.draw(st.permutations(range(len(labels))))
     try:
         found = codes([labels[place] for place in order])
-    except (ValueError, RankTrendWarning) as error:
+    except ValueError as error:
         found = str(error)[:23]
     assert found in (order, "time: in column 'visit'")
 
 
-# Both releases, or the first, read each of these by its number, whatever the numbers were.
 STYLES = [
     *("Week {}", "W{:02}", "KW {}", "Month {}", "M{:02}", "Day {}", "{} h", "{}h", "Q{}", "V{}"),
     *("{}", "{:02}", "{:04}", "{}:00", "{:02}:00:00", "{} days chilled", "Lag {}"),
@@ -233,10 +233,11 @@ TURNS = st.sampled_from([0, 1, 2, 3, 4, 8, 11, 12, 22, 23, 24, 30, 31, 48, 51, 5
 
 @settings(max_examples=3 * settings().max_examples)
 @given(rising(TURNS | st.integers(0, 2400)), st.sampled_from(STYLES), st.randoms())
-def test_what_a_release_read_rightly_is_still_read(numbers, style, random):
+def test_numbered_labels_are_read_rightly_or_refused(numbers, style, random):
     rows = random.sample(numbers, len(numbers))
     table = pd.DataFrame({"time": [style.format(n) for n in rows], "x": [2 * n for n in rows]})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RankTrendWarning)
-        found = trend_by_variable(table).loc["x"]
-    assert (found["score"], found["slope"]) == (len(rows) * (len(rows) - 1) / 2, 2)
+    try:
+        found = tuple(trend_by_variable(table).loc["x", ["score", "slope"]])
+    except ValueError as error:
+        found = str(error)[:5]
+    assert found in ((len(rows) * (len(rows) - 1) / 2, 2), "time:")

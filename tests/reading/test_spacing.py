@@ -1,22 +1,20 @@
 """Times whose distances would distort a slope get a warning, and others get none."""
 
-import warnings
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from ranktrend import RankTrendWarning
 
-
-def warnings_for(times):
+def refusal_of(times):
     table = pd.DataFrame({"time": times, "x": range(len(times))})
     assert table.ranktrend.trend().n_times == len(times)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RankTrendWarning)
+    try:
         table.ranktrend.trend_by_variable()
-    return " ".join(str(warning.message) for warning in caught)
+    except ValueError as error:
+        return str(error)
+    return ""
 
 
 def in_order(labels):
@@ -36,7 +34,7 @@ def in_order(labels):
     ],
 )
 def test_dates_as_numbers(times):
-    assert "look like dates" in warnings_for(times)
+    assert "look like dates" in refusal_of(times)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +55,7 @@ def test_dates_as_numbers(times):
     ],
 )
 def test_other_numbers(times):
-    assert warnings_for(times) == ""
+    assert refusal_of(times) == ""
 
 
 @pytest.mark.parametrize(
@@ -85,7 +83,7 @@ def test_other_numbers(times):
     ],
 )
 def test_unequal_steps(labels):
-    assert "not equally far apart" in warnings_for(in_order(labels))
+    assert "not equally far apart" in refusal_of(in_order(labels))
 
 
 @pytest.mark.parametrize(
@@ -109,24 +107,24 @@ def test_unequal_steps(labels):
     ],
 )
 def test_equal_or_unknown_steps(labels):
-    assert warnings_for(in_order(labels)) == ""
+    assert refusal_of(in_order(labels)) == ""
 
 
 def test_a_code_for_an_unknown_date():
-    assert "unknown date" in warnings_for(np.array(["2020", "2021", "9999-12-31"], "M8[s]"))
+    assert "unknown date" in refusal_of(np.array(["2020", "2021", "9999-12-31"], "M8[s]"))
 
 
 @pytest.mark.parametrize(
     ("times", "message"),
     [
-        ([112019, 122019, 12020], "distorts their order"),
-        ([30122019, 31122019, 1012020], "distorts their order"),
+        ([112019, 122019, 12020], "distort their order"),
+        ([30122019, 31122019, 1012020], "distort their order"),
         (["24.01.15", "24.02.12", "24.03.08"], "with the year last"),
         ([datetime(2020, 5, 1), datetime(2020, 10, 1), "15/01/2020"], "swaps day and month"),
     ],
 )
-def test_a_doubtful_order_draws_a_warning_without_slopes_too(times, message):
-    with pytest.warns(RankTrendWarning, match=message):
+def test_a_doubtful_order_is_refused_without_slopes_too(times, message):
+    with pytest.raises(ValueError, match=message):
         pd.DataFrame({"time": times, "x": range(3)}).ranktrend.trend()
 
 
@@ -139,4 +137,4 @@ def test_a_doubtful_order_draws_a_warning_without_slopes_too(times, message):
     ],
 )
 def test_ordinary_dates(times):
-    assert warnings_for(times) == ""
+    assert refusal_of(times) == ""

@@ -51,7 +51,6 @@ def encoded(column, encoding="utf-8"):
 
 STORES = {
     "utf-8": encoded,
-    "latin-1": lambda column: encoded(column, "latin-1"),
     "padded": lambda column: encoded(column + " \0\0"),
     "some bytes": lambda column: encoded(column).where(column.index % 2 == 0, column),
     "numpy": lambda column: np.array(encoded(column).tolist()),
@@ -86,6 +85,12 @@ def test_bytes_in_xarray_and_in_names():
     assert found["score"].tolist() == analyse(TEXT)["score"].tolist()
 
 
+@pytest.mark.parametrize("name", TEXT)
+def test_bytes_that_are_not_utf_8_are_refused(name):
+    with pytest.raises(ValueError, match="encoding="):
+        analyse(TEXT.assign(**{name: encoded(TEXT[name] + "é", "cp1252")}))
+
+
 def test_blank_bytes_are_no_label():
     with pytest.warns(RankTrendWarning, match="1 row has a value but no key"):
         found = analyse(TEXT.assign(id=[b"", b"a", b"a", b"b", b"b", b"b"]))
@@ -95,8 +100,6 @@ def test_blank_bytes_are_no_label():
 @pytest.mark.parametrize(
     "labels",
     [
-        [b"\0\1", b"\1\0", b"\2"],
-        ["あ".encode("shift-jis"), "く".encode("shift-jis")],
         ["a\0b", "a\0c", "\0d"],
         [2**53, 2**53 + 1, 2**70, 2**70 + 1],
         [2**53, str(2**53 + 1), 0.5],

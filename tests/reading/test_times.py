@@ -9,7 +9,6 @@ from dateutil import tz
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ranktrend import RankTrendWarning
 from ranktrend._reading.times import read_times
 
 
@@ -123,11 +122,11 @@ def test_ordered_categories_count_in_steps():
 
 
 @pytest.mark.parametrize("dtype", [int, float, str])
-def test_dates_that_became_numbers_get_a_warning_where_slopes_use_them(dtype):
+def test_dates_that_became_numbers_are_refused_where_slopes_use_them(dtype):
     table = pd.DataFrame({"time": [20131226, 20140116], "x": [1, 2]}).astype({"time": dtype})
     assert table.ranktrend.trend().n_times == 2
     for data in (table, table.set_index("time").to_xarray()):
-        with pytest.warns(RankTrendWarning, match="look like dates"):
+        with pytest.raises(ValueError, match="look like dates"):
             data.ranktrend.trend_by_variable()
 
 

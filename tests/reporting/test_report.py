@@ -37,10 +37,13 @@ def check_numbers(result):
     table = result.to_frame().T if isinstance(result, pd.Series) else result
     lines = text.splitlines()[2:]
     for line, (_, row) in zip(lines, table.iterrows(), strict=True):
-        assert (row["note"] or "") in line
+        assert (row["note"] or "") in re.sub("no interval for [^:]*", "no interval", line)
         for name, words in ESTIMATES.items():
             on_logs = name in ("slope", "shift") and ("ratio" in row or "percent" in row)
             if name not in row or np.isnan(row[name]) or on_logs:
+                continue
+            if name == "effect" and "n_higher" in row:
+                assert f"{row['n_lower'] or 'none'} fell" in line
                 continue
             found = re.search(
                 rf"{words} was {NUMBER}[^(;]*(?:\(95% CI {NUMBER} to {NUMBER}\))?", line

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._reading.messages import warn
 from ..core import _capacity as capacity
 from ..core import _results as results
 from ..core._change.joint import Repeated, change_over_levels
@@ -33,7 +32,7 @@ from ..core._trend.joint import joint_trends, score_covariances
 from ..core._trend.sampling import Sampling
 from ..core._trend.times import read_time
 from .analysis import Analysis, Axis
-from .batch import Batch
+from .batch import SUBJECT_LABELS, Batch
 from .entry_errors import between_groups, check_entry
 from .label_options import (
     BASELINE,
@@ -122,13 +121,14 @@ def _allow_for_padding(codes: Array, batch: Batch) -> Array:
         # In a grid of arms by animals, only a value or a reason shows a subject.
         shown = batch.values.any(axis=2) | (reason is not None and pd.notna(reason))
         return np.where(shown, codes, RULES.index("ignore"))
-    if batch.options.dropout in ("highest", "lowest", "predict"):
+    if batch.options.dropout in ("highest", "lowest"):
         shown = batch.values.any(axis=2)
-        if np.any((batch.occurs("subject") & ~shown).any(axis=0) & shown.any(axis=0)):
-            warn(
-                "dropout: some subjects are all NaN in one analysis of this grid but not in all, "
-                "and count there as the earliest dropouts. If those cells are only padding, "
-                "analyse the table data.to_dataframe().dropna() with `by`."
+        elsewhere = batch.occurs("subject") & ~shown & shown.any(axis=0)
+        if np.any((elsewhere.sum(axis=1) >= shown.sum(axis=1)) & (shown.sum(axis=1) > 4)):
+            raise ValueError(
+                "dropout: half of the subjects are all NaN in one analysis of this grid but not in "
+                "all, which looks like padding. Analyse the table data.to_dataframe().dropna() "
+                "with `by`."
             )
     return codes
 
@@ -156,7 +156,9 @@ def _repeated(batch: Batch) -> Repeated:
 def _members(batch: Batch) -> Members:
     cohort = batch.roles.cohort
     cohort = None if cohort is None else np.broadcast_to(cohort, batch.values.shape)
-    return Members(batch.values, design_of(batch), cohort)
+    label = batch.codes.get(SUBJECT_LABELS)
+    label = None if label is None else np.broadcast_to(label, batch.values.shape)
+    return Members(batch.values, design_of(batch), cohort, label)
 
 
 TREND = Analysis(

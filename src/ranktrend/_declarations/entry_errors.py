@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._reading.columns import as_names
-from .._reading.messages import literal, warn
+from .._reading.messages import literal
 from ..core._intrapair.entry_errors import flag_members_apart, is_entered_twice, members_are_copies
 from ..core._measurements import Array
 from ..core._notes import Note, flag
@@ -46,10 +46,10 @@ def _most_labels_recur(batch: Batch) -> Array:
 def check_entry(result: Any, batch: Batch) -> Any:
     values, members = batch.values, batch.names.members
     if is_entered_twice(values, batch.roles.group):
-        warn(_entered_twice(batch.names))
+        raise ValueError(_entered_twice(batch.names))
     averaged = batch.duplicates in ("mean", "median")
     if averaged and members_are_copies(values, batch.roles.group):
-        warn(
+        raise ValueError(
             "After merging, the members of a family are equal. If each pair is entered twice, once "
             "in reverse, each member was averaged with the other: use duplicates='first'."
         )
@@ -63,8 +63,8 @@ def check_entry(result: Any, batch: Batch) -> Any:
 def _entered_twice(roles: Roles) -> str:
     members = roles.members
     message = (
-        "The pairs seem to be entered twice, which doubles the sample and makes p-values and "
-        "intervals too small. Keep one of each by the pair's identifier"
+        "The pairs seem to be entered twice, which would double the sample. "
+        "Keep one of each by the pair's identifier"
     )
     if members is None:
         return f"{message}, so that each member has one row."

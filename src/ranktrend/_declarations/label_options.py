@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._reading.advice import ColumnCode, InputError
-from .._reading.grades import warn_of_doubtful_grades
+from .._reading.grades import refuse_doubtful_grades
 from .._reading.keys import has_order, is_ordered, match_float
 from .._reading.messages import show, some
 from .._reading.named_times import find_times, spans_later_times
@@ -117,6 +117,8 @@ def control_among(role: str, noun: str = "") -> LabelOption:
 def _bind_baseline(baseline: Any, labels: Labels) -> int:
     """The number of times up to it."""
     times, baseline = labels["time"], _scalar(baseline)
+    if not len(times):
+        return 0
     first = _count_up_to(baseline, labels)
     if not first:
         known = labels.get(TIME_TEXTS, times) if isinstance(baseline, TEXT_TYPES) else times
@@ -182,7 +184,7 @@ def in_order(role: str, noun: str) -> LabelOption:
 
     def bind(test: Any, labels: Labels) -> Any:
         given = labels.get(role)
-        if given is not None and not has_order(given):
+        if given is not None and len(given) and not has_order(given):
             ordering = ColumnCode(given.name).ordering()
             raise InputError(
                 f"test='ordered' needs {noun} with an order, and {some(given)} have none.",
@@ -190,7 +192,7 @@ def in_order(role: str, noun: str) -> LabelOption:
                 role=role,
             )
         if given is not None and is_ordered(given):
-            warn_of_doubtful_grades(pd.Series(given), role)
+            refuse_doubtful_grades(pd.Series(given), role)
         return test
 
     return LabelOption("test", (), bind, applies=lambda test: "ordered" in np.atleast_1d(test))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
@@ -11,15 +12,16 @@ import numpy as np
 import pandas as pd
 
 from .._reading.advice import FROM_ARRAY, InputError, in_column
-from .._reading.grades import warn_of_doubtful_grades, warn_of_unchosen_order
+from .._reading.grades import refuse_doubtful_grades, refuse_unchosen_order
 from .._reading.keys import Key, combine, is_ordered, read_key
 from .._reading.messages import show, some
 from .._reading.numbers import is_blank, is_number
-from .._reading.packed_dates import warn_of_packed_dates
-from .._reading.spacing import warn_of_unequal_steps
-from .._reading.text import TEXT_TYPES, as_text, clean_text
+from .._reading.packed_dates import refuse_packed_dates
+from .._reading.spacing import refuse_unequal_steps, times_shown
+from .._reading.text import TEXT_TYPES, as_text, clean_text, tidy
+from .._reading.times import read_labels as times_of_labels
 from .._reading.times import read_times
-from .._reading.values import read_values, warn_of_default_fill
+from .._reading.values import read_values, refuse_default_fill
 from ..core._measurements import Array
 from .batch import TIME_TEXTS
 
@@ -53,12 +55,36 @@ def _numbered(key: Key) -> Reading:
     return Reading(key, np.arange(len(key.labels)))
 
 
+def _read_levels(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+    """Labels in the order of the times that they name, or else of the numbers in them."""
+    codes, labels = key = read_key(column, role)
+    texts = labels.tolist()
+    if not all(isinstance(text, str) for text in texts) or not re.search(r"\d", "".join(texts)):
+        return _numbered(key)
+    refuse_unchosen_order(column, role)
+    if is_ordered(column) or texts != sorted(texts):
+        return _numbered(key)
+    try:
+        order = np.argsort(times_of_labels(texts)[0], kind="stable")
+    except ValueError:
+        shown = times_shown(texts, [tidy(text) for text in texts])[0]
+        # Labels without a number, such as "Baseline", come first.
+        keys = list(map(_by_number, texts)) if shown is None else np.fmax(shown, -np.inf).tolist()
+        order = np.array(sorted(range(len(texts)), key=keys.__getitem__))
+    return _numbered(Key(np.append(np.argsort(order), -1)[codes], labels[order]))
+
+
+def _by_number(text: str) -> list[Any]:
+    parts = re.split(r"((?:(?<!\w)-)?[0-9]+(?:\.[0-9]+)?)", text)
+    return [float(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
 def read_numbers(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     """Quantities that only need an order. They are NaN where missing."""
     values, name = read_values(column, partial, role=role), column.name
-    warn_of_doubtful_grades(column, role)
+    refuse_doubtful_grades(column, role)
     if FROM_ARRAY not in column.attrs:
-        warn_of_default_fill(column)
+        refuse_default_fill(column)
     if np.any(values.censored):
         raise ValueError(
             f"{role}: {show(name)} holds limits such as '<5', and needs a full order. "
@@ -112,10 +138,10 @@ def _read_time(column: pd.Series[Any], role: str, partial: bool, slopes: bool = 
     reading = Reading(*read_times(column, partial))
     labels = reading.key.labels
     if not isinstance(labels, pd.CategoricalIndex):
-        warn_of_packed_dates(labels, column, slopes)
+        refuse_packed_dates(labels, column, slopes)
     elif slopes:
-        warn_of_unequal_steps(labels, column)
-    warn_of_unchosen_order(column, role)
+        refuse_unequal_steps(labels, column)
+    refuse_unchosen_order(column, role)
     return reading
 
 
@@ -202,8 +228,12 @@ REASON = Role("reason", "subject", _read_reason, is_key=False, several=None)
 VARIABLE = Role("variable", "variable", several=_nest)
 TIME = Role("time", "time", _read_time, several=None, needed="says when each value was measured")
 SLOPE_TIME = replace(TIME, reader=_read_time_for_slopes)
-ACROSS = Role("across", "subject", several=_join)
+ACROSS = Role("across", "subject", _read_levels, several=_join)
 WITHIN = Role(
-    "within", "time", several=_join, needed="tells a subject's visits or conditions apart"
+    "within",
+    "time",
+    _read_levels,
+    several=_join,
+    needed="tells a subject's visits or conditions apart",
 )
 WITHIN_IN_ORDER = replace(WITHIN, reader=_read_time, several=None)

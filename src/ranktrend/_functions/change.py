@@ -133,6 +133,7 @@ def change_pairwise(
         - `statistic`: the z of the signed ranks, without the subjects that did not change.
         - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `growth`; and
           `pvalue_fwer`, adjusted over one variable's pairs by Holm's method.
+        - `n_higher`, `n_lower`: the subjects whose b lies above, and below, their own a.
 
     References
     ----------

@@ -205,6 +205,7 @@ def trend_by_variable(
           are infinite if the series is too short; and the `intercept` of his line.
         - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
           `pvalue_fwer`, adjusted over one subject's variables by Westfall and Young's step-down.
+        - `n_censored`: the values that are known only by a limit.
 
     Notes
     -----

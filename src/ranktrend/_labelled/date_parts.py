@@ -14,8 +14,8 @@ import xarray as xr
 from .._declarations.request import Request
 from .._reading.advice import ColumnCode
 from .._reading.columns import as_names, get_column, is_several, plain_name
-from .._reading.date_parts import date_parts, split_part, warn_if_it_starts_again
-from .._reading.messages import literal, show, warn
+from .._reading.date_parts import date_parts, refuse_if_it_starts_again, split_part
+from .._reading.messages import literal, show
 from .arrays.values import as_column
 from .objects import names_in
 
@@ -47,7 +47,7 @@ def with_date_parts(data: Any, request: Request) -> tuple[Any, Request]:
     named = [name for given in roles.values() for name in as_names(given, available)]
     for (column, year), part in product(years, ("season", "week")):
         if any(isinstance(name, str) and name in (part, f"{column}.{part}") for name in named):
-            _warn_of_split_at_new_year(data, column, year, part)
+            _refuse_split_at_new_year(data, column, year, part)
     written, cycle = request.roles, _cycle(request, available)
     return data, replace(
         request,
@@ -82,11 +82,11 @@ def _check_time(data: Any, roles: dict[str, Any], column: Hashable, part: str) -
         dates, parts, *keys = (as_column(data[name]) for name in (column, roles["time"], *others))
     else:
         return
-    warn_if_it_starts_again(dates, part, parts.to_numpy(), keys)
+    refuse_if_it_starts_again(dates, part, parts.to_numpy(), keys)
 
 
-def _warn_of_split_at_new_year(data: Any, column: Hashable, year: Hashable, part: str) -> None:
-    """Warn if a winter or week has dates in both December and January. Lazy dates always may."""
+def _refuse_split_at_new_year(data: Any, column: Hashable, year: Hashable, part: str) -> None:
+    """If a winter or week has dates in both December and January. Lazy dates always may."""
     is_array = isinstance(data, xr.Dataset | xr.DataArray)
     is_lazy = not is_array and not isinstance(data, pd.DataFrame)
     frame = data._meta if is_lazy else data
@@ -108,9 +108,9 @@ def _warn_of_split_at_new_year(data: Any, column: Hashable, year: Hashable, part
         dated = code if is_dated else f"{'dd' if is_lazy else 'pd'}.to_datetime({code})"
         way = code.line(f"df['{part}_year'] = " + whole_year.format(f"{dated}.dt"))
     earlier = "If yours starts before December, adapt the month below. " * (part == "season")
-    warn(
-        f"{show(year)} cuts a {'winter' if part == 'season' else part} in two: December joins the "
-        f"January before it. {earlier}Use '{part}_year' in its place, after:{way}"
+    raise ValueError(
+        f"{show(year)} cuts a {'winter' if part == 'season' else part} in two: December would "
+        f"join the January before it. {earlier}Use '{part}_year' in its place, after:{way}"
     )
 
 

@@ -1,12 +1,13 @@
 """A stratum or covariate for each member, in a table with one family in each row."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from .._declarations.request import Request
 from .._reading.columns import as_names, plain_name
-from .._reading.messages import literal, some, warn
+from .._reading.messages import literal, some
 from .names import member_lists
 
 
@@ -21,14 +22,20 @@ def with_member_roles(request: Request, available: Sequence[Hashable]) -> Reques
             names = list(dict.fromkeys(name for entry in entries for name in entry))
             places = {role: [list(map(names.index, entry)) for entry in entries]}
             request = replace(request.with_roles(**{role: names}), places=request.places | places)
-        elif lists and len(given) == len(lists[0]):
+        elif lists and len(given) == len(lists[0]) and _share_a_stem(given):
             own, shared = dict(zip(lists[0], given, strict=True)), dict.fromkeys(lists[0], given[0])
-            warn(
-                f"{role}: each of {some(given)} is taken to hold for the whole family. Only if "
-                f"there is one for each member, give {role}={_written(own)}. If not, "
-                f"{role}=[{_written(shared)}, {', '.join(map(literal, given[1:]))}] says so."
+            raise ValueError(
+                f"{role}: {some(given)} may be one for each member. If so, give "
+                f"{role}={_written(own)}. If each holds for the whole family, give "
+                f"{role}=[{_written(shared)}, {', '.join(map(literal, given[1:]))}]."
             )
     return request
+
+
+def _share_a_stem(names: list[Hashable]) -> bool:
+    """As "age1" and "age2" do, or "mother_age" and "father_age", but not "age" and "sex"."""
+    words = [set(re.findall(r"[A-Z]?[a-z]+|[^\W\d_]+", str(name))) for name in names]
+    return not any(words) or bool(set.intersection(*words))
 
 
 def _for_each_member(role: str, entry: Any, lists: list[list[Hashable]]) -> list[Hashable]:

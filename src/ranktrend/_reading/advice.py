@@ -1,4 +1,4 @@
-"""Errors and warnings that offer code to mend the user's table, which they call `df`."""
+"""Errors that offer code to mend the user's table, which they call `df`."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import pandas as pd
 
-from .messages import literal, show, warn
+from .messages import literal, show
 
 # Keys in attrs: the code that must run before df[name] is this column, and where the data is from.
 FIRST_STEP, FROM_ARRAY, FROM_SERIES = "ranktrend_step", "ranktrend_array", "ranktrend_series"
@@ -47,6 +47,9 @@ class ColumnCode:
 
     def ordering(self) -> str:
         return self.assign(f"{self}.astype(pd.CategoricalDtype([...], ordered=True))")
+
+    def as_steps(self) -> str:
+        return self.assign(f"{self}.cat.codes.where({self}.notnull())")
 
     def replacing(self, words: Iterable[Any], fillings: Iterable[str]) -> str:
         pairs = [f"{literal(word)}: {new}" for word, new in zip(words, fillings, strict=False)]
@@ -135,6 +138,6 @@ class Complaints:
             raise replace(self._errors[0], others=tuple(self._errors[1:]))
 
 
-def warn_about(column: pd.Series[Any], message: str) -> None:
-    """Warn with code that mends this column."""
-    warn(message + _FOR_A_TABLE if column.attrs.get(FROM_ARRAY) else message)
+def refuse(column: pd.Series[Any], message: str) -> NoReturn:
+    """With a message that has code to mend this column."""
+    raise ValueError(message + _FOR_A_TABLE if column.attrs.get(FROM_ARRAY) else message)

@@ -13,7 +13,7 @@ from .advice import in_column
 from .columns import plain_name
 from .dates import without_zone
 from .keys import Key, combine
-from .messages import show, warn
+from .messages import show
 from .storage import plain_column
 from .times import read_times
 
@@ -53,7 +53,7 @@ def date_parts(column: pd.Series[Any], part: str, partial: bool) -> Key:
     return Key(codes, pd.Index(parts, dtype=np.int64 if parts.dtype.kind == "i" else None))
 
 
-def warn_if_it_starts_again(
+def refuse_if_it_starts_again(
     column: pd.Series[Any], part: str, parts: Any, keys: list[pd.Series[Any]]
 ) -> None:
     """For a part that serves as the time of the series that the `keys` tell apart."""
@@ -64,9 +64,9 @@ def warn_if_it_starts_again(
     series = combine(coded, len(moment))[0]
     order = np.lexsort((moment, series))
     if np.any((np.diff(parts[order]) < 0) & (np.diff(series[order]) == 0)):
-        warn(
+        raise ValueError(
             f"time: the {part} of {show(column.name)} starts again within a series, so later "
-            f"dates count as earlier times. For a trend, use time={show(column.name)}."
+            f"dates would count as earlier times. For a trend, use time={show(column.name)}."
         )
 
 

@@ -143,15 +143,15 @@ def _as_index(dates: list[pd.Timestamp], zoned: bool) -> "pd.Index[Any]":
 
 
 def doubt_about_dates(labels: list[Any], texts: list[str], dates: "pd.Index[Any]") -> Advice | None:
-    """A warning, if one reading fits these dates but they bear the marks of another."""
+    """What to do, if one reading fits these dates but they bear the marks of another."""
     if any(re.search(r"[t ]\d\d?-\d\d(?::?\d\d)?$", text) for text in texts):
-        cause = f"{some(texts)} are read as an hour and a zone"
-        return lambda code: f"{cause}. If those are minutes:{_converting(code)}"
+        cause = f"{some(texts)} may hold an hour and a zone, or minutes"
+        return lambda code: f"{cause}. Give their format:{_converting(code)}"
     years = [day.year for day, text in zip(dates, texts, strict=True) if str(day.year) not in text]
     span = f"from {min(years, default=0)} to {max(years, default=0)}"
     if straddle_the_pivot(year % 100 for year in years):
         cause = (
-            f"the two-digit years in {some(texts)} are read as running {span}. "
+            f"the two-digit years in {some(texts)} would run {span}. "
             "Write them in full or, if all lie in the last hundred years, give their format:"
         )
         return lambda code: (
@@ -167,7 +167,7 @@ def doubt_about_dates(labels: list[Any], texts: list[str], dates: "pd.Index[Any]
         fits = all(1 <= year % 100 <= 31 for year in years)
         if fits and max(years) - min(years) > 3 * (max(firsts) - min(firsts) + 1):
             style = "%y.%m.%d" if short[0][2] is None else short[0][2].join(["%y", "%b", "%d"])
-            cause = f"{some(texts)} are read with the year last, {span}"
+            cause = f"{some(texts)} would run {span} with the year last"
             return lambda code: f"{cause}. If it comes first:{_converting(code, repr(style))}"
     real = [label for label in labels if hasattr(label, "day")]
     written = [_NUMERIC.match(tidy(label)) for label in labels if isinstance(label, TEXT_TYPES)]
@@ -176,7 +176,8 @@ def doubt_about_dates(labels: list[Any], texts: list[str], dates: "pd.Index[Any]
     if written and unswappable and swappable:
         return lambda code: (
             f"the dates {some(real)} have days up to 12, and those with later days are text. "
-            "A spreadsheet does this when it swaps day and month. Check them against the source."
+            "A spreadsheet does this when it swaps day and month. Check them against the source, "
+            "and write them all in one way."
         )
     return None
 

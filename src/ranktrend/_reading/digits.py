@@ -60,6 +60,10 @@ def may_start_again(numbers: Sequence[str], unit: str, in_row_order: bool) -> bo
         return _wraps(minutes, range(24 * 60), in_row_order, on_calendar=True)
     if not all(number.isdecimal() and len(number) < 4 for number in numbers):
         return False
+    # A trial's weeks are mostly several apart, as 4, 8, 48 and 52 are.
+    steps = [b - a for a, b in pairwise(sorted(map(int, numbers)))]
+    if unit in known.WEEKS - known.CALENDAR_WEEKS and min(steps, default=0) > 2 and len(steps) > 1:
+        return False
     # Rows that were sorted as text say nothing about time.
     in_row_order = in_row_order and list(numbers) != sorted(numbers)
     counts, padded = [*map(int, numbers)], any(re.match(r"0\d", number) for number in numbers)

@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array
-from .advice import ColumnCode, warn_about
+from .advice import ColumnCode, refuse
 from .distinct import compress, distinct_values
-from .messages import show, warn
+from .messages import show
 from .numbers import is_blank
-from .text import TEXT_TYPES, as_text, clean_text, decode, fold
+from .text import TEXT_TYPES, as_text, clean_text, fold
 
-_SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean")
-_MISSING_WORDS = (".", "na", "n/a", "nan", "<na>")
+_NO_LABELS = (
+    (("total", "totals", "grand total", "sum", "mean"), ("group", "subject"), "a summary row"),
+    ((".", "na", "n/a", "nan", "<na>"), ("group", "cohort", "cluster"), "a missing label"),
+)
 
 
 class Key(NamedTuple):
@@ -62,7 +64,8 @@ def read_key(column: pd.Series[Any], role: str) -> Key:
     if kind != "string" and not any(isinstance(label, TEXT_TYPES) for label in labels):
         return recode(codes, distinct, column.name)
     texts = [as_text(label) for label in labels]
-    _warn_of_suspects(labels, texts, role, column)
+    if not is_ordered(column):
+        _refuse_suspects(texts, role, column)
     if texts != labels or "" in texts:
         dtype = distinct.dtype if kind == "string" and not categorical else None
         distinct = pd.Index([text or None for text in texts], dtype=dtype)
@@ -107,49 +110,39 @@ def has_order(labels: pd.Index[Any]) -> bool:
     return all(isinstance(label, Real) for label in labels) and list(labels) == sorted(labels)
 
 
-def warn_of_look_alikes(labels: pd.Index[Any], role: str) -> None:
+def refuse_look_alikes(labels: pd.Index[Any], role: str) -> None:
     """For a dimension that the result keeps, whose places cannot be merged."""
     if labels.inferred_type not in ("string", "bytes"):
         return
     first: dict[str, Any] = {}
     for label in labels.tolist():
         if (other := first.setdefault(as_text(label), label)) != label:
-            warn(
+            raise ValueError(
                 f"{role}: {show(other)} and {show(label)} along {show(labels.name)} look the same, "
                 "but each place of a dimension is analysed apart. To merge them, analyse the "
                 "table data.to_dataframe()."
             )
-            return
 
 
-def _warn_of_suspects(
-    labels: list[Any], texts: list[str], role: str, column: pd.Series[Any]
-) -> None:
-    name, spellings = column.name, dict(zip(map(fold, texts), texts, strict=True))
+def _refuse_suspects(texts: list[str], role: str, column: pd.Series[Any]) -> None:
+    """Labels that may be one, or none. Those of ordered categories are taken as they are."""
+    spellings, code = dict(zip(map(fold, texts), texts, strict=True)), ColumnCode.of(column)
+    where = f"in column {show(column.name)}"
+    as_meant = f"\nIf the labels are right, list them:{code.ordering()}"
     if len(spellings) < len(set(texts)):
         first = next(text for text in texts if spellings[fold(text)] != text)
-        western = any(isinstance(x, bytes) and decode(x).encode() != x for x in labels)
-        as_string = "str.decode('cp1252')" if western else "astype('string')"
         dashes = ".str.replace('[–−]', '-', regex=True)" * any({*"–−"} & {*x} for x in texts)
-        code = ColumnCode.of(column)
-        warn_about(
+        way = code.assign(f"{code.as_text}.str.normalize('NFKC').str.upper(){dashes}")
+        refuse(
             column,
-            f"{role}: {show(first)} and {show(spellings[fold(first)])} in column {show(name)} "
-            "differ only in case or width and are kept apart. To merge them:"
-            + code.assign(f"{code}.{as_string}.str.normalize('NFKC').str.upper(){dashes}"),
+            f"{role}: {show(first)} and {show(spellings[fold(first)])} {where} differ only in case "
+            f"or width. To merge them:{way}{as_meant}",
         )
-    summaries = [spellings[word] for word in _SUMMARY_WORDS if word in spellings]
-    if summaries and role in ("group", "subject"):
-        warn(
-            f"{role}: {show(summaries[0])} in column {show(name)} looks like a sheet's summary "
-            f"row, and is analysed as a {role}. Leave the row out, or rename the {role}."
-        )
-    blanks = [spellings[word] for word in _MISSING_WORDS if word in spellings]
-    if blanks and role in ("group", "cohort", "cluster"):
-        warn(
-            f"{role}: {show(blanks[0])} in column {show(name)} looks like a missing label, and is "
-            f"analysed as a {role}. Leave its rows out, or rename the {role}."
-        )
+    for words, roles, what in _NO_LABELS:
+        if role in roles and (found := [spellings[word] for word in words if word in spellings]):
+            cause = f"{show(found[0])} {where} looks like {what}, and not like a {role}"
+            way = code.line(f"df = df[{code.as_text}.str.strip() != {found[0]!r}]")
+            refuse(column, f"{role}: {cause}. To leave its rows out:{way}{as_meant}")
 
 
 def combine(keys: Sequence[Key], n_rows: int) -> tuple[Array, int, list[Key]]:

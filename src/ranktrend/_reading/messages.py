@@ -9,7 +9,7 @@ import numpy as np
 
 
 class RankTrendWarning(UserWarning):
-    """Something about the data or the result deserves a look."""
+    """The result is right, but something was left out of it."""
 
     __module__ = "ranktrend"
 

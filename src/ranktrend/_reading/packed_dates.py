@@ -1,4 +1,4 @@
-"""A warning for dates that are held as numbers, such as 20131226."""
+"""Dates that are held as numbers, such as 20131226."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from .advice import ColumnCode, warn_about
+from .advice import ColumnCode, refuse
 from .dates import straddle_the_pivot
 from .digits import DAY, MINUTE, MONTH, YEAR
 from .messages import show, some
@@ -29,12 +29,12 @@ _DIRECTIVES = {"YYYY": "%Y", "YY": "%y", "DDD": "%j", "MM": "%m", "DD": "%d"}
 _DIRECTIVES |= {"hh": "%H", "mm": "%M", "ss": "%S"}
 
 
-def warn_of_packed_dates(labels: pd.Index[Any], column: pd.Series[Any], for_slopes: bool) -> None:
+def refuse_packed_dates(labels: pd.Index[Any], column: pd.Series[Any], for_slopes: bool) -> None:
     """Without slopes only the order counts, which the forms with the year first keep."""
     where = f"in column {show(labels.name)}"
     if for_slopes and len(labels) and getattr(labels[-1], "year", None) == 9999:
-        cause = "looks like a code for an unknown date, and distorts slopes"
-        warn_about(column, f"time: {labels[-1]} {where} {cause}. Leave its rows out.")
+        cause = "looks like a code for an unknown date, and would distort slopes"
+        refuse(column, f"time: {labels[-1]} {where} {cause}. Leave its rows out.")
     numbers = labels.tolist() if labels.dtype.kind in "iuf" else []
     if not numbers or numbers[-1] <= _BELOW_ALL_FORMS:
         return
@@ -54,8 +54,9 @@ def warn_of_packed_dates(labels: pd.Index[Any], column: pd.Series[Any], for_slop
         f"\nIf they are {form}:" + code.line(f"{x}; {code} = {_unpacking(numbers, form)}")
         for form in forms
     )
-    harm = f"are taken as numbers, which distorts {'slopes' if for_slopes else 'their order'}"
-    warn_about(column, f"time: {some(labels)} {where} look like dates, but {harm}.{ways}")
+    ways += "\nIf they are no dates, count them from the first."
+    harm = f"as numbers they would distort {'slopes' if for_slopes else 'their order'}"
+    refuse(column, f"time: {some(labels)} {where} look like dates, and {harm}.{ways}")
 
 
 @cache

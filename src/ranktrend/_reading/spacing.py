@@ -1,4 +1,4 @@
-"""A warning for ordered categories whose unequal distances would distort a slope."""
+"""Ordered categories whose unequal distances would distort a slope."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from . import vocabulary as known
-from .advice import ColumnCode, warn_about
+from .advice import ColumnCode, refuse
 from .dates import parse_dates
 from .messages import show, some
 from .text import as_text, tidy
@@ -22,30 +22,34 @@ _AMOUNT = re.compile(r"(?:(?<![^\W\d])(?<!\d)-)?\d+(?:[.,]\d+)?")
 _EXACT, _BY_CALENDAR = 0.011, 0.12
 
 
-def warn_of_unequal_steps(labels: pd.CategoricalIndex, column: pd.Series[Any]) -> None:
+def refuse_unequal_steps(labels: pd.CategoricalIndex, column: pd.Series[Any]) -> None:
     if not _seem_even(labels):
         code = ColumnCode.of(column)
-        warn_about(
+        refuse(
             column,
             f"time: the categories {some(labels, 5)} of column {show(labels.name)} are not equally "
-            "far apart, or do not show it, but slopes are per step. Give each category its real "
-            "time:" + code.assign(f"{code}.cat.rename_categories([...]).astype(float)"),
+            "far apart, or do not show it, and slopes would be per step. Give each its real time:"
+            + code.assign(f"{code}.cat.rename_categories([...]).astype(float)")
+            + f"\nOr count steps:{code.as_steps()}",
         )
 
 
 def _seem_even(labels: pd.CategoricalIndex) -> bool:
     texts, places = [tidy(as_text(label)) for label in labels], np.asarray(labels.codes, float)
-    times, margin = _times_shown(labels.tolist(), texts)
+    times, margin = times_shown(labels.tolist(), texts)
     if times is None:
         return len(labels) < 3
-    shown = np.isfinite(times)
+    is_baseline = np.array([text in known.BASELINES for text in texts])
+    # Visits such as "Retrieval" have no time, so slopes can only be per step.
+    if not np.all((shown := np.isfinite(times)) | is_baseline):
+        return True
     rates = np.diff(times[shown]) / np.diff(places[shown])
     # Numbers that mostly rise fall where they start again, as in "Q4", "Q1".
     rates = rates[rates > 0] if (rates > 0).any() else rates
     if not len(rates):
         return True
     # A baseline is time 0, or day or visit 1.
-    baselines = places[[text in known.BASELINES for text in texts] & (places < places[shown][0])]
+    baselines = places[is_baseline & (places < places[shown][0])]
     starts = times[shown][0] - rates[0] * (places[shown][0] - baselines)
     misplaced = (
         rates[0] > 0 and (np.minimum(abs(starts), abs(starts - 1)) > margin * rates[0]).any()
@@ -53,7 +57,7 @@ def _seem_even(labels: pd.CategoricalIndex) -> bool:
     return not misplaced and bool(np.ptp(rates) <= margin * np.abs(rates).max())
 
 
-def _times_shown(labels: list[Any], texts: list[str]) -> tuple[Any, float]:
+def times_shown(labels: list[Any], texts: list[str]) -> tuple[Any, float]:
     """The time that each label shows, or NaN, and the margin. None if several numbers vary."""
     # Intervals have a middle, and periods an ordinal.
     labels = [getattr(label, "mid", getattr(label, "ordinal", label)) for label in labels]

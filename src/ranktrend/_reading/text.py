@@ -17,22 +17,16 @@ _SAME_MEANING = str.maketrans(
     | dict.fromkeys("≤≦⩽", "<=")
     | dict.fromkeys("≥≧⩾", ">=")
 )
-_BINARY = re.compile(rb"[\x00-\x08\x0e-\x1f]")
-_HALF_OF_A_CHARACTER = re.compile(rb"[\x80-\xff][\xa0\xad]")
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, or else the Western encoding of SAS and Windows.
-
-    Other bytes are spelt out, since cleaning them as text could merge two labels.
-    """
-    if _BINARY.search(data.strip(b"\0 ")):
-        return repr(bytes(data))
     try:
         return data.decode()
     except UnicodeDecodeError:
-        encoding = "ascii" if _HALF_OF_A_CHARACTER.search(data) else "cp1252"
-        return data.decode(encoding, "backslashreplace")
+        raise ValueError(
+            f"{data[:40]!r} is not UTF-8. Read the file with its encoding, as in "
+            "encoding='cp1252', or use .str.decode('cp1252') on the column."
+        ) from None
 
 
 def clean_text(text: str | bytes) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array
-from .advice import Advice, ColumnCode, InputError, in_column, warn_about
+from .advice import Advice, ColumnCode, InputError, in_column, refuse
 from .dates import doubt_about_dates, in_shared_zone, looks_like_date, parse_dates
 from .digits import may_be_parts, may_start_again
 from .distinct import distinct_values, in_utc
@@ -50,7 +50,7 @@ def read_times(column: pd.Series[Any], partial: bool) -> Times:
             key = Key(key.codes, in_shared_zone(key.labels, zoned))
         positions = _positions(key.labels)
     if doubt and len(meanings) > 1:
-        warn_about(column, f"time: in column {show(column.name)}, {doubt(ColumnCode.of(column))}")
+        refuse(column, f"time: in column {show(column.name)}, {doubt(ColumnCode.of(column))}")
     if positions.dtype == float and stored_as(column) == np.float32:
         # The dtype tells the core how far rounding may have moved them.
         narrow = positions.astype(np.float32)
@@ -81,7 +81,7 @@ def _meanings(
 def read_labels(
     labels: list[Any], partial: bool = False, in_row_order: bool = False
 ) -> tuple[Any, Advice | None]:
-    """The times, and a warning if the labels have another reading."""
+    """The times, and what to do if the labels have another reading."""
 
     def all_are(*kinds: Any) -> bool:
         return all(isinstance(label, kinds) for label in labels)
@@ -119,7 +119,8 @@ def _doubt_about_numbers(texts: list[str], in_row_order: bool) -> str:
 
 def _doubt_about_order(labels: list[Any], reason: str) -> Advice | None:
     def advice(code: ColumnCode) -> str:
-        text = f"{some(labels)} are read by their numbers, but {reason}. {_way_out(labels, code)}"
+        text = f"{some(labels)} cannot be ordered by their numbers, since {reason}. "
+        text += _way_out(labels, code)
         if not all(re.fullmatch(r"[^\d-]*-?\d+([.,]\d+)?\D*", as_text(label)) for label in labels):
             return text
         number = f"{code.as_text}.str.replace(',', '.').str.extract('(-?[0-9]+[.]?[0-9]*)')[0]"

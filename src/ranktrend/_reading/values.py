@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array, Measurements, to_floats
-from .advice import ColumnCode, InputError, in_column, warn_about
+from .advice import ColumnCode, InputError, in_column, refuse
 from .distinct import distinct_values
 from .keys import Key, is_ordered, with_clean_categories
 from .messages import show, some
@@ -48,12 +48,12 @@ def read_values(
     return meanings.as_floats().map(lambda bound: np.append(bound, np.nan)[codes])
 
 
-def warn_of_default_fill(column: pd.Series[Any]) -> None:
+def refuse_default_fill(column: pd.Series[Any]) -> None:
     most: Any = column.max() if column.dtype.kind == "f" else None
     if pd.notna(most) and abs(float(most) / NETCDF_FILL - 1) < 1e-6:
         code = ColumnCode.of(column)
         way = "Mask it:" + code.assign(f"{code}.where({code} < 9.9e36)")
-        warn_about(column, f"{show(column.name)} holds netCDF's default fill value. {way}")
+        refuse(column, f"{show(column.name)} holds netCDF's default fill value. {way}")
 
 
 def holds_durations(column: pd.Series[Any]) -> bool:

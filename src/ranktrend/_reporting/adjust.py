@@ -1,13 +1,12 @@
 """Adding corrected p-values to a labelled result."""
 
-import re
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._reading.messages import some, warn
+from .._reading.messages import warn
 from ..core._batches import buckets
 from ..core._capacity import RESAMPLES
 from ..core._measurements import Array
@@ -17,7 +16,6 @@ from ..core._pvalues.corrections import CORRECTIONS, adjust_pvalues
 from ..core._pvalues.thresholds import LEVEL
 
 _FAMILIES = [set(get_args(tests)) for tests in (TrendTest, GrowthTest, IntrapairTest, LevelsTest)]
-_A_TEST = re.compile(rf"(?<![a-z])(?:{'|'.join(set().union(*_FAMILIES))})(?![a-z])")
 
 
 def adjust_result(result: Any, correction: str) -> Any:
@@ -35,31 +33,16 @@ def _find_our_tests(keys: list[list[Any]], result: Any) -> int | None:
     if not keys:
         return None
     names = [{str(label).lower() for label in labels} for labels in keys]
-    labels, ran = keys[-1], result.attrs.get("test", "").split(", ")
+    ran = result.attrs.get("test", "").split(", ")
     if "analysis" in result.attrs:
         # xarray keeps the attrs of the first when results of several tests are joined.
         joined = isinstance(result, xr.Dataset) and "test" in result.attrs
         families = _FAMILIES if joined else [set(ran)] if len(ran) > 1 else []
-        renamed = 1 < len(labels) <= len(ran)
     else:
         # Without its attrs, only the labels can tell. An analysis with `pvalue_fwer` has one test.
         families = [] if "pvalue_fwer" in result else _FAMILIES
-        inside = {match[0] for name in names[-1] if (match := _A_TEST.search(name))}
-        renamed = 1 < len(labels) == len(inside) and any(inside <= tests for tests in families)
-    for place in reversed(range(len(keys))):
-        if any(names[place] <= tests for tests in families):
-            return place
-    if renamed:
-        warn(
-            f"adjust: {some(labels)} in 'test' are taken for new names of our tests, and each is "
-            "adjusted apart. If they are your own tests, give that key another name."
-        )
-    elif not result.attrs and len(labels) > 1 and any(map(_A_TEST.fullmatch, map(str, labels))):
-        warn(
-            f"adjust: {some(labels)} in 'test' are taken for your own tests, and are adjusted "
-            "together. If each is a family of its own, adjust before you join them."
-        )
-    return len(keys) - 1 if renamed else None
+    ours = [place for place, own in enumerate(names) if any(own <= tests for tests in families)]
+    return ours[-1] if ours else None
 
 
 def _keys_called_test(result: pd.DataFrame) -> list[Any]:

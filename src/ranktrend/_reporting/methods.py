@@ -1,5 +1,6 @@
 """The methods of a result in words, from its `attrs`."""
 
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -46,6 +47,7 @@ _BY_MONTH = (
     "Series with a yearly cycle were compared within months, as in the seasonal Kendall test "
     "(Hirsch, Slack and Smith 1982)"
 )
+_CENSORED = "; as extended to censored values by Akritas, Murphy and LaValley 1995"
 _BY_DOSE = "a rank test for a rise or fall over their order, akin to Jonckheere's (1954)"
 # These have no side, unless a test is given one.
 _OMNIBUS = (None, "trend", "compare_trends", "growth", "growth_by_time", "change")
@@ -122,6 +124,12 @@ def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
         return ["This table has lost its `attrs`, so its methods cannot be stated"]
     at_once = knows_roles and "time" not in attrs
     template = (_METHODS | _AT_ONE_OCCASION if at_once else _METHODS)[analysis]
+    # Results without the entry `textbook` come from before there was a choice.
+    is_current = "textbook" in attrs
+    if other := _in_place_of_rank_sums(attrs, table, is_current):
+        template = re.sub(r"the \w+–\w+ test \(\w+ and \w+ \d+\)", other, template)
+    if "n_censored" in table and (table["n_censored"] > 0).any():
+        template = template.replace("{censored}", _CENSORED)
     if analysis == "growth" and "ordered" in attrs.get("test", ""):
         template += f", and by {_BY_DOSE}"
         template = (
@@ -134,8 +142,6 @@ def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
     if attrs.get("scores", "wilcoxon") != "wilcoxon":
         design.append(f"with {attrs['scores']} scores")
     sentences = [template.format_map(_terms(attrs)) + ", " * bool(design) + join_words(design)]
-    # Results without the entry `textbook` come from before there was a choice.
-    is_current = "textbook" in attrs
     if (
         analysis in _BETWEEN_GROUPS
         and is_current
@@ -161,6 +167,21 @@ def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
     if not knows_roles:
         sentences.append("This result does not record any strata, clusters or covariates")
     return sentences
+
+
+def _in_place_of_rank_sums(attrs: Attrs, table: pd.DataFrame, is_current: bool) -> str:
+    """The test that was run, where it is not the one that the analysis is named after."""
+    analysis = attrs["analysis"]
+    if attrs.get("follow_up") == "common" or _is_noted(Note.COMMON_FOLLOW_UP, table):
+        return (
+            "a rank-sum test (after Mann and Whitney 1947) that, where follow-up differed, took "
+            "each two subjects over the time that both covered"
+        )
+    if attrs.get("method") == "jackknife" or (analysis == "growth_effects" and not is_current):
+        return "a score test of the Mann–Whitney effect, with a jackknife variance"
+    if "n_groups" in table and analysis in _BETWEEN_GROUPS and (table["n_groups"] <= 2).all():
+        return "the Mann–Whitney test (Mann and Whitney 1947)"
+    return ""
 
 
 def _is_noted(note: Note, table: pd.DataFrame) -> bool:
@@ -210,7 +231,7 @@ def _terms(attrs: Attrs) -> dict[str, str]:
     sources += ["Libiseller and Grimvall 2002"] * ("covariates" in attrs)
     return {
         "kind": kind,
-        "censored": "; as extended by Akritas, Murphy and LaValley 1995" * ("censored" in attrs),
+        "censored": _CENSORED * ("censored" in attrs),
         "averaged": ", averaged over the times," * ("across" in attrs and "time" in attrs),
         "source": "; ".join(sources),
         "summary": "Kendall's taus" if attrs.get("summary") == "tau" else "Sen's slopes",

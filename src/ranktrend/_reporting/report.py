@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -98,11 +99,30 @@ def _sentence(
     row: dict[Any, Any], keys: dict[Any, Any], rows: ResultRows, adjusted: list[str]
 ) -> str:
     attrs = rows.attrs
-    findings = [join_words(_estimates(row, rows)), _statistic(row), _pvalues(row, attrs, adjusted)]
+    findings = [_tally(row), join_words(_estimates(row, rows)), _statistic(row)]
+    findings.append(_pvalues(row, attrs, adjusted))
     subject, counts = _subject(keys, attrs), _counts(row)
     opening = f"{subject} ({counts})" if subject and counts else subject or counts
     text = ": ".join(filter(None, [opening, "; ".join(filter(None, findings))]))
-    return f"For {text}." + (f" Note: {row['note']}." if row["note"] else "")
+    return f"For {text}." + (f" Note: {_note(row)}." if row["note"] else "")
+
+
+def _note(row: dict[Any, Any]) -> str:
+    """It says which of several intervals is missing."""
+    names = [str(name).removesuffix("_low") for name in row if str(name).endswith("_low")]
+    widths = {name: float(row.get(f"{name}_high", 0)) - float(row[f"{name}_low"]) for name in names}
+    lacking = [f"the {name}" for name, width in widths.items() if not np.isfinite(width)]
+    which = f" for {join_words(lacking, 'or')}" * bool(lacking)
+    return str(row["note"]).replace("no interval:", f"no interval{which}:")
+
+
+def _tally(row: dict[Any, Any]) -> str:
+    """Of a change within subjects."""
+    n, rose, fell = (row.get(name, np.nan) for name in ("n_subjects", "n_higher", "n_lower"))
+    if not n + rose + fell > 0:
+        return ""
+    counts = [f"{int(count):,}" if count else "none" for count in (rose, fell, n - rose - fell)]
+    return "{} rose, {} fell and {} tied".format(*counts)
 
 
 def _subject(keys: dict[Any, Any], attrs: Attrs) -> str:
@@ -140,7 +160,15 @@ def _counts(row: dict[Any, Any]) -> str:
     nouns |= {"n_times": "value"} if "tau" in row else {}
     parts = [_count(int(row[n]), noun) for n, noun in nouns.items() if pd.notna(row.get(n, np.nan))]
     if pd.notna(row.get("n_dropouts", np.nan)):
-        parts[-1] += " among all enrolled"
+        if PHRASES[Note.DROPOUT_DROP] in row["note"]:
+            parts[-1] += " not among them"
+        elif PHRASES[Note.SUBJECTS_WITHOUT_VALUES] in row["note"]:
+            # Some of the dropouts are among the subjects, and some are not.
+            parts.pop()
+        else:
+            parts[-1] += " among them"
+    if pd.notna(row.get("n_censored", np.nan)) and row["n_censored"]:
+        parts.append(f"{int(row['n_censored']):,} of them censored")
     if pd.notna(row.get("n_a", np.nan)) and "n_b" in row:
         noun = "family" if "correlation_a" in row else "subject"
         parts.insert(0, f"{int(row['n_b']):,} against {_count(int(row['n_a']), noun)}")
@@ -154,7 +182,7 @@ def _estimates(row: dict[Any, Any], rows: ResultRows) -> list[str]:
         higher = f"a higher {'tau' if PHRASES[Note.COMPARED_BY_TAU] in row['note'] else 'slope'}"
     elif attrs.get("analysis") == "change_pairwise":
         higher = "a higher value within a subject"
-    change = "the difference in correlation"
+    change = "the difference" + " in correlation" * ("correlation_a" in row)
     if "measure" in attrs:
         across = attrs.get("across") or attrs.get("time")
         levels = attrs.get("levels", "").split(", ")
@@ -175,6 +203,8 @@ def _estimates(row: dict[Any, Any], rows: ResultRows) -> list[str]:
         "concordance": "the concordance",
     }
     found = []
+    if _tally(row):
+        del names["effect"]
     for name, words in names.items():
         has_unit = name in ("slope", "shift") or (
             name == "difference" and attrs.get("measure") == "shift"
@@ -184,11 +214,11 @@ def _estimates(row: dict[Any, Any], rows: ResultRows) -> list[str]:
             continue
         unit = f"% per {per}" if name == "percent" else ""
         if has_unit:
-            unit = " " + (
-                rows.units.get(name) or "units" + f" per {per}" * (name == "slope" or of_slopes)
-            )
+            unit = rows.units.get(name) or "units" + f" per {per}" * (name == "slope" or of_slopes)
+            unit = " " + re.sub(r"^0\.1 (.*) year-1$", r"\1 per decade", unit)
         low, high = (float(row.get(f"{name}_{end}", np.nan)) for end in ("low", "high"))
-        bounded = not has_unit and name not in ("ratio", "percent")
+        is_unknown = name == "difference" and "measure" not in attrs and "correlation_a" not in row
+        bounded = not (has_unit or is_unknown or name in ("ratio", "percent"))
         estimate, _, limits = show_estimate(float(row[name]), low, high, bounded=bounded).partition(
             " ("
         )

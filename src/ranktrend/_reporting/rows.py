@@ -11,7 +11,8 @@ import xarray as xr
 
 from .._labelled.objects import is_lazy_frame
 from ..core._notes import NOTES_PER_VARIABLE, Method, Note
-from .wording import show_label
+from .schema import SHOWN_OPTIONS, shown_options
+from .wording import join_words, show_label
 
 # The two keys that name each kind of pair.
 GROUPS, COHORTS, LEVELS = ([f"{key}_a", f"{key}_b"] for key in ("group", "cohort", "level"))
@@ -39,18 +40,55 @@ def read_rows(result: Any) -> ResultRows:
         units = {
             n: unit for n in result.data_vars if (unit := result[n].attrs.get("units", "1")) != "1"
         }
-        for name, kind in (("note", Note), ("pvalue_method", Method)):
-            if name in table:
-                codes = table[name].fillna(0).astype("int64")
-                if kind is Note and "note_2" in table:
-                    codes += table["note_2"].fillna(0).astype("int64") * 2**NOTES_PER_VARIABLE
-                table[name] = codes.map(
-                    {code: kind.phrase(code) for code in codes.unique().tolist()}
-                )
     else:
         table, keys = _from_frame(result)
+    if "comparison" in keys and (pair := [n for n in GROUPS + COHORTS + LEVELS if n in table]):
+        # A Dataset that has become a frame.
+        keys = pd.concat(
+            [table[pair], keys.drop(columns=["comparison", *pair], errors="ignore")], axis=1
+        )
+    options = _options_in(table, keys)
+    # `concat` gives one result's coordinate to others that had the default, and so lacked it.
+    is_joined = len(table) > int(attrs.get("n_cells", len(table)))
+    lacked = "n_cells" in attrs and options.keys() - shown_options(attrs).keys()
+    if options and (is_joined or lacked):
+        attrs = {n: x for n, x in attrs.items() if str(n).removeprefix("slope_") not in options}
+        units = {} if "per" in options else units
+    else:
+        attrs |= options | ({"slope_per": options["per"]} if "per" in options else {})
+    table = _with_words(table)
+    # A frame that has become a Dataset has an empty row for every pair of keys that it lacked.
+    counts = [name for name in table if str(name).startswith("n_")]
+    is_real = table[counts].notna().any(axis=1) | (not counts)
+    table, keys = (part[is_real].reset_index(drop=True) for part in (table, keys))
+    return ResultRows(table, keys.drop(columns=list(options), errors="ignore"), attrs, units)
+
+
+def _options_in(table: pd.DataFrame, keys: pd.DataFrame) -> dict[Hashable, Any]:
+    """Those that xarray keeps as coordinates. `attrs` has only the first of joined results."""
+    options: dict[Hashable, Any] = {}
+    for name in sorted(SHOWN_OPTIONS & {*table, *keys}):
+        values = (table if name in table else keys)[name].unique().tolist()
+        if len(values) > 1 and name not in keys:
+            raise ValueError(
+                f"These rows come from calls that differ in `{name}`: "
+                f"{join_words([*map(str, values)])}. Select those of one call."
+            )
+        options |= {name: values[0]} if len(values) == 1 and pd.notna(values[0]) else {}
+    return options
+
+
+def _with_words(table: pd.DataFrame) -> pd.DataFrame:
+    """Notes and kinds of p-value that xarray holds as codes."""
+    for name, kind in (("note", Note), ("pvalue_method", Method)):
+        if name in table and table[name].dtype.kind in "iuf":
+            codes = table[name].fillna(0).astype("int64")
+            if kind is Note and "note_2" in table:
+                codes += table["note_2"].fillna(0).astype("int64") * 2**NOTES_PER_VARIABLE
+            words = {code: kind.phrase(code) for code in codes.unique().tolist()}
+            table = table.assign(**{name: codes.map(words)})
     notes = table["note"].astype(object).where(table["note"].notna(), "") if "note" in table else ""
-    return ResultRows(table.assign(note=notes), keys, attrs, units)
+    return table.assign(note=notes)
 
 
 def named_in(attrs: dict[Hashable, Any], entries: list[str], table: pd.DataFrame) -> list[Any]:

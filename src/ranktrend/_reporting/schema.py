@@ -13,6 +13,15 @@ from .._declarations.label_options import is_dated
 from .._declarations.request import Request
 from .._version import __version__
 
+# These change what a number means. Unless they have their default, xarray results hold them as
+# coordinates too, which `concat` does not take from the first result alone.
+SHOWN_OPTIONS = frozenset(["confidence_level", "dropout", "per"])
+
+
+def shown_options(attrs: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    usual = {"confidence_level": 0.95, "dropout": "ignore" if attrs.get("textbook") else "auto"}
+    return {n: attrs[n] for n in sorted(SHOWN_OPTIONS & attrs.keys()) if attrs[n] != usual.get(n)}
+
 
 def describe(request: Request, labels: Labels, rows: Iterable[Hashable]) -> dict[Hashable, Any]:
     """The `attrs` of a result whose units have these levels or dimensions, apart from `test`."""

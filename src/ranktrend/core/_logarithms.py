@@ -1,5 +1,7 @@
 """Values on the scale of natural logarithms."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ._measurements import Array, Measurements
@@ -9,6 +11,7 @@ def logarithms(values: Measurements) -> Measurements:
     """Zero becomes minus infinity, as does the lower end of a value such as "<5"."""
     with np.errstate(divide="ignore"):
         logs = values.as_floats().map(lambda end: np.log(np.maximum(end, 0)))
+    logs = replace(logs, is_log=True)
     if logs.upper is None:
         return logs
     # The logarithm can round the float before 5, where "<5" ends, to that of a measured 5.
@@ -16,7 +19,7 @@ def logarithms(values: Measurements) -> Measurements:
     for end, log, outwards in ((values.low, logs.low, -np.inf), (values.high, logs.high, np.inf)):
         is_open = _is_open(end, outwards, values.censored) & np.isfinite(log)
         ends.append(np.where(is_open, np.nextafter(log, -outwards), log))
-    return Measurements(*ends, precision=logs.precision)
+    return Measurements(*ends, precision=logs.precision, is_log=logs.is_log)
 
 
 def _is_open(end: Array, outwards: float, censored: Array) -> Array:

@@ -20,6 +20,8 @@ class Measurements:
     upper: Array | None = None
     # The narrowest floats that any of them were held in, which bounds their rounding error.
     precision: type[np.floating[Any]] = field(default=np.float64, kw_only=True)
+    # Whether they are the logarithms of the values that were stored.
+    is_log: bool = field(default=False, kw_only=True)
 
     @property
     def high(self) -> Array:
@@ -48,11 +50,11 @@ class Measurements:
     def map(self, function: Callable[[Array], Array]) -> Measurements:
         """Apply one function to both ends."""
         upper = None if self.upper is None else function(self.upper)
-        return Measurements(function(self.low), upper, precision=self.precision)
+        return Measurements(function(self.low), upper, precision=self.precision, is_log=self.is_log)
 
     def negated(self) -> Measurements:
         upper = None if self.upper is None else -self.low
-        return Measurements(-self.high, upper, precision=self.precision)
+        return Measurements(-self.high, upper, precision=self.precision, is_log=self.is_log)
 
     def any(self, axis: int) -> Array:
         """Whether there is a value along this axis."""
@@ -76,14 +78,22 @@ class Measurements:
         is_below = (self.low == -np.inf) & self.censored
         negative = (self.upper < 0) | np.where(is_below, self.upper == 0, self.low < 0)
         is_bounded = is_below & ~negative.any(axis=axis, keepdims=True)
-        return Measurements(np.where(is_bounded, 0, self.low), self.upper, precision=self.precision)
+        return Measurements(
+            np.where(is_bounded, 0, self.low),
+            self.upper,
+            precision=self.precision,
+            is_log=self.is_log,
+        )
 
     def as_floats(self) -> Measurements:
         """Contiguous float64, as points if nothing is censored."""
         values = self.map(to_floats)
         upper = values.upper if values.upper is not None and values.censored.any() else None
         return Measurements(
-            values.low, upper, precision=narrowest([self.precision, self.low.dtype])
+            values.low,
+            upper,
+            precision=narrowest([self.precision, self.low.dtype]),
+            is_log=self.is_log,
         )
 
     @property
@@ -99,6 +109,8 @@ class Measurements:
         """
         size = self.magnitude
         wide, narrow = np.finfo(float).eps, float(np.finfo(self.precision).eps)
+        if self.is_log:
+            return np.asarray(narrow + 4 * wide * size)
         with np.errstate(over="ignore"):
             fits = np.all(size.astype(self.precision) == size, axis=axis, keepdims=True)
         whole = (size == np.rint(size)) & (size <= 2 / np.where(fits, narrow, wide))

@@ -84,6 +84,10 @@ class Note(IntFlag):
     TIES_WEAKEN_TEST = 1 << 54
     WITHIN_MONTHS = 1 << 55
     COMPARED_BY_TAU = 1 << 56
+    COVARIATES_LEAVE_NOTHING = 1 << 57
+    SHIFT_HAS_NO_SIZE = 1 << 58
+    ZERO_HAS_NO_RATIO = 1 << 59
+    MEMBERS_DIFFER_IN_LEVEL = 1 << 60
 
     @classmethod
     def phrase(cls, code: int) -> str:
@@ -191,6 +195,16 @@ PHRASES = {
     ),
     Note.WITHIN_MONTHS: "the values have a yearly cycle, so they are compared within months",
     Note.COMPARED_BY_TAU: "most slopes are exactly 0, so subjects are compared by Kendall's tau",
+    Note.COVARIATES_LEAVE_NOTHING: (
+        "no estimate: the groups do not overlap in the baseline or a covariate, or the covariates "
+        "account for the whole order of the values"
+    ),
+    Note.SHIFT_HAS_NO_SIZE: "no shift: ranked dropouts, or zeros in a ratio, would decide it",
+    Note.ZERO_HAS_NO_RATIO: "subjects that go from 0 to 0 have no ratio, and are left out of it",
+    Note.MEMBERS_DIFFER_IN_LEVEL: (
+        "the members differ in level, which counts against their likeness, as it does in a one-way "
+        "intraclass correlation"
+    ),
 }
 
 

@@ -83,6 +83,7 @@ class TrendByVariableResult:
     pvalue_fwer: FamilyWise
     pvalue_method: HowFound
     note: Notes
+    n_censored: Annotated[Array, count("censored values")]
 
 
 @dataclass(frozen=True)
@@ -212,6 +213,8 @@ class ChangePairsResult:
     pvalue_fwer: FamilyWise
     pvalue_method: HowFound
     note: Notes
+    n_higher: Annotated[Array, count("subjects whose b lies above their a")]
+    n_lower: Annotated[Array, count("subjects whose b lies below their a")]
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ from .._declarations.request import Request
 from .._functions.adjust import adjust
 from .._labelled.dispatch import analyse
 from .._labelled.units import dims_without_role, is_array
-from .._reading.messages import warn
 from .._reporting.rows import ResultRows, read_rows
 from .._reporting.wording import show_design, show_keys, show_notes
 from ..core._measurements import Array
@@ -102,7 +101,7 @@ def draw_heat_map(
     bar = figure.colorbar(image, ax=panels, shrink=min(1, 3 / room[1]), pad=0.02, fraction=0.08)
     bar.set_label("z of the trend", fontsize=9)
     bar.ax.tick_params(labelsize=8)
-    _warn_of_level(request)
+    _refuse_level(request)
     _add_caption(figure, ax, read_rows(result), joint)
     if ax is None:
         # Only now is it known how much room the labels take.
@@ -152,7 +151,7 @@ def draw_slope_map(
     result = analyse(data, request).compute()
     of_tests = replace(request, analysis=TREND, options=request.options.but(test=tests))
     joint = analyse(data, of_tests).to_dataframe() if tests else None
-    _warn_of_level(request)
+    _refuse_level(request)
     name, title = "percent" if request.options.log else "slope", getattr(data, "name", "") or ""
     return draw_map(result, name, dims, joint, str(title), ax)
 
@@ -248,9 +247,9 @@ def _centres(axis: Axis, coordinate: xr.DataArray) -> Array:
     return places
 
 
-def _warn_of_level(request: Request) -> None:
+def _refuse_level(request: Request) -> None:
     if request.options.confidence_level != 0.95:
-        warn("confidence_level: a map shows no limits. Draw them with plot.effects.")
+        raise ValueError("confidence_level: a map shows no limits. Draw them with plot.effects.")
 
 
 def _add_caption(

@@ -20,7 +20,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from .._reading.messages import some, warn
+from .._reading.messages import some
 from .._reporting.wording import show_label, show_number
 from ..core._capacity import Cap
 from ..core._measurements import Array, Measurements
@@ -188,8 +188,8 @@ def label_ticks(
 ) -> None:
     known, new = labels_on(axis), dict(zip(places, map(show_label, labels), strict=True))
     if clashes := [at for at, label in known.items() if new.get(at, label) != label]:
-        warn(
-            f"ax: its axis showed {known[clashes[0]]!r} where this figure has {new[clashes[0]]!r}. "
+        raise ValueError(
+            f"ax: its axis shows {known[clashes[0]]!r} where this figure has {new[clashes[0]]!r}. "
             "Give axes that are empty and not shared, as from plt.subplots(2)."
         )
     axis.set_ticks(sorted(known | new)[::every])

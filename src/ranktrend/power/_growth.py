@@ -11,7 +11,7 @@ import xarray as xr
 from .. import core
 from .._functions import change as change_functions
 from .._functions import growth as growth_functions
-from .._reading.messages import some
+from .._reading.messages import show, some
 from ..core._measurements import Array
 from ..core._options import (
     Alternative,
@@ -157,6 +157,7 @@ def growth(
             f"control: give one of {some(labels)}, the rows of `effect`, and no `test`."
         )
     plan = _against_control(plan, trial, labels.index(control), options, power is not None)
+    plan = replace(plan, describe=lambda place: f"The comparison of {show(labels[int(place)])}")
     table = power_table(plan, n_per_group, power, alpha, n_simulations, n_resamples, rng)
     others = [labels[int(place)] for place in table["test"]]
     return table.assign(

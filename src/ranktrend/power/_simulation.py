@@ -55,6 +55,8 @@ class Plan:
     analyse: Callable[..., Tested | TrendResult | GrowthResult | IntrapairResult]
     # The search tries multiples of this, such as whole cages.
     step: int = 1
+    # What a message calls one of the tests.
+    describe: Callable[[str], str] = "test={!r}".format
 
     def check_size(self, size: int) -> None:
         for cap, cost in self.costs.items():

@@ -86,8 +86,9 @@ def _smallest_size(simulation: Simulation, test: str, power: float) -> tuple[int
         is_open = largest == plan.largest // step
         larger = f", or give larger sizes in {plan.size_name}" if is_open else ""
         raise ValueError(
-            f"test={test!r} has a power of only {power_at(largest):.2f} at {plan.size_name}="
-            f"{largest * step:,}, where the search ends. Check the effect and alpha{larger}."
+            f"{plan.describe(test)} has a power of only {power_at(largest):.2f} at "
+            f"{plan.size_name}={largest * step:,}, where the search ends. "
+            f"Check the effect and alpha{larger}."
         )
     return enough * step, test, power_at(enough)
 

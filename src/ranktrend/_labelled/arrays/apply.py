@@ -12,7 +12,7 @@ import xarray as xr
 from ..._declarations.request import Request, unused_name
 from ..._declarations.roles import Reading, labels_of
 from ..._reading.advice import Complaints
-from ..._reading.grades import warn_of_doubtful_grades
+from ..._reading.grades import refuse_doubtful_grades
 from ..._reading.keys import is_ordered
 from ..._reading.messages import some
 from ...core._measurements import narrowest
@@ -35,7 +35,7 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request) -> Any:
     measured = [layout.source[name] for name in layout.measured]
     for array in filter(is_ordered, measured):
         column = broadcast_column(array, dict(array.sizes))
-        warn_of_doubtful_grades(column, "value", request.gives_units)
+        refuse_doubtful_grades(column, "value", request.gives_units)
     variable_dims = layout.dims["variable"] if analysis.spans("variable") else []
     row_dims = [dim for dim in core_dims if dim not in variable_dims]
     read = list(_read_labels(layout, request, row_dims))

@@ -1,4 +1,4 @@
-"""Warnings for fill values that were never masked, and so count as data."""
+"""Fill values that were never masked, and would count as data."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._reading.messages import show, warn
+from ..._reading.messages import show
 from ..._reading.values import NETCDF_FILL
 from ...core._measurements import Array
 from .values import plain
@@ -18,16 +18,16 @@ _DEFAULT_FILLS = {"f4": NETCDF_FILL, "f8": NETCDF_FILL, "i2": -32767, "i4": -214
 _ANY = -np.inf, np.inf
 
 
-def watch_for_fills(array: xr.DataArray, code: str) -> xr.DataArray:
-    """Warn now, or return a lazy array that warns when computed. `code` selects it in advice."""
+def refuse_fills(array: xr.DataArray, code: str) -> xr.DataArray:
+    """A lazy array is refused only when it is computed. `code` selects it in advice."""
     if not isinstance(array.dtype, np.dtype) or array.dtype.kind not in "iuf":
         return array
     if _is_undecoded(array):
-        warn(
-            f"{show(array.name)} is not decoded, so its fill values count as data and its scale "
-            "is ignored. Open it with mask_and_scale=True, or pass the Dataset to xr.decode_cf."
+        raise ValueError(
+            f"{show(array.name)} is not decoded, so its fill values would count as data. "
+            "Open it with mask_and_scale=True, pass the Dataset to xr.decode_cf, or mask them with "
+            ".where()."
         )
-        return array
     low, high = _valid_range(array)
     fill = _DEFAULT_FILLS.get(array.dtype.str[1:], np.nan)
     if not array.chunks and not array.encoding and (low, high) != _ANY:
@@ -45,9 +45,12 @@ def watch_for_fills(array: xr.DataArray, code: str) -> xr.DataArray:
 
 def _is_undecoded(array: xr.DataArray) -> bool:
     """xarray moves these attributes to `encoding` when it applies them."""
-    fills = [np.ravel(array.attrs.get(name, [])) for name in ("_FillValue", "missing_value")]
+    # It also misses a fill of float32 values that is given as a double.
+    is_narrow = array.dtype == np.float32
+    given = array.encoding | array.attrs if is_narrow and not array.chunks else array.attrs
+    fills = [np.ravel(given.get(name, [])) for name in ("_FillValue", "missing_value")]
     codes = [code for fill in fills if fill.dtype.kind in "iuf" for code in fill if code == code]
-    occurs = codes and (array.chunks or array.isin(codes).any())
+    occurs = codes and (array.chunks or array.isin(np.float32(codes) if is_narrow else codes).any())
     return bool(occurs or array.attrs.get("scale_factor", 1) != 1)
 
 
@@ -95,8 +98,9 @@ def _check(values: Array, name: Any, code: str, low: float, high: float, fill: f
     if least < low or most > high:
         what = "netCDF's default fill value" if unwritten else "values outside its valid range"
         kept = [f"({code} {is_} {x})" for is_, x in ((">=", low), ("<=", high)) if np.isfinite(x)]
-        warn(
+        raise ValueError(
             f"{show(name)} is not decoded in full: it holds {what}, which would count as data. "
-            f"Mask them:\n{code} = {code}.copy(data={code}.where({' & '.join(kept)}).data)"
+            + "If the range no longer applies, remove it from `attrs`. " * (not unwritten)
+            + f"To mask them:\n{code} = {code}.copy(data={code}.where({' & '.join(kept)}).data)"
         )
     return values

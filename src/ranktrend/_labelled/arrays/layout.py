@@ -12,11 +12,11 @@ import xarray as xr
 from ..._declarations.analysis import Analysis
 from ..._declarations.request import Request, unused_name
 from ..._declarations.roles import Along
-from ..._reading.keys import warn_of_look_alikes
+from ..._reading.keys import refuse_look_alikes
 from ..._reading.messages import literal, show, some
 from ..._reading.values import could_be_values
 from ..names import match_names
-from .fills import watch_for_fills
+from .fills import refuse_fills
 from .values import as_column, pandas_index, read_bounds
 
 Dims = dict[Along, list[Hashable]]
@@ -45,7 +45,7 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request) -> Layout:
     for role in ("variable", *(() if analysis.spans("subject") else ("subject",))):
         for name in names.roles[role]:
             if (index := pandas_index(source, name)) is not None:
-                warn_of_look_alikes(index, role)
+                refuse_look_alikes(index, role)
     dims: Dims = {
         "subject": [_dimension(array, "subject") for array in labels.pop("subject")],
         "variable": list(dict.fromkeys(_dimension(a, "variable") for a in labels.pop("variable"))),
@@ -72,7 +72,7 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request) -> Layout:
     marks = names.marks_by_value()
     for name in (*names.measured, *names.roles.get("covariates", ())):
         is_whole = isinstance(data, xr.DataArray) and name in source.data_vars
-        watched = watch_for_fills(source[name], "data" if is_whole else f"data[{literal(name)}]")
+        watched = refuse_fills(source[name], "data" if is_whole else f"data[{literal(name)}]")
         source = source.assign({name: watched.variable}) if watched.chunks else source
     if "covariates" in labels:
         labels["covariates"] = [source[name] for name in names.roles["covariates"]]

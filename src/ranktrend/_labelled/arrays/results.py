@@ -15,7 +15,7 @@ import xarray as xr
 from ..._declarations.batch import Labels
 from ..._declarations.label_options import is_dated
 from ..._declarations.request import Request
-from ..._reporting.schema import describe
+from ..._reporting.schema import describe, shown_options
 from ...core._notes import NOTES_PER_VARIABLE, Method, Note
 from ...core._results import Column
 from .layout import Layout
@@ -63,7 +63,10 @@ class Outline:
             for name, value in self.attrs.items()
         }
         if not analysis.is_matrix:
-            return xr.Dataset(variables, self._with_indexes(), attrs)
+            attrs["n_cells"] = str(next(iter(variables.values())).size)
+            result = xr.Dataset(variables, self._with_indexes(), attrs)
+            taken, options = {*result.variables, *result.dims}, shown_options(attrs)
+            return result.assign_coords({n: x for n, x in options.items() if n not in taken})
         ((name, matrix),) = variables.items()
         attrs |= matrix.attrs
         return xr.DataArray(matrix.data, self._with_indexes(), dims, name=name, attrs=attrs)
@@ -137,6 +140,9 @@ def _units(layout: Layout, attrs: dict[Hashable, Any], labels: Labels) -> dict[s
         divisor = per if re.fullmatch(r"[^\W\d]+", per) else f"({per})"
         for kind, amount in (("slope", difference), ("percent", "percent")):
             units[kind] = amount if per == "1" else f"{amount} {divisor}-1"
+            if per == "decade":
+                # UDUNITS has no decade, and pint's is a logarithmic unit.
+                units[kind] = f"0.1 {amount} year-1"
     return units
 
 

@@ -14,7 +14,7 @@ from ..._declarations.request import Request, unused_name
 from ..._reading.advice import advice_for
 from ..._reading.distinct import distinct_values
 from ..._reading.keys import is_ordered
-from ..._reading.messages import show, some, warn
+from ..._reading.messages import show, some
 from ..._reading.text import as_text
 from ..names import Names
 from .eager import analyse_frame
@@ -48,7 +48,7 @@ def analyse_lazy_frame(frame: Any, request: Request) -> Any:
         if frame.dtypes[time].kind not in "biufmM":
             # Only the text itself tells whether the result's times are dates or numbers.
             known["time"] = lazy.pop("time").compute()
-    elsewhere = _broadcast(known, lazy, vars(request.options).get("control", "") is None)
+    elsewhere = _broadcast(known, lazy)
 
     unknown = [name for name in needed if _has_categories(frame, name, known=False)]
     keys = [name for role in request.analysis.unit_roles for name in names.roles[role.name]]
@@ -119,33 +119,17 @@ def _distinct(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([part for part in parts if len(part)] or parts[:1]).drop_duplicates()
 
 
-def _broadcast(known: Catalogue, found: Catalogue, all_pairs: bool) -> Any:
+def _broadcast(known: Catalogue, found: Catalogue) -> Any:
     """The catalogue as a partition of bytes: in dask 2025.1 map_partitions takes no Delayed."""
     from dask.dataframe import from_delayed
     from dask.delayed import delayed
 
-    gathered = delayed(_gather)(known, found, all_pairs)
+    gathered = delayed(_gather)(known, found)
     return from_delayed([gathered], meta=pd.Series(dtype=np.uint8), verify_meta=False)
 
 
-def _gather(known: Catalogue, found: Catalogue, all_pairs: bool) -> pd.Series[Any]:
-    for role, labels in found.items():
-        if all_pairs and role != "time" and labels.shape[1] == 1:
-            _warn_of_numbers_as_text(role, labels.iloc[:, 0].dropna())
+def _gather(known: Catalogue, found: Catalogue) -> pd.Series[Any]:
     return pd.Series(np.frombuffer(pickle.dumps(known | found), np.uint8))
-
-
-def _warn_of_numbers_as_text(role: str, labels: pd.Series[Any]) -> None:
-    """Which of two groups comes first decides the sign of their comparison."""
-    if isinstance(labels.dtype, pd.StringDtype):
-        numbers = pd.to_numeric(labels.sort_values(), errors="coerce")
-        if numbers.notna().all() and not numbers.is_monotonic_increasing:
-            kind = "float" if numbers.dtype.kind == "f" else "int"
-            warn(
-                f"{role}: dask holds {some(labels.sort_values(), 5)} in {show(labels.name)} as "
-                "text, as it does all objects, so they are paired in that order. For the order of "
-                f"the numbers:\ndf = df.astype({{{show(labels.name)}: {kind}}})"
-            )
 
 
 def _tag(

@@ -13,7 +13,7 @@ from ..._declarations.request import Request
 from ..._declarations.roles import Reading, Role
 from ..._reading.advice import Complaints
 from ..._reading.columns import frame_names, get_column
-from ..._reading.grades import warn_of_doubtful_grades
+from ..._reading.grades import refuse_doubtful_grades
 from ..._reading.marks import apply_marks
 from ..._reading.storage import stored_as
 from ..._reading.values import (
@@ -21,8 +21,8 @@ from ..._reading.values import (
     could_be_values,
     holds_durations,
     read_values,
+    refuse_default_fill,
     stack_columns,
-    warn_of_default_fill,
 )
 from ...core._measurements import Measurements, narrowest
 from ..names import Names, match_names
@@ -100,8 +100,8 @@ def read_table(
             with complaints.noting():
                 variable = next((reading.key for reading in roles["variable"]), None)
                 measured[name] = read_values(column, request.partial, variable)
-                warn_of_doubtful_grades(column, "value", request.gives_units)
-                warn_of_default_fill(column)
+                refuse_doubtful_grades(column, "value", request.gives_units)
+                refuse_default_fill(column)
                 if name in marks:
                     measured[name] = apply_marks(measured[name], get_column(frame, marks[name]))
         dtypes += map(stored_as, columns)

@@ -107,7 +107,9 @@ def _allow_for_rounding(
     """The averages, and how far rounding may have moved those that are not one of their draws."""
     ends, errors = [], []
     for average, drawn in ((merged.low, draws.low), (merged.high, draws.high)):
-        moved = drawn + Measurements(drawn, precision=draws.precision).rounding_error(axis=())
+        moved = drawn + Measurements(
+            drawn, precision=draws.precision, is_log=draws.is_log
+        ).rounding_error(axis=())
         is_drawn = np.logical_or.reduceat(drawn == average.repeat(counts), starts)
         with np.errstate(all="ignore"):
             error = np.nan_to_num(2 * (merge(moved) - average), posinf=0) * ~is_drawn

@@ -67,7 +67,7 @@ def check_table(table: Table, request: Request, in_grid: bool = False) -> Table:
     if table.roles.get("across") and not in_grid:
         _check_one_level_each(table, analysis)
     if analysis.spans("subject") and "time" in table.roles:
-        _check_subjects(table, analysis, in_grid)
+        _check_subjects(table, analysis)
     for role in analysis.roles:
         if not role.is_key and table.roles[role.name]:
             table = replace(table, roles={**table.roles, role.name: _settle(table, role, request)})
@@ -126,11 +126,8 @@ def _check_one_level_each(table: Table, analysis: Analysis) -> None:
         )
 
 
-def _check_subjects(table: Table, analysis: Analysis, in_grid: bool) -> None:
-    """Tell subjects that are numbered within their group from one that changed group.
-
-    In a grid the labels may be only places, where gaps mimic a change, so it draws a warning.
-    """
+def _check_subjects(table: Table, analysis: Analysis) -> None:
+    """Tell subjects that are numbered within their group from one that changed group."""
     naming = [role for role in analysis.roles if role.name in ("by", "subject")]
     placing = [role for role in analysis.roles_along("subject") if role not in naming]
     label, n_labels, _ = combine(table.keys(naming), len(table))
@@ -151,15 +148,12 @@ def _check_subjects(table: Table, analysis: Analysis, in_grid: bool) -> None:
     name = table.describe(int(np.argmax(subject == switched[0])), naming)
     places = [role.name for role in placing if role.is_key and table.roles[role.name]]
     place = " or ".join(places).replace("strata", "stratum")
-    message = (
+    raise ValueError(
         f"subject: {name} has all its times in one {place} before its times in another, so it "
         f"looks like one subject that changed {place.replace('group', 'arm')}. Give each subject "
         f"one {place}, such as the one it was assigned, "
         "or give different subjects different labels."
     )
-    if not in_grid:
-        raise ValueError(message)
-    warn(f"{message} Since a grid may number its subjects anew in each, it counts as two.")
 
 
 def _settle(table: Table, role: Role, request: Request) -> list[Reading]:

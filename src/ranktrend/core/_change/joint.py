@@ -86,7 +86,10 @@ def _signed_rank_sums(chunk: Repeated, held: Array) -> Array:
             for end in ((other.low, by_level.low), (other.high, by_level.high))
         ]
         both = Measurements(
-            ends[0], None if by_level.upper is None else ends[1], precision=by_level.precision
+            ends[0],
+            None if by_level.upper is None else ends[1],
+            precision=by_level.precision,
+            is_log=by_level.is_log,
         )
         has_both = np.asarray(both.present.all(axis=3, keepdims=True))
         both = both.where(has_both).reshape(-1, n_subjects, 2)

@@ -49,16 +49,21 @@ def _compare(both: Measurements, cluster: Array | None, options: Options) -> Col
     found["effect"] = 0.5 + (weight * signs).cumsum(axis=1)[:, -1] / (
         2 * weight.cumsum(axis=1)[:, -1]
     )
-    found["n_subjects"] = paired.sum(axis=1)
+    counted = {"n_subjects": paired, "n_higher": signs > 0, "n_lower": signs < 0}
+    found |= {name: subjects.sum(axis=1) for name, subjects in counted.items()}
 
-    count = paired.sum(axis=1) if cluster is None else count_distinct(cluster, paired)
+    # Two logarithms of 0 have no difference.
+    no_ratio = (a.high == -np.inf) & (b.high == -np.inf)
+    differences, usable = np.where(no_ratio, np.nan, differences), paired & ~no_ratio
+    count = usable.sum(axis=1) if cluster is None else count_distinct(cluster, usable)
     pvalue = two_sided(found["pvalue"], found["statistic"], options.alternative)
     critical = _critical(found["statistic"], pvalue, count, options)
     amounts = np.where(
-        paired.any(axis=1) & ~censored, _search(differences, cluster, critical), np.nan
+        usable.any(axis=1) & ~censored, _search(differences, cluster, critical), np.nan
     )
     shift = shift_columns(amounts, critical.side, both.rounding_error((1, 2))[..., 1])
     note = found["note"] | shift["note"] | flag(Note.CENSORED_NO_SHIFT, censored)
+    note |= flag(Note.ZERO_HAS_NO_RATIO, no_ratio.any(axis=1) & both.is_log)
     note = np.where(paired.any(axis=1), note, np.int64(Note.TOO_FEW_LEVELS))
     return found | shift | {"note": note | flag(Note.UNPAIRED_LEFT_OUT, lone.any(axis=1))}
 

@@ -57,6 +57,8 @@ def course_over_time(data: TwoGroups, measure: str) -> Course:
         cells = units[..., None], times[:, :, None], times[:, None]
         covariance[cells], refined[cells], fewest[units, times] = plain, unbiased, found.fewest
         note[ranked.units] = flag(Note.ROUGH_INTERVAL, found.fewest.max(axis=1) < FEWEST)
+        note[ranked.units] |= flag(Note.COVARIATES_LEAVE_NOTHING, found.is_confounded.any(axis=1))
+        note[ranked.units] |= flag(Note.SHIFT_HAS_NO_SIZE, found.is_infinite.any(axis=1))
     return Course(estimate, covariance, refined, freedom, fewest, note)
 
 
@@ -71,6 +73,8 @@ class _Times(NamedTuple):
     deviations: Array
     freedom: Array
     fewest: Array
+    is_confounded: Array
+    is_infinite: Array
     # The subjects' lower and upper ends, in order, once any shift is taken from b.
     low: Array
     high: Array
@@ -103,6 +107,8 @@ def _at_each_time(stretch: Stretch, measure: str) -> _Times:
         np.where(usable[:, None], moved.deviations, 0),
         _freedom(moved, jackknife),
         effect.fewest,
+        np.broadcast_to(effect.is_confounded, usable.shape),
+        np.isinf(estimate),
         *(
             np.where(stretch.points.share > 0, end, np.nan)[:, : jackknife.weight.shape[1]]
             for end in ends

@@ -191,6 +191,13 @@ class Stretch:
         found = shift_columns(amounts, critical.side, self._taken(self.data.errors))
         for name in ("shift", "shift_low", "shift_high"):
             found[name] = without_residue(found[name], self._values)
+        if self._beyond is not None:
+            weight, sides = jackknife.weight, (~jackknife.in_b, jackknife.in_b)
+            balance = weight * np.where(self._beyond == 0, 1, -1)
+            outweighed = np.any([(balance * side).sum(axis=1) <= 0 for side in sides], axis=0)
+            decided = (outweighed | np.isinf(found["shift"])) & self._beyond.any(axis=1)
+            found["shift"] = np.where(decided, np.nan, found["shift"])
+            found["note"] |= flag(Note.SHIFT_HAS_NO_SIZE, decided)
         return found | self._for_yes_and_no(found, jackknife, effect, pvalue, level)
 
     def _for_yes_and_no(

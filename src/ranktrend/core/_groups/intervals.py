@@ -86,13 +86,15 @@ def score_test(effect: Effect, deletions: Deletions, alternative: str) -> Column
 def effect_columns(effect: Effect, pvalue: Array, level: float) -> Columns:
     critical = critical_values(effect.z, pvalue, level)
     low, high = effect.interval(critical.low)[0], effect.interval(critical.high)[1]
+    low, high = np.where(effect.unexplained < 1e-6, np.nan, [low, high])
     defined = ~np.isnan(low)
     return {
         "effect": effect.value,
         "effect_low": low,
         "effect_high": high,
-        "standard_error": np.sqrt(effect.variance),
+        "standard_error": np.where(np.isnan(effect.value), np.nan, np.sqrt(effect.variance)),
         "note": flag(Note.NO_INTERVAL, ~defined & ~np.isnan(effect.value))
+        | flag(Note.COVARIATES_LEAVE_NOTHING, effect.is_confounded)
         | flag(Note.ROUGH_INTERVAL, defined & (effect.fewest < FEWEST)),
     }
 

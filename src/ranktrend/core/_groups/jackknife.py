@@ -30,6 +30,8 @@ class Effect(NamedTuple):
     fewest: Array
     # The share of the variance that covariates leave.
     unexplained: Array | float = 1
+    # Where a covariate tells the groups apart, so that nothing can be adjusted for it.
+    is_confounded: Array | bool = False
 
     @property
     def dispersion(self) -> Array:
@@ -183,7 +185,9 @@ def estimate(sums: Array, most: Array, covariates: Array, deletions: Deletions) 
     value, left = _adjust(value, left, excess[:, 1:, 0], deviations[:, 1:], count[..., 0])
     variance = np.square(left).sum(axis=1)
     unexplained = np.fmin((variance + 1e-12) / (whole + 1e-12), 1)
-    return Effect(np.clip(value, 0, 1), variance, left, deletions.fewest, unexplained)
+    is_confounded = np.asarray(np.any(np.abs(excess[:, 1:, 0]) > 0.5 - 1e-9, axis=1))
+    value, variance = np.where(is_confounded, np.nan, [np.clip(value, 0, 1), variance])
+    return Effect(value, variance, left, deletions.fewest, unexplained, is_confounded)
 
 
 def _adjust(

@@ -197,7 +197,7 @@ class Prediction:
         share = joined(ranked.present, np.where(is_real, share, 0))
         upper = None if values.upper is None else joined(values.upper, found.high)
         values = Measurements(
-            joined(values.low, found.low), upper, precision=values.precision
+            joined(values.low, found.low), upper, precision=values.precision, is_log=values.is_log
         ).where(share > 0)
         owner = joined(np.broadcast_to(np.arange(n), self.cells.shape), who[..., None])
         strata = None if ranked.strata is None else np.take_along_axis(ranked.strata, owner, axis=2)

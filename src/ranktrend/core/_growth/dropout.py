@@ -39,6 +39,14 @@ class FollowUp(NamedTuple):
         return self.outcomes.design
 
     @property
+    def enrolled(self) -> Array:
+        """(unit, subject): who has a value at a tested time, seen or predicted."""
+        missing = self.outcomes.missing
+        return np.asarray(
+            self.values.any(axis=1) | (missing is not None and missing.cells.any(axis=1))
+        )
+
+    @property
     def cautions(self) -> Array:
         """Each unit's notes on its dropout and its design."""
         return np.asarray(np.bitwise_or.reduce(self.cautions_by_time, axis=1))
@@ -206,4 +214,9 @@ def _at(values: Measurements, time: Array) -> Measurements:
 
 def _replace(values: Measurements, cells: Array, new: Measurements) -> Measurements:
     upper = None if values.upper is None else np.where(cells, new.high, values.upper)
-    return Measurements(np.where(cells, new.low, values.low), upper, precision=values.precision)
+    return Measurements(
+        np.where(cells, new.low, values.low),
+        upper,
+        precision=values.precision,
+        is_log=values.is_log,
+    )

@@ -27,13 +27,17 @@ def interactions(study: Study, pairs: Array, options: Options) -> InteractionRes
     capacity.LEVELS.check(study.n_times)
 
     def fill(columns: Columns, chunk: Study) -> None:
-        columns = {name: c.reshape(len(c), len(pairs), -1) for name, c in columns.items()}
+        columns = {
+            name: c.reshape(len(c), len(pairs), len(options.tests)) for name, c in columns.items()
+        }
         for paired, pair in chunk.in_pairs(columns, pairs):
             course, sizes, offered = _course(paired, options)
             if options.measure == "shift" and (turned := paired.turned()) is not None:
                 course = _from_both_sides(course, _course(turned, options)[0])
             n_levels = np.sum(~np.isnan(course.estimate), axis=1)
-            for units, levels in _by_count(~np.isnan(course.estimate), least=2):
+            # To leave out an infinite shift would hide the largest change of all.
+            is_finite = (course.note & Note.SHIFT_HAS_NO_SIZE)[:, None] == 0
+            for units, levels in _by_count(~np.isnan(course.estimate) & is_finite, least=2):
                 for place, test in enumerate(options.tests):
                     store(pair, (units, place), _test(_take(course, units, levels), test, options))
             note = course.note | flag(Note.TOO_FEW_LEVELS, n_levels < 2)
@@ -61,9 +65,7 @@ def _course(chunk: Study, options: Options) -> tuple[Course, Columns, Array]:
         course = course_over_time(TwoGroups.of(data.outcomes), options.measure)
         courses.append(course._replace(note=course.note | data.cautions))
         held.append(data.values.any(axis=2))
-        sizes = {
-            n: sizes[n] + x for n, x in group_sizes(data.values.any(axis=1), data.design).items()
-        }
+        sizes = {n: sizes[n] + x for n, x in group_sizes(data.enrolled, data.design).items()}
     if chunk.across is None:
         return courses[0], sizes, held[0].sum(axis=1)
     return _over_levels(courses), sizes, np.any(held, axis=2).sum(axis=0)

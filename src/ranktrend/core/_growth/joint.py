@@ -96,7 +96,7 @@ def read_weights(options: Options, study: Study) -> Array:
 
 
 def fill_growth(columns: Columns, data: FollowUp, weights: Array, options: Options) -> None:
-    enrolled = data.values.any(axis=1)
+    enrolled = data.enrolled
     columns["note"][:] = Note.TOO_FEW_GROUPS
     for curves in score_curves(data.outcomes, options):
         store(columns, curves.units, _test(curves, weights, options))

@@ -43,7 +43,7 @@ def compare_pairs(study: Study, pairs: Array, options: Options) -> GrowthPairwis
             tested = blank_columns(GrowthResult, len(paired.values), 1)
             fill_growth(tested, data, weights, plan)
             store(pair, ..., {name: column[:, 0] for name, column in tested.items()})
-            store(pair, ..., group_sizes(data.values.any(axis=1), data.design))
+            store(pair, ..., group_sizes(data.enrolled, data.design))
             for units, effect, deletions in overall_effects(TwoGroups.of(data.outcomes), weights):
                 if by_jackknife:
                     is_tested = ~np.isnan(pair["pvalue"][units])
@@ -70,7 +70,7 @@ def effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffec
             store(pair, ..., group_sizes(data.values.present, data.design))
         several = by_jackknife | (np.any(~np.isnan(columns["pvalue"]), axis=2).sum(axis=1) > 1)
         pvalues = columns["pvalue"][several]
-        adjusted = adjust_pvalues(pvalues.reshape(-1, len(pairs) * study.n_times), "holm")
+        adjusted = adjust_pvalues(pvalues.reshape(len(pvalues), len(pairs) * study.n_times), "holm")
         columns["pvalue_fwer"][several] = adjusted.reshape(pvalues.shape)
 
     return run(GrowthEffectsResult, study, (len(pairs), study.n_times), fill, study.cost)

@@ -11,6 +11,9 @@ from .._ranks import order_counts, tie_runs, totals_within
 from .._results import Columns
 from .families import MOST_TIES, Families
 
+# Where no family disagrees, half a disagreement stands in for them. This error of its logarithm
+# makes the limit Poisson's 3.69.
+HALF_AN_EVENT, NO_EVENT_ERROR = 0.5, 1.02
 _FEWEST_FAMILIES = 30
 # Ranks within smaller strata are so noisy that they hide some likeness across them.
 _SMALLEST_STRATA = 30
@@ -67,11 +70,14 @@ def concordance(families: Families, confidence_level: float) -> Columns:
     defined = (np.ptp(without, axis=1) > 0) & (len(sizes) > 2)
     logit = scipy.special.logit(estimate)
     logit_error = np.where(defined, error / (estimate * (1 - estimate)), np.nan)
+    perfect = (inside == 0) & (len(sizes) > 2)
+    logit = np.where(perfect, scipy.special.logit(1 - HALF_AN_EVENT / triples), logit)
+    logit_error, defined = np.where(perfect, NO_EVENT_ERROR, logit_error), defined | perfect
     low, high = limits(logit, logit_error, len(sizes), confidence_level)
     return {
         "concordance": estimate,
         "concordance_low": low,
-        "concordance_high": high,
+        "concordance_high": np.where(perfect, 1, high),
         "logit": logit,
         "logit_error": logit_error,
         "note": flag(Note.NO_INTERVAL, ~defined)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from .._measurements import Measurements
+from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._ranks import order_counts, totals_within
 from .._results import Columns
@@ -40,6 +40,8 @@ def estimate_likeness(families: Families, level: float) -> Columns:
     if is_cut.any():
         # With one value for most, all hangs on the families in which two members have another.
         rare = 2 * tied <= size
+        if not families.are_nested:
+            rare = 2 * np.add(*order_counts(_grades(families))) >= rare.shape[1]
         affected = np.count_nonzero(families.totals(rare * 1) > 1, axis=1)
         few = is_cut & (2 * rare.sum(axis=1) < rare.shape[1]) & (affected < _FEWEST_AFFECTED)
         runs_away = by_scores & np.isnan(found["logit_error"])
@@ -50,8 +52,30 @@ def estimate_likeness(families: Families, level: float) -> Columns:
     ends = limits(found["logit"], found["logit_error"], len(families.sizes), level)
     names = "correlation", "correlation_low", "correlation_high"
     for name, outside in zip(names, (scipy.special.expit(found["logit"]), *ends), strict=True):
-        found[name] = np.maximum(2 * np.cos(np.pi * (1 - outside)) - 1, -1)
+        found[name] = _correlation(outside)
+    all_agree = is_cut & ~by_scores & ~families.totals(families.steps * below).any(axis=1)
+    perfect = (all_agree | (~is_cut & (found["concordance"] == 1))) & ~np.isnan(ends[0])
+    for name in ("correlation", "correlation_high"):
+        found[name][perfect] = 1
     return found
+
+
+def _correlation(concordance: Array) -> Array:
+    return np.asarray(np.maximum(2 * np.cos(np.pi * (1 - concordance)) - 1, -1))
+
+
+def agreeing_limits(found: Columns, pvalue: Array, level: float) -> Columns:
+    """The lower limits, given the one-sided p-value for likeness. Where the jackknife and the test
+    disagree on a correlation of 0, the test gives the error."""
+    excess, low = found["logit"] - scipy.special.logit(2 / 3), found["correlation_low"]
+    strength = scipy.special.ndtri(pvalue) / scipy.special.ndtri((1 - level) / 2)
+    disagree = ((strength >= 1) != (low > 0)) & (excess > 0) & (strength > 0) & ~np.isnan(low)
+    implied = scipy.special.expit(found["logit"] - excess / (strength + 1e-9))
+    is_untied = _correlation(found["concordance_low"]) == low
+    return {
+        "correlation_low": np.where(disagree, _correlation(implied), low),
+        "concordance_low": np.where(disagree & is_untied, implied, found["concordance_low"]),
+    }
 
 
 def _grades(families: Families) -> Measurements:

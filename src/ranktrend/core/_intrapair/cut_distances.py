@@ -9,6 +9,7 @@ import scipy
 
 from .._measurements import Array, Measurements
 from .._ranks import net_ranks, sums_by_label, totals_within
+from .concordance import HALF_AN_EVENT, NO_EVENT_ERROR
 from .families import Families
 
 _MOST_STEPS = 30
@@ -42,7 +43,10 @@ def from_distances(families: Families, below: Array, above: Array) -> tuple[Arra
     cuts, following = (unit, place), (unit, place + 1)
     z = scipy.special.ndtri(low[following] / count[cuts])
     step = ((low - high)[following] - (low - high)[cuts]) / (2 * count[cuts])
-    angle, apart, gradient = _solve(z, step * whole[cuts], unit, observed.sum(axis=1))
+    one_step = np.bincount(unit, step * count[cuts], n_units) / np.bincount(unit, None, n_units)
+    perfect = ~observed.any(axis=1)
+    total = np.where(perfect, HALF_AN_EVENT * one_step, observed.sum(axis=1))
+    angle, apart, gradient = _solve(z, step * whole[cuts], unit, total)
 
     # Each member also moves the cuts above it.
     by_cut = np.zeros((2, n_units, n))
@@ -53,7 +57,8 @@ def from_distances(families: Families, below: Array, above: Array) -> tuple[Arra
     chance = sums_by_label(by_cut[0], np.sort(strata, axis=1), len(families.scheme.lengths))
     expected = weight * np.take_along_axis(chance, strata, axis=1) + moved * stratum_weight / pool
     spread = np.sqrt(len(sizes)) * (observed - families.totals(expected)).std(axis=1, ddof=1)
-    return np.cos(2 * angle), 2 * np.sin(2 * angle) * spread / gradient
+    error = np.where(perfect, NO_EVENT_ERROR * angle, spread / gradient)
+    return np.cos(2 * angle), 2 * np.sin(2 * angle) * error
 
 
 def _solve(z: Array, weight: Array, unit: Array, observed: Array) -> tuple[Array, Array, Array]:

@@ -23,7 +23,7 @@ def flag_members_apart(values: Measurements) -> Array:
 
 
 def is_entered_twice(values: Measurements, group: Array) -> bool:
-    """Whether in any unit of (unit, subject) nearly every pair has a double, beyond coincidence."""
+    """Whether nearly every pair of (unit, subject) has a double, in more units than by chance."""
     ordered = np.sort(values.high, axis=1)
     start, stop = tie_runs(ordered)
     leads = (start == np.arange(start.shape[1])) & ~np.isnan(ordered)
@@ -32,18 +32,20 @@ def is_entered_twice(values: Measurements, group: Array) -> bool:
     # On a coarse scale, only the label of a family of four can show it.
     levels = 1 if len(group) and np.bincount(group[0]).max(initial=0) == 4 else 3
     suspects = (odd <= 2 * _STRAYS * values.present.sum(axis=1)) & (leads.sum(axis=1) > levels)
-    return any(_are_doubles(values.high[unit], group[unit]) for unit in np.flatnonzero(suspects))
+    doubled = (_are_doubles(values.high[unit], group[unit]) for unit in np.flatnonzero(suspects))
+    return sum(doubled) > len(group) // 100
 
 
 def members_are_copies(values: Measurements, group: Array) -> bool:
-    """Whether in any unit of (unit, subject) no family varies within, though many values occur."""
+    """Whether in all units of (unit, subject) no family varies within, though many values occur."""
     group = np.broadcast_to(group, values.shape)
     order = np.lexsort((values.high, group), axis=1)
     ordered, family = (np.take_along_axis(part, order, 1) for part in (values.high, group))
     within = (family[:, 1:] == family[:, :-1]) & ~np.isnan(ordered[:, 1:])
     same = (within & (ordered[:, 1:] == ordered[:, :-1])).sum(axis=1)
     levels = (np.diff(np.sort(ordered, axis=1), axis=1) > 0).sum(axis=1) + 1
-    return bool(np.any((levels > 3) & (same > 3) & (same >= (1 - _STRAYS) * within.sum(axis=1))))
+    are_equal = same >= (1 - _STRAYS) * within.sum(axis=1)
+    return bool(are_equal.all() and np.any((levels > 3) & (same > 3)))
 
 
 def _are_doubles(values: Array, group: Array) -> bool:

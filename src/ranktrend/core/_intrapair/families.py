@@ -37,6 +37,8 @@ class Members:
     values: Measurements
     design: Design
     cohort: Array | None = None
+    # What tells the members of a family apart. It may recur in all families, as a rater does.
+    label: Array | None = None
 
     @property
     def batch(self) -> tuple[int, ...]:

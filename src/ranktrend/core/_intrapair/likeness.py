@@ -13,10 +13,11 @@ from .._options import Options
 from .._pvalues import thresholds
 from .._pvalues.choice import Evidence, Rearranged, find_pvalues
 from .._results import Columns, IntrapairResult, store
-from .correlation import estimate_likeness
+from .correlation import agreeing_limits, estimate_likeness
 from .exact.distance import distance_distribution
 from .families import Families, Members, rank_families
 from .mantel import TESTS, PairSum
+from .raters import allow_for_levels
 from .regroupings import Regrouped, Regroupings
 
 
@@ -27,7 +28,9 @@ def likeness(members: Members, options: Options) -> IntrapairResult:
             for place, test in enumerate(options.tests):
                 found = _test(TESTS[test](families.ranks), families, options)
                 found["note"] |= estimate["note"] | columns["note"][units, place]
+                found |= agreeing_limits(estimate, found["for_likeness"], options.confidence_level)
                 store(columns, (units, place), estimate | found)
+        allow_for_levels(columns, chunk, options.confidence_level)
 
     return run(IntrapairResult, members, options.axis_of_tests, fill, members.cost)
 
@@ -87,6 +90,7 @@ def _test(statistic: PairSum, families: Families, options: Options) -> Columns:
     hopeless = _choose_tail(tails["note"], options.alternative) > 0
     return found | {
         "statistic": observed,
+        "for_likeness": tails["pvalue"][:, 0],
         "pvalue_method": np.where(constant, as_asked, tails["pvalue_method"][:, 0]),
         "note": flag(Note.CONSTANT_STATISTIC, constant)
         | flag(Note.CANNOT_REACH_SIGNIFICANCE, hopeless),

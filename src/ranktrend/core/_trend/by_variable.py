@@ -51,6 +51,7 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
             chunk = replace(chunk, values=chunk.values.bounded_at_zero(axis=1))
         has_cycle = chunk.cycle_pvalues() < CYCLE_LEVEL
         chunk.fill_by_season(columns, has_cycle, fill_buckets)
+        columns["n_censored"][:] = chunk.values.censored.sum(axis=1)
         # Variables with and without a cycle have no rearrangements in common.
         is_split = has_cycle.any(axis=1) & ~has_cycle.all(axis=1)
         if is_split.any():
@@ -93,6 +94,7 @@ def _fill(columns: Columns, bucket: Visited, options: Options) -> Array:
     if series.values.upper is not None:
         # Detection limits that fall over time are no trend.
         is_void |= (found["variance"] == 0) & panel.censored.any(axis=1) & (not options.textbook)
+    is_void |= (found["note"] & Note.COVARIATES_LEAVE_NOTHING) > 0
     for name in (*_LINE, "intercept"):
         found[name][is_void] = np.nan
     found["note"] |= _flag_ties(found, options) | bucket.note[:, None]

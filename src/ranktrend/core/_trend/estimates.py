@@ -91,7 +91,9 @@ def score_columns(series: Series) -> Columns:
             series.values, series.covariates, series.orders
         )
     note = flag(Note.TOO_FEW_TIMES, pairs == 0)
-    note |= flag(Note.NO_VARIATION, (pairs > 0) & (variance == 0))
+    varies = series.mann.variance > 0
+    note |= flag(Note.NO_VARIATION, (pairs > 0) & ~varies)
+    note |= flag(Note.COVARIATES_LEAVE_NOTHING, varies & (variance == 0))
     return found | {
         "score": np.where(pairs > 0, score, np.nan),
         "variance": np.where(pairs > 0, variance, np.nan),
