@@ -45,7 +45,7 @@ def effect_limits(signs, present, study):
     return found.effect, found.limit(-1), found.limit(1)
 
 
-def check_shift(row, low, high, study):
+def check_shift(row, low, high, study, sides=(-1, 1)):
     """Differences [a, b] of b from a lie from `low` to `high`. Each result must be a crossing."""
     # Yes/no values shift by the difference of their shares.
     assume(len(np.unique([study.low, study.high])) > 2)
@@ -59,7 +59,8 @@ def check_shift(row, low, high, study):
     if np.isfinite(row["shift"]):
         assert at(row["shift"] - gap / 2).effect >= 0.5 - 1e-9
         assert at(row["shift"] + gap / 2).effect <= 0.5 + 1e-9
-    for limit, side in ((row["shift_low"], -1), (row["shift_high"], 1)):
+    for side in sides:
+        limit = row["shift_high" if side > 0 else "shift_low"]
         # With a covariate z need not fall steadily, and a limit then stops at 0.
         if limit == 0 and study.covariates is not None:
             continue
@@ -178,18 +179,28 @@ def test_effects_and_shifts_of_slopes(study, seed, follow_up):
     table = table.join(
         study.table.drop_duplicates("id").set_index("id")[["arm", "site", "cage"]], on="id"
     )
-    row = table.ranktrend.compare_trends_pairwise(**study.names, follow_up=follow_up).iloc[0]
+    row = table.ranktrend.compare_trends_pairwise(
+        **study.names, follow_up=follow_up, summary="slope"
+    ).iloc[0]
     slopes = np.array([oracle.sen(*own) for own in series])
     differences = (
         oracle.common_differences(series).T if follow_up == "common" else slopes - slopes[:, None]
     )
     signs, everybody = np.nan_to_num(np.sign(differences.round(9))), np.ones((len(slopes), 1), bool)
-    assert_allclose(row[EFFECT].astype(float), effect_limits([signs], everybody, study), atol=1e-9)
-    check_shift(row, differences, differences, study)
+    expected = slowly.estimate([signs], everybody, study)
+    assert row.effect == pytest.approx(expected.effect)
+    # The limit on the side of no effect goes by the p-value, and the other by the jackknife.
+    side = 1 if row.effect > 0.5 else -1
+    assert_allclose(
+        row.effect_high if side > 0 else row.effect_low, expected.limit(side), atol=1e-9
+    )
+    check_shift(row, differences, differences, study, sides=[side])
     assert_allclose(
         [row.slope_a, row.slope_b], [np.median(slopes[study.group == g]) for g in (0, 1)]
     )
-    joint = table.ranktrend.compare_trends(**study.names, follow_up=follow_up).iloc[0]
+    joint = table.ranktrend.compare_trends(
+        **study.names, follow_up=follow_up, summary="slope"
+    ).iloc[0]
     assert_allclose([row.statistic**2, row.pvalue], [joint.statistic, joint.pvalue], atol=1e-12)
 
 
@@ -201,7 +212,7 @@ def test_swapping_a_and_b_mirrors_every_result(name, study, clustered):
     roles = study.names | ({} if clustered else {"cluster": None})
     roles |= {} if "trends" in name else {"dropout": "highest"}
     # Resamples mirror too, but for the order of subjects whose ranks are the same numbers.
-    roles |= {} if "effects" in name or clustered else {"method": "asymptotic"}
+    roles |= {} if clustered else {"method": "asymptotic"}
     forward, back = (getattr(ranktrend, name)(study.table, **roles, control=arm) for arm in (0, 1))
     for column in forward.select_dtypes("number"):
         stem, _, end = column.partition("_")

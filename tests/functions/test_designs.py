@@ -289,9 +289,11 @@ def test_eosinophils_stand_out_more_over_common_follow_up(cdisc):
     series = [(own["LBDY"].to_numpy(), own["LBSTRESN"].to_numpy()) for own in patients]
     signs = np.nan_to_num(np.sign(oracle.common_differences(series).round(12)))
     arms = np.array([own["ARM"].iloc[0] for own in patients])
-    sums, covariance = oracle.wald(signs, arms, np.zeros(len(arms)))
-    assert found.statistic == pytest.approx(sums @ np.linalg.solve(covariance, sums))
-    assert found.statistic > 30
+    totals = pd.Series(signs.sum(axis=1))
+    between = np.square(totals.groupby(arms).transform("mean")).sum()
+    assert found.statistic == pytest.approx(between / totals.var())
+    own = table.ranktrend.compare_trends(**roles, group="ARM", follow_up="own").loc["EOS"]
+    assert found.statistic > own.statistic
     assert "common" in found.note
 
 

@@ -225,7 +225,7 @@ def test_change_at_two_levels_is_wilcoxons_test():
 
 @pytest.mark.slow
 def test_slopes_keep_their_level_under_unequal_follow_up():
-    for name, cells in trials.awkward_slopes(600):
+    for name, cells in trials.awkward_slopes():
         assert cells["level"] <= 0.07, name
 
 

@@ -91,7 +91,7 @@ def test_increasing_transformations_change_no_pvalue(name, seed):
     changed = table.assign(
         result=table["result"].where(table["lab"] != "alt", table["result"] ** 3)
     )
-    if name in ("compare_trends_pairwise", "change_pairwise"):
+    if name in ("compare_trends_pairwise", "change", "change_pairwise"):
         changed = table.assign(result=2 * table["result"])  # Slopes and differences need a scale.
     options = {"summary": "tau"} if name == "compare_trends" else {}
     expected, found = (run(name, t, by="site", **LONG, **options) for t in (table, changed))

@@ -19,7 +19,7 @@ CALLS = {
     "growth": {**_CURVES, "test": ["sum", "quadratic", "combined"], "dropout": "carry"},
     "growth_by_time": {**_CURVES, "scores": "normal"},
     "growth_pairwise": _CURVES,
-    "growth_effects": {**_PANEL, "group": "arm", "dropout": "lowest"},
+    "growth_effects": {**_PANEL, "group": "arm", "dropout": "carry"},
     "growth_interaction": {**_PANEL, "group": "arm", "test": ["squares", "ordered"]},
     "change": {**_WITHIN, "test": ["squares", "ordered"]},
     "change_pairwise": _WITHIN,

@@ -50,7 +50,9 @@ def _is_undecoded(array: xr.DataArray) -> bool:
     given = array.encoding | array.attrs if is_narrow and not array.chunks else array.attrs
     fills = [np.ravel(given.get(name, [])) for name in ("_FillValue", "missing_value")]
     codes = [code for fill in fills if fill.dtype.kind in "iuf" for code in fill if code == code]
-    occurs = codes and (array.chunks or array.isin(np.float32(codes) if is_narrow else codes).any())
+    occurs = codes and (
+        array.chunks or array.isin(np.array(codes, np.float32) if is_narrow else codes).any()
+    )
     return bool(occurs or array.attrs.get("scale_factor", 1) != 1)
 
 

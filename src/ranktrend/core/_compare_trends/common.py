@@ -28,8 +28,12 @@ class OverCommonFollowUp(Scored):
 
     @cached_property
     def plain(self) -> Array:
-        sums = self.signs(np.ones(self.slopes.shape))
-        return np.asarray(sums * self.slopes * self.placed.present / 2)
+        sums = self.signs(np.ones(self.slopes.shape)) * self.slopes * self.placed.present / 2
+        return np.where(self.are_ranks[..., None], super().plain, sums)
+
+    @property
+    def are_ranks(self) -> Array:
+        return np.asarray(~self.wanted[self.placed.ranked.units[:, None], self.placed.ranked.times])
 
     def signs(self, weight: Array) -> Array:
         ranked = self.placed.ranked

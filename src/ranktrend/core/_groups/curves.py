@@ -74,6 +74,11 @@ class Scored:
     def plain(self) -> Array:
         return self.placed.points.means(self.of_points)
 
+    @property
+    def are_ranks(self) -> Array:
+        """(unit, time): where the scores follow from one order of all subjects."""
+        return np.ones(self.slopes.shape[:2], bool)
+
     @cached_property
     def adjusted(self) -> Array:
         if self.placed.ranked.design.covariates is None:
@@ -150,7 +155,8 @@ class Curves:
         below, present = self.ranked.below[self.rows], self.ranked.present[self.rows]
         strata = None if self.ranked.strata is None else self.ranked.strata[self.rows]
         is_low_or_high = (below == 0) | (below == totals_within(present & (below == 0), strata))
-        return np.asarray(np.all(is_low_or_high, axis=2) & (self.ranked.design.cluster is None))
+        are_two = np.all(is_low_or_high, axis=2) & self.scored.are_ranks[self.rows]
+        return np.asarray(are_two & (self.ranked.design.cluster is None))
 
     def influence(self, weight: Array) -> tuple[Array, Array]:
         """`Scored.influence` for weights (unit, time or 1, curve), with a result for each curve."""

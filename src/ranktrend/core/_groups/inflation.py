@@ -31,9 +31,20 @@ def inflation(curves: Curves, loadings: Array, contrast: Array | None = None) ->
 
     `contrast` (unit, slot) takes the place of all contrasts between the groups.
     """
-    jackknife, _, usual, sizes = _variances(curves, loadings, contrast)
-    n_features = np.maximum(np.count_nonzero(usual, axis=1), 1)
-    return _kappa(jackknife.sum(axis=1), usual.sum(axis=1), (sizes[:, 0] - 1) * n_features[:, None])
+    jackknife, spread, usual, sizes = _variances(curves, loadings, contrast)
+    freedom = (sizes[:, 0] - 1) * np.maximum(np.count_nonzero(usual, axis=1), 1)[:, None]
+    if curves.scored.placed.prediction is None:
+        return _kappa(jackknife.sum(axis=1), usual.sum(axis=1), freedom)
+    if loadings.shape[1] > 1:
+        # By the calibration, the whole share would make the test too bold, and none too shy.
+        left = np.sqrt(_share_within(curves, loadings))
+        jackknife = spread + (jackknife - spread) * left[:, None, None]
+    weight = np.square(loadings).sum(axis=1)
+    predicted = np.nan_to_num(
+        (weight * _predicted_for_each_seen(curves)).sum(axis=1) / weight.sum(axis=1)
+    )
+    least = _when_apart(predicted, spread.sum(axis=(1, 2)), usual.sum(axis=1))
+    return np.maximum(_kappa(jackknife.sum(axis=1), usual.sum(axis=1), freedom), least)
 
 
 def inflation_by_time(curves: Curves) -> tuple[Array, Array]:
@@ -44,7 +55,37 @@ def inflation_by_time(curves: Curves) -> tuple[Array, Array]:
     pooled = _kappa(
         (spread * weight[..., None]).sum(axis=1), (usual > 0).sum(axis=1), sizes.max(axis=1) - 1
     )
-    return own, np.maximum(own, pooled[:, None])
+    if curves.scored.placed.prediction is None:
+        return own, np.maximum(own, pooled[:, None])
+    least = _when_apart(_predicted_for_each_seen(curves), spread.sum(axis=2), usual)
+    # Nor may a spread that looks small make up for the error of the predictions.
+    shares = np.nan_to_num(spread / spread.sum(axis=2, keepdims=True), nan=1 / spread.shape[2])
+    predicting = _kappa(usual[..., None] * shares + jackknife - spread, usual, sizes - 1)
+    return np.maximum(own, least), np.maximum(own, pooled[:, None] * np.maximum(predicting, least))
+
+
+def _predicted_for_each_seen(curves: Curves) -> Array:
+    """(unit, time)."""
+    counted, seen = curves.scored.placed.present[curves.rows], curves.ranked.present[curves.rows]
+    return np.asarray(counted.sum(axis=2) / seen.sum(axis=2) - 1)
+
+
+def _when_apart(predicted: Array, spread: Array, usual: Array) -> Array:
+    """The least kappa. Groups that lie apart show no error of the predictions, and then count for
+    as many subjects as were seen."""
+    return np.asarray(1 + predicted * np.clip(1 - np.nan_to_num(spread / usual), 0, 1))
+
+
+def _share_within(curves: Curves, loadings: Array) -> Array:
+    """The part of several orthogonal features that the groups leave, along their best directions.
+
+    A statistic that is divided by the total variance grows with the groups' gap only by this much.
+    """
+    features, everybody = loadings @ curves.scores, np.ones(curves.slots[:, None].shape, bool)
+    left = np.square(centre(features, everybody, curves.slots[:, None])).sum(axis=2)
+    explained = np.nan_to_num(1 - left / np.square(features).sum(axis=2)).sum(axis=1)
+    n_directions = np.minimum(features.any(axis=2).sum(axis=1), len(curves.scheme.helmert))
+    return np.asarray(np.clip(1 - explained / np.maximum(n_directions, 1), 0, 1))
 
 
 def _kappa(jackknife: Array, usual: Array, freedom: Array) -> Array:

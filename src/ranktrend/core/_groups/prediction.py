@@ -215,7 +215,8 @@ class Prediction:
         # Ties leave the scores less spread than a standard normal distribution.
         centre = self._scores.cumsum(axis=2)[..., -1:] / count
         spread = np.sqrt(np.square(seen * (self._scores - centre)).cumsum(axis=2)[..., -1:] / count)
-        scores = np.nan_to_num((scores - centre) / spread)
+        # Predictions that are equal but for rounding must tie, whatever the unit of the values.
+        scores = np.nan_to_num((scores - centre) / spread).round(6)
         place = count * scipy.special.ndtr(scores) - 0.5
 
         def at(places: Array) -> Measurements:

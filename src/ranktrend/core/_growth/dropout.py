@@ -141,6 +141,9 @@ def follow_up(
 
     seen, missing = values.where(~ruled["drop"][:, None])[:, first:], None
     wanted = (due & ~present & under["predict"][:, None] & lines_up[:, None, None])[:, first:]
+    if not known.shape[1]:
+        # At the first time there is nothing to predict from.
+        wanted &= due.any(axis=2, keepdims=True).cumsum(axis=1) > 1
     by_time = np.zeros((n_units, 1), np.int64)
     if wanted.any():
         cells, fits = _predictable(wanted, seen.present, design, is_stray[:, first:, 0])
