@@ -147,7 +147,8 @@ def coin_seconds(chicks, value, result, n_resamples, repeats):
 def growth_million():
     chicks = complete_chicks()
     ours, result = seconds(
-        lambda: chicks.ranktrend.growth(**CHICKS, value="weight", n_resamples=10**6), 3
+        lambda: chicks.ranktrend.growth(**CHICKS, value="weight", n_resamples=10**6, textbook=True),
+        3,
     )
     theirs = coin_seconds(chicks, "weight", result, 10**6, 2)
     compare("growth, a million permutations / coin", ours, theirs, 3)
@@ -156,7 +157,7 @@ def growth_million():
 def growth_strata():
     chicks = complete_chicks().eval("pen = Chick % 3")
     options = {**CHICKS, "value": "weight", "strata": "pen", "n_resamples": 10**6}
-    ours, result = seconds(lambda: chicks.ranktrend.growth(**options), 3)
+    ours, result = seconds(lambda: chicks.ranktrend.growth(**options, textbook=True), 3)
     theirs = coin_seconds(chicks, "weight", result, 10**6, 1)
     compare("growth with strata, a million permutations / coin", ours, theirs, 3)
 
@@ -165,7 +166,9 @@ def growth_variables():
     chicks = complete_chicks()
     noise = np.random.default_rng(0).normal(size=(len(chicks), 1000))
     table = chicks.join(pd.DataFrame(noise, chicks.index))
-    ours, result = seconds(lambda: table.ranktrend.growth(**CHICKS, value=list(range(1000))), 3)
+    ours, result = seconds(
+        lambda: table.ranktrend.growth(**CHICKS, value=list(range(1000)), textbook=True), 3
+    )
     theirs = 1000 * coin_seconds(table, 0, result.loc[0], 9999, 20)
     compare("growth, 1,000 variables / coin", ours, theirs, 20)
 

@@ -88,7 +88,7 @@ def screen():
     )
     compare("320 compounds, growth_pairwise / permutation_test", ours, theirs * 80, 10)
     (theirs, _), (ours, found) = side_by_side(
-        munzel, partial(table.ranktrend.growth_effects, **PLATES), repeats=2
+        munzel, partial(table.ranktrend.growth_effects, **PLATES, method="jackknife"), repeats=2
     )
     assert_allclose(found["shift"][-12:], np.median(wells[:, [-1]] - wells[:, :64], axis=(0, 1)))
     compare("320 compounds, growth_effects / brunnermunzel", ours, theirs, 0.25)
@@ -107,7 +107,7 @@ def genes():
         stats.brunnermunzel(a, b, axis=1)
         return np.median(b[:, :, None] - a[:, None], axis=(1, 2))
 
-    call = partial(data.ranktrend.growth_effects, subject="id", group="arm")
+    call = partial(data.ranktrend.growth_effects, subject="id", group="arm", method="jackknife")
     (theirs, shift), (ours, found) = side_by_side(vectorised, call, repeats=3)
     assert_allclose(found["shift"].squeeze().transpose("gene", "time"), shift)
     compare("2,000 genes, growth_effects / brunnermunzel", ours, theirs, 0.125)

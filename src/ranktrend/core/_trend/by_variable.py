@@ -122,7 +122,7 @@ def _line(found: Columns, series: Series, options: Options, factor: Array | floa
 
 def _flag_ties(found: Columns, options: Options) -> Array:
     touches_zero = (found["slope_low"] == 0) | (found["slope_high"] == 0)
-    significant = _two_sided(found, options) <= 1 - options.confidence_level
+    significant = _two_sided(found, options) <= (1 - options.confidence_level) * (1 + 1e-9)
     pinned = touches_zero & (found["slope"] == 0) & (found["variance"] > 0)
     on_tie = touches_zero & significant & ~pinned
     return flag(Note.TIES_PIN_SLOPE, pinned) | flag(Note.LIMIT_ON_TIE, on_tie)
