@@ -106,11 +106,9 @@ def test_minutes_that_look_like_a_zone():
     assert analyse(table)["slope"].item() == pytest.approx(24 * 60)
 
 
-def test_unpacking_dates_beside_the_code_for_an_unknown_one():
+def test_refusing_packed_dates_beside_the_code_for_an_unknown_one():
     table = series([20191230, 20191231, 20200101, 99999999], [0, 1, 2, -5])
-    mended = follow(table)
-    with pytest.warns(RankTrendWarning, match="no key"):
-        assert analyse(mended)["slope"].item() == 1
+    assert "such as YYYYMMDD" in advice(table)
 
 
 @STORES
@@ -156,20 +154,20 @@ HOURS = [datetime(2019, 12, 31, 22) + timedelta(hours=n) for n in range(3)]
         ("MMDDYYYY", "%m%d%Y", [datetime(2020, 1, day) for day in (1, 2, 3)]),
     ],
 )
-def test_unpacking_dates(form, style, dates, store):
+def test_refusing_packed_dates(form, style, dates, store):
     days = [(moment - dates[0]) / timedelta(1) for moment in dates]
     table = series([*(store(moment.strftime(style)) for moment in dates), None], [*days, None])
-    assert analyse(follow(table, after=f"{form}:"))["slope"].item() == pytest.approx(1)
+    assert form in advice(table)
 
 
 @pytest.mark.parametrize(("form", "style"), [("DDMMYY", "%d%m%y"), ("MMDDYY", "%m%d%y")])
 @pytest.mark.parametrize("step", ["MS", "20D"])
-def test_unpacking_dates_that_end_in_a_short_year(form, style, step):
+def test_refusing_packed_dates_that_end_in_a_short_year(form, style, step):
     dates = pd.date_range("2019-09-01", periods=8, freq=step)
     table = series(dates.strftime(style).astype(int), (dates - dates[0]).days)
     with pytest.raises(ValueError, match="distort their order"):
         table.ranktrend.trend()
-    assert analyse(follow(table, after=f" {form}:"))["slope"].item() == pytest.approx(1)
+    assert form in advice(table)
 
 
 @pytest.mark.parametrize("indexed", [False, True])
@@ -182,16 +180,15 @@ def test_unpacking_dates_that_end_in_a_short_year(form, style, step):
         ([201952, 201953, 202001], [0, 7, 8]),
     ],
 )
-def test_unpacking_other_dates(times, days, indexed):
+def test_refusing_packed_other_dates(times, days, indexed):
     table = series(times, days)
-    table = follow(table.set_index("time")["x"] if indexed else table)
-    assert analyse(table)["slope"].item() == pytest.approx(1)
+    assert "pd.to_datetime" in advice(table.set_index("time")["x"] if indexed else table)
 
 
 def test_advice_on_a_grid_says_how_to_get_a_table():
-    data = xr.DataArray([0, 30, 61], {"time": [201911, 201912, 202001]}, name="x")
+    data = xr.DataArray([0, 30, 61], {"time": ["Jan 99", "Jan 00", "Jan 01"]}, name="x")
     table = eval(advice(data).rpartition("df = ")[2])
-    assert analyse(follow(table))["slope"].item() == pytest.approx(1)
+    assert analyse(follow(table, {"[...]": repr(table["time"].tolist())}))["score"].item() == 3
 
 
 def test_giving_two_digit_years_their_century():
@@ -206,8 +203,8 @@ def test_taking_the_number_from_a_label(store):
 
 
 @pytest.mark.parametrize("times", [[20193, 20194, 20201], [2019.3, 2019.4, 2020.1]])
-def test_unpacking_quarters(times):
-    assert analyse(follow(series(times)))["slope"].item() == pytest.approx(4)
+def test_refusing_packed_quarters(times):
+    assert "look like dates" in advice(series(times))
 
 
 def test_giving_categories_their_times():

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import re
-from datetime import date
 from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from .advice import ColumnCode, refuse
-from .dates import straddle_the_pivot
+from .advice import refuse
 from .digits import DAY, MINUTE, MONTH, YEAR
 from .messages import show, some
 
@@ -25,8 +23,6 @@ _FIELD = re.compile("YYYY|YY|MM|DDD|DD|hh|mm|ss|WW|Q|fraction")
 _PATTERNS = {"YYYY": YEAR, "YY": r"\d\d", "MM": MONTH, "DD": DAY, "Q": "[1-4]", "fraction": r"\d+"}
 _PATTERNS |= {"DDD": r"(?!000)([0-2]\d\d|3[0-5]\d|36[0-6])", "WW": r"([0-4]\d|5[0-3])"}
 _PATTERNS |= {"hh": r"([01]\d|2[0-4])", "mm": MINUTE, "ss": MINUTE}
-_DIRECTIVES = {"YYYY": "%Y", "YY": "%y", "DDD": "%j", "MM": "%m", "DD": "%d"}
-_DIRECTIVES |= {"hh": "%H", "mm": "%M", "ss": "%S"}
 
 
 def refuse_packed_dates(labels: pd.Index[Any], column: pd.Series[Any], for_slopes: bool) -> None:
@@ -45,18 +41,13 @@ def refuse_packed_dates(labels: pd.Index[Any], column: pd.Series[Any], for_slope
     forms = next(filter(None, fitting), [])
     if not any(for_slopes or not form.startswith("YY") for form in forms):
         return
-    code = ColumnCode.of(column)
-    text = f"{code.as_text}.str.replace(',', '.').str.extract('([0-9][0-9.]*)')[0]"
-    # pandas 2 ignores na_action for its nullable numbers.
-    x = f"x = pd.to_numeric({code if column.dtype.kind in 'iuf' else text}).astype(float)"
-    x += f".replace({labels.difference(days).tolist()}, float('nan'))" * (numbers != [*labels])
-    ways = "".join(
-        f"\nIf they are {form}:" + code.line(f"{x}; {code} = {_unpacking(numbers, form)}")
-        for form in forms
+    harm = "distort slopes" if for_slopes else "distort their order"
+    refuse(
+        column,
+        f"time: {some(labels)} {where} look like dates, such as {' or '.join(forms)}, and as "
+        f"numbers they would {harm}. Write them as text, and convert that by pd.to_datetime with "
+        "their format. If they are no dates, count them from the first.",
     )
-    ways += "\nIf they are no dates, count them from the first."
-    harm = f"as numbers they would distort {'slopes' if for_slopes else 'their order'}"
-    refuse(column, f"time: {some(labels)} {where} look like dates, and {harm}.{ways}")
 
 
 @cache
@@ -85,23 +76,3 @@ def _fits(numbers: list[float], form: str) -> bool:
         is_round = all(number % 1000 == 0 for number in numbers)
         return len(numbers) > 2 and len(starts) > 1 and not is_round
     return True
-
-
-def _unpacking(numbers: list[float], form: str) -> str:
-    """Code that turns the numbers `x` into times."""
-
-    def parse(style: str, form: str, x: str = "x") -> str:
-        return f"pd.to_datetime({x}.map({style!r}.format, na_action='ignore'), format={form!r})"
-
-    if form == "YYMMDD" and straddle_the_pivot(int(number) // 10000 for number in numbers):
-        return parse("19{:06.0f}", "%Y%m%d")
-    weeks = (divmod(int(number), 100) for number in numbers)
-    if form == "YYYYWW" and all(0 < w <= date(y, 12, 28).isocalendar().week for y, w in weeks):
-        return parse("{:.0f}1", "%G%V%u")
-    return {
-        "YYYYWW": parse("{:.0f}", "%Y", "(x // 100)") + " + pd.to_timedelta(x % 100 * 7 - 7, 'D')",
-        "YYYYMMDDhh": parse("{:.0f}", "%Y%m%d", "(x // 100)") + " + pd.to_timedelta(x % 100, 'h')",
-        "YYYYMMDD.fraction": parse("{:.0f}", "%Y%m%d", "(x//1)") + " + pd.to_timedelta(x % 1, 'D')",
-        "YYYYQ": "x // 10 + (x % 10 - 1) / 4",
-        "YYYY.Q": "x // 1 + ((x % 1 * 10).round() - 1) / 4",
-    }.get(form) or parse(_style(form), _FIELD.sub(lambda field: _DIRECTIVES[field[0]], form))
