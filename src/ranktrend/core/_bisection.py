@@ -39,7 +39,9 @@ def largest_amount(probe: Probe, reach: Array, side: Array | None = None) -> Arr
 def _on_one_side(probe: Probe, side: Array, amount: Array) -> tuple[Array, Array, Array]:
     holds, previous, following = probe(amount)
     holds = (holds | ((side >= 0) & (amount <= 0))) & ~((side < 0) & (amount >= 0))
-    return holds, previous, following
+    # So the condition can change at zero, even if no two values change places there.
+    previous = np.where(amount > 0, np.maximum(previous, 0), previous)
+    return holds, previous, np.where(amount < 0, np.minimum(following, 0), following)
 
 
 def first_place(passed: Callable[[Array], Array], first: Array, last: Array) -> Array:

@@ -148,6 +148,8 @@ def shift_columns(amounts: Array, side: Array, errors: Array) -> Columns:
     # On a coarse scale both limits can fall on one tied difference, which is no interval.
     typical = np.sort(np.nan_to_num(errors), axis=1)[:, errors.shape[1] * 9 // 10]
     defined = high - low > 8 * typical
+    # Heavy censoring can leave the shift on the other side of 0 than the test.
+    defined &= ~((np.abs(side) == 1) & (low < 0) & (high > 0))
     note = flag(Note.NO_INTERVAL, ~np.isnan(least) & ~(defined & np.isfinite(high - low)))
     on_tie = defined & (np.abs(side) == 1) & ((low == 0) | (high == 0))
     return {
