@@ -16,6 +16,7 @@ from .._bisection import largest_amount
 from .._measurements import Array, midpoint
 from .._notes import Method, Note, flag
 from .._options import normal_pvalue
+from .._pvalues.thresholds import is_significant
 from .._results import Columns
 from .comparisons import Comparisons
 from .jackknife import Deletions, Effect, Jackknife
@@ -52,7 +53,7 @@ def critical_values(z: Array, pvalue: Array, level: float, usual: Array | None =
     quantile = normal_quantile(level)
     usual = np.full(len(z), quantile) if usual is None else usual
     strength, size = -scipy.special.ndtri(pvalue / 2) / quantile, np.abs(z)
-    significant = pvalue <= (1 - level) * (1 + 1e-9)
+    significant = is_significant(pvalue, level)
     strength = np.where(significant, np.maximum(strength, 1 + 1e-9), np.minimum(strength, 1 - 1e-9))
     trust = np.clip(3 - 2 * strength, 0, 1)
     blend = np.where(trust < 1, usual**2 * (1 - trust), 0) + trust * (size / strength) ** 2
@@ -131,7 +132,7 @@ def search(comparisons: Comparisons, jackknife: Jackknife, critical: Critical) -
 
 def bounded(amounts: Array, effect: Effect, deletions: Deletions, level: float) -> Array:
     """The amounts of `search`, without those that so few subjects cannot give."""
-    amounts[2:, deletions.least_pvalue > (1 - level) * (1 + 1e-9)] = [[-np.inf], [np.inf]]
+    amounts[2:, ~is_significant(deletions.least_pvalue, level)] = [[-np.inf], [np.inf]]
     amounts[:2, np.isnan(effect.value)], amounts[2:, np.isnan(effect.z)] = np.nan, np.nan
     return amounts
 

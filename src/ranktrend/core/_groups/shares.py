@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from .._measurements import Array
+from .._pvalues.thresholds import is_significant
 
 _BISECTIONS = 52
 # No logarithm of a ratio of shares lies beyond this, unless it is infinite.
@@ -39,7 +40,7 @@ class Shares(NamedTuple):
     ) -> Array:
         """Where the exact and the normal test differ, the exact one sets the critical value."""
         quantile, observed = scipy.special.ndtri((1 + level) / 2), np.abs(z(np.zeros(len(self.a))))
-        differs = (observed > quantile) != (pvalue <= (1 - level) * (1 + 1e-9))
+        differs = (observed > quantile) != is_significant(pvalue, level)
         deviate = np.maximum(-scipy.special.ndtri(pvalue / 2), quantile / 2)
         near = np.where(
             differs & (observed > 0) & (pvalue > 0), observed * quantile / deviate, quantile

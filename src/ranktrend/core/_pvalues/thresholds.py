@@ -69,3 +69,8 @@ def is_coarse(scores: Array) -> Array:
     """Whether more than a quarter of a row's scores are one value."""
     start, stop = tie_runs(np.sort(np.round(scores, 9), axis=-1))
     return np.asarray((stop - start).max(axis=-1) > _COARSE_SHARE * scores.shape[-1])
+
+
+def is_significant(pvalue: Array, confidence_level: float) -> Array:
+    """A p-value at the level itself counts, though 1 - 0.8 falls just short of 0.2."""
+    return pvalue <= (1 - confidence_level) * (1 + 1e-9)

@@ -16,6 +16,7 @@ from .._pvalues import thresholds
 from .._pvalues.choice import Evidence, NormalLimit, Rearranged, find_pvalues
 from .._pvalues.corrections import adjust_pvalues
 from .._pvalues.resampling import Problem
+from .._pvalues.thresholds import is_significant
 from .._ranks import net_ranks
 from .._results import Columns, TrendByVariableResult, store
 from .carry_over import may_carry_over, widen
@@ -122,7 +123,7 @@ def _line(found: Columns, series: Series, options: Options, factor: Array | floa
 
 def _flag_ties(found: Columns, options: Options) -> Array:
     touches_zero = (found["slope_low"] == 0) | (found["slope_high"] == 0)
-    significant = _two_sided(found, options) <= (1 - options.confidence_level) * (1 + 1e-9)
+    significant = is_significant(_two_sided(found, options), options.confidence_level)
     pinned = touches_zero & (found["slope"] == 0) & (found["variance"] > 0)
     on_tie = touches_zero & significant & ~pinned
     return flag(Note.TIES_PIN_SLOPE, pinned) | flag(Note.LIMIT_ON_TIE, on_tie)

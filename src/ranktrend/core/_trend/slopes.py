@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from .._batches import TILE, slices
 from .._measurements import Array, midpoint
+from .._pvalues.thresholds import is_significant
 from .long_slopes import select_slopes
 from .selection import order_statistics
 from .signs import count_pairs
@@ -50,7 +51,7 @@ class Confidence:
     @property
     def side(self) -> Array:
         """1 for a significant rise, -1 for a fall, 0 for neither, and NaN without a p-value."""
-        rejects = self.pvalue <= (1 - self.level) * (1 + 1e-9)
+        rejects = is_significant(self.pvalue, self.level)
         return np.where(np.isnan(self.pvalue), np.nan, rejects * np.sign(self.score))
 
     def _on_its_side(self, usual: Array | float, below: Array, above: Array) -> Array:
