@@ -4,7 +4,6 @@ Importing the package adds the `.ranktrend` accessor. `python -m ranktrend` give
 """
 
 from . import _accessors, core, datasets, plot, power
-from ._functions.adjust import adjust
 from ._functions.change import change, change_pairwise
 from ._functions.compare_trends import compare_trends, compare_trends_pairwise
 from ._functions.growth import (
@@ -15,7 +14,7 @@ from ._functions.growth import (
     growth_pairwise,
 )
 from ._functions.intrapair import compare_intrapair, intrapair
-from ._functions.report import report
+from ._functions.results import adjust, report
 from ._functions.trend import trend, trend_by_variable, trend_covariance
 from ._reading.messages import RankTrendWarning
 from ._version import __version__ as __version__

@@ -8,7 +8,7 @@ import pandas_flavor
 import xarray as xr
 
 from . import plot as plots
-from ._functions import adjust, change, compare_trends, growth, intrapair, report, trend
+from ._functions import change, compare_trends, growth, intrapair, results, trend
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -55,8 +55,8 @@ class Accessor(_Holder):
     change = _method(change.change)
     compare_intrapair = _method(intrapair.compare_intrapair)
     intrapair = _method(intrapair.intrapair)
-    adjust = _method(adjust.adjust)
-    report = _method(report.report)
+    adjust = _method(results.adjust)
+    report = _method(results.report)
 
     @property
     def plot(self) -> Plots:

@@ -8,8 +8,8 @@ import pandas as pd
 
 import ranktrend
 from measuring import megabytes, report, seconds, side_by_side
-from ranktrend.core._intrapair.exact import distance as intrapair_exact
-from ranktrend.core._trend import exact as trend_exact
+from ranktrend.core._intrapair import exact as intrapair_exact
+from ranktrend.core._trend import null_distribution as trend_exact
 
 KINDS = {
     "smooth": lambda rng, x: x,

@@ -12,7 +12,7 @@ import ranktrend
 from measuring import need, report, seconds, wide_table
 from peers import SUBJECTS, WIDE, compare, pymannkendall_seconds
 from ranktrend.core._intrapair import likeness
-from ranktrend.core._intrapair.concordance import concordance
+from ranktrend.core._intrapair.correlation import concordance
 
 rng = np.random.default_rng(0)
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ranktrend import core
-from ranktrend.core._pvalues import resampling, screening
-from ranktrend.core._trend import null_scores
+from ranktrend.core._pvalues import resampling
+from ranktrend.core._trend import null_distribution
 from strategies import messy
 
 GROUP = np.arange(12) % 3
@@ -51,7 +51,7 @@ def test_chunking_and_keeping_do_not_change_pvalues(name, monkeypatch):
     expected = CALLS[name](x, method="permutation", n_resamples=299).pvalue
     for budget, size in (("_ENCODED", 500), ("_PRODUCT", 100), ("_KEPT", 50)):
         monkeypatch.setattr(resampling, budget, size)
-    monkeypatch.setattr(null_scores, "_MOST_SIGNS", 0)
+    monkeypatch.setattr(null_distribution, "_MOST_SIGNS", 0)
     assert_array_equal(CALLS[name](x, method="permutation", n_resamples=299).pvalue, expected)
 
 
@@ -181,5 +181,5 @@ def test_screening_in_float32_changes_no_pvalue(levels, monkeypatch):
         )
 
     screened = pvalues()
-    monkeypatch.setattr(screening, "_MARGIN", np.inf)
+    monkeypatch.setattr(resampling, "_MARGIN", np.inf)
     assert_array_equal(screened, pvalues())

@@ -13,7 +13,7 @@ import literal
 import literal_series as oracle
 from ranktrend import core
 from ranktrend.core._notes import Note
-from ranktrend.core._trend import bounded_slopes, null_scores
+from ranktrend.core._trend import adjusted_slopes, null_distribution
 from strategies import alternatives, messy, seeds
 
 ALL = ["quadratic", "max", "squares", "sum", "combined"]
@@ -66,7 +66,7 @@ def test_recounting_within_strata_equals_the_products(monkeypatch):
         "method": "permutation",
     }
     expected = core.trend(low, ALL, **options).pvalue
-    monkeypatch.setattr(null_scores, "_MOST_SIGNS", 0)
+    monkeypatch.setattr(null_distribution, "_MOST_SIGNS", 0)
     assert_array_equal(core.trend(low, ALL, **options).pvalue, expected)
 
 
@@ -75,7 +75,7 @@ def test_recounting_within_strata_equals_the_products(monkeypatch):
 def test_slopes_equal_brute_force(listed, seed, n):
     low, high, time, strata = sampled(seed, n, 2)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(bounded_slopes, "_MOST_PAIRS", 10**6 * listed)
+        patch.setattr(adjusted_slopes, "_MOST_PAIRS", 10**6 * listed)
         found = core.trend_by_variable(
             low, time, upper=high, strata=strata, method="asymptotic", textbook=True
         )

@@ -10,7 +10,7 @@ from scipy import stats
 
 import literal
 from ranktrend import core
-from ranktrend.core._trend import selection
+from ranktrend.core._trend import slopes
 from strategies import alternatives, messy, panels, seeds
 
 TESTS = ["quadratic", "max", "squares", "sum", "combined"]
@@ -246,7 +246,5 @@ def test_selection_without_partitions_is_exact(seed):
         [rng.integers(n // 2), n // 2 - 1, n // 2, rng.integers(n // 2, n - 9)], (20, 1)
     )
     with np.errstate(all="ignore"):
-        found = [
-            select(rows.copy(), places) for select in (selection._from_halves, selection._from_bins)
-        ]
+        found = [select(rows.copy(), places) for select in (slopes._from_halves, slopes._from_bins)]
     assert (found == np.take_along_axis(np.sort(rows), places, axis=1)).all()

@@ -8,10 +8,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ranktrend._declarations.analysis import Analysis
-from ranktrend._declarations.batch import Roles
-from ranktrend._declarations.request import Request
-from ranktrend._declarations.roles import BY, GROUP, SUBJECT, TIME, VARIABLE, Role, read_numbers
+from ranktrend._declarations.request import Analysis, Request
+from ranktrend._declarations.roles import (
+    BY,
+    GROUP,
+    SUBJECT,
+    TIME,
+    VARIABLE,
+    Role,
+    Roles,
+    read_numbers,
+)
 from ranktrend._declarations.rows import PerLabel
 from ranktrend._labelled.dispatch import analyse
 from ranktrend.core._options import Options

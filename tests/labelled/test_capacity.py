@@ -13,7 +13,7 @@ from scipy import stats
 import ranktrend
 from ranktrend import core
 from ranktrend.core import _capacity
-from ranktrend.core._compare_trends import common
+from ranktrend.core._compare_trends import common_follow_up
 from ranktrend.core._groups import assignments
 from ranktrend.core._notes import Note
 from trials import assert_same
@@ -180,8 +180,8 @@ def test_clusters_may_be_split_between_tiles_of_comparisons(kept, monkeypatch):
     data = data.assign_coords(cage=data["id"] // 5, site=data["id"] // 10)
     options = CURVES | {"cluster": "cage", "strata": "site", "follow_up": "common"}
     expected = data.ranktrend.compare_trends(**options)
-    monkeypatch.setattr(common, "CHUNK", 60)
-    monkeypatch.setattr(common, "_KEPT", kept)
+    monkeypatch.setattr(common_follow_up, "CHUNK", 60)
+    monkeypatch.setattr(common_follow_up, "_KEPT", kept)
     xr.testing.assert_allclose(data.ranktrend.compare_trends(**options), expected)
 
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ranktrend
-from ranktrend._labelled.tables import pieces
-from ranktrend._reading import distinct
+from ranktrend._labelled import packing
+from ranktrend._reading import columns
 from strategies import seeds
 from trials import (
     BY_PAIR,
@@ -105,8 +105,8 @@ def test_a_table_read_and_packed_in_pieces(name, censored, monkeypatch):
     table = long_trial(0, censored).astype({"lab": "category", "site": object})
     layouts = [(table.sample(frac=1, random_state=0), LONG), (as_wide(table), {"value": VARIABLES})]
     expected = [run(name, data, by="site", **roles) for data, roles in layouts]
-    monkeypatch.setattr(distinct, "_ROWS_AT_ONCE", 40)
-    monkeypatch.setattr(pieces, "_BYTES", 3000)
+    monkeypatch.setattr(columns, "_ROWS_AT_ONCE", 40)
+    monkeypatch.setattr(packing, "_BYTES", 3000)
     for (data, roles), whole in zip(layouts, expected, strict=True):
         assert_same(run(name, data, by="site", **roles), whole)
 

@@ -172,7 +172,7 @@ def test_a_tiny_level_is_refused_only_where_the_answer_rests_on_resampling():
 
 
 def test_the_search_ends_at_the_cap_on_values(monkeypatch):
-    monkeypatch.setattr(power._capacity, "VALUES", power._capacity.VALUES._replace(most=100))
+    monkeypatch.setattr(power._model, "VALUES", power._model.VALUES._replace(most=100))
     with pytest.raises(ValueError, match="n_per_group=25, where the search ends"):
         power.growth(effect=[[0, 0], [0, 0.01]], power=0.9, n_simulations=20)
 

@@ -12,7 +12,8 @@ import xarray as xr
 from dateutil import tz
 
 from ranktrend import RankTrendWarning
-from ranktrend._reading.keys import as_text, read_key
+from ranktrend._reading.keys import read_key
+from ranktrend._reading.text import as_text
 from ranktrend._reading.times import read_times
 from ranktrend._reading.values import could_be_values, read_values
 

@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._reading.advice import ColumnCode, InputError
 from .._reading.grades import refuse_doubtful_grades
 from .._reading.keys import has_order, is_ordered, match_float
-from .._reading.messages import show, some
-from .._reading.named_times import find_times, spans_later_times
+from .._reading.messages import ColumnCode, InputError, show, some
 from .._reading.text import TEXT_TYPES, as_text
-from ..core._growth.joint import check_weighted
+from .._reading.times import find_times, spans_later_times
+from ..core._growth.comparisons import check_weighted
 from ..core._measurements import Array
-from ..core._trend.times import slope_step
-from .batch import TIME_TEXTS, Batch, Labels
-from .roles import group_label
+from ..core._trend.seasons import slope_step
+from .roles import TIME_TEXTS, Batch, Labels, group_label
 
 _DAYS_IN_A_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 

@@ -1,20 +1,82 @@
-"""One call: its analysis, roles and options, checked before any data is read."""
+"""One call: its analysis, its roles and options, and the `attrs` that record them."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
+from dataclasses import dataclass, field, make_dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
+import pandas as pd
+
 from .._reading.columns import as_names
 from .._reading.messages import show
+from .._version import __version__
+from ..core import _capacity as capacity
+from ..core._capacity import Cap
+from ..core._measurements import logarithms
+from ..core._notes import Method, Note
 from ..core._options import Options, check_choice
-from .analysis import Analysis
-from .batch import Labels, Roles
-from .label_options import LabelOption
-from .roles import CLUSTER, STRATA
-from .variants import at_one_occasion, on_logarithms
+from ..core._results import Column, Percents, Ratios, declared_columns
+from .label_options import LabelOption, is_dated
+from .roles import CLUSTER, COVARIATES, STRATA, Along, Batch, Labels, Role, Roles
+from .rows import Rows
+
+# Two of these, as in ("subject", "time"), make one axis of all the combinations that occur.
+Axis = tuple[Along, ...]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    name: str
+    # Keys sort the units, and the places on an axis, in this order.
+    roles: tuple[Role, ...]
+    # The axes of one unit's values. "variable" comes last, if at all.
+    axes: tuple[Axis, ...]
+    rows: tuple[Rows, ...]
+    # A dataclass whose fields declare the columns. `compute` returns one, of (unit, *rows).
+    result: type[Any]
+    compute: Callable[[Batch], Any]
+    label_options: tuple[LabelOption, ...] = ()
+    # The longest of each axis, and the most cells of a unit.
+    longest: Mapping[Axis, Cap] = field(default_factory=dict)
+    cells: Cap = capacity.CELLS
+    # Whether `time=None` stands for one occasion.
+    may_lack_time: bool = False
+    # The columns that `log=True` adds.
+    antilogs: type[Ratios | Percents] | None = None
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return declared_columns(self.result)
+
+    @property
+    def is_matrix(self) -> bool:
+        return any(rows.across for rows in self.rows)
+
+    def spans(self, along: Along) -> bool:
+        """Whether one unit holds many of these."""
+        return any(along in axis for axis in self.axes)
+
+    @property
+    def unit_roles(self) -> list[Role]:
+        return [role for role in self.roles if role.is_key and not self.spans(role.along)]
+
+    def roles_along(self, along: Along) -> list[Role]:
+        """The keys come first."""
+        return sorted((r for r in self.roles if r.along == along), key=lambda r: not r.is_key)
+
+    def check_capacity(
+        self, lengths: Mapping[Axis, int], cells: int, columns: Mapping[str, Sized]
+    ) -> None:
+        """Refuse a unit before it is laid out, given its size and the columns of each role."""
+        for axis, cap in self.longest.items():
+            cap.check(lengths.get(axis, 0))
+        self.cells.check(cells)
+        if count := len(columns.get(COVARIATES.name, ())):
+            capacity.ADJUSTED_CELLS.check(cells * (count + 1))
+
 
 # The rules for two values in one cell.
 Duplicates = Literal["raise", "median", "mean", "first", "last"]
@@ -115,3 +177,104 @@ def unused_name(name: str, taken: Iterable[Hashable]) -> str:
     while name in names:
         name += "_"
     return name
+
+
+def at_one_occasion(analysis: Analysis, options: Options) -> Analysis:
+    """Without the role, the axis and the rows of the times."""
+    for option in analysis.label_options:
+        if "time" in option.roles and option.applies(getattr(options, option.name)):
+            way = "Give the earlier values as `covariates`." * (option.name == "baseline")
+            raise ValueError(
+                f"{option.name} speaks of times, and time=None has none. {way or 'Leave it out.'}"
+            )
+    return replace(
+        analysis,
+        roles=tuple(role for role in analysis.roles if role.name != "time"),
+        axes=tuple(axis for axis in analysis.axes if axis != ("time",)),
+        rows=tuple(rows for rows in analysis.rows if rows.role != "time"),
+        compute=lambda batch: analysis.compute(replace(batch, values=batch.values[..., None])),
+    )
+
+
+def on_logarithms(analysis: Analysis) -> Analysis:
+    """With the columns that undo the logarithm last."""
+    added = analysis.antilogs
+    bases = (analysis.result,) if added is None else (added, analysis.result)
+    result = make_dataclass(analysis.result.__name__, [], bases=bases, frozen=True)
+    # A unit, or each of its variables if it has several, stands or falls as a whole.
+    axes = tuple(range(1, 1 + len(analysis.axes) - analysis.spans("variable")))
+
+    def compute(batch: Batch) -> Any:
+        negative = np.any(batch.values.high < 0, axis=axes, keepdims=True)
+        # Equal values keep the counts right, and give no p-value that others are adjusted for.
+        values = batch.values.map(lambda end: np.where(negative & ~np.isnan(end), 1, end))
+        found = vars(analysis.compute(replace(batch, values=logarithms(values))))
+        if added is not None:
+            with np.errstate(over="ignore"):
+                found = found | vars(added.of(found))
+        return result(**_without_negatives(found, negative.squeeze(axes), result))
+
+    return replace(analysis, result=result, compute=compute)
+
+
+def _without_negatives(found: dict[str, Any], negative: Any, result: type[Any]) -> dict[str, Any]:
+    negative = np.expand_dims(negative, tuple(range(negative.ndim, found["note"].ndim)))
+    blanks = {name: np.nan for name, c in declared_columns(result).items() if c.dtype is np.float64}
+    blanks |= {"note": Note.NEGATIVE_VALUES, "pvalue_method": Method.NONE}
+    return {
+        name: np.where(negative, np.array(blanks[name], column.dtype), column)
+        if name in blanks
+        else column
+        for name, column in found.items()
+    }
+
+
+# These change what a number means. Unless they have their default, xarray results hold them as
+# coordinates too, which `concat` does not take from the first result alone.
+SHOWN_OPTIONS = frozenset(["confidence_level", "dropout", "per"])
+
+
+def shown_options(attrs: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    usual = {"confidence_level": 0.95, "dropout": "ignore" if attrs.get("textbook") else "auto"}
+    return {n: attrs[n] for n in sorted(SHOWN_OPTIONS & attrs.keys()) if attrs[n] != usual.get(n)}
+
+
+def describe(request: Request, labels: Labels, rows: Iterable[Hashable]) -> dict[Hashable, Any]:
+    """The `attrs` of a result whose units have these levels or dimensions, apart from `test`."""
+    given = {"analysis": request.analysis.name, **vars(request.options)}
+    given |= {
+        "duplicates": request.duplicates,
+        "slope_per": _slope_per(request, labels.get("time")),
+    }
+    given |= vars(request.as_written or request.roles) | {"version": __version__}
+    given |= {role: request.names[role] for role in request.places}
+    # A difference across a factor is that of its last level from its first.
+    given["levels"] = labels.get("across")
+    if "pvalue_fwer" in request.analysis.columns:
+        given["fwer_over"] = list(rows)
+    return {name: _storable(value) for name, value in given.items() if value is not None}
+
+
+def _slope_per(request: Request, times: pd.Index[Any] | None) -> str | None:
+    """What the analysis's slopes are per, if it has any. Numbers go by their column's name."""
+    if not any(column.unit == "slope" for column in request.analysis.columns.values()):
+        return None
+    if request.options.per is not None or times is None:
+        return str(request.options.per or "") or None
+    if isinstance(times, pd.CategoricalIndex):
+        return "step"
+    return "day" if is_dated(times) else str(times.name)
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bool):
+        return int(value)
+    if isinstance(value, str | float) or (type(value) is int and abs(value) < 2**63):
+        return value
+    if isinstance(value, list | tuple | pd.Index | np.ndarray) and np.iterable(value):
+        return ", ".join(str(_storable(entry)) for entry in value)
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return str(value.to_dict())
+    return getattr(value, "__name__", str(value))

@@ -1,4 +1,4 @@
-"""The roles that a user's columns can play: what each varies along, and how it is read."""
+"""What an analysis is handed: units of one shape, as plain arrays."""
 
 from __future__ import annotations
 
@@ -11,19 +11,73 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._reading.advice import FROM_ARRAY, InputError, in_column
-from .._reading.grades import refuse_doubtful_grades, refuse_unchosen_order
+from .._reading.dates import refuse_packed_dates
+from .._reading.grades import (
+    refuse_doubtful_grades,
+    refuse_unchosen_order,
+    refuse_unequal_steps,
+    times_shown,
+)
 from .._reading.keys import Key, combine, is_ordered, read_key
-from .._reading.messages import show, some
-from .._reading.numbers import is_blank, is_number
-from .._reading.packed_dates import refuse_packed_dates
-from .._reading.spacing import refuse_unequal_steps, times_shown
-from .._reading.text import TEXT_TYPES, as_text, clean_text, tidy
+from .._reading.messages import FROM_ARRAY, InputError, in_column, show, some
+from .._reading.text import TEXT_TYPES, as_text, clean_text, is_blank, is_number, tidy
 from .._reading.times import read_labels as times_of_labels
 from .._reading.times import read_times
 from .._reading.values import read_values, refuse_default_fill
-from ..core._measurements import Array
-from .batch import TIME_TEXTS
+from ..core._measurements import Array, Measurements
+from ..core._options import Options
+
+# For each role that was given, the labels of its first column.
+Labels = Mapping[str, "pd.Index[Any]"]
+# Beside the roles stand the texts that the times were read from, if any.
+TIME_TEXTS = "time as text"
+# Beside their codes stand those of the subjects' bare labels, if different subjects share some.
+SUBJECT_LABELS = "subject label"
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Who plays what: in a `Request` the user's names, and in a `Batch` arrays (unit, place)."""
+
+    time: Any = None
+    subject: Any = None
+    group: Any = None
+    cohort: Any = None
+    variable: Any = None
+    by: Any = None
+    strata: Any = None
+    cluster: Any = None
+    covariates: Any = None
+    reason: Any = None
+    across: Any = None
+    within: Any = None
+    # These become the batch's values.
+    value: Any = None
+    members: Any = None
+    censored: Any = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    values: Measurements  # (unit, *axes)
+    # One row stands for all units if they share it. `subject` holds a number for each subject.
+    roles: Roles
+    # The label codes of each role that lies along an axis, (unit, place).
+    codes: Mapping[str, Array]
+    # Given one of those roles, which places have a row in the user's table, (unit, place).
+    # A subject with a row is enrolled, even if it has no value.
+    occurs: Callable[[str], Array]
+    labels: Labels
+    # Those that speak of labels are translated to codes.
+    options: Options
+    # For messages.
+    names: Roles
+    duplicates: str
+    # Every unit is to have every row of the result, as in xarray.
+    dense: bool = False
+    # If the strata include a part of the date, the days after which it recurs.
+    cycle: float | None = None
+
 
 Along = Literal["unit", "subject", "time", "variable"]
 

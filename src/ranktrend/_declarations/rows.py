@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._reading.distinct import compress
+from .._reading.columns import compress
 from ..core import _capacity as capacity
-from ..core._hashing import short_hash
+from ..core._batches import short_hash
 from ..core._measurements import Array
 from ..core._options import Options
 from ..core._ranks import sums_by_label
-from .batch import Batch, Labels
-from .roles import Reading
+from .roles import Batch, Labels, Reading
 
 Readings = Mapping[str, list[Reading]]
 

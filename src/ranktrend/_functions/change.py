@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Sequence
 
 from .._declarations import catalogue
-from .._declarations.batch import Roles
 from .._declarations.request import Duplicates, Request
+from .._declarations.roles import Roles
 from ..core._options import Alternative, LevelsTest, MethodName, Options, Seed
 from .arguments import Data, Names, gives_table, gives_table_or_row
 

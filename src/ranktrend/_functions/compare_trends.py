@@ -3,16 +3,9 @@
 from collections.abc import Hashable
 
 from .._declarations import catalogue
-from .._declarations.batch import Roles
 from .._declarations.request import Duplicates, Request
-from ..core._options import (
-    FollowUpRule,
-    MethodName,
-    Options,
-    Per,
-    Seed,
-    Summary,
-)
+from .._declarations.roles import Roles
+from ..core._options import FollowUpRule, MethodName, Options, Per, Seed, Summary
 from .arguments import Data, Name, Names, gives_table
 
 

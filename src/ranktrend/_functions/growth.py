@@ -8,12 +8,11 @@ from typing import Any
 import pandas as pd
 
 from .._declarations import catalogue
-from .._declarations.batch import Roles
 from .._declarations.label_options import check_weights
 from .._declarations.request import Duplicates, Request
+from .._declarations.roles import Roles
+from ..core._growth.comparisons import check_growth, check_pairwise
 from ..core._growth.dropout import check_reason
-from ..core._growth.joint import check_growth
-from ..core._growth.pairwise import check_pairwise
 from ..core._options import (
     Alternative,
     Dropout,

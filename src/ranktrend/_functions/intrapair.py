@@ -3,16 +3,9 @@
 from collections.abc import Hashable, Sequence
 
 from .._declarations import catalogue
-from .._declarations.batch import Roles
 from .._declarations.request import Duplicates, Request
-from ..core._options import (
-    Alternative,
-    IntrapairTest,
-    MethodName,
-    Options,
-    Seed,
-    read_tests,
-)
+from .._declarations.roles import Roles
+from ..core._options import Alternative, IntrapairTest, MethodName, Options, Seed, read_tests
 from .arguments import Data, MemberNames, Members, Names, gives_table, gives_table_or_row
 
 

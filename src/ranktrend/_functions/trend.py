@@ -1,19 +1,11 @@
 """Trends within subjects."""
 
 from .._declarations import catalogue
-from .._declarations.batch import Roles
 from .._declarations.request import Duplicates, Request
-from ..core._options import (
-    Alternative,
-    MethodName,
-    Options,
-    Per,
-    Seed,
-    Serial,
-    TrendTests,
-)
-from ..core._trend.carry_over import check_serial
+from .._declarations.roles import Roles
+from ..core._options import Alternative, MethodName, Options, Per, Seed, Serial, TrendTests
 from ..core._trend.joint import check_trend, choose_tests
+from ..core._trend.serial_correlation import check_serial
 from .arguments import Data, Name, Names, gives_matrix, gives_table, gives_table_or_row
 
 

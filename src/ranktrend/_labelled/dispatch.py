@@ -1,29 +1,28 @@
-"""From a function call to the adapter for its kind of data."""
+"""From any kind of data to the adapter that analyses it: groupbys, Series and trees included."""
 
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
-from pandas.api.typing import SeriesGroupBy
+from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
+from xarray.core.groupby import GroupBy
 
-from .._declarations.request import Request
+from .._declarations.request import Request, unused_name
 from .._declarations.roles import MEMBER_STRATA
-from .._reading.advice import advice_for
-from ..core._progress import progress_bar
-from .arrays.apply import analyse_array
-from .arrays.groupby import is_array_groupby, ungroup
+from .._reading.columns import as_names, frame_names, get_column, plain_name
+from .._reading.messages import FROM_SERIES, advice_for
+from ..core._batches import progress_bar
+from ..core._measurements import Array
+from .arrays import analyse_array
+from .dask_frames import analyse_lazy_frame
 from .date_parts import with_date_parts
-from .frames.eager import analyse_frame
-from .frames.lazy import analyse_lazy_frame
-from .member_roles import with_member_roles
-from .objects import (
-    as_frame,
-    is_lazy_frame,
-    is_tree,
-    map_nodes,
-    names_in,
-    with_lone_time,
-)
+from .frames import analyse_frame
+from .names import names_in, with_member_roles
 
 
 def analyse(data: Any, request: Request) -> Any:
@@ -48,3 +47,175 @@ def with_implied_roles(data: Any, request: Request) -> tuple[Any, Request]:
     data, request = with_date_parts(*with_lone_time(data, request.nested(names_in(data))))
     has_members = MEMBER_STRATA in request.analysis.roles
     return data, with_member_roles(request, names_in(data)) if has_members else request
+
+
+_DATED = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex | xr.CFTimeIndex
+
+
+def as_frame(data: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
+    """The table, and the keys of a groupby."""
+    if isinstance(data, DataFrameGroupBy):
+        return split_groupby(data)
+    if isinstance(data, SeriesGroupBy):
+        return split_series_groupby(data)
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data if isinstance(data, pd.DataFrame) else series_as_frame(data), []
+    if isinstance(data, Resampler):
+        raise TypeError("To test each period apart, use .groupby(pd.Grouper(freq=...)).")
+    if type(data).__module__.startswith(("dask.dataframe", "dask_expr")):
+        keys = [getattr(key, "name", key) for key in getattr(data, "by", ())]
+        way = f"with by={keys!r}" if keys else "which a Series gives by .reset_index()"
+        raise TypeError(f"Of dask's tables only a DataFrame is analysed. Pass that, {way}.")
+    raise TypeError(
+        f"data must be a pandas or xarray object, or a groupby of one, not {type(data).__name__}. "
+        "Use ranktrend.core for arrays."
+    )
+
+
+def is_lazy_frame(data: Any) -> bool:
+    # Importing dask is slow, and whoever holds a dask frame has imported it already.
+    module = sys.modules.get("dask.dataframe")
+    return module is not None and isinstance(data, module.DataFrame)
+
+
+def with_lone_time(data: Any, request: Request) -> tuple[Any, Request]:
+    """Where nothing is called "time", the only index of dates or durations serves."""
+    time = request.roles.time
+    if not isinstance(time, str) or time != "time" or "time" in map(plain_name, names_in(data)):
+        return data, request
+    dated = [index for index in _indexes(data) if _is_dated(index)]
+    if len(dated) != 1:
+        return data, request
+    if dated[0].name is not None:
+        return data, request.with_roles(time=dated[0].name)
+    names = ["time" if _is_dated(index) else index.name for index in _indexes(data)]
+    if isinstance(data, pd.DataFrame):
+        return data.rename_axis(names), request
+    return data.map_partitions(pd.DataFrame.rename_axis, names), request
+
+
+def _indexes(data: Any) -> list[pd.Index[Any]]:
+    if isinstance(data, xr.Dataset | xr.DataArray):
+        return [data.get_index(dim) for dim in data.dims]
+    index = (data if isinstance(data, pd.DataFrame) else data._meta).index
+    return list(index.levels) if isinstance(index, pd.MultiIndex) else [index]
+
+
+def _is_dated(index: pd.Index[Any]) -> bool:
+    return isinstance(index, _DATED) or index.dtype.kind in "mM" or index.inferred_type == "date"
+
+
+def is_tree(data: Any) -> bool:
+    # Older versions of xarray have no trees.
+    return isinstance(data, getattr(xr, "DataTree", ()))
+
+
+def map_nodes(function: Callable[[xr.Dataset], Any], tree: Any) -> Any:
+    """A tree of the results for each node that holds data."""
+    results = {}
+    for node in tree.subtree:
+        if node.data_vars:
+            try:
+                result = function(node.to_dataset())
+            except ValueError as error:
+                raise ValueError(
+                    f"In the node {node.path!r}: {error}\n"
+                    "To leave nodes out, use tree.match() or tree.filter()."
+                ) from None
+            is_matrix = isinstance(result, xr.DataArray)
+            results[node.relative_to(tree)] = result.to_dataset() if is_matrix else result
+    try:
+        return type(tree).from_dict(results, name=tree.name)
+    except ValueError:
+        raise ValueError(
+            "The results of a node and of one below it differ along a dimension, which a tree "
+            "cannot hold. Move each node's data to a leaf of its own:\n"
+            "tree = xr.DataTree.from_dict({node.path.rstrip('/') + '/data': node.to_dataset() "
+            "for node in tree.subtree if node.data_vars})"
+        ) from None
+
+
+def split_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
+    """Only the keys are used: not `sort`, `as_index` or `dropna`."""
+    frame, keys, level = grouped.obj, grouped.keys, grouped.level
+    available = frame_names(frame)
+    names = keys if isinstance(keys, list) else [keys]
+    if level is None and all(isinstance(name, Hashable) and name in available for name in names):
+        columns = [get_column(frame, name) for name in names]
+    else:
+        columns = _computed_keys(frame, keys, level)
+    # A selection such as df.groupby("site")[["day", "value"]] shows in what the groups hold.
+    held = grouped.head(0).columns
+    if frame.columns.is_unique and not held.equals(frame.columns):
+        frame = frame.iloc[:, frame.columns.get_indexer(held)]
+    return frame, columns
+
+
+def _computed_keys(frame: pd.DataFrame, keys: Any, level: Any) -> list[pd.Series[Any]]:
+    """Keys such as Series, functions and Groupers, found by grouping the row numbers."""
+    marker = object()
+    numbered = frame.copy(deep=False)
+    # Plain labels, since two-level or date columns have no room for the marker.
+    numbered.columns = pd.Index(list(frame.columns), dtype=object, tupleize_cols=False)
+    numbered[marker] = np.arange(len(frame))
+    rows = numbered.groupby(keys, level=level, observed=True)[[marker]].agg(list).iloc[:, 0]
+    codes = np.full(len(frame), -1)
+    for code, members in enumerate(rows):
+        codes[members] = code
+    return _spread(rows.index, codes)
+
+
+def series_as_frame(series: pd.Series[Any], grouped: bool = False) -> pd.DataFrame:
+    taken = series.name is None or series.name in series.index.names
+    frame = series.to_frame(unused_name("value", series.index.names) if taken else series.name)
+    # Advice for a grouped column is code for the table that it came from.
+    frame.attrs = {FROM_SERIES: not grouped}
+    return frame
+
+
+def split_series_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
+    """The keys may be columns of a frame that is gone, so they are read from the groups."""
+    sizes = grouped.size()
+    if isinstance(sizes, pd.DataFrame):
+        sizes = sizes.set_index(list(sizes.columns[:-1])).iloc[:, 0]
+    numbers = grouped.ngroup()
+    # Empty groups may or may not have a number.
+    codes, _ = pd.factorize(numbers.where(numbers >= 0).to_numpy(), sort=True)
+    return series_as_frame(grouped.obj, grouped=True), _spread(sizes.index[sizes > 0], codes)
+
+
+def _spread(keys: pd.Index[Any], codes: Array) -> list[pd.Series[Any]]:
+    levels = [keys.get_level_values(place) for place in range(keys.nlevels)]
+    return [pd.Series(labels, name=labels.name).reindex(codes) for labels in levels]
+
+
+# As xarray names them, but resampled periods cannot take the name of the time, which is in use.
+_NAMES = {
+    "BinGrouper": "{}_bins",
+    "SeasonGrouper": "season",
+    "SeasonResampler": "period",
+    "TimeResampler": "period",
+}
+
+
+def is_array_groupby(data: Any) -> bool:
+    return isinstance(data, GroupBy)
+
+
+def ungroup(grouped: Any, request: Request) -> tuple[Any, Request]:
+    data, keys = grouped.groupers[0].obj, []
+    for grouper in grouped.groupers:
+        group, labels = grouper.group, grouper.full_index
+        kind = type(grouper.grouper).__name__
+        name = _NAMES[kind].format(group.name) if kind in _NAMES else group.name
+        known = [*data.dims, *data.coords, *getattr(data, "data_vars", ())]
+        codes = np.ravel(grouper.codes)
+        if codes.size != group.size or grouper.codes.ndim > group.ndim:
+            raise ValueError("These groups overlap or skip values. Give `by` a coordinate instead.")
+        key = pd.Series(labels).reindex(codes).to_numpy().reshape(group.shape)
+        if not (name in known and pd.Index(key.ravel()).equals(pd.Index(np.ravel(data[name])))):
+            name = unused_name(name, known)
+            data = data.assign_coords({name: (group.dims, key)})
+        keys.append(name)
+    by = [*keys, *as_names(request.roles.by, list(data.coords))]
+    return data, request.with_roles(by=by)

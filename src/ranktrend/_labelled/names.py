@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import difflib
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from .._declarations.request import Request
 from .._declarations.roles import VISIT_CLUSTER
-from .._reading.advice import FROM_SERIES
-from .._reading.columns import as_names, is_several, plain_name
-from .._reading.messages import literal, show, some
-from .hints import misplaced_times, misread_file, suggest
+from .._reading import visits as known
+from .._reading.columns import as_names, frame_names, is_several, plain_name
+from .._reading.dates import looks_like_date
+from .._reading.messages import FROM_SERIES, literal, show, some
+from .._reading.text import as_text, is_number, tidy
 
 
 @dataclass(frozen=True)
@@ -162,3 +167,141 @@ class _NameFinder:
             hint = misplaced_times(self._frame, wanted)
             self._must_melt = ".melt(" in (hint or "")
         return hint
+
+
+def names_in(data: Any) -> list[Hashable]:
+    """Those that a role may give."""
+    if isinstance(data, xr.Dataset):
+        return [*data.dims, *data.variables]
+    if isinstance(data, xr.DataArray):
+        return [*data.dims, *data.coords, data.name]
+    return frame_names(data if isinstance(data, pd.DataFrame) else data._meta)
+
+
+def with_member_roles(request: Request, available: Sequence[Hashable]) -> Request:
+    """Turn mappings into plain lists of names, and note which member each belongs to."""
+    members = request.roles.members
+    lists = [] if members is None else list(member_lists(members, available).values())
+    for role in ("strata", "covariates"):
+        given = as_names(getattr(request.roles, role), available)
+        if any(isinstance(entry, Mapping) for entry in given):
+            entries = [_for_each_member(role, entry, lists) for entry in given]
+            names = list(dict.fromkeys(name for entry in entries for name in entry))
+            places = {role: [list(map(names.index, entry)) for entry in entries]}
+            request = replace(request.with_roles(**{role: names}), places=request.places | places)
+        elif lists and len(given) == len(lists[0]) and _share_a_stem(given):
+            own, shared = dict(zip(lists[0], given, strict=True)), dict.fromkeys(lists[0], given[0])
+            raise ValueError(
+                f"{role}: {some(given)} may be one for each member. If so, give "
+                f"{role}={_written(own)}. If each holds for the whole family, give "
+                f"{role}=[{_written(shared)}, {', '.join(map(literal, given[1:]))}]."
+            )
+    return request
+
+
+def _share_a_stem(names: list[Hashable]) -> bool:
+    """As "age1" and "age2" do, or "mother_age" and "father_age", but not "age" and "sex"."""
+    words = [set(re.findall(r"[A-Z]?[a-z]+|[^\W\d_]+", str(name))) for name in names]
+    return not any(words) or bool(set.intersection(*words))
+
+
+def _for_each_member(role: str, entry: Any, lists: list[list[Hashable]]) -> list[Hashable]:
+    if not lists:
+        raise ValueError(f"{role}: a mapping goes with `members`. Here, name the column itself.")
+    longest = max(lists, key=len)
+    if not isinstance(entry, Mapping):
+        return [entry] * len(longest)
+    member_of = {plain_name(name): at for names in lists for at, name in enumerate(names)}
+    named = {key: name for key, name in entry.items() if isinstance(name, Hashable)}
+    pairs = {(member_of.get(plain_name(key), -1), name) for key, name in named.items()}
+    if sorted(member for member, _ in pairs) != list(range(len(longest))):
+        raise ValueError(f"{role}: give one column for each of {some(longest, 12)}, not {entry}.")
+    return [name for _, name in sorted(pairs)]
+
+
+def _written(mapping: Mapping[Hashable, Hashable]) -> str:
+    return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in mapping.items()) + "}"
+
+
+_OF_TIME = frozenset(known.DAYS_IN) | {"time", "timepoint", "t", "tp", "visit", "v", "m"}
+_NAMES_A_TIME = re.compile("date|time|visit|dtc$|dy$")
+
+
+def suggest(role: str, wanted: Hashable, available: Sequence[Hashable]) -> str:
+    if not available:
+        return "There are none."
+    nearest = _nearest(role, wanted, available)
+    guess = f"Did you mean {some(nearest)}? " if nearest else ""
+    return f"{guess}Set `{role}` to one of {some(available, 12)}."
+
+
+def _nearest(role: str, wanted: Hashable, available: Sequence[Hashable]) -> list[Hashable]:
+    by_plain, target = {plain_name(name): name for name in available}, plain_name(wanted)
+    nearest = difflib.get_close_matches(target, by_plain, cutoff=0.65)
+    nearest += [name for name in by_plain if target in known.words_in(name)]
+    if role == "time":
+        timely = [name for name in by_plain if _names_a_time(name)]
+        # "time" is the default, so it is not a misspelling of some column.
+        nearest = timely if target == "time" else nearest or timely
+    return [by_plain[name] for name in dict.fromkeys(nearest)]
+
+
+def _names_a_time(name: str) -> bool:
+    words = {word for word in known.words_in(name) if len(word) > 2 or name == "t"}
+    return bool(_OF_TIME & words or _NAMES_A_TIME.search(name))
+
+
+def misread_file(frame: pd.DataFrame, wanted: Hashable) -> str | None:
+    """The `read_csv` argument that was missed, if the header gives it away."""
+    names, target = list(frame.columns), plain_name(wanted)
+    headers = [name for name in names if isinstance(name, str)]
+    for separator in ";\t|,":
+        if any(target in map(plain_name, name.split(separator)) for name in headers) or (
+            len(names) == 1 and any(separator in name.replace(",", "") for name in headers)
+        ):
+            return (
+                f"The header {some(names, 1)} was not split into columns: "
+                f"read the file with pd.read_csv(..., sep={separator!r})."
+            )
+    if len(names) > 1 and not any(name.startswith("Unnamed: ") for name in headers):
+        return None
+    for number, (index, *cells) in enumerate(frame.head(20).itertuples(name=None)):
+        labels = index if isinstance(index, tuple) else (index,)
+        if target in (plain_name(cell) for cell in (*labels, *cells) if isinstance(cell, str)):
+            return (
+                "The real header is among the first rows: "
+                f"read the file with pd.read_csv(..., header={number + 1}), or use skiprows."
+            )
+    return None
+
+
+def misplaced_times(frame: pd.DataFrame, wanted: Hashable) -> str | None:
+    """How to get a time column, if the times are in the index or in the header."""
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        return f"To use the index, name it:\ndf = df.rename_axis({literal(wanted)})"
+    numbered = [name for name in frame.columns if re.fullmatch(r"\D+\d+", str(name))]
+    times = [name for name in frame.columns if _is_a_time(name)] or numbered
+    others = [name for name in frame.columns if name not in times]
+    levels = [name for name in frame.index.names if name is not None]
+    nearest = _nearest("time", wanted, others + levels)
+    if len(times) < (3 if nearest or times is numbered else 2):
+        return None
+    guess = f"Did you mean {some(nearest)}? " if nearest else ""
+    value = "measured" if "value" in others else "value"
+    added = [] if "subject" in others + levels else ["subject"]
+    start = "df.assign(subject=range(len(df)))" if added else "df"
+    return (
+        f"{guess}If the columns {some(times)} are the times, melt the sheet:\n"
+        f"df = {start}.melt([{', '.join(map(literal, others + added))}], "
+        f"var_name={literal(wanted)}, value_name={value!r}, ignore_index=False)\n"
+        "If each row was one subject, then give subject='subject', or the column that names it."
+    )
+
+
+def _is_a_time(name: Hashable) -> bool:
+    if isinstance(name, date | timedelta | pd.Period):
+        return True
+    text = tidy(as_text(name))
+    if isinstance(name, tuple) or not re.search(r"\d", text):
+        return text in known.BASELINES
+    return is_number(text) or looks_like_date(text) or bool(_OF_TIME & set(known.words_in(text)))

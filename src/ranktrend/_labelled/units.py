@@ -9,23 +9,26 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from .._declarations.analysis import Analysis
-from .._declarations.batch import Batch
 from .._declarations.catalogue import design_of
-from .._declarations.request import Request
+from .._declarations.request import Analysis, Request
+from .._declarations.roles import Batch
 from .._reading.columns import get_column
 from .._reading.keys import is_ordered
+from ..core._batches import progress_bar
 from ..core._groups.design import Design
 from ..core._measurements import Measurements
-from ..core._progress import progress_bar
-from .arrays.groupby import is_array_groupby, ungroup
-from .arrays.layout import Layout, find_layout
-from .arrays.values import broadcast_column, units_of
-from .dispatch import with_implied_roles
-from .frames.eager import analyse_frame
-from .frames.reading import read_table
-from .objects import as_frame, is_lazy_frame, is_tree
-from .tables.packing import Packed
+from .array_layout import Layout, find_layout
+from .array_values import broadcast_column, units_of
+from .dispatch import (
+    as_frame,
+    is_array_groupby,
+    is_lazy_frame,
+    is_tree,
+    ungroup,
+    with_implied_roles,
+)
+from .frames import analyse_frame, read_table
+from .packing import Packed
 
 
 class Unit(NamedTuple):

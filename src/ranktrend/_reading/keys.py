@@ -11,11 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array
-from .advice import ColumnCode, refuse
-from .distinct import compress, distinct_values
-from .messages import show
-from .numbers import is_blank
-from .text import TEXT_TYPES, as_text, clean_text, fold
+from .columns import compress, distinct_values
+from .messages import ColumnCode, refuse, show
+from .text import TEXT_TYPES, as_text, clean_text, fold, is_blank
 
 _NO_LABELS = (
     (("total", "totals", "grand total", "sum", "mean"), ("group", "subject"), "a summary row"),

@@ -1,7 +1,8 @@
-"""Measurements of any dtype, as intervals."""
+"""Measurements of any dtype, with their censoring marks, as intervals."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
@@ -11,14 +12,20 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array, Measurements, to_floats
-from .advice import ColumnCode, InputError, in_column, refuse
-from .distinct import distinct_values
+from .columns import distinct_values, plain_column
 from .keys import Key, is_ordered, with_clean_categories
-from .messages import show, some
-from .numbers import NotNumbersError, is_number, parse_numbers
-from .storage import plain_column
-from .text import as_text
-from .words import explain_words
+from .messages import ColumnCode, InputError, in_column, refuse, show, some
+from .text import (
+    ABOVE,
+    BELOW,
+    TEXT_TYPES,
+    NotNumbersError,
+    as_text,
+    is_blank,
+    is_number,
+    parse_numbers,
+    tidy,
+)
 
 NUMBER_TYPES = (Real, Decimal, np.bool_)
 NETCDF_FILL = 9.96921e36
@@ -130,3 +137,95 @@ def _numbers(column: pd.Series[Any]) -> Array:
     if column.dtype.kind in "iu":
         to_floats(column.dropna().to_numpy(f"{column.dtype.kind}8"))
     return column.to_numpy(float, na_value=np.nan)
+
+
+_SIDES = {"<": re.compile(rf"{BELOW}|< ?[a-z.]+"), ">": re.compile(rf"{ABOVE}|> ?[a-z.]+")}
+
+
+def explain_words(
+    labels: list[Any], bad: list[int], codes: Array, variable: Key | None
+) -> InputError:
+    """`bad` are the places of the labels that are no numbers, and `codes` each row's place."""
+    words = [labels[place] for place in bad]
+    texts = [word for word in words if isinstance(word, TEXT_TYPES)]
+    others = np.setdiff1d(np.arange(len(labels)), bad).tolist()
+    numbers = [p for p in others if not isinstance(labels[p], TEXT_TYPES) or is_number(labels[p])]
+    where = apart = ""
+    if variable is not None:
+        holders = np.unique(variable.codes[np.isin(codes, bad) & (variable.codes >= 0)])
+        where = f" of {show(variable.labels.name)} {some(variable.labels[holders], 10)}"
+        wordy = np.setdiff1d(holders, variable.codes[np.isin(codes, numbers)])
+        if len(wordy) and numbers:
+            apart = f" Analyse {some(variable.labels[wordy], 10)} apart: it has no numbers."
+    limits = [
+        next((f"'{side}LIMIT'" for side in "<>" if _SIDES[side].fullmatch(tidy(word))), "...")
+        for word in texts[:100]
+    ]
+    cause = f"cannot read {some(words, 5)}{where} as numbers.{apart}"
+    if not texts:
+        return InputError(f"{cause} Name a column of real numbers.")
+    if numbers or {*limits} != {"..."}:
+        way = (
+            "Write a result beyond a limit as that limit, such as '<5' or '>4', since a test "
+            "without it is biased. Write numbers without a unit, and None only where nothing was "
+            "measured:"
+        )
+        return InputError(cause, lambda code: way + code.replacing(texts, limits))
+    way = "Write numbers without units. For grades, give the order:"
+    return InputError(cause, lambda code: way + code.ordering())
+
+
+_MEASURED, _BELOW, _AT_MOST, _AT_LEAST, _ABOVE = 0, -2, -1, 1, 2
+_MARKS = {
+    **dict.fromkeys(["=", "false", "0"], _MEASURED),
+    **dict.fromkeys(["<", "nd", "u", "true", "1"], _BELOW),
+    "<=": _AT_MOST,
+    ">=": _AT_LEAST,
+    ">": _ABOVE,
+}
+
+
+def apply_marks(values: Measurements, marks: pd.Series[Any]) -> Measurements:
+    """Turn each marked value into the interval beyond it."""
+    with in_column("censored", marks):
+        sides = _read_marks(plain_column(marks))
+        if (sides != _MEASURED)[~values.present].any():
+            raise InputError(
+                "some results are marked as limits, but have no value.",
+                lambda code: (
+                    "Put each one's limit in the column of values, as in:\n"
+                    "df['value'] = df['value'].fillna(df['limit'])"
+                ),
+            )
+        if (sides * np.where(np.isinf(values.low), 1, -1) > 0)[values.censored].any():
+            raise ValueError("some marks contradict the text of their value. Correct one of them.")
+    # The next float makes the closed interval exclude the limit itself.
+    sides, limit = sides * ~values.censored, values.low.astype(float)
+    limit = np.where(
+        np.abs(sides) == _ABOVE, np.nextafter(limit, np.copysign(np.inf, sides)), limit
+    )
+    low = np.where(sides < 0, -np.inf, limit)
+    return Measurements(low, np.where(sides > 0, np.inf, np.where(sides < 0, limit, values.high)))
+
+
+def _read_marks(marks: pd.Series[Any]) -> Array:
+    codes, distinct = distinct_values(marks)
+    labels = distinct.tolist()
+    sides = list(map(_side, labels))
+    if unknown := [label for label, side in zip(labels, sides, strict=True) if side is None]:
+        # No code is offered that would take them all for measured, or all for limits.
+        raise InputError(
+            f"the marks {some(unknown, 5)} are unknown. '<', '<=', 'ND', 'U' and true mean below "
+            "the value; '>' and '>=' above it; a blank, '=' and false mean measured.",
+            lambda code: (
+                "Translate each, such as an estimated 'J' to '=':"
+                + code.assign(f"{code}.replace({{{unknown[0]!r}: ...}})")
+            ),
+        )
+    return np.asarray(np.array([*sides, _MEASURED])[codes])
+
+
+def _side(label: Any) -> int | None:
+    if isinstance(label, TEXT_TYPES):
+        return _MEASURED if is_blank(label) else _MARKS.get(tidy(label))
+    return _MARKS.get(f"{float(label):g}") if isinstance(label, Real | np.bool_) else None

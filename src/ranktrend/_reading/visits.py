@@ -1,13 +1,110 @@
-"""Visit labels that differ only in one number, such as "Week 2" and "WEEK 12"."""
+"""Visit labels that differ in one number, such as "Week 2" and "WEEK 12".
+
+They are ordered by that number, unless it may count backwards or start again.
+"""
+
+from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
-from . import vocabulary as known
-from .digits import may_be_parts, may_start_again
-from .vocabulary import words_in
+# Letters, with the vowel signs of the Indic scripts and Thai.
+_WORD = re.compile(r"(?:[^\W\d_]|[\u0900-\u0e7f])+")
+
+
+def words_in(text: str) -> list[str]:
+    return _WORD.findall(text)
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+SECONDS = _words("s sec secs second seconds sek sekunde sekunden seconde secondes segundos 秒")
+MINUTES = _words(
+    "min mins minute minutes minuten minuto minutos minuti minuter minut мин минут 分 分钟 분"
+)
+HOURS = _words(
+    "h hr hrs hour hours std stunde stunden heure heures hora horas ora ore uur timer timmar "
+    "godz hod ч час часа часов 時間 小时 시간 hpi hpf hpt"
+)
+DAYS = _words(
+    "d day days dy tag tage tagen j jour jours día días dia dias giorno giorni dag dagen dagar "
+    "dage dager dzień dni den dny dní päivä päivää gün nap день дня дней сутки суток 日 天 日目 일 "
+    "hari ngày doy pod dpi dpf dap das dat div dpc dpt"
+)
+CALENDAR_WEEKS = _words("kw cw")
+WEEKS = CALENDAR_WEEKS | _words(
+    "w wk wks week weeks woche wochen sem semaine semaines semana semanas settimana settimane "
+    "weken vecka veckor uge uger uke uker tydzień tygodnie tygodni týden týdny týdnů viikko "
+    "viikkoa hafta hét неделя недели недель нед 週 周 週目 週間 주 주차 minggu tuần wpi wat wap"
+)
+MONTHS = _words(
+    "mo mos mon mth mths month months monat monate monaten mois mes mês meses mese mesi maand "
+    "maanden månad månader måned måneder miesiąc miesiące miesięcy měsíc měsíce měsíců kuukausi "
+    "kuukautta ay hónap месяц месяца месяцев мес 月 个月 ヶ月 か月 개월"
+)
+QUARTERS = _words("q qtr quarter quarters quartal trimestre")
+YEARS = _words(
+    "y yo yr yrs year years fy jahr jahre jahren an ans année années año años ano anos anno anni "
+    "jaar år rok lata lat roky let vuosi vuotta yıl év год года лет 年 年度 년 岁 歳"
+)
+_UNITS_OF_TIME = SECONDS, MINUTES, HOURS, DAYS, WEEKS, MONTHS, QUARTERS, YEARS
+_LENGTHS = 1 / 86400, 1 / 1440, 1 / 24, 1, 7, 365.25 / 12, 365.25 / 4, 365.25
+DAYS_IN = {word: days for unit, days in zip(_UNITS_OF_TIME, _LENGTHS, strict=True) for word in unit}
+
+# Things that are numbered in order.
+COUNTERS = _words(
+    "visit visits v vis cycle c period session wave round phase stage step trial block run time "
+    "timepoint tp t point no nr number passage dose sample assessment fu visite visita besuch "
+    "occasion measurement event survey grade messung zyklus визит 回 回目 次"
+)
+MONTH_NAMES = words_in(
+    "january february march april may june july august september october november december"
+)
+MONTH_WORDS = frozenset(month[:length] for month in MONTH_NAMES for length in (3, 4, 9))
+# Units that may follow a number. Doses and depths also serve as the axis of a trend.
+UNITS = COUNTERS.union(DAYS_IN, MONTH_WORDS) | _words(
+    "ms us µs μs ns m km cm mm µm μm um nm ft g kg mg µg μg ug mcg ng l ml µl μl ul dl "
+    "mol mmol µmol μmol iu u gy ppm ppb hz k f x th ad ce cycles sessions doses"
+)
+# Words that say nothing about direction.
+NEUTRAL = UNITS | _words(
+    "p pt in at on of the study follow up followup treatment age aged old elapsed baseline arm "
+    "storage incubation gestation gestational exposure culture therapy recovery growth 第 제 차"
+)
+FORWARD = _words(
+    "after post since later postdose postop postoperative postpartum nach après después depois "
+    "após dopo na efter po после через 後 后 후"
+)
+BASELINES = _words("baseline base bl basal")
+
+_BACKWARD = _words(
+    "before prior ago pre minus earlier early until till to ahead remaining preceding "
+    "prev previous last past lag countdown neg negative ante bc bce kya mya "
+    "vor vorher früher bis avant moins reste antes hace faltan menos há atrás prima fa meno voor "
+    "geleden före innan sedan før siden przed temu před ennen sitten önce előtt до перед назад "
+    "минус sebelum lalu trước"
+)
+_BACKWARD_PARTS = re.compile(
+    r"\bpr[eéäæ]-?(?!dict|lev|gnan|ss|sen|cip|d\b)[a-zé]{2}|\bante(?:part|mort)|\bil y a\b"
+    r"|\b(?:b\. ?c|b\. ?p|a\. ?c|v\. ?chr|av\. ?j)\b|前|전|마이너스|マイナス"
+    r"|^bp \d|\b(?:d|day|w|wk|week)[ _]?m ?\d"
+)
+
+
+def days_in_unit(text: str) -> float | None:
+    """The length of the first unit of time that the text names."""
+    return next((DAYS_IN[word] for word in words_in(text) if word in DAYS_IN), None)
+
+
+def counts_back(text: str) -> bool:
+    """Whether a larger number may mean an earlier time."""
+    words = words_in(text)
+    return bool(_BACKWARD.intersection(words) or _BACKWARD_PARTS.search(" ".join([text, *words])))
+
 
 IN_PARTS = "those may be parts of a date, a clock time or another number"
 STARTS_AGAIN = "those may start again, as at midnight or in a new year"
@@ -51,8 +148,8 @@ def parse_visits(texts: Sequence[str], in_row_order: bool) -> tuple[list[Decimal
     frames = {("".join(p[:slot]), "".join(p[slot + 1 :])) for p in pieces}
     marked = [_YEAR.sub("year", f"{before}N{after}") for before, after in frames]
     name, following = words_in(prefixes[0])[-1:], words_in(pieces[0][slot + 1])[:1]
-    unit = next((word for word in following + name if word in known.UNITS), "")
-    is_count = not following and unit not in known.DAYS_IN
+    unit = next((word for word in following + name if word in UNITS), "")
+    is_count = not following and unit not in DAYS_IN
     rising = in_row_order and values == sorted(values)
     if any(map(_LOOSE_SIGN.search, marked)) or (sum(attached) > 1 and _lost_hyphen(values, rising)):
         return values, "their signs are in doubt"
@@ -66,18 +163,17 @@ def parse_visits(texts: Sequence[str], in_row_order: bool) -> tuple[list[Decimal
 
 
 def _counts_forwards(before: str, after: str) -> bool:
-    if known.counts_back(f"{before}0 {after}"):
+    if counts_back(f"{before}0 {after}"):
         return False
     first, last = words_in(before), words_in(after)
     noun = "".join(words_in(re.split(r"\d", before)[-1])[-1:])
-    if noun in known.DAYS_IN or noun in known.COUNTERS:
+    if noun in DAYS_IN or noun in COUNTERS:
         return True
     # Words without a unit of time name the measurement, as in "body_weight_2wk".
-    doubtful = [last] if known.DAYS_IN.keys().isdisjoint(first) else [first, last]
+    doubtful = [last] if DAYS_IN.keys().isdisjoint(first) else [first, last]
     # Whatever follows "after" names the event that is counted from.
     return all(
-        known.NEUTRAL.issuperset(takewhile(lambda word: word not in known.FORWARD, words))
-        for words in doubtful
+        NEUTRAL.issuperset(takewhile(lambda word: word not in FORWARD, words)) for words in doubtful
     )
 
 
@@ -86,3 +182,104 @@ def _lost_hyphen(signed: list[Decimal], rows_rise: bool) -> bool:
     sizes = sorted(map(abs, signed))
     lone = not rows_rise and len(set(sizes)) == len(sizes) and sum(x >= 0 for x in signed) == 1
     return sizes == list(range(1, len(sizes) + 1)) or (lone and max(signed) > sizes[0])
+
+
+DAY, MONTH = r"(?:0[1-9]|[12]\d|3[01])", r"(?:0[1-9]|1[0-2])"
+YEAR, MINUTE = r"(?:1[6-9]|2[01])\d\d", r"[0-5]\d"
+
+_DAY_AND_MONTH = rf"(?P<b>{DAY}|[1-9])\.(?P<a>{MONTH}|[1-9])\.?"
+_TWO_COUNTS = r"(?P<a>\d+)(?:\.(?P<b>0+|[1-9]\d*))?"
+# Other readings: the form of all the numbers, then signs that some number must show. A form with
+# parts, which sort as a, b, c, matters only where they give another order.
+_READINGS = (
+    (r"\d{4}|\d{6}", r"0\d+", r"0*[1-9]\d\d+"),  # 2300 and 0100
+    (rf"\d\d\.{MINUTE}", r"0\d\..*"),  # 23.30 and 00.15
+    (_DAY_AND_MONTH, r"0\d\..*|.*\.(\d\d|\d\.)"),  # 30.9 and 1.10
+    (rf"({DAY}|[1-9])\.({MONTH}|[1-9])\.?", r".*\.1[12]\.?", r".*\.0?[1-3]\.?"),  # 31.12 and 1.1
+    (_TWO_COUNTS, r"\d+\.[1-9]0|\d{4}\.1[0-2]"),  # 1.9 and 1.10
+    (rf"(?P<c>{DAY})(?P<b>{MONTH})(?P<a>{YEAR}|\d\d)?", r"(?!19|20).*"),  # 301119
+    (rf"(?P<b>{MONTH}|[1-9]\b)\.?(?P<c>{DAY})?(?P<a>{YEAR})",),  # 12.2019 and 12312019
+    (r"((?P<a>[1-9]\d{0,2})\.(?=\d{3}$))?(?P<b>\d+)", r"[1-9]\d+"),  # 950 and 1.500
+)
+_CYCLES = {
+    HOURS | {""}: range(24),
+    DAYS: range(1, 366),
+    WEEKS: range(1, 53),
+    MONTHS | {"m"}: range(1, 13),
+    QUARTERS: range(1, 5),
+}
+
+
+def may_be_parts(numbers: Sequence[str], are_counts: bool = False) -> bool:
+    """Whether they may be dates, clock times or thousands, or counts such as visit 1.9 and 1.11."""
+    for form, *signs in _READINGS:
+        if _fit(numbers, form) and all(any(re.fullmatch(s, x) for x in numbers) for s in signs):
+            return True
+    # Quarters and eighths are surely fractions.
+    return are_counts and any(float(x) % 0.125 for x in numbers) and _fit(numbers, _TWO_COUNTS)
+
+
+def _fit(numbers: Sequence[str], form: str) -> bool:
+    entries = []
+    for number in numbers:
+        if not (match := re.fullmatch(form, number)):
+            return False
+        parts = [int(part or 0) for _, part in sorted(match.groupdict().items())]
+        entries.append((Decimal(number.rstrip(".")), parts))
+    return any(not a or (x < y) != (a < b) for (x, a), (y, b) in pairwise(sorted(entries)))
+
+
+def may_start_again(numbers: Sequence[str], unit: str, in_row_order: bool) -> bool:
+    """Whether the numbers look like the end of one year or day and the start of the next."""
+    clocks = [re.fullmatch(rf"(?:(2[0-4]|[01]?\d)\.?)?({MINUTE}|^\d)", x) for x in numbers]
+    if (not unit or unit in HOURS) and all(clocks) and max(map(len, numbers)) > 3:
+        minutes = [60 * int(clock[1] or 0) + int(clock[2]) for clock in clocks if clock]
+        return _wraps(minutes, range(24 * 60), in_row_order, on_calendar=True)
+    if not all(number.isdecimal() and len(number) < 4 for number in numbers):
+        return False
+    # A trial's weeks are mostly several apart, as 4, 8, 48 and 52 are.
+    steps = [b - a for a, b in pairwise(sorted(map(int, numbers)))]
+    if unit in WEEKS - CALENDAR_WEEKS and min(steps, default=0) > 2 and len(steps) > 1:
+        return False
+    # Rows that were sorted as text say nothing about time.
+    in_row_order = in_row_order and list(numbers) != sorted(numbers)
+    counts, padded = [*map(int, numbers)], any(re.match(r"0\d", number) for number in numbers)
+    has_year_00 = "00" in numbers and unit not in DAYS_IN
+    may_be_years = unit in MONTH_WORDS or (padded and unit in YEARS) or has_year_00
+    if may_be_years and min(counts) + 50 < max(counts) < 100:
+        return True
+    if unit in DAYS and 28 <= max(counts) <= 31:
+        jumps = [(a, b) for a, b in pairwise(counts) if b != a + 1]
+        return in_row_order and len(counts) > 2 and jumps == [(max(counts), 1)]
+    # Trials pad their numbers too, but have early visits and then one after a year.
+    *early, last = sorted(counts)
+    yearly = last in (12, 48, 52, 364, 365) and len(early) > 1 and 2 * early[-1] <= last
+    on_calendar = unit in CALENDAR_WEEKS | QUARTERS or (padded and not yearly)
+    cycles = (cycle for words, cycle in _CYCLES.items() if unit in words or (padded and not unit))
+    return any(_wraps(counts, cycle, in_row_order, on_calendar) for cycle in cycles)
+
+
+def _wraps(counts: list[int], cycle: range, in_row_order: bool, on_calendar: bool) -> bool:
+    """Whether the counts huddle at the turn of the cycle, or their rows rise through it."""
+    counts, first, last = list(dict.fromkeys(counts)), min(counts), max(counts)
+    # Some years have a week 53 or a day 366.
+    cycle = range(1, last + 1) if last == cycle.stop and last in (53, 366) else cycle
+    turn, steps = first + len(cycle) - last, [b - a for a, b in pairwise(sorted(counts))]
+    if first < cycle.start or last > len(cycle) or not turn or not steps:
+        return False
+    *others, gap = sorted(steps)
+    widest, is_even = max([turn, *others]), {*others} == {turn}
+    on_calendar = on_calendar and last in cycle
+    if on_calendar and gap >= 3 * widest and turn <= 2 * max(others, default=1):
+        return True
+    # One late time, as in weeks 1, 2 and 52, is a follow-up. Hours 0, 2 and 22 are a night.
+    huddle, several_late = gap > 2 * widest and (is_even or widest <= 2), steps[-1] != gap
+    is_night = is_even and 0 in cycle and last in cycle and gap > 4 * turn
+    if is_night or (huddle and several_late):
+        return True
+    # A trial's visits thin out, as months 1, 3, 6 and 12 do, in whichever order the rows come.
+    thin_out = last == len(cycle) and steps == sorted(steps) and gap > 1 and not on_calendar
+    if not in_row_order or not others or (thin_out and (gap <= 3 * widest or last not in cycle)):
+        return False
+    fall, *rises = sorted(b - a for a, b in pairwise(counts))
+    return fall < 0 < rises[0] and turn <= min(2 * rises[-1], counts[0] - counts[-1])

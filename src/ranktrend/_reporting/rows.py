@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from .._labelled.objects import is_lazy_frame
+from .._declarations.request import SHOWN_OPTIONS, shown_options
+from .._labelled.dispatch import is_lazy_frame
 from ..core._notes import NOTES_PER_VARIABLE, Method, Note
-from .schema import SHOWN_OPTIONS, shown_options
 from .wording import join_words, show_label
 
 # The two keys that name each kind of pair.

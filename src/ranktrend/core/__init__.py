@@ -5,7 +5,7 @@ is a sum of flags, which the manual lists.
 """
 
 from ._functions import growth, intrapair, trend, trend_by_variable, trend_covariance
-from ._intrapair.exact.untied_pairs import intrapair_critical_value, intrapair_distribution
+from ._intrapair.exact import intrapair_critical_value, intrapair_distribution
 from ._results import GrowthResult, IntrapairResult, TrendByVariableResult, TrendResult
 
 __all__ = [

@@ -1,5 +1,7 @@
 """The arrays that a user gives to a core function, checked without being copied."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -72,3 +74,23 @@ def read_covariates(given: ArrayLike | None, shape: tuple[int, ...], what: str) 
             f"covariate), with {shape[-1]} {what}s, got {np.shape(given)}."
         )
     return np.broadcast_to(numbers, (*shape, numbers.shape[-1])) if numbers.shape[-1] else None
+
+
+def read_time(time: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+    """Times broadcast to `shape`, (..., time), in a dtype that can be subtracted."""
+    times, mask = read_array(np.arange(shape[-1]) if time is None else time)
+    if mask is not None:
+        raise ValueError("time has masked entries. Leave those times out.")
+    if times.dtype.kind not in "iufmM":
+        raise TypeError(f"time must hold numbers, datetime64 or timedelta64, not {times.dtype}.")
+    times = times.astype(times.dtype.newbyteorder("="), copy=False)
+    if times.dtype.kind in "mM" and np.datetime_data(times.dtype.str)[0] in ("Y", "M"):
+        if times.dtype.kind == "m":
+            raise TypeError("time: months and years differ in length. Give them as numbers.")
+        times = times.astype("datetime64[D]")
+    try:
+        return np.broadcast_to(times, shape)
+    except ValueError:
+        raise ValueError(
+            f"time must have one entry per time of x, {shape}, got {times.shape}."
+        ) from None

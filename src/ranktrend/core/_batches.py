@@ -1,15 +1,21 @@
-"""Working through a batch: in chunks of bounded size, and in buckets of one shape."""
+"""Working through a batch of units: in chunks of bounded size, with a progress bar.
+
+No result may depend on the rest of its batch, so random draws are hashed from a unit's own data.
+"""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from . import _capacity as capacity
 from ._measurements import Array, Measurements
-from ._progress import portion
 from ._results import Columns, Result, blank_columns, finish
 
 # Both count array elements. A chunk outweighs Python's overhead; a tile stays in the cache.
@@ -89,3 +95,89 @@ def take_units(part: Any, batch: tuple[int, ...], units: slice) -> Any:
     if part.flags.c_contiguous or not any(part.strides[: len(batch)]):
         return part.reshape(math.prod(batch), *part.shape[len(batch) :])[units]
     return part[np.unravel_index(np.arange(units.start, units.stop), batch)]
+
+
+T = TypeVar("T")
+
+
+class _Stretch(NamedTuple):
+    """The part of the bar that belongs to the work in hand."""
+
+    bar: Any
+    start: float
+    length: float
+
+
+_current: ContextVar[_Stretch | None] = ContextVar("ranktrend_progress", default=None)
+
+
+@contextmanager
+def progress_bar(show: bool, title: str) -> Iterator[None]:
+    if not show:
+        yield
+        return
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError("progress=True needs tqdm: pip install tqdm") from error
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, desc=title, bar_format=layout, miniters=0) as bar:
+        token = _current.set(_Stretch(bar, 0.0, 1.0))
+        try:
+            yield
+            report(1.0)
+        finally:
+            _current.reset(token)
+
+
+def report(fraction: float) -> None:
+    """Say how much of the work in hand is done."""
+    stretch = _current.get()
+    if stretch is not None:
+        position = min(stretch.start + fraction * stretch.length, 1.0)
+        stretch.bar.update(max(position - stretch.bar.n, 0.0))
+
+
+@contextmanager
+def portion(done: int, size: int, total: int) -> Iterator[None]:
+    """Narrow the work in hand to `size` of `total` items, after the `done` ones."""
+    stretch = _current.get()
+    if stretch is None or not total:
+        yield
+        return
+    step = stretch.length / total
+    # An error needs no clean-up here, since `progress_bar` ends the whole.
+    _current.set(_Stretch(stretch.bar, stretch.start + done * step, size * step))
+    yield
+    report(1.0)
+    _current.set(stretch)
+
+
+def in_portions(items: Iterable[T], size: Callable[[T], int], total: int) -> Iterator[T]:
+    """Each item, as its share of the work in hand."""
+    done = 0
+    for item in items:
+        with portion(done, size(item), total):
+            yield item
+        done += size(item)
+
+
+def mix(numbers: Array) -> Array:
+    """The SplitMix64 hash, which takes 0 to 0."""
+    mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed ^= mixed >> np.uint64(shift)
+        mixed *= np.uint64(factor)
+    return np.asarray(mixed ^ (mixed >> np.uint64(31)))
+
+
+def short_hash(numbers: Array) -> Array:
+    """A 28-bit hash as floats, whose sums are exact and so do not depend on their order."""
+    return (mix(numbers) >> np.uint64(36)).astype(float)
+
+
+def uniform(digests: Array, seed: int, shape: tuple[int, ...]) -> Array:
+    """Draws from [0, 1), (unit, *shape), given a hash of each unit's data."""
+    start = mix(digests + np.random.SeedSequence(seed).generate_state(1, np.uint64))
+    cells = start[:, None] + np.arange(math.prod(shape), dtype=np.uint64)
+    return np.asarray((mix(cells) >> np.uint64(34)) / 2**30).reshape(len(digests), *shape)

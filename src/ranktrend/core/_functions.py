@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _capacity as capacity
-from ._arguments import read_covariates, read_labels, read_measurements
+from ._arguments import read_covariates, read_labels, read_measurements, read_time
 from ._groups.design import Design
+from ._growth.comparisons import check_growth, compare_curves
 from ._growth.dropout import read_rules
-from ._growth.joint import check_growth, compare_curves
 from ._growth.study import Study
 from ._intrapair.families import Members
 from ._intrapair.likeness import likeness
@@ -33,11 +33,10 @@ from ._options import (
 )
 from ._results import GrowthResult, IntrapairResult, TrendByVariableResult, TrendResult
 from ._trend.by_variable import series_trends
-from ._trend.carry_over import check_serial
 from ._trend.joint import check_trend, choose_tests, joint_trends, score_covariances
 from ._trend.sampling import Sampling
-from ._trend.seasons import months_of
-from ._trend.times import read_time, slope_step
+from ._trend.seasons import months_of, slope_step
+from ._trend.serial_correlation import check_serial
 
 
 def trend(

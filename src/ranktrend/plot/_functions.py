@@ -32,7 +32,9 @@ from ..core._options import (
     as_list,
 )
 from ..core._trend.joint import check_trend, choose_tests
-from ._summaries import Palette, Summary
+
+Palette = Sequence[Any] | Mapping[Any, Any] | None
+Summary = Literal["auto", "median", "share", "mean_rank"]
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -321,8 +323,7 @@ def effects(
     >>> result.ranktrend.plot.effects(estimate="shift").axes[0].get_ylabel()
     'shift (95% CI)'
     """
-    from ._effects import draw_effects
-    from ._estimates import choose_estimate, read_estimates
+    from ._effects import choose_estimate, draw_effects, read_estimates
     from ._maps import draw_map, stored_grid_dims
 
     if dims := stored_grid_dims(result):

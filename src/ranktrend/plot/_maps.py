@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 from .._declarations.catalogue import TREND
 from .._declarations.request import Request
-from .._functions.adjust import adjust
+from .._functions.results import adjust
 from .._labelled.dispatch import analyse
 from .._labelled.units import dims_without_role, is_array
 from .._reporting.rows import ResultRows, read_rows
@@ -27,8 +27,7 @@ from .._reporting.wording import show_design, show_keys, show_notes
 from ..core._measurements import Array
 from ..core._pvalues.corrections import adjust_pvalues
 from . import _style as style
-from ._effects import FOREST_ROWS
-from ._estimates import NO_EFFECT
+from ._effects import FOREST_ROWS, NO_EFFECT
 
 _COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.75")
 _LONGITUDES = ("lon", "longitude", "rlon")

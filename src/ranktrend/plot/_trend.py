@@ -24,7 +24,7 @@ from .._reporting.wording import (
 from ..core._measurements import Array
 from . import _style as style
 from ._maps import draw_heat_map
-from ._time_axis import place_times
+from ._style import place_times
 
 _DRIFTS = {"linestyle": "-", "color": style.PALETTE[1], "label": f"Sen's line, p ≤ {style.LEVEL}"}
 _STEADY = {"linestyle": "--", "color": "0.4", "label": f"Sen's line, p > {style.LEVEL}"}

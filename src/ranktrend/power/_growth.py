@@ -23,16 +23,8 @@ from ..core._options import (
     Seed,
     read_tests,
 )
-from ._normal_model import (
-    Matrix,
-    Vector,
-    as_numbers,
-    koziol_power,
-    read_effect,
-)
-from ._simulation import Plan, Tested, combined_floor
-from ._table import Sizes, power_table
-from ._trials import Trial
+from ._model import Matrix, Trial, Vector, as_numbers, koziol_power, read_effect
+from ._simulation import Plan, Sizes, Tested, combined_floor, power_table
 
 
 def growth(

@@ -21,8 +21,8 @@ from ..core._options import (
     check_probability,
     read_tests,
 )
-from . import _capacity as capacity
-from ._normal_model import (
+from . import _model as capacity
+from ._model import (
     Matrix,
     Vector,
     as_numbers,
@@ -31,8 +31,7 @@ from ._normal_model import (
     read_allocation,
     read_correlation,
 )
-from ._simulation import Plan, Tested
-from ._table import Sizes, power_table
+from ._simulation import Plan, Sizes, Tested, power_table
 
 
 def intrapair(

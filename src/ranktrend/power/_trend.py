@@ -21,16 +21,9 @@ from ..core._options import (
     read_tests,
 )
 from ..core._trend.joint import choose_tests
-from . import _capacity as capacity
-from ._normal_model import (
-    Matrix,
-    Vector,
-    draw_noise,
-    read_correlation,
-    read_effect,
-)
-from ._simulation import Plan, combined_floor
-from ._table import Sizes, power_table
+from . import _model as capacity
+from ._model import Matrix, Vector, draw_noise, read_correlation, read_effect
+from ._simulation import Plan, Sizes, combined_floor, power_table
 
 
 def trend(

@@ -14,9 +14,8 @@ import scipy
 from .. import _capacity as capacity
 from .._batches import buckets
 from .._measurements import Array
-from .._pvalues.enumeration import Listing, assignments
 from .._pvalues.resampling import Problem
-from .._pvalues.schemes import Scheme
+from .._pvalues.schemes import Listing, Scheme, assignments
 
 # From here on, sorting the subjects into their groups beats a product with their contrasts.
 _MANY_GROUPS, _LARGEST_ENCODED = 64, 20_000_000

@@ -10,19 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _capacity as capacity
-from .._batches import buckets
-from .._hashing import short_hash, uniform
+from .._batches import buckets, short_hash, uniform
+from .._linear import coefficients, residuals, small_quadratic_forms
 from .._measurements import Array, Measurements
 from .._options import Options
 from .._ranks import count_distinct, number_runs, order_counts, sums_by_label, totals_within, unsort
-from .._regression import coefficients, residuals
-from .._whitening import small_quadratic_forms
 from .assignments import GroupAssignments
 from .design import Design
-from .points import Points
 from .prediction import Missing, Prediction, in_order
-from .ranking import Ranked, rank_subjects
-from .scores import centred_scores, read_scores
+from .ranking import Points, Ranked, centred_scores, rank_subjects, read_scores
 
 
 class Outcomes(NamedTuple):

@@ -14,24 +14,22 @@ from .._measurements import Array, Measurements, without_residue
 from .._notes import Note, flag
 from .._ranks import totals_within
 from .._results import Columns, store
-from .comparisons import Sorted
 from .curves import Outcomes, Placed
 from .design import Design
-from .differences import MOST_LISTED_EACH, Differences, partners
-from .intervals import (
-    Critical,
+from .intervals import Critical, Shares, critical_values, effect_columns, score_test
+from .jackknife import Deletions, Effect, Jackknife, Sorted, cluster_weights, estimate
+from .ranking import Points
+from .shifts import (
+    MOST_LISTED_EACH,
+    MOST_PAIRS_EACH,
+    Differences,
     bounded,
-    critical_values,
-    effect_columns,
-    score_test,
+    partners,
     search,
     shift_columns,
+    sweep,
 )
-from .jackknife import Deletions, Effect, Jackknife, cluster_weights, estimate
-from .points import Points
-from .shares import Shares
 from .statistics import rescale
-from .sweep import MOST_PAIRS_EACH, sweep
 
 
 class TwoGroups(NamedTuple):

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._hashing import uniform
+from .._batches import uniform
 from .._measurements import Array
 from .._ranks import sums_by_label, totals_within
 from .curves import Curves, centre

@@ -5,21 +5,20 @@ jackknife's, except that towards no effect it is the one that the p-value implie
 excludes no effect just when the p-value is significant.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from .._bisection import largest_amount
-from .._measurements import Array, midpoint
+from .._measurements import Array
 from .._notes import Method, Note, flag
 from .._options import normal_pvalue
 from .._pvalues.thresholds import is_significant
 from .._results import Columns
-from .comparisons import Comparisons
-from .jackknife import Deletions, Effect, Jackknife
+from .jackknife import Deletions, Effect
 
 # With fewer subjects or clusters on a side, coverage has not been shown.
 FEWEST = 6
@@ -33,10 +32,10 @@ class Critical(NamedTuple):
     # 1 where b is significantly above a, -1 where below, 0 where neither, and NaN without a test.
     side: Array
 
-    def take(self, rows: Array | slice) -> "Critical":
+    def take(self, rows: Array | slice) -> Critical:
         return Critical(*(part[rows] for part in self))
 
-    def times(self, factor: Array) -> "Critical":
+    def times(self, factor: Array) -> Critical:
         return Critical(self.low * factor, self.high * factor, self.side)
 
 
@@ -100,62 +99,69 @@ def effect_columns(effect: Effect, pvalue: Array, level: float) -> Columns:
     }
 
 
-def search(comparisons: Comparisons, jackknife: Jackknife, critical: Critical) -> Array:
-    """The least and the greatest amount, taken from b, that leave the effect at a half; and those
-    that leave its test unrejected. The array is (4, row)."""
-
-    def is_not_below_half(signs: Array) -> Array:
-        if jackknife.covariates.shape[1]:
-            return np.asarray(jackknife.effect(signs).value >= 0.5 - 5e-10)
-        return np.asarray(jackknife.sums(signs)[:, 0] >= -1e-9 * jackknife.most[:, 0])
-
-    def is_not_rejected(quantile: Array, signs: Array) -> Array:
-        return np.asarray(~(jackknife.effect(signs).z < -quantile))
-
-    def greatest(pairs: Comparisons, holds: Callable[[Array], Array], side: Array | None) -> Array:
-        def probe(amount: Array) -> tuple[Array, Array, Array]:
-            compared = pairs.less(amount)
-            return holds(compared.signs), compared.previous, compared.following
-
-        return largest_amount(probe, comparisons.reach, side)
-
-    mirrored = comparisons.mirrored()
-    return np.array(
-        [
-            -greatest(mirrored, is_not_below_half, None),
-            greatest(comparisons, is_not_below_half, None),
-            -greatest(mirrored, partial(is_not_rejected, critical.low), -critical.side),
-            greatest(comparisons, partial(is_not_rejected, critical.high), critical.side),
-        ]
-    )
+_BISECTIONS = 52
+# No logarithm of a ratio of shares lies beyond this, unless it is infinite.
+_FAR = 40.0
 
 
-def bounded(amounts: Array, effect: Effect, deletions: Deletions, level: float) -> Array:
-    """The amounts of `search`, without those that so few subjects cannot give."""
-    amounts[2:, ~is_significant(deletions.least_pvalue, level)] = [[-np.inf], [np.inf]]
-    amounts[:2, np.isnan(effect.value)], amounts[2:, np.isnan(effect.z)] = np.nan, np.nan
-    return amounts
+class Shares(NamedTuple):
+    """For each row, the shares of yes in the two groups, and their effective sizes."""
 
+    a: Array
+    b: Array
+    n_a: Array
+    n_b: Array
 
-def shift_columns(amounts: Array, side: Array, errors: Array) -> Columns:
-    """From the four `amounts` of a search. `errors` (row, subject) says how far rounding may have
-    moved each value."""
-    least, greatest, low, high = amounts
-    shift = midpoint(least, greatest) + 0.0
-    low, high = (
-        np.minimum(low, np.fmin(low, shift)) + 0.0,
-        np.maximum(high, np.fmax(high, shift)) + 0.0,
-    )
-    # On a coarse scale both limits can fall on one tied difference, which is no interval.
-    typical = np.sort(np.nan_to_num(errors), axis=1)[:, errors.shape[1] * 9 // 10]
-    defined = high - low > 8 * typical
-    # Heavy censoring can leave the shift on the other side of 0 than the test.
-    defined &= ~((np.abs(side) == 1) & (low < 0) & (high > 0))
-    note = flag(Note.NO_INTERVAL, ~np.isnan(least) & ~(defined & np.isfinite(high - low)))
-    on_tie = defined & (np.abs(side) == 1) & ((low == 0) | (high == 0))
-    return {
-        "shift": shift,
-        "shift_low": np.where(defined, low, np.nan),
-        "shift_high": np.where(defined, high, np.nan),
-        "note": note | flag(Note.LIMIT_ON_TIE, on_tie),
-    }
+    def difference(self, level: float, pvalue: Array) -> Array:
+        """b less a, with its limits: (3, row)."""
+        return self._with_limits(self._z_of_difference, self.b - self.a, 1, level, pvalue)
+
+    def log_ratio(self, level: float, pvalue: Array) -> Array:
+        estimate = np.log(self.b / self.a)
+        return self._with_limits(self._z_of_log_ratio, estimate, _FAR, level, pvalue)
+
+    def _with_limits(
+        self, z: Callable[[Array], Array], estimate: Array, far: float, level: float, pvalue: Array
+    ) -> Array:
+        """Where the exact and the normal test differ, the exact one sets the critical value."""
+        quantile, observed = scipy.special.ndtri((1 + level) / 2), np.abs(z(np.zeros(len(self.a))))
+        differs = (observed > quantile) != is_significant(pvalue, level)
+        deviate = np.maximum(-scipy.special.ndtri(pvalue / 2), quantile / 2)
+        near = np.where(
+            differs & (observed > 0) & (pvalue > 0), observed * quantile / deviate, quantile
+        )
+        limits, start = [], np.clip(np.nan_to_num(estimate), -far, far)
+        for side in (-1, 1):
+            critical = np.where(side * start < 0, near, quantile)
+            inside, outside = start, np.full(len(start), side * float(far))
+            for _ in range(_BISECTIONS):
+                middle = (inside + outside) / 2
+                rejected = -side * z(middle) > critical
+                inside, outside = np.where(rejected, [inside, middle], [middle, outside])
+            is_open = (far == _FAR) & (outside == side * far)
+            limits.append(np.where(is_open, side * np.inf, outside))
+        return np.array([estimate, *limits])
+
+    def _z(self, gap: Array, a: Array, b: Array, ratio: Array | float = 1) -> Array:
+        """`a` and `b` are the most likely shares under the hypothesis."""
+        n = self.n_a + self.n_b
+        variance = b * (1 - b) / self.n_b + ratio**2 * a * (1 - a) / self.n_a
+        return np.asarray(np.nan_to_num(gap / np.sqrt(np.maximum(variance, 0) * n / (n - 1))))
+
+    def _z_of_difference(self, difference: Array) -> Array:
+        """The likeliest share of b is a root of a cubic (Farrington and Manning 1990)."""
+        odds = self.n_a / self.n_b
+        third = -(1 + odds + self.b + odds * self.a + difference * (odds + 2)) / (3 * (1 + odds))
+        linear = difference**2 + difference * (2 * self.b + odds + 1) + self.b + odds * self.a
+        linear, constant = linear / (1 + odds), -self.b * difference * (1 + difference) / (1 + odds)
+        v = third**3 - third * linear / 2 + constant / 2
+        u = np.copysign(np.sqrt(np.maximum(third**2 - linear / 3, 1e-30)), v)
+        b = 2 * u * np.cos((np.pi + np.arccos(np.clip(v / u**3, -1, 1))) / 3) - third
+        return self._z(self.b - self.a - difference, b - difference, b)
+
+    def _z_of_log_ratio(self, log_ratio: Array) -> Array:
+        ratio, yes = np.exp(log_ratio), self.a * self.n_a + self.b * self.n_b
+        linear = ratio * (self.n_b + self.a * self.n_a) + self.n_a + self.b * self.n_b
+        root = np.sqrt(np.maximum(linear**2 - 4 * (self.n_a + self.n_b) * ratio * yes, 0))
+        a = 2 * yes / (linear + root)
+        return self._z(self.b - ratio * self.a, a, ratio * a, ratio)

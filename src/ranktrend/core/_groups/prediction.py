@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from .._linear import whitener
 from .._measurements import Array, Measurements
 from .._ranks import net_ranks, order_counts, rank_bounds, renumber, totals_within
-from .._whitening import whitener
-from .points import Points
-from .ranking import Ranked
+from .ranking import Points, Ranked
 
 # Equally likely points of the standard normal distribution, with its variance.
 _QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 8) for k in range(8)])

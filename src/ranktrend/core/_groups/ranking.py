@@ -1,18 +1,109 @@
-"""Subjects ranked at each time, in buckets of one shape and in an order that ignores labels."""
+"""Ranking the subjects at each time within strata, and turning ranks into scores.
+
+Subjects are put in an order that their labels do not affect, so that renaming changes no p-value.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy
 
-from .._batches import buckets, true_positions
-from .._hashing import mix, short_hash
+from .._batches import buckets, mix, short_hash, slices, true_positions
 from .._measurements import Array, Measurements
-from .._ranks import count_distinct, net_ranks, number_runs, order_counts, totals_within
+from .._options import Score, Scores, as_list
+from .._ranks import (
+    count_distinct,
+    net_ranks,
+    number_runs,
+    order_counts,
+    sums_by_label,
+    totals_within,
+)
 from .design import Design
-from .points import Points
+
+
+@dataclass(frozen=True)
+class Points:
+    """Arrays (..., point), ranked within strata. The first points are the subjects themselves."""
+
+    # The number of points below each in its stratum.
+    below: Array
+    # Each point's share of its subject: 1 for a value that was seen, and 0 where there is none.
+    share: Array
+    strata: Array | None
+    # Only if some values are predicted: the subject of each point, their number, and the weights
+    # that turn a function of the points into its derivative by the predicted mean.
+    owner: Array | None = None
+    n_subjects: int = 0
+    derivative: Array | None = None
+
+    def rows(self, times: slice) -> Points:
+        """From (unit, time, point) to a row for each unit and each of these times."""
+        shape = self.below.shape
+
+        def flat(part: Array) -> Array:
+            return np.broadcast_to(part, shape)[:, times].reshape(-1, shape[2])
+
+        arrays = {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        return replace(self, **{name: flat(part) for name, part in arrays.items()})  # type: ignore[arg-type]
+
+    def of_owners(self, numbers: Array) -> Array:
+        """For each point, its subject's entry in `numbers`."""
+        return numbers if self.owner is None else np.take_along_axis(numbers, self.owner, axis=-1)
+
+    def means(self, numbers: Array) -> Array:
+        """For each subject, the mean over its points; 0 if it has none."""
+        weighted = numbers * self.share
+        return (
+            weighted if self.owner is None else sums_by_label(weighted, self.owner, self.n_subjects)
+        )
+
+    def derivatives(self, numbers: Array) -> Array:
+        """How fast each subject's mean rises with its predicted score; 0 if it was seen."""
+        assert self.owner is not None
+        return sums_by_label(numbers * self.derivative, self.owner, self.n_subjects)
+
+    def weight_around(self, weight: Array) -> tuple[Array, Array]:
+        """The weight below each point in its stratum, and above. Each weighs times its share."""
+        place, start, stop = self._places
+        n_rows, n = len(place), place.shape[1]
+        weight = np.broadcast_to(weight * self.share, self.below.shape)
+        running = np.bincount(place.ravel() + 1, weight.ravel(), n_rows * (n + 2))
+        running = running.reshape(n_rows, -1).cumsum(axis=1)
+        below, above = (
+            running.take(place) - running.take(start),
+            running.take(stop) - running.take(place + 1),
+        )
+        return below.reshape(weight.shape), above.reshape(weight.shape)
+
+    def signs(self, weight: Array) -> Array:
+        """The weight below each point, less that above."""
+        below, above = self.weight_around(weight)
+        return np.asarray(below - above)
+
+    def with_ties_broken(self, chance: Array) -> Points:
+        """By a number from 0 to 1 for each subject."""
+        ordered = Measurements(self.below + self.of_owners(chance)).where(self.share > 0)
+        return replace(self, below=order_counts(ordered, self.strata)[0])
+
+    @cached_property
+    def _places(self) -> tuple[Array, Array, Array]:
+        """In rows of running totals: each point's place, and where its stratum starts and stops."""
+        n = self.below.shape[-1]
+        below = self.below.reshape(-1, n)
+        rows = (n + 2) * np.arange(len(below))[:, None]
+        if self.strata is None:
+            return rows + below, rows, rows + n + 1
+        strata = np.broadcast_to(self.strata, self.below.shape).reshape(-1, n)
+        ones = np.ones(strata.shape)
+        ends = sums_by_label(ones, strata, int(strata.max()) + 1).cumsum(axis=1)
+        stop = rows + np.take_along_axis(ends, strata, axis=1).astype(np.intp)
+        start = stop - totals_within(ones, strata).astype(np.intp)
+        return start + below, start, stop
 
 
 @dataclass(frozen=True)
@@ -115,3 +206,74 @@ def _order(design: Design, fingerprints: Array) -> Array:
 
 def _from_zero(labels: Array | None) -> Array | None:
     return None if labels is None else number_runs(labels)
+
+
+def read_scores(scores: Scores, n_times: int) -> tuple[list[Score], Array]:
+    """The distinct kinds of score, and which of them each of the times uses."""
+    given = as_list(scores)
+    if isinstance(scores, list | tuple) and len(given) != n_times:
+        raise ValueError(f"scores: a list needs one entry per time, {n_times}, got {len(given)}.")
+    kinds = [kind for place, kind in enumerate(given) if given.index(kind) == place]
+    return kinds, np.broadcast_to(np.array([kinds.index(kind) for kind in given], int), n_times)
+
+
+def centred_scores(kind: Score, below: Array, above: Array, count: Array) -> tuple[Array, Array]:
+    """The scores of values ranked among `count`, and how steeply each rises with its rank.
+
+    Ties share their average. `below` and `above` are fractions where values are predicted.
+    """
+    if kind == "wilcoxon":
+        return (below - above) / (2 * (count + 1)), np.broadcast_to(1 / (count + 1), below.shape)
+    # Each row of these shares its count: a time without strata, or else a single subject.
+    shape, flat = below.shape, (count.size, below.shape[-1] // count.shape[-1])
+    below, above, (scores, slopes) = below.reshape(flat), above.reshape(flat), np.zeros((2, *flat))
+    for m, rows in buckets(count.ravel().astype(np.intp)):
+        if m > 1:
+            table, edges = _table(kind, int(m)), np.arange(m + 1)
+            running = np.concatenate([[0], np.cumsum(table - table.mean())])
+            first, stop = below[rows], m - above[rows]
+            rise = np.interp(stop, edges, running) - np.interp(first, edges, running)
+            averages = rise / np.maximum(stop - first, 1e-9)
+            # What is left of a mean that cancels must not pass for variation.
+            scores[rows] = averages * (np.abs(averages) > 1e-12 * np.abs(table).max())
+            ends = np.clip([first - 1, stop], 0, m - 1)
+            slopes[rows] = np.diff(np.interp(ends, edges[:-1], table), axis=0)[0] / np.ptp(
+                ends, axis=0
+            )
+    return scores.reshape(shape), np.nan_to_num(slopes).reshape(shape)
+
+
+def _table(kind: Score, m: int) -> Array:
+    quantiles = np.arange(1, m + 1) / (m + 1)
+    if kind == "normal":
+        return _normal_order_statistics(m)
+    if kind == "van_der_waerden":
+        return np.asarray(scipy.special.ndtri(quantiles))
+    if not callable(kind):
+        return (quantiles > 0.5).astype(float)
+    try:
+        table = np.asarray(kind(quantiles), dtype=float)
+    except (TypeError, ValueError):
+        table = np.array([kind(quantile) for quantile in quantiles], dtype=float)
+    if table.shape != (m,) or not np.isfinite(table).all():
+        raise ValueError("scores: the function must give one finite number for each u in (0, 1).")
+    return table
+
+
+@lru_cache(maxsize=8)
+def _normal_order_statistics(m: int) -> Array:
+    """Expected values by the trapezoid rule, on a grid fitted to each rank's own density."""
+    ranks = np.arange(1, m // 2 + 1)[:, None]
+    grid = np.arange(-24, 12, 0.3)
+    lower = np.empty(len(ranks))
+    for rows in slices(len(ranks), len(grid)):
+        rank = ranks[rows]
+        u = (rank - 0.375) / (m + 0.25)
+        centre = scipy.special.ndtri(u)
+        spread = np.sqrt(2 * np.pi * u * (1 - u) / (m + 2)) * np.exp(centre**2 / 2)
+        z = centre + spread * grid
+        log_density = (rank - 1) * scipy.special.log_ndtr(z) + (m - rank) * scipy.special.log_ndtr(
+            -z
+        )
+        lower[rows] = (scipy.special.softmax(log_density - z**2 / 2, axis=1) * z).sum(axis=1)
+    return np.concatenate([lower, np.zeros(m % 2), -lower[::-1]])

@@ -4,16 +4,25 @@ Without strata the contrasts of orthonormal features are uncorrelated already. W
 are whitened by the covariance that the scheme gives.
 """
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy
 
+from .._linear import small_quadratic_forms, whitener
 from .._measurements import Array
-from .._whitening import small_quadratic_forms, whitener
-from .assignments import Evaluate, Units, observe
+from .._notes import Note, flag
+from .._options import Options
+from .._pvalues import thresholds
+from .._pvalues.choice import Evidence, Rearranged, find_pvalues
+from .._results import Columns
+from .assignments import Evaluate, Units, observe, reassign
 from .curves import Curves, centre
+from .design import Design
 from .inflation import inflation, inflation_by_time
 
 _NEGLIGIBLE = 1e-9
@@ -214,3 +223,75 @@ def _sum_of_squares(contrasts: Array, kept: int = 1) -> Array:
         # Reported statistics take the route whose rounding does not depend on the batch.
         return np.asarray(np.square(terms[..., 0]).sum(axis=-1)[..., None])
     return np.asarray(np.einsum("...tb,...tb->...b", terms, terms))
+
+
+def single_tests(curves: Curves, options: Options, family_wise: bool = True) -> Columns:
+    """Each time's statistic, degrees of freedom, p-values and note."""
+    single = by_time(curves)
+    observed = observe(single.evaluate, single.features, curves.slots, curves.scheme)
+    compared = np.any(np.count_nonzero(curves.cell_counts(), axis=3) > 1, axis=2)
+    observed[single.dof == 0] = np.nan
+    note = flag(Note.TOO_FEW_GROUPS, ~compared)
+    note |= flag(Note.NO_VARIATION, compared & np.isnan(observed))
+    dof = np.where(np.isnan(observed), 0, single.dof)
+    widened = jointly = observed
+    if not options.textbook:
+        widened, jointly = (observed / kappa for kappa in inflation_by_time(curves))
+    # Holm's bound falls short of the level when times are correlated, so several are resampled.
+    steps_down = observed.shape[1] > 1 and curves.scores.shape[2] < thresholds.STEP_DOWN_SUBJECTS
+
+    def is_accurate() -> Array:
+        if steps_down:
+            return np.zeros(observed.shape, bool)
+        times = range(observed.shape[1])
+        return np.column_stack([is_large(curves.scores[:, [t]], curves) for t in times])
+
+    def rearrange(units: Array) -> Iterator[Rearranged]:
+        problem = reassign(single.features, curves.scheme, single.evaluate, units)
+        yield Rearranged(units, problem, widened[units], jointly=jointly[units])
+
+    asymptotic = scipy.special.chdtrc(dof, widened)
+    evidence = Evidence(asymptotic, is_accurate, rearrange, sparse=is_sparse(curves))
+    found = find_pvalues(
+        evidence, curves.scheme, options, family_wise=family_wise, step_down_is_cheap=steps_down
+    ).columns
+    return found | {
+        "statistic": observed,
+        "dof": dof,
+        "pvalue_asymptotic": scipy.special.chdtrc(dof, observed),
+        "note": found["note"] | note,
+    }
+
+
+def is_large(features: Array, curves: Curves, factor: int = 1) -> Array:
+    """Whether the limit of a statistic of these orthonormal features can be trusted."""
+    scheme, n = curves.scheme, features.shape[2]
+    # A group counts in a stratum only as far as it has others to be compared with.
+    smallest = np.minimum(scheme.table, scheme.lengths[:, None] - scheme.table).sum(axis=0).min()
+    size = thresholds.GROUP_SIZE if scheme.is_free else thresholds.STRATIFIED_GROUP_SIZE
+    size *= factor
+    if smallest < size:
+        return np.zeros(len(features), bool)
+    coarse = thresholds.is_coarse(curves.plain_scores).any(axis=1)
+    coarse |= scheme.lengths.mean() < thresholds.STRATUM_SIZE
+    needed = np.where(coarse, thresholds.COARSE_GROUP_SIZE, size)
+    return np.asarray(smallest / n * thresholds.effective_size(features) >= needed)
+
+
+def is_sparse(curves: Curves) -> Array:
+    """Whether arrangements, or subjects that stand out from a tie, are few."""
+    if curves.scheme.log_partitions <= np.log(100):
+        return np.ones(len(curves.units), bool)
+    leverage = np.square(curves.scores).sum(axis=1)
+    return np.asarray(leverage.sum(axis=1) ** 2 < 8 * np.square(leverage).sum(axis=1))
+
+
+def flag_design(enrolled: Array, design: Design) -> Array:
+    """Strata that hold one group, and subjects that go unadjusted."""
+    note = np.zeros(len(enrolled), np.int64)
+    if design.strata is not None:
+        note |= flag(Note.STRATUM_OF_ONE_GROUP, design.is_alone(enrolled).any(axis=1))
+    if design.covariates is not None:
+        lacking = np.isnan(design.covariates) & enrolled[:, :, None]
+        note |= flag(Note.COVARIATES_MISSING, lacking.any(axis=(1, 2)))
+    return note

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._groups.cautions import flag_design
 from .._groups.curves import Outcomes
 from .._groups.design import Design
 from .._groups.prediction import FIRST_PREDICTOR, Missing
+from .._groups.statistics import flag_design
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._options import Dropout

@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _capacity as capacity
-from .._batches import TILE, buckets, slices
+from .._batches import TILE, buckets, portion, slices
 from .._groups.design import Design
 from .._measurements import Array, Measurements
 from .._notes import Note
 from .._options import Options
-from .._progress import portion
 from .._results import Columns
 from .dropout import NOBODY, FollowUp, Rules, follow_up
 

@@ -1,4 +1,6 @@
-"""The test of likeness within families."""
+"""The test of likeness within families, and the comparison of two kinds of family."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
 
@@ -6,19 +8,20 @@ import numpy as np
 import scipy
 
 from .._batches import CHUNK, run
-from .._groups.design import Design
+from .._groups.design import Design, each_pair
+from .._groups.prediction import normal_scores
 from .._measurements import Array, Measurements
 from .._notes import Method, Note, flag
-from .._options import Options
+from .._options import Options, normal_pvalue, orient
 from .._pvalues import thresholds
 from .._pvalues.choice import Evidence, Rearranged, find_pvalues
-from .._results import Columns, IntrapairResult, store
+from .._pvalues.corrections import adjust_pvalues
+from .._ranks import count_distinct, renumber, totals_within
+from .._results import CohortsResult, Columns, IntrapairResult, blank_columns, store
 from .correlation import agreeing_limits, estimate_likeness
-from .exact.distance import distance_distribution
+from .exact import distance_distribution
 from .families import Families, Members, rank_families
-from .mantel import TESTS, PairSum
-from .raters import allow_for_levels
-from .regroupings import Regrouped, Regroupings
+from .regroupings import TESTS, PairSum, Regrouped, Regroupings
 
 
 def likeness(members: Members, options: Options) -> IntrapairResult:
@@ -126,3 +129,95 @@ def _is_accurate(statistic: PairSum, scheme: Regroupings) -> Array:
     share = thresholds.effective_size(centred[:, None]) / sizes.sum()
     coarse_but_many = n_families * share**2 > thresholds.COARSE_FAMILIES
     return np.asarray(coarse_but_many | ~thresholds.is_coarse(statistic.scores))
+
+
+_CLEARLY = 1e-4
+
+
+def allow_for_levels(columns: Columns, members: Members, level: float) -> None:
+    """In columns (unit, test). Strata or covariates may have taken the levels out already."""
+    design = members.design
+    if members.label is None or design.strata is not None or design.covariates is not None:
+        return
+    family, label = renumber(design.group), renumber(members.label)
+    size = totals_within(members.values.present, family)
+    counted = members.values.present & (size > 1)
+    scores = normal_scores(members.values.where(counted))
+
+    def squares(numbers: Array, labels: Array) -> Array:
+        """Between the labels."""
+        means = totals_within(numbers, labels) / np.maximum(totals_within(counted, labels), 1)
+        return np.asarray((counted * means**2).sum(axis=1))
+
+    n, n_families = counted.sum(axis=1), count_distinct(family, counted)
+    scores = counted * (scores - scores.sum(axis=1, keepdims=True) / n[:, None])
+    deviations = counted * (scores - totals_within(scores, family) / np.maximum(size, 1))
+    within = np.square(deviations).sum(axis=1) / (n - n_families)
+    n_labels = count_distinct(label, counted)
+    differ = scipy.special.chdtrc(n_labels - 1, squares(deviations, label) / within) < _CLEARLY
+    columns["note"] |= flag(Note.MEMBERS_DIFFER_IN_LEVEL, differ)[:, None]
+
+    ratio = squares(scores, family) / (n_families - 1) / within
+    typical_size = (n - (counted * size).sum(axis=1) / n) / (n_families - 1)
+    # A correlation of grades rests on the shares of all members together, and needs no mending.
+    is_smooth = differ & ((columns["note"][:, 0] & Note.CONCORDANCE_TOO_LOW) == 0)
+    tails = {"correlation_low": (1 + level) / 2, "correlation_high": (1 - level) / 2}
+    freedom = n_families - 1, n - n_families
+    ratios = {name: ratio / scipy.special.fdtri(*freedom, p) for name, p in tails.items()}
+    for name, own in (ratios | {"correlation": ratio}).items():
+        columns[name][is_smooth] = ((own - 1) / (own + typical_size - 1))[is_smooth, None]
+
+
+def compare_cohorts(members: Members, pairs: Array, options: Options) -> CohortsResult:
+    """Compare the cohorts a and b of each row of `pairs`. Each is ranked and adjusted apart."""
+
+    def fill(columns: Columns, chunk: Members) -> None:
+        level = options.confidence_level
+        estimates = {code: _estimate(chunk, code, level) for code in np.unique(pairs).tolist()}
+        for a, b, pair in each_pair(columns, pairs):
+            store(pair, ..., _compare(estimates[a], estimates[b], options.alternative))
+        columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
+
+    return run(CohortsResult, members, (len(pairs),), fill, members.cost)
+
+
+def _estimate(chunk: Members, cohort: int, level: float) -> Columns:
+    values, design, chosen = chunk.values, chunk.design, np.asarray(chunk.cohort == cohort)
+    columns = blank_columns(IntrapairResult, len(values), 1)
+    columns |= {name: columns["concordance"].copy() for name in ("logit", "logit_error")}
+    members = chosen.any(axis=0)
+    values = values[:, members].where(chosen[:, members])
+    design = design.map(lambda part: part[:, members])
+    for units, families in testable_families(columns, values, design):
+        found = estimate_likeness(families, level)
+        found["note"] |= columns["note"][units, 0]
+        found["note"] &= ~int(Note.CONCORDANCE_TOO_LOW | Note.TIES_WEAKEN_TEST)
+        store(columns, (units, 0), found)
+    return {name: column[:, 0] for name, column in columns.items()}
+
+
+def _compare(a: Columns, b: Columns, alternative: str) -> Columns:
+    """Welch's test of the logits of untied concordances, and Zou's (2007) limits of r_b - r_a."""
+    variance_a, variance_b = np.square(a["logit_error"]), np.square(b["logit_error"])
+    variance = variance_a + variance_b
+    dof = variance**2 / (variance_a**2 / (a["n_groups"] - 1) + variance_b**2 / (b["n_groups"] - 1))
+    t = (b["logit"] - a["logit"]) / np.sqrt(variance)
+    sides = 2 if alternative == "two-sided" else 1
+    r_a, r_b = a["correlation"], b["correlation"]
+    difference = r_b - r_a
+    down = np.hypot(r_b - b["correlation_low"], r_a - a["correlation_high"])
+    up = np.hypot(r_b - b["correlation_high"], r_a - a["correlation_low"])
+    return {
+        "n_a": a["n_groups"],
+        "n_b": b["n_groups"],
+        "correlation_a": r_a,
+        "correlation_b": r_b,
+        "difference": difference,
+        "difference_low": difference - down,
+        "difference_high": difference + up,
+        "statistic": t,
+        "pvalue": sides * scipy.special.stdtr(dof, -orient(t, alternative)),
+        "pvalue_asymptotic": normal_pvalue(t, alternative),
+        "pvalue_method": np.array(Method.ASYMPTOTIC),
+        "note": a["note"] | b["note"],
+    }

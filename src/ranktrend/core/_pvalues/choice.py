@@ -16,13 +16,13 @@ from . import thresholds
 from .corrections import adjust_pvalues
 from .resampling import (
     Problem,
+    Screened,
     combined_pvalues,
     smallest_pvalues,
     step_down_pvalues,
     tail_pvalues,
 )
 from .schemes import Arrangements, Scheme, normal_draws
-from .screening import Screened
 
 # Adaptive resampling stops at this many extreme resamples. Its stages grow fourfold.
 _ENOUGH, _FIRST_STAGE = 50, 128

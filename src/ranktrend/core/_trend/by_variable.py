@@ -1,17 +1,19 @@
 """The trend of each variable on its own: Mann's test, Kendall's tau and Sen's slope."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+import scipy
 
 from .. import _capacity as capacity
-from .._batches import run
-from .._measurements import Array
+from .._batches import buckets, in_portions, run, true_positions
+from .._measurements import Array, Measurements
 from .._notes import Method, Note, flag
 from .._options import Options, normal_pvalue, orient
-from .._progress import in_portions
 from .._pvalues import thresholds
 from .._pvalues.choice import Evidence, NormalLimit, Rearranged, find_pvalues
 from .._pvalues.corrections import adjust_pvalues
@@ -19,16 +21,20 @@ from .._pvalues.resampling import Problem
 from .._pvalues.thresholds import is_significant
 from .._ranks import net_ranks
 from .._results import Columns, TrendByVariableResult, store
-from .carry_over import may_carry_over, widen
-from .estimates import Series, line_columns, score_columns
-from .exact import flag_few_orders, mann_distribution
-from .hamed_rao import variance_factor
-from .null_scores import Drawn, Projected, Reordered, resampling_batches
-from .padding import padded
+from .null_distribution import (
+    Drawn,
+    Projected,
+    Reordered,
+    flag_few_orders,
+    mann_distribution,
+    resampling_batches,
+)
 from .partial import Adjustment, follows_time, partial_moments
-from .sampling import Sampling, Visited
+from .sampling import Sampling, Visited, padded
 from .seasons import CYCLE_LEVEL
-from .slopes import Confidence
+from .serial_correlation import may_carry_over, widen
+from .series import Series, line_columns, score_columns
+from .slopes import Confidence, sen_slopes
 
 _LINE = ("slope", "slope_low", "slope_high")
 
@@ -260,3 +266,27 @@ def _null_problem(
     else:
         thrice_covariance = partial_moments(panel, adjustment.covariates, orders)[1]
     return Drawn(thrice_covariance.astype(float) / 3, z_scores)
+
+
+def variance_factor(series: Measurements) -> Array:
+    """From those autocorrelations of the ranks of Sen's residuals that are significant at 0.05.
+
+    The values count as equally spaced. The factor is NaN where it is not positive.
+    """
+    if series.censored.any():
+        raise ValueError("serial='hamed_rao' takes no censored values. Leave `serial` out.")
+    factor = np.ones(len(series))
+    for n, rows in buckets(series.present.sum(axis=1)):
+        if n > 2:
+            x = series.low[rows[:, None], true_positions(series.present[rows])]
+            time, count = np.arange(1.0, n + 1), np.full(len(rows), n)
+            slope = sen_slopes(x, time[None], count, np.zeros(len(rows)))[0]
+            ranks = net_ranks(Measurements(x - time * slope[:, None]))
+            power = np.square(np.abs(np.fft.rfft(ranks, 2 * n)))
+            products = np.fft.irfft(power)[:, :n]
+            correlation = products[:, 1:] / products[:, :1]
+            significant = np.abs(correlation) > scipy.special.ndtri(0.975) / np.sqrt(n)
+            left = n - time[:-1]
+            share = left * (left - 1) * (left - 2) / (n * (n - 1.0) * (n - 2))
+            factor[rows] = 1 + 2 * (np.where(significant, correlation, 0) * share).sum(axis=1)
+    return np.where(factor > 0, factor, np.nan)

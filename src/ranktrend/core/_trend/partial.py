@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._linear import whitener
 from .._measurements import Array, Measurements
-from .._whitening import whitener
 from .orders import TimeOrders
 
 # The partial score is biased by about the fourth power of a covariate's tau with time, in a z that

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,17 +12,14 @@ from typing import Any
 import numpy as np
 
 from .. import _capacity as capacity
-from .._batches import buckets, true_positions
+from .._batches import TILE, buckets, portion, true_positions
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._options import Options
-from .._progress import portion
 from .._ranks import renumber, totals_within
 from .._results import Columns
-from .orders import TimeOrders
-from .periods import by_clusters, by_occurrences
-from .seasons import YEAR, cycle_pvalues, off_seasons
-from .times import elapsed_time
+from .orders import TimeOrders, by_clusters, by_occurrences
+from .seasons import YEAR, cycle_pvalues, elapsed_time, off_seasons
 
 
 @dataclass(frozen=True)
@@ -208,3 +206,63 @@ class Visited:
             return None
         keys = [self.time] if self.held is None else [self.time, ~self.held]
         return np.broadcast_to(np.lexsort(keys, axis=1), self.values.shape[:2])
+
+
+# Padded, these stay below every size at which a slope is found in another way.
+_MOST_PAIRS = 40_000
+
+
+def padded(buckets: Iterable[Visited]) -> Iterator[tuple[Visited, list[Visited]]]:
+    """Each bucket to work on, and those that it was made of, if it is padded."""
+    alike: dict[tuple[int, bool, int], list[Visited]] = defaultdict(list)
+    for bucket in buckets:
+        orders = bucket.orders
+        is_even = len(orders.sizes) * max(orders.sizes) <= 1.5 * orders.n_times
+        is_small = orders.n_pairs <= _MOST_PAIRS and bucket.values.low.size < TILE // 8
+        if orders.n_pairs and orders.is_long and is_even and is_small and not orders.ties_times:
+            size_class = int(np.log(max(orders.sizes)) / np.log(1.5))
+            alike[len(orders.sizes), bucket.covariates is None, size_class].append(bucket)
+        else:
+            yield bucket, []
+    for parts in alike.values():
+        yield (_join(parts), parts) if parts[1:] else (parts[0], [])
+
+
+def _join(parts: list[Visited]) -> Visited:
+    """An empty visit repeats the last time of its stratum."""
+    longest = max(max(part.orders.sizes) for part in parts)
+    place, counts = np.arange(longest), [len(part.units) for part in parts]
+    lengths = np.array([part.orders.sizes for part in parts])[:, :, None]
+    visits = (lengths.cumsum(axis=1) - lengths + np.minimum(place, lengths - 1)).reshape(
+        len(parts), -1
+    )
+    held = (place < lengths).reshape(visits.shape).repeat(counts, axis=0)
+
+    def joined(arrays: Iterable[Array | None]) -> Array:
+        return np.concatenate(
+            [np.asarray(array)[:, at] for array, at in zip(arrays, visits, strict=True)]
+        )
+
+    first = parts[0]
+    upper = None if first.values.upper is None else joined(part.values.high for part in parts)
+    values: Measurements = replace(
+        first.values, low=joined(p.values.low for p in parts), upper=upper
+    )
+    covariates = month = None
+    if first.month is not None:
+        month = joined(
+            np.broadcast_to(np.asarray(part.month), part.values.shape[:2]) for part in parts
+        )
+    if first.covariates is not None:
+        covariates = np.where(held[:, :, None], joined(part.covariates for part in parts), np.nan)
+    return Visited(
+        np.concatenate([part.units for part in parts]),
+        values.where(held[:, :, None]),
+        joined(np.broadcast_to(part.time, part.values.shape[:2]) for part in parts),
+        month,
+        TimeOrders((longest,) * lengths.shape[1]),
+        covariates,
+        np.concatenate([part.note for part in parts]),
+        first.is_clustered,
+        held,
+    )

@@ -1,1 +1,0 @@
-"""Rows of codes and numbers, from any kind of object, packed into batches for the core."""

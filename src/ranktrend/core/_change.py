@@ -1,0 +1,244 @@
+"""Change within subjects: Wilcoxon's (1945) signed-rank test, and its extension to many levels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ._batches import buckets, run, true_positions
+from ._bisection import largest_amount
+from ._groups.design import each_pair
+from ._groups.intervals import Critical, critical_values, normal_quantile, two_sided
+from ._groups.jackknife import cluster_weights
+from ._groups.shifts import shift_columns
+from ._measurements import Array, Measurements
+from ._notes import Note, flag
+from ._options import Options
+from ._pvalues import thresholds
+from ._pvalues.corrections import adjust_pvalues
+from ._ranks import count_distinct, order_counts, renumber, tie_runs, unsort
+from ._results import ChangePairsResult, ChangeResult, Columns, store
+from ._sign_flips import cluster_means, flip_test, lower_tails
+from ._trend.orders import TimeOrders
+
+# With more levels, each is compared with so many that are evenly spread among them.
+_MOST_OTHERS = 40
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """Subjects that were measured at several levels: visits, or conditions."""
+
+    values: Measurements  # (unit, subject, level)
+    levels: Array  # (unit, level) codes, ascending
+    cluster: Array | None  # (unit, subject)
+
+    @property
+    def batch(self) -> tuple[int, ...]:
+        return self.values.shape[:1]
+
+    @property
+    def cost(self) -> int:
+        return math.prod(self.values.shape[1:])
+
+    @property
+    def clusters(self) -> Array | None:
+        """With codes below the number of subjects."""
+        return None if self.cluster is None else renumber(self.cluster)
+
+
+def change_over_levels(study: Repeated, options: Options) -> ChangeResult:
+    def fill(columns: Columns, chunk: Repeated) -> None:
+        count = chunk.values.present.sum(axis=2)
+        counted = count > 1
+        held = np.any(chunk.values.present & counted[:, :, None], axis=1)
+        columns["note"][:] = Note.TOO_FEW_LEVELS
+        for place, test in enumerate(options.tests if held.any() else []):
+            scores = _mann_scores(chunk) if test == "ordered" else _signed_rank_sums(chunk, held)
+            scores = cluster_means(scores, counted, chunk.clusters)
+            for n_levels, units in buckets(held.sum(axis=1)):
+                if n_levels:
+                    terms = [[0]] if test == "ordered" else true_positions(held[units])
+                    own = scores[units[:, None], terms]
+                    if test == "squares" and n_levels == 2:
+                        # This is Wilcoxon's test, and gets the p-value of change_pairwise.
+                        found = flip_test(own[:, 1:], options, directed=True)
+                        found["statistic"] **= 2
+                    else:
+                        found = flip_test(1.0 * own, options, directed=test == "ordered")
+                    store(columns, (units, place), found)
+        columns["n_subjects"][:] = counted.sum(axis=1, keepdims=True)
+        columns["n_levels"][:] = held.sum(axis=1, keepdims=True)
+        columns["note"] |= flag(Note.UNPAIRED_LEFT_OUT, np.any(count == 1, axis=1))[:, None]
+
+    return run(ChangeResult, study, options.axis_of_tests, fill, study.cost)
+
+
+def _signed_rank_sums(chunk: Repeated, held: Array) -> Array:
+    """(unit, level, subject): the sum of the signed ranks of a level's differences from the others.
+
+    Each two levels are ranked on their own, so it does no harm that some spread more.
+    """
+    (n_units, n_subjects, n_levels), units = chunk.values.shape, np.arange(len(held))
+    by_level, scores = chunk.values.swap(), np.zeros((n_units, n_levels, n_subjects), np.int64)
+    count, places = held.sum(axis=1), np.argsort(~held, axis=1, kind="stable")
+    for step in range(min(count.max(), _MOST_OTHERS)):
+        place = step * np.maximum(count - 1, 0) // np.clip(count - 1, 1, _MOST_OTHERS - 1)
+        other = by_level[units, places[units, np.minimum(place, n_levels - 1)]][:, None]
+        ends = [
+            np.stack(np.broadcast_arrays(*end), axis=3)
+            for end in ((other.low, by_level.low), (other.high, by_level.high))
+        ]
+        both = Measurements(
+            ends[0],
+            None if by_level.upper is None else ends[1],
+            precision=by_level.precision,
+            is_log=by_level.is_log,
+        )
+        has_both = np.asarray(both.present.all(axis=3, keepdims=True))
+        both = both.where(has_both).reshape(-1, n_subjects, 2)
+        scores += (
+            signed_ranks(differences_of(both)).reshape(scores.shape) * (step < count)[:, None, None]
+        )
+    return scores
+
+
+def _mann_scores(chunk: Repeated) -> Array:
+    """(unit, 1, subject), each over its number of values plus one."""
+    n_units, _, n_levels = chunk.values.shape
+    mann = TimeOrders((n_levels,)).mann(chunk.values.reshape(-1, n_levels))
+    return np.asarray((mann.score / (mann.n_times + 1)).reshape(n_units, 1, -1))
+
+
+def change_between_pairs(study: Repeated, pairs: Array, options: Options) -> ChangePairsResult:
+    """For the levels a and b of each row of `pairs`, with Holm's adjustment."""
+
+    def fill(columns: Columns, chunk: Repeated) -> None:
+        for a, b, pair in each_pair(columns, pairs):
+            has = chunk.levels[:, None] == np.array([[a], [b]])
+            places = has.argmax(axis=2)[:, None]
+            both = chunk.values.map(partial(np.take_along_axis, indices=places, axis=2))
+            found = _compare(both.where(has.any(axis=2)[:, None]), chunk.clusters, options)
+            store(pair, ..., found)
+        columns["note"][:, pairs[:, 0] == pairs[:, 1]] = Note.TOO_FEW_LEVELS
+        columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
+
+    return run(ChangePairsResult, study, (len(pairs),), fill, study.cost)
+
+
+def _compare(both: Measurements, cluster: Array | None, options: Options) -> Columns:
+    """Of values (unit, subject, 2)."""
+    paired, lone = (both.present.sum(axis=2) == count for count in (2, 1))
+    both = both.where(paired[:, :, None])
+    a, b, censored = both[:, :, 0], both[:, :, 1], np.asarray(both.censored.any(axis=(1, 2)))
+    differences = differences_of(both)
+    scores = signed_ranks(differences)
+    found = flip_test(cluster_means(scores[:, None], paired, cluster), options, directed=True)
+    weight, signs = cluster_weights(paired, cluster), 1.0 * (b.low > a.high) - (b.high < a.low)
+    found["effect"] = 0.5 + (weight * signs).cumsum(axis=1)[:, -1] / (
+        2 * weight.cumsum(axis=1)[:, -1]
+    )
+    counted = {"n_subjects": paired, "n_higher": signs > 0, "n_lower": signs < 0}
+    found |= {name: subjects.sum(axis=1) for name, subjects in counted.items()}
+
+    # Two logarithms of 0 have no difference.
+    no_ratio = (a.high == -np.inf) & (b.high == -np.inf)
+    differences, usable = np.where(no_ratio, np.nan, differences), paired & ~no_ratio
+    count = usable.sum(axis=1) if cluster is None else count_distinct(cluster, usable)
+    pvalue = two_sided(found["pvalue"], found["statistic"], options.alternative)
+    critical = _critical(found["statistic"], pvalue, count, options)
+    amounts = np.where(
+        usable.any(axis=1) & ~censored, _search(differences, cluster, critical), np.nan
+    )
+    shift = shift_columns(amounts, critical.side, both.rounding_error((1, 2))[..., 1])
+    note = found["note"] | shift["note"] | flag(Note.CENSORED_NO_SHIFT, censored)
+    note |= flag(Note.ZERO_HAS_NO_RATIO, no_ratio.any(axis=1) & both.is_log)
+    note = np.where(paired.any(axis=1), note, np.int64(Note.TOO_FEW_LEVELS))
+    return found | shift | {"note": note | flag(Note.UNPAIRED_LEFT_OUT, lone.any(axis=1))}
+
+
+def _search(differences: Array, cluster: Array | None, critical: Critical) -> Array:
+    """The least and the greatest amount that balance the signed ranks, and those that leave their
+    test unrejected, (4, unit). Each is a Walsh average."""
+    paired = ~np.isnan(differences)
+    finite = np.where(np.isinf(differences), np.nan, differences)
+    reach = np.nan_to_num(2 * np.fmax.reduce(np.abs(finite), axis=1))
+
+    def probe(sign: int, least_z: Array, amount: Array) -> tuple[Array, Array, Array]:
+        moved = sign * differences - amount[:, None]
+        scores = cluster_means(signed_ranks(moved)[:, None], paired, cluster)[:, 0]
+        z = scores.sum(axis=1) / np.sqrt(np.square(scores, dtype=float).sum(axis=1))
+        # Only neighbours in size can be the next to change places.
+        ordered = np.take_along_axis(sign * finite, np.argsort(np.abs(moved), axis=1), axis=1)
+        turns = np.hstack([ordered, (ordered[:, 1:] + ordered[:, :-1]) / 2])
+        previous = np.where(turns <= amount[:, None], turns, -np.inf).max(axis=1)
+        following = np.where(turns >= amount[:, None], turns, np.inf).min(axis=1)
+        return ~(z < least_z - 1e-9), previous, following
+
+    reach, level = np.where(reach > 0, reach, 1), np.zeros(len(reach))
+    return np.array(
+        [
+            -largest_amount(partial(probe, -1, level), reach),
+            largest_amount(partial(probe, 1, level), reach),
+            -largest_amount(partial(probe, -1, -critical.low), reach, -critical.side),
+            largest_amount(partial(probe, 1, -critical.high), reach, critical.side),
+        ]
+    )
+
+
+def _critical(z: Array, pvalue: Array, count: Array, options: Options) -> Critical:
+    """The exact critical value without ties, unless the p-value shows that it is another."""
+    usual = _critical_z(count, options)
+    implied = critical_values(z, pvalue, options.confidence_level, usual)
+    differs = (np.abs(z) > usual + 1e-9) != (np.abs(implied.side) == 1)
+    return Critical(
+        np.where(differs, implied.low, usual), np.where(differs, implied.high, usual), implied.side
+    )
+
+
+def _critical_z(count: Array, options: Options) -> Array:
+    """The largest z that is not significant, for so many ranks without ties."""
+    critical = np.full(len(count), normal_quantile(options.confidence_level))
+    for n, units in buckets(count):
+        if (
+            n
+            and options.method != "asymptotic"
+            and (n <= thresholds.EXACT_VALUES or options.method == "exact")
+        ):
+            ranks = np.arange(1, n + 1)
+            least = np.argmax(
+                2 * lower_tails(tuple(ranks.tolist())) >= 1 - options.confidence_level
+            )
+            z = (ranks.sum() - 2 * least) / np.sqrt(np.square(ranks).sum())
+            critical[units] = z if least else np.inf
+    return critical
+
+
+def differences_of(both: Measurements) -> Array:
+    """b less a, for values (row, subject, 2). Censored values differ by the least that they can.
+
+    Sizes that only rounding tells apart are made equal, so that they tie.
+    """
+    a, b = both[:, :, 0], both[:, :, 1]
+    differences = np.select([b.low > a.high, b.high < a.low], [b.low - a.high, b.high - a.low], 0)
+    differences = np.where(a.present & b.present, differences, np.nan)
+    order = np.argsort(np.abs(differences), axis=1)
+    sizes, errors = (
+        np.take_along_axis(part, order, axis=1)
+        for part in (np.abs(differences), both.rounding_error((1, 2)).sum(axis=2))
+    )
+    # Values that differ at all keep a difference that is not 0.
+    starts = ~(np.diff(sizes, axis=1) <= errors[:, 1:] + errors[:, :-1]) | (sizes[:, :-1] == 0)
+    first = tie_runs(np.cumsum(np.insert(starts, 0, True, axis=1), axis=1))[0]
+    return np.asarray(np.sign(differences) * unsort(np.take_along_axis(sizes, first, 1), order))
+
+
+def signed_ranks(differences: Array) -> Array:
+    """Twice the midranks of the sizes, with their signs. Zeros are dropped."""
+    sizes = Measurements(np.abs(differences)).where(differences != 0)
+    below, above = order_counts(sizes)
+    ranks = sizes.present.sum(axis=1, keepdims=True) + 1 + below - above
+    return np.asarray(ranks * (1 * (differences > 0) - (differences < 0)))

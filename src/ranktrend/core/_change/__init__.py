@@ -1,1 +1,0 @@
-"""Change within subjects, tested by flipping signs."""

@@ -1,0 +1,225 @@
+"""The Hodges-Lehmann shift and its confidence interval.
+
+The shift is the amount that, taken from group b, brings the effect to a half. The interval holds
+the amounts that the test does not reject. Three searches find the same numbers: `sweep` is the
+fastest for two plain samples, `Differences` for small strata, and `search` takes any data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._batches import TILE, slices
+from .._bisection import first_place, largest_amount
+from .._measurements import Array, midpoint
+from .._notes import Note, flag
+from .._pvalues.thresholds import is_significant
+from .._ranks import totals_within
+from .._results import Columns
+from .intervals import Critical
+from .jackknife import Comparisons, Deletions, Effect, Jackknife
+
+
+def search(comparisons: Comparisons, jackknife: Jackknife, critical: Critical) -> Array:
+    """The least and the greatest amount, taken from b, that leave the effect at a half; and those
+    that leave its test unrejected. The array is (4, row)."""
+
+    def is_not_below_half(signs: Array) -> Array:
+        if jackknife.covariates.shape[1]:
+            return np.asarray(jackknife.effect(signs).value >= 0.5 - 5e-10)
+        return np.asarray(jackknife.sums(signs)[:, 0] >= -1e-9 * jackknife.most[:, 0])
+
+    def is_not_rejected(quantile: Array, signs: Array) -> Array:
+        return np.asarray(~(jackknife.effect(signs).z < -quantile))
+
+    def greatest(pairs: Comparisons, holds: Callable[[Array], Array], side: Array | None) -> Array:
+        def probe(amount: Array) -> tuple[Array, Array, Array]:
+            compared = pairs.less(amount)
+            return holds(compared.signs), compared.previous, compared.following
+
+        return largest_amount(probe, comparisons.reach, side)
+
+    mirrored = comparisons.mirrored()
+    return np.array(
+        [
+            -greatest(mirrored, is_not_below_half, None),
+            greatest(comparisons, is_not_below_half, None),
+            -greatest(mirrored, partial(is_not_rejected, critical.low), -critical.side),
+            greatest(comparisons, partial(is_not_rejected, critical.high), critical.side),
+        ]
+    )
+
+
+def bounded(amounts: Array, effect: Effect, deletions: Deletions, level: float) -> Array:
+    """The amounts of `search`, without those that so few subjects cannot give."""
+    amounts[2:, ~is_significant(deletions.least_pvalue, level)] = [[-np.inf], [np.inf]]
+    amounts[:2, np.isnan(effect.value)], amounts[2:, np.isnan(effect.z)] = np.nan, np.nan
+    return amounts
+
+
+def shift_columns(amounts: Array, side: Array, errors: Array) -> Columns:
+    """From the four `amounts` of a search. `errors` (row, subject) says how far rounding may have
+    moved each value."""
+    least, greatest, low, high = amounts
+    shift = midpoint(least, greatest) + 0.0
+    low, high = (
+        np.minimum(low, np.fmin(low, shift)) + 0.0,
+        np.maximum(high, np.fmax(high, shift)) + 0.0,
+    )
+    # On a coarse scale both limits can fall on one tied difference, which is no interval.
+    typical = np.sort(np.nan_to_num(errors), axis=1)[:, errors.shape[1] * 9 // 10]
+    defined = high - low > 8 * typical
+    # Heavy censoring can leave the shift on the other side of 0 than the test.
+    defined &= ~((np.abs(side) == 1) & (low < 0) & (high > 0))
+    note = flag(Note.NO_INTERVAL, ~np.isnan(least) & ~(defined & np.isfinite(high - low)))
+    on_tie = defined & (np.abs(side) == 1) & ((low == 0) | (high == 0))
+    return {
+        "shift": shift,
+        "shift_low": np.where(defined, low, np.nan),
+        "shift_high": np.where(defined, high, np.nan),
+        "note": note | flag(Note.LIMIT_ON_TIE, on_tie),
+    }
+
+
+# With more pairs than this for each subject, a search is faster than listing them.
+MOST_PAIRS_EACH = 100
+
+
+def sweep(values: Array, in_b: Array, critical: Critical) -> Array:
+    """For rows (row, subject), NaN where missing: the two middle differences, and the limits."""
+    a, b = (np.sort(np.where(side, values, np.nan), axis=1) for side in (~in_b, in_b))
+    n_a, n_b = (np.sum(~np.isnan(side), axis=1, keepdims=True) for side in (a, b))
+    a, b = a[:, : n_a.max(initial=1)], b[:, : n_b.max(initial=1)]
+    found = np.empty((4, len(values)))
+    for rows in slices(len(values), a.shape[1] * b.shape[1], TILE):
+        found[:, rows] = _sweep(a[rows], b[rows], n_a[rows], n_b[rows], critical.take(rows))
+    return found
+
+
+def _sweep(a: Array, b: Array, n_a: Array, n_b: Array, critical: Critical) -> Array:
+    differences = (b[:, :, None] - a[:, None]).reshape(len(a), -1)
+    n_pairs, width = n_a * n_b, differences.shape[1]
+    order = np.argsort(differences, axis=1) + width * np.arange(len(a))[:, None]
+    ordered = differences.take(order)
+    of_b = (2 * (n_a - np.arange(a.shape[1])) - 1) / (n_a * n_pairs * (n_b - 1))
+    of_a = (2 * np.arange(b.shape[1]) + 1) / (n_b * n_pairs * (n_a - 1))
+    squares = (of_a[:, :, None] + of_b[:, None]).take(order).cumsum(axis=1)
+
+    # Entry k is the state just past the kth difference. Those between equal ones do not occur.
+    share, fewest = np.arange(1, width + 1) / n_pairs, np.minimum(n_a, n_b)
+    variance = squares - share**2 * (1 / (n_a - 1) + 1 / (n_b - 1))
+    excess = (1 - 2 * share) ** 2 * (share * (1 - share) + 1 / (4 * fewest))
+    low, high, side = (part[:, None] for part in critical)
+    z_squared = excess / (variance + 1 / (4 * fewest**2))
+    occurs = share <= 1
+    occurs[:, :-1] &= ordered[:, :-1] != ordered[:, 1:]
+    # A test need not fall steadily, so each limit is looked for on its own side of zero.
+    following = np.insert(ordered[:, 1:], width - 1, np.nan, axis=1)
+    too_small = (z_squared > low**2) & (share < 0.5)
+    too_small = (too_small | ((side > 0) & (ordered < 0))) & ~((side <= 0) & (following > 0))
+    too_large = (z_squared > high**2) & (share > 0.5)
+    too_large = (too_large | ((side < 0) & (following > 0))) & ~((side >= 0) & (ordered < 0))
+    first, beyond = np.argmax(occurs & ~too_small, axis=1), ~occurs | too_large
+    last = np.where(beyond.all(axis=1), 0, width - np.argmin(beyond[:, ::-1], axis=1))
+    places = np.column_stack([(n_pairs - 1) // 2, n_pairs // 2, first, last]).clip(0, width - 1)
+    found = np.take_along_axis(ordered, places, axis=1).T
+    # Groups wholly apart have z² = fewest, and are the most that can be rejected.
+    found[2, (fewest <= low**2)[:, 0]], found[3, (fewest <= high**2)[:, 0]] = -np.inf, np.inf
+    return found
+
+
+# With more pairs than this for each subject, sorting the values anew at each step is faster.
+MOST_LISTED_EACH = 20
+
+
+class Differences:
+    """Of each b from each a in its stratum, ascending, for the `rows` of finite values."""
+
+    def __init__(self, values: Array, jackknife: Jackknife, rows: Array) -> None:
+        self._jackknife, (n_rows, n) = jackknife, values.shape
+        present, in_b = jackknife.weight > 0, jackknife.in_b
+        strata = 0 if jackknife.strata is None else jackknife.strata
+        # Each stratum's a, its b, and those without a value.
+        order = np.argsort(3 * strata + np.where(present, in_b, 2), axis=1, kind="stable")
+        order = (order + n * np.arange(n_rows)[:, None]).ravel()
+        count = (partners(jackknife) * rows[:, None]).take(order)
+        opens = (in_b & present).take(order)
+        opens[1:] &= ~opens[:-1]
+        first_b = np.maximum.accumulate(opens * np.arange(len(order)))
+        a = (first_b - count.cumsum()).repeat(count) + np.arange(count.sum())
+        self.count = count.reshape(n_rows, n).sum(axis=1)
+        listed = np.arange(self.count.max(initial=1)) < self.count[:, None]
+        ends = np.zeros((2, *listed.shape), np.intp)
+        ends[0][listed], ends[1][listed] = order[a], order.repeat(count)
+        differences = np.where(listed, values.take(ends[1]) - values.take(ends[0]), np.nan)
+        ascending = np.argsort(differences, axis=1) + listed.shape[1] * np.arange(n_rows)[:, None]
+        self._a, self._b, self._ascending = (x.take(ascending) for x in (*ends, differences))
+        self._of_a, self._of_b = (jackknife.weight.take(x) * listed for x in (self._a, self._b))
+
+    def search(self, critical: Critical) -> Array:
+        """The four amounts of `intervals.search`."""
+        effect = self._jackknife.effect
+        if self._jackknife.covariates.shape[1]:
+            middle = [
+                self._crossing(lambda signs: ~(effect(signs).value > 0.5 + 5e-10)),
+                self._crossing(lambda signs: ~(effect(signs).value >= 0.5 - 5e-10)),
+            ]
+        else:
+            middle = self._weighted_median()
+        side = critical.side
+        low = self._crossing(lambda signs: ~(effect(signs).z > critical.low), side > 0, side <= 0)
+        high = self._crossing(lambda signs: effect(signs).z < -critical.high, side >= 0, side < 0)
+        return np.array([*middle, low, high])
+
+    def _weighted_median(self) -> list[Array]:
+        jackknife = self._jackknife
+        size = np.broadcast_to(
+            totals_within(jackknife.weight, jackknife.strata) + 1, jackknife.weight.shape
+        )
+        share = np.cumsum(self._of_a * self._of_b / size.take(self._a), axis=1)
+        share /= share[:, -1:]
+        return [self._at(np.sum(share < 0.5 + slack, axis=1)) for slack in (-5e-10, 5e-10)]
+
+    def _at(self, place: Array) -> Array:
+        return np.asarray(
+            self._ascending[np.arange(len(place)), place.clip(0, self._ascending.shape[1] - 1)]
+        )
+
+    def _signs_beyond(self, amount: Array) -> Array:
+        """Each subject's weighted signs, once a little more than the amount is taken from b."""
+        signs, size = 1.0 - 2 * (self._ascending <= amount[:, None]), self._jackknife.weight.size
+        of_b = np.bincount(self._b.ravel(), (signs * self._of_a).ravel(), size)
+        of_a = np.bincount(self._a.ravel(), (signs * self._of_b).ravel(), size)
+        return (of_b - of_a).reshape(len(amount), -1)
+
+    @cached_property
+    def _wholly_above(self) -> Array:
+        return self._signs_beyond(np.full(len(self.count), -np.inf))
+
+    def _crossing(
+        self,
+        passed: Callable[[Array], Array],
+        above: Array | bool = False,
+        below: Array | bool = False,
+    ) -> Array:
+        """The first difference beyond which the signs have passed a test.
+
+        A test need not fall steadily, so some rows are searched only `above` zero, or `below`.
+        """
+        first = np.where(above, np.sum(self._ascending < 0, axis=1), 0)
+        last = np.where(below, np.sum(self._ascending <= 0, axis=1), self.count) - 1
+        at_once = (passed(self._wholly_above) & np.logical_not(above)) | (last < 0)
+        ever = (passed(-self._wholly_above) | below) & (first < self.count)
+        stop = np.where(ever & ~at_once, last, first)
+        place = first_place(lambda at: passed(self._signs_beyond(self._at(at))), first, stop)
+        return np.where(at_once, -np.inf, np.where(ever, self._at(place), np.inf))
+
+
+def partners(jackknife: Jackknife) -> Array:
+    """For each subject of b with a value, how many of a it is compared with."""
+    present = jackknife.weight > 0
+    in_a = totals_within(present & ~jackknife.in_b, jackknife.strata)
+    return np.asarray(in_a.astype(np.intp) * (present & jackknife.in_b))

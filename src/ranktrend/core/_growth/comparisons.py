@@ -1,0 +1,321 @@
+"""Koziol's tests of growth curves: over all times, at each time, and for two groups at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .. import _capacity as capacity
+from .._batches import run
+from .._groups import statistics
+from .._groups import statistics as cautions
+from .._groups.assignments import Reassigned, Units, observe, reassign
+from .._groups.curves import Curves, score_curves
+from .._groups.design import group_sizes
+from .._groups.effects import TwoGroups, fill_effects, overall_effects
+from .._groups.intervals import effect_columns, score_test, two_sided
+from .._groups.statistics import Statistic, single_tests
+from .._measurements import Array
+from .._notes import Method, Note, flag
+from .._options import GrowthTest, Options, as_list, normal_pvalue, orient
+from .._pvalues.choice import COMBINED, Evidence, Found, Rearranged, find_pvalues
+from .._pvalues.corrections import adjust_pvalues, bonferroni
+from .._pvalues.resampling import MOST_TERMS, Screened
+from .._ranks import count_distinct
+from .._results import (
+    Columns,
+    GrowthByTimeResult,
+    GrowthEffectsResult,
+    GrowthPairwiseResult,
+    GrowthResult,
+    blank_columns,
+    store,
+)
+from .dropout import FollowUp
+from .study import Study
+
+
+class _Test(NamedTuple):
+    build: Callable[[Curves, Array], Statistic]
+    # A directed statistic is a z, and any other a chi-square.
+    directed: bool = False
+    # The largest of the times' statistics has only Bonferroni's bound for a limit.
+    largest: bool = False
+
+
+def _sum(curves: Curves, weights: Array) -> Statistic:
+    if weights.ndim == 1:
+        return statistics.weighted_sum(curves, weights[curves.times])
+    by_slot = weights[curves.times[:, None, :], curves.groups[:, :, None]]
+    return statistics.group_weighted_sum(curves, by_slot)
+
+
+_TESTS = {
+    "max": _Test(lambda curves, _: statistics.largest(curves), largest=True),
+    "ordered": _Test(lambda curves, w: statistics.ordered(curves, w[curves.times]), directed=True),
+    "quadratic": _Test(lambda curves, _: statistics.quadratic(curves)),
+    "sum": _Test(_sum),
+}
+# The tests that "combined" joins.
+_PARTS = ("quadratic", "sum", "max")
+_WEIGHTED = ("sum", "ordered", "combined")
+
+
+def check_growth(options: Options) -> None:
+    options.check_tests(GrowthTest, [name for name, test in _TESTS.items() if test.directed])
+
+
+def compare_curves(study: Study, options: Options) -> GrowthResult:
+    weights, options = read_weights(options, study), study.after_baseline(options)
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        fill_growth(columns, chunk.follow_up(options), weights, options)
+
+    n_subjects = study.values.shape[-2]
+    cost = n_subjects * weights.shape[-1] * (weights.ndim - 1)
+    capacity.WEIGHTED_SUMS.check(cost)
+    if study.design.strata is not None:
+        cost = max(cost, (min(n_subjects, study.n_times) * study.design.copies) ** 2)
+    return run(GrowthResult, study, options.axis_of_tests, fill, max(cost, study.cost))
+
+
+def check_weighted(tests: Sequence[str], by_group: bool) -> None:
+    if not set(_WEIGHTED) & set(tests):
+        raise ValueError(f"weights: test={tests[0]!r} takes none. Use test='sum' or 'ordered'.")
+    if by_group and "ordered" in tests:
+        raise ValueError("weights: a test with a direction takes weights by time only.")
+
+
+def read_weights(options: Options, study: Study) -> Array:
+    """Weights by tested time, or by that and group code."""
+    if (weights := options.weights) is None:
+        return np.ones(study.n_times)
+    try:
+        table = np.asarray(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"weights must be a table of numbers, got {weights!r}.") from None
+    check_weighted(options.tests, table.ndim == 2)
+    shape = (study.values.shape[-1], int(study.design.group.max(initial=0)) + 1)
+    if table.shape not in (shape[:1], shape):
+        raise ValueError(
+            f"weights must have the shape (time,) or (time, group), {shape}, got {table.shape}."
+        )
+    if not np.isfinite(table).all():
+        raise ValueError("weights must be finite numbers. Give 0 to a time that should not count.")
+    return table[study.first :]
+
+
+def fill_growth(columns: Columns, data: FollowUp, weights: Array, options: Options) -> None:
+    enrolled = data.enrolled
+    columns["note"][:] = Note.TOO_FEW_GROUPS
+    for curves in score_curves(data.outcomes, options):
+        store(columns, curves.units, _test(curves, weights, options))
+    counts = {
+        "n_subjects": enrolled.sum(axis=1),
+        "n_groups": count_distinct(data.design.group, enrolled),
+        "n_times": data.values.any(axis=2).sum(axis=1),
+        "n_dropouts": data.n_dropouts,
+    }
+    store(columns, ..., {name: count[:, None] for name, count in counts.items()})
+    columns["note"] |= data.cautions[:, None]
+
+
+def _test(curves: Curves, weights: Array, options: Options) -> Columns:
+    tests, scheme = options.tests, curves.scheme
+    wanted = {*tests, *(_PARTS if "combined" in tests else ())}
+    built = {name: test.build(curves, weights) for name, test in _TESTS.items() if name in wanted}
+    varying_times = curves.scores.any(axis=2).sum(axis=1)
+
+    observed = {}
+    for name, statistic in built.items():
+        value = observe(statistic.evaluate, statistic.features, curves.slots, scheme)
+        defined = statistic.features.any(axis=(1, 2)) & (varying_times > 0)
+        observed[name] = np.where(defined, value, np.nan)
+
+    def large_sample(values: Columns) -> Columns:
+        """The p-values, and under "smallest" the statistic of the combined test."""
+        tails = {}
+        for name, statistic in built.items():
+            if _TESTS[name].directed:
+                tails[name] = normal_pvalue(values[name], options.alternative)
+            else:
+                tail = scipy.special.chdtrc(statistic.dof, values[name])
+                tails[name] = np.minimum(tail * (varying_times if _TESTS[name].largest else 1), 1)
+        if "combined" in tests:
+            parts = np.stack([tails[part] for part in _PARTS], axis=1)
+            tails["smallest"], tails["combined"] = bonferroni(parts)
+        return tails
+
+    def is_accurate(name: str) -> Array:
+        # Weights by group are whitened afterwards, so their features say little.
+        if name not in built or _TESTS[name].largest or (name == "sum" and weights.ndim == 2):
+            return np.zeros(len(curves.units), bool)
+        return cautions.is_large(built[name].features, curves)
+
+    def referred(values: Columns) -> Found:
+        tails = large_sample(values)
+        evidence = Evidence(
+            np.stack([tails[name] for name in tests], axis=1),
+            lambda: np.stack([is_accurate(name) for name in tests], axis=1),
+            partial(_rearrange, curves, built, values, weights.ndim == 2, options),
+            places=[list(built).index(name) if name in built else COMBINED for name in tests],
+            sparse=cautions.is_sparse(curves),
+        )
+        return find_pvalues(evidence, scheme, options)
+
+    widened = observed if options.textbook else _widened(observed, built, options.alternative)
+    found, smallest = referred(widened)
+    if "combined" in tests and not options.textbook:
+        # Its statistic is itself a p-value, and stays the published one.
+        unwidened, smallest = referred(observed)
+        found["pvalue"] = np.maximum(found["pvalue"], unwidened["pvalue"])
+    published = large_sample(observed)
+    found["pvalue_asymptotic"] = np.stack([published[name] for name in tests], axis=1)
+    observed["combined"] = published.get("smallest", smallest)
+    values = np.stack([observed[name] for name in tests], axis=1)
+    joined = (found["pvalue_method"] != Method.ASYMPTOTIC) & np.equal(tests, "combined")
+    found["statistic"] = np.where(joined, smallest[:, None], values)
+    found["dof"] = np.zeros(values.shape, np.int64)
+    for place, name in enumerate(tests):
+        defined = ~np.isnan(observed[name])
+        note = flag(Note.NO_VARIATION, varying_times == 0)
+        note |= flag(Note.SCORES_CANCEL, ~defined & (varying_times > 0))
+        if name in built:
+            found["dof"][:, place] = built[name].dof * defined
+        found["note"][:, place] |= note
+        if name == "quadratic":
+            _note_few_subjects(found["note"][:, place], found["dof"][:, place], curves)
+    return found
+
+
+def _widened(observed: Columns, built: dict[str, Statistic], alternative: str) -> Columns:
+    """Each chi-square over its kappa, and each z that speaks for the alternative over the root."""
+    widened = {}
+    for name, statistic in built.items():
+        value, kappa = observed[name], statistic.inflation()
+        if _TESTS[name].directed:
+            kappa = np.where(orient(value, alternative) > 0, np.sqrt(kappa), 1)
+        widened[name] = value / kappa
+    return widened
+
+
+def _note_few_subjects(note: Array, dof: Array, curves: Curves) -> None:
+    """The quadratic form spends a degree of freedom on each time and contrast."""
+    lengths, table = curves.scheme.lengths, curves.scheme.table
+    room = ((lengths - 1) * (np.count_nonzero(table, axis=1) - 1)).sum()
+    saturated = dof == room
+    note |= flag(Note.SATURATED, saturated) | flag(
+        Note.LOW_POWER, ~saturated & (2 * dof > room + 1)
+    )
+    note[saturated] &= ~np.int64(Note.CANNOT_REACH_SIGNIFICANCE)
+
+
+def _rearrange(
+    curves: Curves,
+    built: dict[str, Statistic],
+    observed: dict[str, Array],
+    weights_by_group: bool,
+    options: Options,
+    chosen: Array,
+) -> Iterator[Rearranged]:
+    ends = np.cumsum([statistic.features.shape[1] for statistic in built.values()])
+
+    def turn(name: str, value: Array) -> Array:
+        return orient(value, options.alternative) if _TESTS[name].directed else value
+
+    def evaluate(contrasts: Array, units: Units, encoded: Array | None) -> Array:
+        null = np.empty((len(contrasts), len(built), contrasts.shape[3]))
+        for place, (name, statistic) in enumerate(built.items()):
+            terms = contrasts[:, ends[place] - statistic.features.shape[1] : ends[place]]
+            null[:, place] = turn(name, statistic.evaluate(terms, units, encoded))
+        return null
+
+    features = np.hstack([statistic.features for statistic in built.values()])
+    problem = reassign(features, curves.scheme, evaluate, chosen)
+    turned = np.stack([turn(name, observed[name]) for name in built], axis=1)[chosen]
+    parts = None
+    # Whitening afterwards could magnify a rounding error.
+    whitened = weights_by_group or not curves.scheme.is_free
+    screened = isinstance(problem, Reassigned) and not whitened and len(chosen) > 1
+    if "combined" in options.tests:
+        parts = np.tile(np.isin(list(built), _PARTS), (len(turned), 1))
+    elif screened and features.shape[2] <= MOST_TERMS:
+        rough = Reassigned(features.astype(np.float32), curves.scheme, evaluate, chosen)
+        problem = Screened(problem, rough.statistics, turned)
+    yield Rearranged(chosen, problem, turned, parts)
+
+
+def compare_at_each_time(study: Study, options: Options) -> GrowthByTimeResult:
+    """Koziol's M_N at each tested time, adjusted over the times."""
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        data = chunk.follow_up(options)
+        fill_times(columns, data, study.after_baseline(options))
+        columns["n_subjects"][:] = data.values.present.sum(axis=2)
+
+    return run(GrowthByTimeResult, study, (study.n_times,), fill, study.cost)
+
+
+def fill_times(columns: Columns, data: FollowUp, options: Options) -> None:
+    columns["note"][:] = Note.TOO_FEW_GROUPS
+    for curves in score_curves(data.outcomes, options):
+        store(columns, (curves.units[:, None], curves.times), single_tests(curves, options))
+    columns["note"] |= data.cautions_by_time
+
+
+def check_pairwise(options: Options) -> None:
+    is_wilcoxon = all(kind == "wilcoxon" for kind in as_list(options.scores))
+    if options.method == "jackknife" and not (is_wilcoxon and options.ties == "average"):
+        raise ValueError(
+            "method='jackknife' tests `effect`, which rests on scores='wilcoxon' and "
+            "ties='average'. Leave both options out."
+        )
+
+
+def compare_pairs(study: Study, pairs: Array, options: Options) -> GrowthPairwiseResult:
+    """Compare the groups a and b of each row of `pairs`, ranked afresh, with Holm's adjustment."""
+    options = study.after_baseline(options).but(test="ordered")
+    weights, by_jackknife = read_weights(options, study), options.method == "jackknife"
+    plan = options.but(method="asymptotic") if by_jackknife else options
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        for paired, pair in chunk.in_pairs(columns, pairs):
+            data = paired.follow_up(options)
+            tested = blank_columns(GrowthResult, len(paired.values), 1)
+            fill_growth(tested, data, weights, plan)
+            store(pair, ..., {name: column[:, 0] for name, column in tested.items()})
+            store(pair, ..., group_sizes(data.enrolled, data.design))
+            for units, effect, deletions in overall_effects(TwoGroups.of(data.outcomes), weights):
+                if by_jackknife:
+                    is_tested = ~np.isnan(pair["pvalue"][units])
+                    test = score_test(effect, deletions, options.alternative)
+                    store(pair, units[is_tested], {n: c[is_tested] for n, c in test.items()})
+                pvalue = two_sided(pair["pvalue"][units], effect.z, options.alternative)
+                found = effect_columns(effect, pvalue, options.confidence_level)
+                store(pair, units, found | {"note": pair["note"][units] | found["note"]})
+        columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
+
+    return run(GrowthPairwiseResult, study, (len(pairs),), fill, study.cost)
+
+
+def effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffectsResult:
+    """With the tests of `compare_at_each_time`. Several pairs get Holm's adjustment."""
+    by_jackknife = options.method == "jackknife"
+    plan = options.but(method="asymptotic") if by_jackknife else options
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        for paired, pair in chunk.in_pairs(columns, pairs):
+            data = paired.follow_up(options)
+            fill_times(pair, data, plan)
+            fill_effects(pair, TwoGroups.of(data.outcomes), options.confidence_level, by_jackknife)
+            store(pair, ..., group_sizes(data.values.present, data.design))
+        several = by_jackknife | (np.any(~np.isnan(columns["pvalue"]), axis=2).sum(axis=1) > 1)
+        pvalues = columns["pvalue"][several]
+        adjusted = adjust_pvalues(pvalues.reshape(len(pvalues), len(pairs) * study.n_times), "holm")
+        columns["pvalue_fwer"][several] = adjusted.reshape(pvalues.shape)
+
+    return run(GrowthEffectsResult, study, (len(pairs), study.n_times), fill, study.cost)

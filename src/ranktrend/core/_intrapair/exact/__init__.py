@@ -1,1 +1,0 @@
-"""The exact distribution of the distances within families."""

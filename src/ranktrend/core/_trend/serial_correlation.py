@@ -1,0 +1,300 @@
+"""Tests and confidence intervals of trends that allow for values that carry over or move together.
+
+Ranks are regressed on the ranks of time, both within strata and averaged over occasions. The
+slope's p-value is averaged over models of the noise. It only ever widens the published test.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .._batches import slices
+from .._linear import residuals
+from .._measurements import Array, Measurements
+from .._notes import Note, flag
+from .._options import Options, orient
+from .._ranks import net_ranks, order_counts, sums_by_label, totals_within, weighted_ranks
+from .noise import CAUTIOUS, INDEPENDENT_UP_TO, Design, Mixture, average_models, row_sums
+from .occasions import Occasions, Schedule, count_cells, sequences
+from .orders import TimeOrders
+from .series import Series
+from .slopes import sorted_median
+
+# The z beyond which the strata, or the variables of a panel, are together seen to carry over.
+_CLEARLY = 2.0
+# Below this z they show no sign of it.
+_HARDLY = 0.5
+
+
+def check_serial(options: Options, joint: bool, **roles: object) -> None:
+    """`roles` are those that Hamed and Rao's correction cannot take."""
+    serial, given = options.serial, [role for role, names in roles.items() if names is not None]
+    if serial != "hamed_rao":
+        return
+    if joint:
+        raise ValueError("serial='hamed_rao' has no joint test. Use trend_by_variable.")
+    if options.adaptive:
+        raise ValueError("serial='hamed_rao' draws no resamples. Leave out `adaptive`.")
+    if options.method in ("exact", "permutation"):
+        raise ValueError("serial='hamed_rao' is a large-sample correction. Use method='auto'.")
+    if given:
+        raise ValueError(f"serial='hamed_rao' takes no `{given[0]}`. Leave `serial` out.")
+
+
+def doubt_of(serial: str) -> float:
+    return CAUTIOUS if serial == "ar" else 1.0
+
+
+def may_carry_over(orders: TimeOrders, serial: str) -> bool:
+    """False where the published test stands as it is."""
+    if serial == "auto":
+        return orders.n_times > INDEPENDENT_UP_TO or not orders.is_free
+    return serial == "ar"
+
+
+class Ranks(NamedTuple):
+    """Net ranks within strata, (..., series, visit), and the chance that two values are tied."""
+
+    net: Array
+    ties: Array
+
+    @classmethod
+    def of(cls, values: Measurements, orders: TimeOrders) -> Ranks:
+        strata = None if orders.is_free else orders.strata
+        below, above = order_counts(values, strata)
+        pairs = (values.present * (totals_within(values.present, strata) - 1)).sum(axis=-1)
+        return cls(below - above, 1 - 2 * below.sum(axis=-1) / pairs)
+
+
+class Modelled(NamedTuple):
+    """Arrays (series,). Where no model applies, they widen nothing."""
+
+    pvalue: Array
+    note: Array
+    # What the models leave of the published z, from 0 to 1.
+    shrinkage: Array
+
+
+class _Fit(NamedTuple):
+    """The models of some rows on one scale. The first outcome is the ranks of the values."""
+
+    rows: Array
+    mixture: Mixture
+    # The error that the published test would give the slope of each outcome.
+    published_error: Array
+    # The chance of a slope as large, on the side of the published score.
+    tail: Array
+
+
+def model_tests(series: Series, ranks: Ranks, z: Array, alternative: str, doubt: Array) -> Modelled:
+    """Test each series under the models of the noise, given the published test's z."""
+    ranks = Ranks(ranks.net[None], ranks.ties[None])
+    return _least_significant(_fits(series, ranks, z, doubt), z, alternative)
+
+
+def widen(series: Series, line: Array, z: Array, options: Options) -> tuple[Modelled, Array, Array]:
+    """The same with the slope's interval, which holds the published one and that of every fit.
+
+    `line` is the slope with its published limits.
+    """
+    (slope, low, high), outside = line.copy(), (1 - options.confidence_level) / 2
+    both = series.values, series.lines.residuals(slope)
+    ranks = Ranks(*map(np.stack, zip(*(Ranks.of(x, series.orders) for x in both), strict=True)))
+    fits = []
+    for fit in _fits(series, ranks, z, np.full(len(z), doubt_of(options.serial))):
+        rows, (at_zero, at_slope) = fit.rows, fit.mixture.critical_slope(outside)
+        usual = -scipy.special.ndtri(outside) * fit.published_error[1]
+        reach = np.where(usual > 0, np.fmax(at_slope / usual, 1), 1) * np.abs(
+            line[1:, rows] - slope[rows]
+        )
+        # The tail says exactly on which side of the observed slope the critical one lies.
+        strength = np.nan_to_num(np.sign(z[rows]) * fit.mixture.slope[0] / at_zero)
+        strength = np.where(
+            fit.tail <= outside, np.maximum(strength, 1 + 1e-9), np.minimum(strength, 1)
+        )
+        low[rows] = np.minimum(low[rows], _lower_limit(slope[rows], reach[0], strength))
+        high[rows] = np.maximum(high[rows], -_lower_limit(-slope[rows], reach[1], strength))
+        fits.append(fit)
+    return _least_significant(fits, z, options.alternative), low + 0.0, high + 0.0
+
+
+def _least_significant(fits: Iterable[_Fit], z: Array, alternative: str) -> Modelled:
+    pvalue, wanders, shrinkage = np.zeros(len(z)), np.zeros(len(z), bool), np.ones(len(z))
+    for rows, mixture, published_error, tail in fits:
+        is_towards = orient(np.where(z[rows] < 0, -1, 1), alternative) > 0
+        own = 2 * tail if alternative == "two-sided" else np.where(is_towards, tail, 1 - tail)
+        pvalue[rows] = np.clip(own, pvalue[rows], 1)
+        wanders[rows] |= mixture.wanders[0]
+        # Spearman's z and Kendall's differ by chance, which alone should shrink nothing.
+        spearman = np.fmax(mixture.independent_z, np.abs(mixture.slope) / published_error)[0]
+        left = -scipy.special.ndtri(np.minimum(tail, 0.5)) / np.fmin(spearman, np.abs(z[rows]))
+        shrinkage[rows] = np.fmin(shrinkage[rows], left)
+    return Modelled(pvalue, flag(Note.DRIFT_IS_CONFOUNDED, wanders), shrinkage)
+
+
+def _lower_limit(slope: Array, reach: Array, strength: Array) -> Array:
+    """The least slope that a score test does not reject.
+
+    A slope b is rejected if it lies further below the estimate than a critical distance. At the
+    estimate that distance is `reach`, from the residuals. At b = 0 it is the test's own, which is
+    the estimate over `strength`: the ranks' slope in units of the critical one. Between the two it
+    is interpolated, so the limit passes 0 just where the test turns significant.
+    """
+    significant = slope - reach / (1 - 1 / strength + reach / slope)
+    towards_zero = np.where(strength > 1, significant, (strength - 1) * reach)
+    return np.where((slope > 0) & np.isfinite(reach), towards_zero, slope - reach)
+
+
+def _fits(series: Series, ranks: Ranks, z: Array, doubt: Array) -> Iterator[_Fit]:
+    """Fit ranks (outcome, series, visit) on every scale on which they may carry over."""
+    present, orders = series.values.present, series.orders
+    # Complete series at the same times share their occasions and their filter.
+    is_alike = present.all(axis=1) & (len(series.time) == 1 and series.covariates is None)
+    for alike in (True, False):
+        chosen = np.flatnonzero(~np.isnan(z) & (is_alike == alike))
+        for part in slices(len(chosen), orders.n_times * (4 if alike else 48)):
+            rows = chosen[part]
+            schedule = series.schedule(rows[:1] if alike else rows)
+            covariates = None if series.covariates is None else series.covariates[rows]
+            scores = _Scores.of(ranks.net[:, rows], covariates, schedule)
+            dates, may_depend, rounds = sequences(schedule)
+            scales = [(dates, may_depend | (doubt[rows] == CAUTIOUS), doubt[rows])]
+            # Many short strata show together what none of them can alone.
+            if rounds and (seen := neighbours_z(scores.left[:, None], schedule) > _CLEARLY).any():
+                scales.append((rounds(), seen, np.full(len(rows), CAUTIOUS)))
+            for occasions, wanted, own_doubt in (scale for scale in scales if scale[1].any()):
+                own = scores.weighted(ranks.net[:, rows], covariates, schedule, occasions.weight)
+                outcomes, design = _averaged(own, schedule, occasions)
+                at = rows[wanted]
+                mixture = average_models(
+                    outcomes[:, wanted],
+                    design.take(wanted),
+                    ranks.ties[:, at],
+                    own_doubt[wanted],
+                    occasions.year is not None,
+                )
+                first = mixture._replace(weight=mixture.weight[0], error=mixture.error[0])
+                # Without a degree of freedom there is no evidence on either side.
+                tail = np.nan_to_num(
+                    first.tail(np.where(z[at] < 0, -1, 1) * mixture.slope[0]), nan=0.5
+                )
+                yield _Fit(at, mixture, own.published_error(schedule)[:, wanted], tail)
+
+
+def doubt_in_panels(series: Series, ranks: Ranks, n_variables: int, serial: str) -> Array:
+    """The doubt about each series' independence, given all the variables of its panel.
+
+    Together they may show carry-over that none shows alone. If not, they vouch for each other.
+    """
+    if serial == "ar" or n_variables == 1 or series.orders.n_times <= INDEPENDENT_UP_TO:
+        return np.full(len(ranks.net), doubt_of(serial))
+    schedule = series.schedule(np.arange(len(ranks.net)))
+    left = _Scores.of(ranks.net[None], series.covariates, schedule).left
+    z = neighbours_z(left.reshape(-1, n_variables, left.shape[1]), schedule)
+    return np.select([z > _CLEARLY, z > _HARDLY], [CAUTIOUS, 1], 1 / n_variables).repeat(
+        n_variables
+    )
+
+
+def neighbours_z(left: Array, schedule: Schedule) -> Array:
+    """The z of the lag-one autocorrelation of residuals (unit, variable, visit), pooled over the
+    variables and the strata."""
+    orders = schedule.orders
+    strata = orders.strata[np.flatnonzero(np.diff(orders.cell, prepend=-1))]
+    left = sums_by_label(left, orders.cell, len(strata))
+    products = (left[..., 1:] * left[..., :-1]).sum(axis=1) * (np.diff(strata) == 0)
+    # Centring in a stratum of n visits makes their correlation -1 / n.
+    expected = -row_sums(left**2 / np.maximum(totals_within(left != 0, strata), 1)).sum(axis=1)
+    return np.asarray((row_sums(products) - expected) / np.sqrt(row_sums(products**2) + 1e-12))
+
+
+class _Scores(NamedTuple):
+    """The ranks of the outcomes and of time within strata, less what the covariates explain."""
+
+    outcomes: Array  # (outcome, series, visit)
+    clock: Array  # (series or 1, visit)
+    covariates: Array  # (covariate, series or 1, visit)
+
+    @classmethod
+    def of(
+        cls, net: Array, covariates: Array | None, schedule: Schedule, weight: Array | None = None
+    ) -> _Scores:
+        present, orders = schedule.present, schedule.orders
+        strata = None if orders.is_free else orders.strata
+        # Each stratum then weighs as it does in Mann's score, and ranks in order lie on one line.
+        scale = np.sqrt(totals_within(present if weight is None else present * weight, strata) + 1)
+
+        def reweighted(net: Array) -> Array:
+            return (
+                net
+                if weight is None
+                else weighted_ranks(net, orders.strata, present * weight) * present
+            )
+
+        # Visits that are tied in time have one place on the clock.
+        clock = reweighted(net_ranks(Measurements(np.where(present, orders.clock, np.nan)), strata))
+        outcomes, clock = reweighted(net) / scale, clock / scale
+        if covariates is None:
+            return cls(outcomes, clock, clock[None][:0])
+        known = Measurements(np.moveaxis(covariates, 2, 0)).where(present)
+        regressors = (reweighted(net_ranks(known, strata)) / scale).swapaxes(0, 1)
+        outcomes = np.stack([residuals(outcome, regressors) for outcome in outcomes])
+        return cls(outcomes, residuals(clock, regressors), regressors.swapaxes(0, 1))
+
+    def weighted(
+        self, net: Array, covariates: Array | None, schedule: Schedule, weight: Array
+    ) -> _Scores:
+        """Where the schedule changed, a burst of samples must not take up most of the ranks."""
+        if (is_even := np.isnan(weight[:, :1])).all():
+            return self
+        other = _Scores.of(net, covariates, schedule, np.nan_to_num(weight, nan=1))
+        return _Scores(*(np.where(is_even, *both) for both in zip(self, other, strict=True)))
+
+    @property
+    def left(self) -> Array:
+        """The first outcome's residuals from its trend."""
+        slope = row_sums(self.outcomes[0] * self.clock) / row_sums(np.square(self.clock))
+        return np.asarray(self.outcomes[0] - np.nan_to_num(slope)[:, None] * self.clock)
+
+    def published_error(self, schedule: Schedule) -> Array:
+        """Of each outcome's slope, if whatever the published test rearranges were independent."""
+        present, orders, outcomes = schedule.present, schedule.orders, self.outcomes
+        if orders.ties_times:
+            outcomes = sums_by_label(outcomes, orders.clock, int(orders.clock.max()) + 1)
+        count = present.sum(axis=1)
+        spread = row_sums(np.square(self.clock)) - row_sums(self.clock) ** 2 / count
+        return np.asarray(
+            np.sqrt(row_sums(np.square(outcomes)) / (count - len(orders.sizes)) / spread)
+        )
+
+
+def _averaged(scores: _Scores, schedule: Schedule, occasions: Occasions) -> tuple[Array, Design]:
+    """The scores' means at each occasion, and the design of their regression on the clock's."""
+    present, orders, number = schedule.present, schedule.orders, occasions.number
+    count = number.max(axis=1) + 1
+    longest = max(int(count.max()), 2)
+    sizes = sums_by_label(present, number, longest)
+    held = sizes > 0
+
+    def means(numbers: Array | int) -> Array:
+        return np.asarray(sums_by_label(numbers * present, number, longest) / np.maximum(sizes, 1))
+
+    level = np.sqrt(means(occasions.n_sites))
+    mean_clock = means(scores.clock) * level
+    mean_clock -= level * (row_sums(mean_clock * level) / row_sums(level * level))[:, None]
+    regressors = np.concatenate([level[None], means(scores.covariates) * level, mean_clock[None]])
+    steps = np.where(held[:, 1:], np.diff(means(schedule.time), axis=1), np.nan)
+    # The mean step, unless a few long gaps make up most of it.
+    median = sorted_median(np.sort(steps, axis=1), count - 1)
+    steps = np.nan_to_num(steps)
+    lags = steps / np.minimum(row_sums(steps) / (count - 1), 2 * median)[:, None]
+    same_year = np.zeros(lags.shape, bool)
+    if occasions.year is not None:
+        same_year = held[:, 1:] & (np.diff(np.rint(means(occasions.year)), axis=1) == 0)
+    n_strata = np.count_nonzero(sums_by_label(present, orders.strata, len(orders.sizes)), axis=1)
+    spent = np.maximum(n_strata * count / count_cells(present, orders) - 1, 0)
+    return means(scores.outcomes) * level, Design(regressors.swapaxes(0, 1), lags, same_year, spent)
