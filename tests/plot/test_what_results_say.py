@@ -1,4 +1,4 @@
-"""`plot.effects` takes the meaning of each key from the result, and guesses only without it."""
+"""`plot.effects` takes the meaning of each key from the result."""
 
 import io
 
@@ -39,7 +39,6 @@ def test_the_time_is_found_wherever_it_stands(effects):
     assert layout(effects.reorder_levels([3, 1, 2, 0])) == expected
     assert layout(effects.reset_index()) == expected
     assert layout(effects[["effect", "effect_low", "effect_high"]]) == expected
-    assert layout(effects.rename_axis(index={"Time": "age"}))[0] == "age"
 
 
 def test_a_numbered_key_is_not_taken_for_the_time(effects):
@@ -74,10 +73,13 @@ def test_a_result_without_roles_or_attrs_is_laid_out_alike(chicks, name):
     stored.attrs = {key: value for key, value in result.attrs.items() if key not in ROLES}
     expected = layout(result)
     assert layout(stored) == expected
-    # Only the attrs know what a slope is per, which the name of the axis says.
+    # Only the attrs say what a slope is per, or which key is the time.
     plain = layout(pd.read_csv(io.StringIO(result.to_csv())))
-    assert plain[1:] == expected[1:]
-    assert (plain[0] == "Time") == (name == "growth_effects")
+    if name == "growth_effects":
+        assert plain[1] == ["2 vs 1", "3 vs 1", "4 vs 1"]
+        assert plain[2] == [f"Time {day}" for day in chicks["Time"].unique()]
+    else:
+        assert plain[1:] == expected[1:]
 
 
 @pytest.mark.parametrize(

@@ -50,8 +50,9 @@ def test_in_xarray_the_long_name_says_what_is_covered(name):
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_every_argument_reaches_the_field_of_its_name(name):
-    function = getattr(ranktrend, name).__wrapped__
+def test_every_argument_reaches_the_field_of_its_name(name, monkeypatch):
+    function = getattr(ranktrend, name)
+    monkeypatch.setitem(function.__globals__, "analyse", lambda _, request: request)
     arguments = set(inspect.signature(function).parameters) - {"data"}
     request = function(None, **CALLS[name])
     roles = {role: f"my {role}" for role in arguments & set(vars(request.roles))}

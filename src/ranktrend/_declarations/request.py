@@ -15,6 +15,7 @@ from .._reading.messages import show
 from .._version import __version__
 from ..core import _capacity as capacity
 from ..core._capacity import Cap
+from ..core._growth.dropout import check_reason
 from ..core._measurements import logarithms
 from ..core._notes import Method, Note
 from ..core._options import Options, check_choice
@@ -29,8 +30,10 @@ Axis = tuple[Along, ...]
 
 @dataclass(frozen=True)
 class Analysis:
+    """What the adapters need to know of one method: its roles, axes, rows, columns and core."""
+
     name: str
-    # Keys sort the units, and the places on an axis, in this order.
+    # Units, and the places on an axis, are sorted by their keys in this order.
     roles: tuple[Role, ...]
     # The axes of one unit's values. "variable" comes last, if at all.
     axes: tuple[Axis, ...]
@@ -56,7 +59,7 @@ class Analysis:
         return any(rows.across for rows in self.rows)
 
     def spans(self, along: Along) -> bool:
-        """Whether one unit holds many of these."""
+        """Whether one unit holds many subjects, times or variables, and not just one."""
         return any(along in axis for axis in self.axes)
 
     @property
@@ -64,7 +67,7 @@ class Analysis:
         return [role for role in self.roles if role.is_key and not self.spans(role.along)]
 
     def roles_along(self, along: Along) -> list[Role]:
-        """The keys come first."""
+        """The roles that vary along an axis, with the keys first."""
         return sorted((r for r in self.roles if r.along == along), key=lambda r: not r.is_key)
 
     def check_capacity(
@@ -84,25 +87,28 @@ Duplicates = Literal["raise", "median", "mean", "first", "last"]
 
 @dataclass(frozen=True)
 class Request:
+    """An analysis with the user's roles and options, checked before any data is read."""
+
     analysis: Analysis
     roles: Roles
     options: Options
     duplicates: str = "raise"
     progress: bool = False
-    # Each column is only one partition of the whole, as on dask.
+    # Whether the data are only one partition of the whole, as on dask.
     partial: bool = False
     # The roles before parts of dates became columns.
     as_written: Roles | None = None
     # If the strata include a part of the date, the days after which it recurs.
     cycle: float | None = None
-    # Where members have columns of their own: for each part of a role, their places in its names.
+    # If each family member has its own column for a role: where those stand among the role's names.
     places: dict[str, list[list[int]]] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls, analysis: Analysis, roles: Roles, options: Options, duplicates: str, progress: bool
     ) -> Request:
-        """For the variant of the analysis that the arguments ask for."""
+        """Build the request, for the variant of the analysis that the arguments ask for."""
+        check_reason(options.dropout, roles.reason is not None)
         if roles.time is None and analysis.may_lack_time:
             analysis = at_one_occasion(analysis, options)
         if options.log:
@@ -129,12 +135,12 @@ class Request:
 
     @cached_property
     def label_options(self) -> list[LabelOption]:
-        """Those that are in use."""
+        """The options in this call that mention the user's labels, such as `control`."""
         return [o for o in self.analysis.label_options if o.applies(getattr(self.options, o.name))]
 
     @property
     def roles_in_options(self) -> set[str]:
-        """The roles that an option needs all the labels of."""
+        """The roles whose labels must all be known before an option can be read."""
         return {role for option in self.label_options for role in option.roles}
 
     @property
@@ -160,7 +166,7 @@ class Request:
         return self.options.but(**bound) if bound else self.options
 
     def refuse_clashes(self, levels: Iterable[Hashable], rename: str, *added: str) -> None:
-        """`levels` will label the result's rows. `rename` is the call that mends a clash."""
+        """Refuse keys that are named like a column of the result. `rename` is the call to use."""
         names = [name for name in levels if name is not None]
         taken = [] if self.analysis.is_matrix else [*self.analysis.columns, *added]
         for name in names:
@@ -180,7 +186,7 @@ def unused_name(name: str, taken: Iterable[Hashable]) -> str:
 
 
 def at_one_occasion(analysis: Analysis, options: Options) -> Analysis:
-    """Without the role, the axis and the rows of the times."""
+    """The analysis for `time=None`, which has no role, axis or rows for the times."""
     for option in analysis.label_options:
         if "time" in option.roles and option.applies(getattr(options, option.name)):
             way = "Give the earlier values as `covariates`." * (option.name == "baseline")
@@ -197,16 +203,16 @@ def at_one_occasion(analysis: Analysis, options: Options) -> Analysis:
 
 
 def on_logarithms(analysis: Analysis) -> Analysis:
-    """With the columns that undo the logarithm last."""
+    """The analysis for `log=True`, which adds ratios or percents to the columns."""
     added = analysis.antilogs
     bases = (analysis.result,) if added is None else (added, analysis.result)
     result = make_dataclass(analysis.result.__name__, [], bases=bases, frozen=True)
-    # A unit, or each of its variables if it has several, stands or falls as a whole.
+    # One negative value rules out the whole unit, or its variable if the unit has several.
     axes = tuple(range(1, 1 + len(analysis.axes) - analysis.spans("variable")))
 
     def compute(batch: Batch) -> Any:
         negative = np.any(batch.values.high < 0, axis=axes, keepdims=True)
-        # Equal values keep the counts right, and give no p-value that others are adjusted for.
+        # Constant values in its place keep the counts, and add no p-value to any adjustment.
         values = batch.values.map(lambda end: np.where(negative & ~np.isnan(end), 1, end))
         found = vars(analysis.compute(replace(batch, values=logarithms(values))))
         if added is not None:
@@ -240,7 +246,7 @@ def shown_options(attrs: dict[Hashable, Any]) -> dict[Hashable, Any]:
 
 
 def describe(request: Request, labels: Labels, rows: Iterable[Hashable]) -> dict[Hashable, Any]:
-    """The `attrs` of a result whose units have these levels or dimensions, apart from `test`."""
+    """The `attrs` of a result. `rows` names the keys that tell one unit's rows apart."""
     given = {"analysis": request.analysis.name, **vars(request.options)}
     given |= {
         "duplicates": request.duplicates,

@@ -24,11 +24,13 @@ _LABELS_IN_BLOCK = 8
 
 
 class Rows(ABC):
+    """One way in which a unit's result has several rows, such as one for each time."""
+
     # The role whose labels name the rows, if any.
     role: str | None = None
-    # In xarray, unless it is named after its one level.
+    # The name of the xarray dimension, if it differs from that of the index level.
     dimension: Hashable = None
-    # Laid across the columns of a frame, as one side of a matrix.
+    # Whether these are the columns of a matrix, and not its rows.
     across: bool = False
 
     @abstractmethod
@@ -40,15 +42,15 @@ class Rows(ABC):
         return {}
 
     def every(self, labels: Labels, options: Options) -> list[Array]:
-        """The codes in each level of all possible rows."""
+        """For each index level, the label codes of every row that a result could have."""
         return [np.arange(len(level)) for level in self.levels(labels, options)]
 
     def select(self, batch: Batch) -> tuple[list[Array], Array | None]:
-        """A batch's codes in each level, (unit or 1, row), and the rows that each unit has."""
+        """A batch's label codes (unit or 1, row) in each level, and which rows each unit has."""
         return [codes[None] for codes in self.every(batch.labels, batch.options)], None
 
     def batch_keys(self, roles: Readings, unit: Array, n_units: int) -> list[Array]:
-        """Numbers that units must share to be in one batch, given the unit of each table row."""
+        """Keys on which units must agree to share a batch. `unit` has one code per table row."""
         return []
 
 
@@ -116,7 +118,7 @@ class PerPair(Rows):
         return list(pairs.T[:, None]), held
 
     def batch_keys(self, roles: Readings, unit: Array, n_units: int) -> list[Array]:
-        """A batch works through the pairs of all its units, so they must have similar labels."""
+        """A batch computes every pair that any unit has, so its units need similar groups."""
         codes, labels = roles[self.role][0].key
         n_blocks = len(labels) // _LABELS_IN_BLOCK + 1
         if n_blocks == 1:
@@ -141,7 +143,7 @@ class PerPair(Rows):
 
 
 def _pairs(has: Array, control: int | None) -> tuple[Array, Array]:
-    """From the groups of each unit, the pairs that any unit has, and which units have each."""
+    """Given which groups each unit has: the pairs that occur, and which units have each pair."""
     most = int(has.sum(axis=1).max(initial=0))
     capacity.GROUPS.check(most)
     if control is None:

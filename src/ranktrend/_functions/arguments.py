@@ -2,33 +2,18 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import (
-    TYPE_CHECKING,
-    Any,
-    Concatenate,
-    ParamSpec,
-    Protocol,
-    TypeVar,
-    Union,
-    cast,
-    overload,
-)
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, cast, overload
 
 import pandas as pd
 import xarray as xr
 
-from .._declarations.request import Request
-from .._labelled.dispatch import analyse
-
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame as LazyFrame
 
-    Weights = Mapping[Any, float] | pd.Series[Any]
+    Series = pd.Series[Any]
 else:
-    Weights = Mapping | pd.Series
+    Series = pd.Series
 
 
 class _Grouped(Protocol):
@@ -51,8 +36,11 @@ class _Tree(Protocol):
 
 
 Tree = TypeVar("Tree", bound=_Tree)
-Frame = Union[pd.DataFrame, "pd.Series[Any]"]
-Data = Union[Frame, xr.Dataset, xr.DataArray, _Grouped, _GroupedArray, _Tree, _Partitioned]  # noqa: UP007
+Frame = pd.DataFrame | Series
+Data = Frame | xr.Dataset | xr.DataArray | _Grouped | _GroupedArray | _Tree | _Partitioned
+Weights = Mapping[Any, float] | Series
+# A frame for a frame, and a Dataset for xarray. `Function` spells this out for type checkers.
+Result = Any
 Name = Hashable
 Names = Hashable | Sequence[Hashable]
 _OneEach = Mapping[Any, Hashable]
@@ -60,15 +48,13 @@ MemberNames = Hashable | _OneEach | Sequence[Hashable | _OneEach]
 Members = Sequence[Hashable] | Mapping[Any, Sequence[Hashable]]
 
 P = ParamSpec("P")
+_Analysing = Callable[Concatenate[Data, P], Result]
 FromFrame = TypeVar("FromFrame", covariant=True)
 FromArray = TypeVar("FromArray", covariant=True)
 
 
 class Function(Protocol[P, FromFrame, FromArray]):
     """A public function, whose result is of the kind of its data."""
-
-    # Turns the arguments into a request, without running it.
-    __wrapped__: Callable[..., Request]
 
     @overload
     def __call__(  # type: ignore[overload-overlap]
@@ -88,32 +74,14 @@ class Function(Protocol[P, FromFrame, FromArray]):
     def __call__(self, data: _Partitioned, *args: P.args, **kwargs: P.kwargs) -> LazyFrame: ...
 
 
-def _running(read: Callable[..., Request]) -> Any:
-    @functools.wraps(read)
-    def function(data: Any, *args: Any, **kwargs: Any) -> Any:
-        return analyse(data, read(data, *args, **kwargs))
-
-    cast(Any, function).__signature__ = inspect.signature(read).replace(
-        return_annotation="DataFrame | Series | Dataset | DataArray"
-    )
-    return function
+# These three only tell type checkers what a function returns for each kind of data.
+def gives_table(function: _Analysing[P]) -> Function[P, pd.DataFrame, xr.Dataset]:
+    return cast("Function[P, Any, Any]", function)
 
 
-def gives_table(
-    read: Callable[Concatenate[Data, P], Request],
-) -> Function[P, pd.DataFrame, xr.Dataset]:
-    """Make a function that sorts its arguments into a request run that on its data."""
-    return cast("Function[P, pd.DataFrame, xr.Dataset]", _running(read))
+def gives_table_or_row(function: _Analysing[P]) -> Function[P, pd.DataFrame | Any, xr.Dataset]:
+    return cast("Function[P, Any, Any]", function)
 
 
-def gives_table_or_row(
-    read: Callable[Concatenate[Data, P], Request],
-) -> Function[P, pd.DataFrame | Any, xr.Dataset]:
-    """The same, where one row without keys is a Series. `Any` spares users a check for that."""
-    return cast("Function[P, pd.DataFrame | Any, xr.Dataset]", _running(read))
-
-
-def gives_matrix(
-    read: Callable[Concatenate[Data, P], Request],
-) -> Function[P, pd.DataFrame, xr.DataArray]:
-    return cast("Function[P, pd.DataFrame, xr.DataArray]", _running(read))
+def gives_matrix(function: _Analysing[P]) -> Function[P, pd.DataFrame, xr.DataArray]:
+    return cast("Function[P, Any, Any]", function)

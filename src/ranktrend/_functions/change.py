@@ -5,8 +5,9 @@ from collections.abc import Hashable, Sequence
 from .._declarations import catalogue
 from .._declarations.request import Duplicates, Request
 from .._declarations.roles import Roles
+from .._labelled.dispatch import analyse
 from ..core._options import Alternative, LevelsTest, MethodName, Options, Seed
-from .arguments import Data, Names, gives_table, gives_table_or_row
+from .arguments import Data, Names, Result, gives_table, gives_table_or_row
 
 
 @gives_table_or_row
@@ -28,7 +29,7 @@ def change(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Test whether subjects change between visits or conditions.
 
     Parameters
@@ -78,7 +79,7 @@ def change(
     )  # fmt: skip
     options.check_tests(LevelsTest, ["ordered"])
     analysis = catalogue.ORDERED_CHANGE if "ordered" in options.tests else catalogue.CHANGE
-    return Request.of(analysis, roles, options, duplicates, progress)
+    return analyse(data, Request.of(analysis, roles, options, duplicates, progress))
 
 
 @gives_table
@@ -102,7 +103,7 @@ def change_pairwise(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Find between which levels subjects change, and by how much: Wilcoxon's signed-rank test.
 
     Parameters
@@ -115,9 +116,9 @@ def change_pairwise(
     alternative : {"two-sided", "greater", "less"}
         "greater" means b above a.
     confidence_level : float
-        Of each interval on its own.
+        The level of each confidence interval, with no adjustment for their number.
     log : bool
-        Work on natural logarithms, and add the `ratio` of b to a with its limits.
+        Work on natural logarithms, and add the `ratio` of b to a with its interval.
     method, duplicates, adaptive, n_resamples, rng, progress
         As in `growth`.
 
@@ -156,4 +157,5 @@ def change_pairwise(
         control=control, method=method, alternative=alternative, confidence_level=confidence_level,
         log=log, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
-    return Request.of(catalogue.CHANGE_PAIRWISE, roles, options, duplicates, progress)
+    request = Request.of(catalogue.CHANGE_PAIRWISE, roles, options, duplicates, progress)
+    return analyse(data, request)

@@ -5,8 +5,9 @@ from collections.abc import Hashable
 from .._declarations import catalogue
 from .._declarations.request import Duplicates, Request
 from .._declarations.roles import Roles
+from .._labelled.dispatch import analyse
 from ..core._options import FollowUpRule, MethodName, Options, Per, Seed, Summary
-from .arguments import Data, Name, Names, gives_table
+from .arguments import Data, Name, Names, Result, gives_table
 
 
 @gives_table
@@ -33,7 +34,7 @@ def compare_trends(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Find the variables in which the groups drift differently.
 
     Each subject's series is reduced to one summary, and those are compared between the groups by
@@ -41,18 +42,11 @@ def compare_trends(
 
     Parameters
     ----------
-    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
-        It is never changed. The keys of a groupby act as `by`.
+    data, variable, value, by, censored
+        The data, and the roles that all methods share, as in `trend`.
     time, subject, group : name
         When each value was measured, in whom, and the treatment arm. Subjects may have their
         own times. The last two may be several names.
-    variable, value : name, optional
-        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
-        for each variable. Text such as "<5" is read as censored.
-    by : name or list of names, optional
-        Further keys. Each combination is a separate analysis.
-    censored : name or list of names, optional
-        The column that marks results as limits, such as by "<", or one for each `value`.
     strata, cluster, covariates : name or list of names, optional
         The design, as in `growth`.
     summary : {"auto", "slope", "tau"}
@@ -62,24 +56,14 @@ def compare_trends(
         "own" summarises each whole series. "common" compares each two subjects over the window
         that both cover. "auto" is "own" while the groups were followed alike, and otherwise
         "common", with a note.
-    method : {"auto", "exact", "permutation", "asymptotic"}
-        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
-        permutation otherwise.
     textbook : bool
         Give Kruskal and Wallis's own test, which takes the groups to be alike in spread. "auto"
         then stands for summary="slope", and "<5" may lie below zero.
     log : bool
         Take the slopes of natural logarithms, which are relative rates of change. A variable
         with a negative value gets NaN and a note.
-    duplicates : {"raise", "median", "mean", "first", "last"}
-        What to do with two values for one subject, variable and time.
-    adaptive : bool
-        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
-        `n_resamples` is then the most, and can be far larger for the same cost.
-    n_resamples, rng : int
-        The number of random rearrangements, and their seed: also a Generator, or None.
-    progress : bool
-        Show a progress bar. It needs tqdm.
+    method, duplicates, adaptive, n_resamples, rng, progress
+        As in `trend`.
 
     Returns
     -------
@@ -109,7 +93,7 @@ def compare_trends(
         n_resamples=n_resamples, rng=rng, log=log, textbook=textbook,
     )  # fmt: skip
     _check_summary(options)
-    return Request.of(catalogue.COMPARE_TRENDS, roles, options, duplicates, progress)
+    return analyse(data, Request.of(catalogue.COMPARE_TRENDS, roles, options, duplicates, progress))
 
 
 @gives_table
@@ -139,7 +123,7 @@ def compare_trends_pairwise(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Find which group drifts faster in each variable, and by how much.
 
     Parameters
@@ -149,11 +133,11 @@ def compare_trends_pairwise(
     control : label, optional
         Compare each other group with this one only. It is then always `group_a`.
     confidence_level : float
-        Of each interval on its own.
+        The level of each confidence interval, with no adjustment for their number.
     per : {"second", "minute", "hour", "day", "week", "year", "decade"}, optional
         What slopes and shifts are per, if the times are dates or durations.
     log : bool
-        As in `compare_trends`. It adds `ratio` with its limits: the factor by which b outgrows a
+        As in `compare_trends`. It adds `ratio` with its interval: the factor by which b outgrows a
         in one unit of time.
     summary, follow_up, method, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `compare_trends`. "auto" decides for each variable and pair of groups. Where tau is
@@ -192,7 +176,8 @@ def compare_trends_pairwise(
         textbook=textbook,
     )  # fmt: skip
     _check_summary(options)
-    return Request.of(catalogue.COMPARE_TRENDS_PAIRWISE, roles, options, duplicates, progress)
+    request = Request.of(catalogue.COMPARE_TRENDS_PAIRWISE, roles, options, duplicates, progress)
+    return analyse(data, request)
 
 
 def _check_summary(options: Options) -> None:

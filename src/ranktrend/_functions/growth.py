@@ -11,8 +11,8 @@ from .._declarations import catalogue
 from .._declarations.label_options import check_weights
 from .._declarations.request import Duplicates, Request
 from .._declarations.roles import Roles
+from .._labelled.dispatch import analyse
 from ..core._growth.comparisons import check_growth, check_pairwise
-from ..core._growth.dropout import check_reason
 from ..core._options import (
     Alternative,
     Dropout,
@@ -26,7 +26,7 @@ from ..core._options import (
     Seed,
     Ties,
 )
-from .arguments import Data, Name, Names, Weights, gives_table, gives_table_or_row
+from .arguments import Data, Name, Names, Result, Weights, gives_table, gives_table_or_row
 
 
 @gives_table_or_row
@@ -58,24 +58,17 @@ def growth(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Test whether the groups' curves differ.
 
     Parameters
     ----------
-    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
-        It is never changed. The keys of a groupby act as `by`.
+    data, variable, value, by, censored
+        The data, and the roles that all methods share, as in `trend`.
     time, subject, group : name
         The planned visit, who was measured, and the treatment arm. The last two may be several
         names, and subjects are numbered within their group. With `time=None` there is one
         occasion, and without `subject` each row is then a subject.
-    variable, value : name, optional
-        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
-        for each variable. Text such as "<5" is read as censored.
-    by : name or list of names, optional
-        Further keys. Each combination is a separate analysis.
-    censored : name or list of names, optional
-        The column that marks results as limits, such as by "<", or one for each `value`.
     strata : name or list of names, optional
         Site, litter or experiment. Only subjects of one stratum are compared.
     cluster : name or list of names, optional
@@ -90,9 +83,6 @@ def growth(
         "quadratic" is Koziol's L_N, for any difference in shape, and "sum" his M_N, for curves
         that stay apart. "max" finds a difference at a few times. "ordered" is for doses, and is
         the one with a direction. "combined" joins the first three.
-    method : {"auto", "exact", "permutation", "asymptotic"}
-        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
-        permutation otherwise.
     alternative : {"two-sided", "greater", "less"}
         "greater" means later groups above earlier ones.
     scores : str, callable, or a list of these with one per time
@@ -111,15 +101,8 @@ def growth(
     textbook : bool
         Give Koziol's own tests, which take the groups to be alike in spread and follow-up too.
         "auto" then stands for dropout="ignore".
-    duplicates : {"raise", "median", "mean", "first", "last"}
-        What to do with two values for one subject, variable and time.
-    adaptive : bool
-        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
-        `n_resamples` is then the most, and can be far larger for the same cost.
-    n_resamples, rng : int
-        The number of random rearrangements, and their seed: also a Generator, or None.
-    progress : bool
-        Show a progress bar. It needs tqdm.
+    method, duplicates, adaptive, n_resamples, rng, progress
+        As in `trend`.
 
     Returns
     -------
@@ -136,7 +119,7 @@ def growth(
     Notes
     -----
     `statistic` and `pvalue_asymptotic` are Koziol's. For `pvalue` the statistic is first divided
-    by the factor by which the jackknife finds it more variable than rearranging does, so the groups
+    by the factor by which the jackknife finds it more variable than permutation does, so the groups
     may differ in spread and follow-up.
 
     References
@@ -166,10 +149,9 @@ def growth(
         weights=weights, ties=ties, dropout=dropout, textbook=textbook, adaptive=adaptive,
         n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
-    check_reason(dropout, reason is not None)
     check_growth(options)
     check_weights(weights, options.tests)
-    return Request.of(catalogue.GROWTH, roles, options, duplicates, progress)
+    return analyse(data, Request.of(catalogue.GROWTH, roles, options, duplicates, progress))
 
 
 @gives_table
@@ -198,7 +180,7 @@ def growth_by_time(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Find the times at which the groups differ.
 
     Parameters
@@ -242,8 +224,7 @@ def growth_by_time(
         baseline=baseline, method=method, scores=scores, ties=ties, dropout=dropout,
         textbook=textbook, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
-    check_reason(dropout, reason is not None)
-    return Request.of(catalogue.GROWTH_BY_TIME, roles, options, duplicates, progress)
+    return analyse(data, Request.of(catalogue.GROWTH_BY_TIME, roles, options, duplicates, progress))
 
 
 @gives_table
@@ -276,7 +257,7 @@ def growth_pairwise(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Find which groups differ, ranking each two afresh.
 
     Parameters
@@ -286,12 +267,12 @@ def growth_pairwise(
     control : label, optional
         Compare each other group with this one only. It is then always `group_a`.
     method : {"auto", "exact", "permutation", "asymptotic", "jackknife"}
-        As in `growth`, whose "sum" this test is. "jackknife" rearranges nothing, and refers
+        As in `growth`, whose "sum" this test is. "jackknife" permutes nothing, and refers
         `effect` to its own large-sample error.
     alternative : {"two-sided", "greater", "less"}
         "greater" means b above a.
     confidence_level : float
-        Of the limits.
+        The level of the confidence intervals.
     weights : mapping or Series by time, optional
         How much each time counts.
     strata, cluster, covariates, baseline, reason
@@ -306,7 +287,7 @@ def growth_pairwise(
 
         - `n_a`, `n_b`: the subjects of each group.
         - `effect`: the chance that a subject of b lies above one of a, with the times weighted as
-          the test weights them. `effect_low`, `effect_high` and its `standard_error` come last.
+          the test weights them. It has `effect_low`, `effect_high` and a `standard_error`.
         - `statistic`: the root of M_N, or the jackknife's z. It is positive if b lies above a.
         - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `growth`; and
           `pvalue_fwer`, adjusted over one variable's pairs by Holm's method.
@@ -330,10 +311,10 @@ def growth_pairwise(
         confidence_level=confidence_level, scores=scores, weights=weights, ties=ties,
         dropout=dropout, textbook=textbook, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
-    check_reason(dropout, reason is not None)
     check_pairwise(options)
     check_weights(weights, ["ordered"])
-    return Request.of(catalogue.GROWTH_PAIRWISE, roles, options, duplicates, progress)
+    request = Request.of(catalogue.GROWTH_PAIRWISE, roles, options, duplicates, progress)
+    return analyse(data, request)
 
 
 @gives_table
@@ -363,7 +344,7 @@ def growth_effects(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Measure by how much the groups differ at each time.
 
     Parameters
@@ -375,9 +356,9 @@ def growth_effects(
     control : label, optional
         Compare each other group with this one only. It is then always `group_a`.
     confidence_level : float
-        Of each interval on its own.
+        The level of each confidence interval, with no adjustment for their number.
     log : bool
-        Work on natural logarithms, and add the `ratio` of b to a with its limits. Zero lies below
+        Work on natural logarithms, and add the `ratio` of b to a and its interval. Zero lies below
         all other values, and a variable with a negative value gets NaN and a note.
     method, dropout, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `growth_pairwise`.
@@ -423,8 +404,7 @@ def growth_effects(
         dropout=dropout, textbook=textbook, log=log, adaptive=adaptive, n_resamples=n_resamples,
         rng=rng,
     )  # fmt: skip
-    check_reason(dropout, reason is not None)
-    return Request.of(catalogue.GROWTH_EFFECTS, roles, options, duplicates, progress)
+    return analyse(data, Request.of(catalogue.GROWTH_EFFECTS, roles, options, duplicates, progress))
 
 
 @gives_table
@@ -454,7 +434,7 @@ def growth_interaction(
     log: bool = False,
     duplicates: Duplicates = "raise",
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Test whether the gap between two groups changes with time, or with another factor.
 
     Parameters
@@ -515,11 +495,10 @@ def growth_interaction(
         baseline=baseline, control=control, test=test, measure=measure, alternative=alternative,
         confidence_level=confidence_level, dropout=dropout, textbook=textbook, log=log,
     )  # fmt: skip
-    check_reason(dropout, reason is not None)
     options.check_tests(LevelsTest, ["ordered"])
     if time is None and across is None:
         raise ValueError("across: with time=None, name the factor that the gap may change with.")
     if log and measure == "effect":
         raise ValueError("log: effects are the same on every scale. Add measure='shift'.")
     analysis = catalogue.SHIFT_INTERACTION if measure == "shift" else catalogue.GROWTH_INTERACTION
-    return Request.of(analysis, roles, options, duplicates, progress)
+    return analyse(data, Request.of(analysis, roles, options, duplicates, progress))

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Sequence
 from .._declarations import catalogue
 from .._declarations.request import Duplicates, Request
 from .._declarations.roles import Roles
+from .._labelled.dispatch import analyse
 from ..core._options import Alternative, IntrapairTest, MethodName, Options, Seed, read_tests
-from .arguments import Data, MemberNames, Members, Names, gives_table, gives_table_or_row
+from .arguments import Data, MemberNames, Members, Names, Result, gives_table, gives_table_or_row
 
 
 @gives_table_or_row
@@ -31,24 +32,17 @@ def intrapair(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Test whether the members of a pair or family are alike, and measure how much.
 
     Parameters
     ----------
-    data : DataFrame, Series, Dataset, DataArray, DataTree, groupby or dask DataFrame
-        It is never changed. The keys of a groupby act as `by`.
+    data, variable, value, by, censored
+        The data and its roles, as in `trend`.
     group, subject : name or list of names
         The family, and the member. Without `subject` each row of a table is one member.
-    variable, value : name, optional
-        Which quantity a row holds, and the measurements. In a wide table `value` lists a column
-        for each variable. Text such as "<5" is read as censored.
     members : list of names, or a mapping of such lists by variable, optional
         The columns of a table with one family per row, in place of `group` and `value`.
-    by : name or list of names, optional
-        Further keys. Each combination is a separate analysis.
-    censored : name or list of names, optional
-        The column that marks results as limits, such as by "<", or one for each `value`.
     strata : name or list of names, optional
         Sex or batch. Each value is ranked, and rearranged, within its stratum.
     covariates : name or list of names, optional
@@ -58,22 +52,12 @@ def intrapair(
     test : {"distance", "squares", "median", "van_der_waerden"}, or a list of these
         What is summed over the pairs within families: the distance in rank (Lukš's d), its
         square, whether the median separates them, or the squared distance in normal scores.
-    method : {"auto", "exact", "permutation", "asymptotic"}
-        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
-        permutation otherwise.
     alternative : {"greater", "less", "two-sided"}
         "greater" means that members are more alike than chance.
     confidence_level : float
-        Of the limits.
-    duplicates : {"raise", "median", "mean", "first", "last"}
-        What to do with two values for one member and variable.
-    adaptive : bool
-        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
-        `n_resamples` is then the most, and can be far larger for the same cost.
-    n_resamples, rng : int
-        The number of random rearrangements, and their seed: also a Generator, or None.
-    progress : bool
-        Show a progress bar. It needs tqdm.
+        The level of the confidence intervals.
+    method, duplicates, adaptive, n_resamples, rng, progress
+        As in `trend`.
 
     Returns
     -------
@@ -113,7 +97,7 @@ def intrapair(
         adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
     read_tests(test, IntrapairTest)
-    return Request.of(catalogue.INTRAPAIR, roles, options, duplicates, progress)
+    return analyse(data, Request.of(catalogue.INTRAPAIR, roles, options, duplicates, progress))
 
 
 @gives_table
@@ -135,7 +119,7 @@ def compare_intrapair(
     confidence_level: float = 0.95,
     duplicates: Duplicates = "raise",
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Test whether one kind of family is more alike than another, and measure by how much.
 
     Parameters
@@ -184,4 +168,5 @@ def compare_intrapair(
         members=members, by=by, censored=censored, strata=strata, covariates=covariates,
     )  # fmt: skip
     options = Options(control=control, alternative=alternative, confidence_level=confidence_level)
-    return Request.of(catalogue.COMPARE_INTRAPAIR, roles, options, duplicates, progress)
+    request = Request.of(catalogue.COMPARE_INTRAPAIR, roles, options, duplicates, progress)
+    return analyse(data, request)

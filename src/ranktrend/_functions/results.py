@@ -90,4 +90,4 @@ def report(data: Any, *, max_rows: int | None = 12) -> str:
         return "\n\n".join(
             f"{node.path}\n{report(node.to_dataset(), max_rows=most)}" for node in nodes
         )
-    return write_report(read_rows(data), most)
+    return write_report(read_rows(data.compute() if is_lazy_frame(data) else data), most)

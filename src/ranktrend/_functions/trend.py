@@ -3,10 +3,11 @@
 from .._declarations import catalogue
 from .._declarations.request import Duplicates, Request
 from .._declarations.roles import Roles
+from .._labelled.dispatch import analyse
 from ..core._options import Alternative, MethodName, Options, Per, Seed, Serial, TrendTests
 from ..core._trend.joint import check_trend, choose_tests
 from ..core._trend.serial_correlation import check_serial
-from .arguments import Data, Name, Names, gives_matrix, gives_table, gives_table_or_row
+from .arguments import Data, Name, Names, Result, gives_matrix, gives_table, gives_table_or_row
 
 
 @gives_table_or_row
@@ -31,7 +32,7 @@ def trend(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Test whether anything in each subject's panel of variables drifts over time.
 
     Parameters
@@ -46,7 +47,7 @@ def trend(
     by : name or list of names, optional
         Further keys. Each combination is a separate analysis.
     censored : name or list of names, optional
-        The column that marks results as limits, such as by "<", or one for each `value`.
+        The column that marks results as detection limits, such as by "<", or one for each `value`.
     strata : name or list of names, optional
         The season, site or assay, such as "date.month". Only visits of one stratum are compared.
     covariates : name or list of names, optional
@@ -72,7 +73,7 @@ def trend(
         Stop resampling once each p-value rests on some 50 resamples at least as extreme.
         `n_resamples` is then the most, and can be far larger for the same cost.
     n_resamples, rng : int
-        The number of random rearrangements, and their seed: also a Generator, or None.
+        The number of random permutations, and their seed: also a Generator, or None.
     progress : bool
         Show a progress bar. It needs tqdm.
 
@@ -116,7 +117,7 @@ def trend(
         serial=serial, textbook=textbook, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
     check_trend(options)
-    return Request.of(catalogue.TREND, roles, options, duplicates, progress)
+    return analyse(data, Request.of(catalogue.TREND, roles, options, duplicates, progress))
 
 
 @gives_table
@@ -144,27 +145,20 @@ def trend_by_variable(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
-) -> Request:
+) -> Result:
     """Find which of each subject's variables drift, and how fast.
 
     Parameters
     ----------
-    data, time, subject, variable, value, by, censored
+    data, time, subject, variable, value, by, censored, strata, covariates
         The data and its roles, as in `trend`.
-    strata : name or list of names, optional
-        The season, site or assay, such as "date.month". Only visits of one stratum are compared.
     cluster : name or list of names, optional
         The period whose samples move together, usually "date.year". Only visits of two periods are
-        compared, and whole periods are rearranged, as in the test of Hirsch and Slack.
-    covariates : name or list of names, optional
-        Ordered quantities to adjust for, such as the flow, with one value for each visit.
-    method : {"auto", "exact", "permutation", "asymptotic"}
-        "auto" is exact where that is cheap, asymptotic where that is accurate, and by
-        permutation otherwise.
+        compared, and whole periods are permuted, as in the test of Hirsch and Slack.
     alternative : {"two-sided", "greater", "less"}
         "greater" means rising values.
     confidence_level : float
-        Of the limits.
+        The level of the confidence intervals.
     serial : {"auto", "ar", "none", "hamed_rao"}
         As in `trend`, for the p-value and the confidence interval. "hamed_rao" is the customary
         correction, which does not hold its level.
@@ -175,16 +169,9 @@ def trend_by_variable(
         What the slope is per, if the times are dates or durations.
     log : bool
         Work on natural logarithms, and add `percent`, the change per unit of time, with its
-        limits. Zero lies below all other values, and a negative value gives NaN and a note.
-    duplicates : {"raise", "median", "mean", "first", "last"}
-        What to do with two values for one subject, variable and time.
-    adaptive : bool
-        Stop resampling once each p-value rests on some 50 resamples at least as extreme.
-        `n_resamples` is then the most, and can be far larger for the same cost.
-    n_resamples, rng : int
-        The number of random rearrangements, and their seed: also a Generator, or None.
-    progress : bool
-        Show a progress bar. It needs tqdm.
+        interval. Zero lies below all other values, and a negative value gives NaN and a note.
+    method, duplicates, adaptive, n_resamples, rng, progress
+        As in `trend`.
 
     Returns
     -------
@@ -197,7 +184,7 @@ def trend_by_variable(
           are infinite if the series is too short; and the `intercept` of his line.
         - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
           `pvalue_fwer`, adjusted over one subject's variables by Westfall and Young's step-down.
-        - `n_censored`: the values that are known only by a limit.
+        - `n_censored`: the values that are known only by a detection limit.
 
     Notes
     -----
@@ -235,15 +222,13 @@ def trend_by_variable(
         method=method, alternative=alternative, confidence_level=confidence_level, serial=serial,
         textbook=textbook, per=per, log=log, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
-    check_serial(
-        options,
-        joint=False,
-        strata=strata,
-        cluster=cluster,
-        covariates=covariates,
-        censored=censored,
-    )
-    analysis = catalogue.TREND_BY_VARIABLE if cluster is None else catalogue.REGIONAL_TREND
+    return analyse(data, series_request(roles, options, duplicates, progress))
+
+
+def series_request(roles: Roles, options: Options, duplicates: str, progress: bool) -> Request:
+    design = {name: vars(roles)[name] for name in ("strata", "cluster", "covariates", "censored")}
+    check_serial(options, joint=False, **design)
+    analysis = catalogue.TREND_BY_VARIABLE if roles.cluster is None else catalogue.REGIONAL_TREND
     return Request.of(analysis, roles, options, duplicates, progress)
 
 
@@ -259,17 +244,13 @@ def trend_covariance(
     censored: Names = None,
     strata: Names = None,
     duplicates: Duplicates = "raise",
-) -> Request:
+) -> Result:
     """Find how the scores of each subject's variables covary over all orders of the visits.
 
     Parameters
     ----------
-    data, time, subject, variable, value, by, censored
-        The data and its roles, as in `trend`.
-    strata : name or list of names, optional
-        The season, site or assay, such as "date.month". Only visits of one stratum are compared.
-    duplicates : {"raise", "median", "mean", "first", "last"}
-        What to do with two values for one subject, variable and time.
+    data, time, subject, variable, value, by, censored, strata, duplicates
+        As in `trend`.
 
     Returns
     -------
@@ -292,4 +273,5 @@ def trend_covariance(
         time=time, subject=subject, variable=variable, value=value, by=by, censored=censored,
         strata=strata,
     )  # fmt: skip
-    return Request.of(catalogue.TREND_COVARIANCE, roles, Options(), duplicates, progress=False)
+    request = Request.of(catalogue.TREND_COVARIANCE, roles, Options(), duplicates, progress=False)
+    return analyse(data, request)

@@ -32,7 +32,7 @@ from .packing import Packed
 
 
 class Unit(NamedTuple):
-    """One analysis: its keys, its place in a batch, and the number of its variable."""
+    """The data of one analysis: its keys, its place in a batch, and its variable's number."""
 
     keys: dict[Hashable, Any]
     batch: Batch
@@ -82,7 +82,7 @@ class Observations:
         return result
 
     def units(self) -> list[Unit]:
-        """In the order of the results. Every unit has all the times of the table."""
+        """The units, in the order of the result's rows. Each has all the times of the table."""
         packed = Packed(self.table, self.request, share_time=True)
         n_copies, found = self.table.values.shape[1], {}
         for units, batch in packed.batches():
@@ -116,7 +116,7 @@ def is_array(data: Any) -> bool:
 
 
 def dims_without_role(data: Any, request: Request) -> dict[Hashable, int]:
-    """Those of an xarray object, with their sizes."""
+    """The dimensions of an xarray object that play no role, with their sizes."""
     return _without_role(_lay_out(data, request)[0])
 
 
@@ -138,7 +138,7 @@ def _without_role(layout: Layout) -> dict[Hashable, int]:
 
 
 def _as_frame(layout: Layout, request: Request) -> tuple[pd.DataFrame, Request]:
-    """A row for each cell. The dimensions without a role become keys in `by`."""
+    """An xarray object as a table with a row for each cell. Free dimensions go into `by`."""
     sizes = dict(layout.source[layout.measured[0]].sizes)
     roles: dict[str, Any] = {
         role: [array.name for array in arrays] or None for role, arrays in layout.labels.items()

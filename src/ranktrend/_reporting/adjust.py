@@ -1,5 +1,6 @@
 """Adding corrected p-values to a labelled result."""
 
+from collections.abc import Iterable
 from typing import Any, get_args
 
 import numpy as np
@@ -28,30 +29,19 @@ def adjust_result(result: Any, correction: str) -> Any:
     return adjusted
 
 
-def _find_our_tests(keys: list[list[Any]], result: Any) -> int | None:
-    """Which of the keys called `test`, given as their labels, is ours and not a laboratory's."""
-    if not keys:
-        return None
-    names = [{str(label).lower() for label in labels} for labels in keys]
-    ran = result.attrs.get("test", "").split(", ")
-    if "analysis" in result.attrs:
-        # xarray keeps the attrs of the first when results of several tests are joined.
-        joined = isinstance(result, xr.Dataset) and "test" in result.attrs
-        families = _FAMILIES if joined else [set(ran)] if len(ran) > 1 else []
-    else:
-        # Without its attrs, only the labels can tell. An analysis with `pvalue_fwer` has one test.
-        families = [] if "pvalue_fwer" in result else _FAMILIES
-    ours = [place for place, own in enumerate(names) if any(own <= tests for tests in families)]
-    return ours[-1] if ours else None
+def _are_our_tests(labels: Iterable[Any]) -> bool:
+    """Whether a key called `test` lists statistical tests, and not a laboratory's."""
+    return any(set(labels) <= tests for tests in _FAMILIES)
 
 
-def _keys_called_test(result: pd.DataFrame) -> list[Any]:
-    """Grouping by a key of that name leaves two, and `read_csv` renames the second."""
+def _test_of_each_row(result: pd.DataFrame) -> Array:
+    """Codes of the key `test`. Grouping by it leaves two, and `read_csv` renames the second."""
     columns = [result.iloc[:, at] for at, name in enumerate(result) if name in ("test", "test.1")]
     index = result.index
     levels = [index.get_level_values(at) for at, name in enumerate(index.names) if name == "test"]
     keys: list[Any] = [*levels, *columns]
-    return [pd.factorize(key) for key in keys]
+    ours = [codes for codes, labels in map(pd.factorize, keys) if _are_our_tests(labels)]
+    return ours[-1] if ours else np.zeros(len(result), np.intp)
 
 
 def _adjust_frame(result: pd.DataFrame, correction: str) -> pd.DataFrame:
@@ -64,12 +54,9 @@ def _adjust_frame(result: pd.DataFrame, correction: str) -> pd.DataFrame:
     permuted = np.ones(len(result), bool)
     if "pvalue_method" in result:
         permuted = result["pvalue_method"].isin(["permutation"]).to_numpy()
-    keys = _keys_called_test(result)
-    ours = _find_our_tests([list(labels) for _, labels in keys], result)
-    tests = np.zeros(len(result), np.intp) if ours is None else keys[ours][0]
     adjusted = np.empty(len(result))
     n_resamples = result.attrs.get("n_resamples")
-    for _, rows in buckets(tests):
+    for _, rows in buckets(_test_of_each_row(result)):
         adjusted[rows] = _adjust(pvalues[rows], permuted[rows], correction, n_resamples)
     return result.assign(**{f"pvalue_{correction}": adjusted})
 
@@ -77,8 +64,7 @@ def _adjust_frame(result: pd.DataFrame, correction: str) -> pd.DataFrame:
 def _adjust_dataset(result: xr.Dataset, correction: str) -> xr.Dataset:
     pvalues = result["pvalue"].variable
     methods = result.variables.get("pvalue_method", xr.full_like(pvalues, Method.PERMUTATION))
-    keys = [result["test"].values.tolist()] if "test" in pvalues.dims else []
-    by_test = _find_our_tests(keys, result) is not None
+    by_test = "test" in pvalues.dims and _are_our_tests(result["test"].values.tolist())
     dims = [dim for dim in pvalues.dims if dim != "test" or not by_test]
     adjusted = xr.apply_ufunc(
         _adjust,

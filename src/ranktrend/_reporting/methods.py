@@ -119,10 +119,10 @@ _DROPOUT = {
 
 def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
     """Sentences without their full stops."""
-    analysis, knows_roles = attrs.get("analysis"), "version" in attrs
+    analysis = attrs.get("analysis")
     if analysis not in _METHODS:
         return ["This table has lost its `attrs`, so its methods cannot be stated"]
-    at_once = knows_roles and "time" not in attrs
+    at_once = "time" not in attrs
     template = (_METHODS | _AT_ONE_OCCASION if at_once else _METHODS)[analysis]
     # Results without the entry `textbook` come from before there was a choice.
     is_current = "textbook" in attrs
@@ -152,7 +152,7 @@ def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
     if is_current and analysis in ("growth_effects", "growth_pairwise", "compare_trends_pairwise"):
         sentences += [_INVERTED] + [_SHARES] * (analysis == "growth_effects")
     sentences += [_BY_TAU] * _is_noted(Note.COMPARED_BY_TAU, table)
-    if knows_roles and analysis in ("intrapair", "compare_intrapair"):
+    if "version" in attrs and analysis in ("intrapair", "compare_intrapair"):
         sentences.append(
             "For graded or yes/no values the correlation is that of a normal liability, as the "
             "tetrachoric one is"
@@ -164,7 +164,7 @@ def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
             sentences += [_PREDICTED] * _is_noted(Note.DROPOUT_PREDICT, table)
         else:
             sentences.append(_DROPOUT.get(rule) or f"Dropouts were treated by their reason: {rule}")
-    if not knows_roles:
+    if "version" not in attrs:
         sentences.append("This result does not record any strata, clusters or covariates")
     return sentences
 

@@ -69,7 +69,7 @@ def write_report(rows: ResultRows, max_rows: int | None) -> str:
 def _describe_adjustments(rows: ResultRows, adjusted: list[str]) -> list[str]:
     attrs, sentences = rows.attrs, []
     covered = _FWER_COVERS.get(attrs.get("analysis", ""), "some of the rows")
-    if "version" in attrs and "time" not in attrs:
+    if "time" not in attrs:
         covered = covered.replace("times and ", "")
     if "pvalue_fwer" in adjusted:
         sentences.append(f"Adjusted p-values control the family-wise error over {covered}")

@@ -10,16 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from .._declarations.request import SHOWN_OPTIONS, shown_options
-from .._labelled.dispatch import is_lazy_frame
 from ..core._notes import NOTES_PER_VARIABLE, Method, Note
 from .wording import join_words, show_label
 
 # The two keys that name each kind of pair.
 GROUPS, COHORTS, LEVELS = ([f"{key}_a", f"{key}_b"] for key in ("group", "cohort", "level"))
+_OF_PAIRS = ("_pairwise", "_effects", "_interaction", "compare_intrapair")
 
 
 class ResultRows(NamedTuple):
-    """Both tables have numbered rows. Notes and kinds of p-value are words."""
+    """A result's columns and its keys, with numbered rows. Codes are turned into words."""
 
     table: pd.DataFrame
     keys: pd.DataFrame
@@ -27,9 +27,15 @@ class ResultRows(NamedTuple):
     # The columns' units of measurement, which only xarray knows.
     units: dict[Hashable, str]
 
+    @property
+    def pair(self) -> list[str]:
+        """The two keys that name each row's pair of groups, cohorts or levels, if it has one."""
+        if "analysis" in self.attrs and not self.attrs["analysis"].endswith(_OF_PAIRS):
+            return []
+        return next((pair for pair in (GROUPS, COHORTS, LEVELS) if set(pair) <= set(self.keys)), [])
+
 
 def read_rows(result: Any) -> ResultRows:
-    result = result.compute() if is_lazy_frame(result) else result
     if not isinstance(result, pd.DataFrame | pd.Series | xr.Dataset):
         raise TypeError(
             f"result must be a DataFrame, a Series or a Dataset, not {type(result).__name__}."
@@ -56,12 +62,20 @@ def read_rows(result: Any) -> ResultRows:
         units = {} if "per" in options else units
     else:
         attrs |= options | ({"slope_per": options["per"]} if "per" in options else {})
-    table = _with_words(table)
+    table, attrs = _with_words(table), _migrated(attrs, keys)
     # A frame that has become a Dataset has an empty row for every pair of keys that it lacked.
     counts = [name for name in table if str(name).startswith("n_")]
     is_real = table[counts].notna().any(axis=1) | (not counts)
     table, keys = (part[is_real].reset_index(drop=True) for part in (table, keys))
     return ResultRows(table, keys.drop(columns=list(options), errors="ignore"), attrs, units)
+
+
+def _migrated(attrs: dict[Hashable, Any], keys: pd.DataFrame) -> dict[Hashable, Any]:
+    """The earliest results record no roles. All had times, and a key of times came last."""
+    if "version" in attrs or "analysis" not in attrs:
+        return attrs
+    is_by_time = attrs["analysis"] in ("growth_by_time", "growth_effects") and len(keys.columns)
+    return {"time": show_label(keys.columns[-1]) if is_by_time else "time"} | attrs
 
 
 def _options_in(table: pd.DataFrame, keys: pd.DataFrame) -> dict[Hashable, Any]:

@@ -32,7 +32,7 @@ def read_array(given: Any) -> tuple[Array, Array | None]:
 
 
 def _with_masks(given: Any) -> Any:
-    """Lists and lazy arrays lose them when numpy converts them."""
+    """Keep the masks of lists and of lazy arrays, which numpy would drop on conversion."""
     if isinstance(given, list | tuple) and given and not np.isscalar(given[0]):
         parts = [_with_masks(part) for part in given]
         return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else parts
@@ -46,7 +46,7 @@ def read_numbers(values: ArrayLike, name: str) -> Array:
     return array if mask is None else np.where(mask, np.nan, array)
 
 
-def read_labels(role: str, given: Any, shape: tuple[int, ...], what: str) -> Any:
+def labels_as_codes(role: str, given: Any, shape: tuple[int, ...], what: str) -> Any:
     """Labels as codes in sorted order, broadcast to `shape`, whose last axis runs over `what`."""
     if given is None and role != "group":
         return None

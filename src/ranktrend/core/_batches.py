@@ -18,7 +18,8 @@ from . import _capacity as capacity
 from ._measurements import Array, Measurements
 from ._results import Columns, Result, blank_columns, finish
 
-# Both count array elements. A chunk outweighs Python's overhead; a tile stays in the cache.
+# Sizes in array elements. A chunk is large enough to make Python's overhead negligible, and a tile
+# is small enough to stay in the processor's cache.
 CHUNK = 1 << 19
 TILE = 1 << 16
 
@@ -28,6 +29,7 @@ class _Batched(Protocol):
     def batch(self) -> tuple[int, ...]: ...
 
 
+T = TypeVar("T")
 Units = TypeVar("Units", bound=_Batched)
 
 
@@ -39,7 +41,7 @@ def slices(count: int, cost: int, budget: int = CHUNK) -> Iterator[slice]:
 
 
 def buckets(keys: Array) -> Iterator[tuple[Any, Array]]:
-    """Each distinct number, or row of numbers, with the positions that hold it."""
+    """Group positions by their key, which is a number or a row of numbers."""
     if not len(keys):
         return
     if (keys == keys[0]).all():
@@ -66,10 +68,11 @@ def run(
     fill: Callable[[Columns, Units], None],
     cost: int,
 ) -> Result:
-    """Call `fill(columns, chunk)` on flat chunks of a study whose units each `cost` so much.
+    """Analyse all units of a study, by calling `fill(columns, chunk)` on one chunk at a time.
 
-    The columns are (unit, *rows), or (unit, 1) without rows. All arrays in the study's fields
-    must start with its batch axes.
+    `cost` is the number of array elements that one unit needs. In a chunk the batch axes are
+    flattened into one, and the columns are arrays (unit, *rows), or (unit, 1) without rows. Every
+    array in the study's fields must start with its batch axes.
     """
     count = math.prod(study.batch)
     capacity.ROWS.check(math.prod(rows))
@@ -97,18 +100,15 @@ def take_units(part: Any, batch: tuple[int, ...], units: slice) -> Any:
     return part[np.unravel_index(np.arange(units.start, units.stop), batch)]
 
 
-T = TypeVar("T")
-
-
-class _Stretch(NamedTuple):
-    """The part of the bar that belongs to the work in hand."""
+class _Share(NamedTuple):
+    """The part of the progress bar that belongs to the current portion of the work."""
 
     bar: Any
     start: float
     length: float
 
 
-_current: ContextVar[_Stretch | None] = ContextVar("ranktrend_progress", default=None)
+_current: ContextVar[_Share | None] = ContextVar("ranktrend_progress", default=None)
 
 
 @contextmanager
@@ -122,7 +122,7 @@ def progress_bar(show: bool, title: str) -> Iterator[None]:
         raise ImportError("progress=True needs tqdm: pip install tqdm") from error
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     with tqdm(total=1.0, desc=title, bar_format=layout, miniters=0) as bar:
-        token = _current.set(_Stretch(bar, 0.0, 1.0))
+        token = _current.set(_Share(bar, 0.0, 1.0))
         try:
             yield
             report(1.0)
@@ -131,30 +131,30 @@ def progress_bar(show: bool, title: str) -> Iterator[None]:
 
 
 def report(fraction: float) -> None:
-    """Say how much of the work in hand is done."""
-    stretch = _current.get()
-    if stretch is not None:
-        position = min(stretch.start + fraction * stretch.length, 1.0)
-        stretch.bar.update(max(position - stretch.bar.n, 0.0))
+    """Move the progress bar to this fraction of the current portion."""
+    share = _current.get()
+    if share is not None:
+        position = min(share.start + fraction * share.length, 1.0)
+        share.bar.update(max(position - share.bar.n, 0.0))
 
 
 @contextmanager
 def portion(done: int, size: int, total: int) -> Iterator[None]:
-    """Narrow the work in hand to `size` of `total` items, after the `done` ones."""
-    stretch = _current.get()
-    if stretch is None or not total:
+    """Within this block, progress refers to `size` of `total` items, after the `done` ones."""
+    share = _current.get()
+    if share is None or not total:
         yield
         return
-    step = stretch.length / total
+    step = share.length / total
     # An error needs no clean-up here, since `progress_bar` ends the whole.
-    _current.set(_Stretch(stretch.bar, stretch.start + done * step, size * step))
+    _current.set(_Share(share.bar, share.start + done * step, size * step))
     yield
     report(1.0)
-    _current.set(stretch)
+    _current.set(share)
 
 
 def in_portions(items: Iterable[T], size: Callable[[T], int], total: int) -> Iterator[T]:
-    """Each item, as its share of the work in hand."""
+    """Yield each item, and move the progress bar by its size."""
     done = 0
     for item in items:
         with portion(done, size(item), total):
@@ -163,7 +163,7 @@ def in_portions(items: Iterable[T], size: Callable[[T], int], total: int) -> Ite
 
 
 def mix(numbers: Array) -> Array:
-    """The SplitMix64 hash, which takes 0 to 0."""
+    """The SplitMix64 hash (Steele, Lea and Flood 2014). The hash of 0 is 0."""
     mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         mixed ^= mixed >> np.uint64(shift)

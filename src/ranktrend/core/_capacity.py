@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Cap(NamedTuple):
+    """A size beyond which a call is refused, with what is counted and what the user can do."""
+
     most: int
     what: str
     remedy: str
@@ -88,7 +90,7 @@ DISTRIBUTION_PAIRS = Cap(
 
 
 def check_covariates(count: int, shape: Sequence[int]) -> None:
-    """For a unit whose values have this shape."""
+    """Refuse too many covariates for a unit whose values have this shape."""
     if count:
         ADJUSTED_CELLS.check(math.prod(shape) * (count + 1))
         COVARIATE_PRODUCTS.check(max(shape) * (count + 1) ** 2)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _capacity as capacity
-from ._arguments import read_covariates, read_labels, read_measurements, read_time
+from ._arguments import labels_as_codes, read_covariates, read_measurements, read_time
 from ._groups.design import Design
 from ._growth.comparisons import check_growth, compare_curves
 from ._growth.dropout import read_rules
@@ -296,7 +296,7 @@ def _read_sampling(x: Any, upper: Any, time: Any, strata: Any, covariates: Any) 
     shape = values.shape[:-1]
     capacity.TIMES.check(shape[-1])
     capacity.CELLS.check(shape[-1] * values.shape[-1])
-    time, strata = read_time(time, shape), read_labels("strata", strata, shape, "time")
+    time, strata = read_time(time, shape), labels_as_codes("strata", strata, shape, "time")
     covariates = read_covariates(covariates, shape, "time")
     return Sampling(values, time, strata, covariates, month=months_of(time))
 
@@ -305,15 +305,15 @@ def _read_design(
     shape: tuple[int, ...], group: Any, strata: Any, cluster: Any, covariates: Any
 ) -> Design:
     return Design(
-        read_labels("group", group, shape, "subject"),
-        read_labels("strata", strata, shape, "subject"),
-        read_labels("cluster", cluster, shape, "subject"),
+        labels_as_codes("group", group, shape, "subject"),
+        labels_as_codes("strata", strata, shape, "subject"),
+        labels_as_codes("cluster", cluster, shape, "subject"),
         read_covariates(covariates, shape, "subject"),
     )
 
 
 def _in_declared_order(group: Any) -> Any:
-    """The labels of an ordered categorical give way to their places."""
+    """Replace the labels of an ordered categorical by their places in its order."""
     if not getattr(getattr(group, "dtype", None), "ordered", False):
         return group
     places = {label: place for place, label in enumerate(group.dtype.categories)}

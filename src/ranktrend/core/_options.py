@@ -41,32 +41,39 @@ _CHOICES = {
     "ties": Ties,
     "measure": Measure,
 }
+# What "auto" stands for with textbook=True.
+_PUBLISHED = {"serial": "none", "summary": "slope", "dropout": "ignore"}
 
 
 class Options:
-    """The options of one call. `vars` of it lists those that its function takes."""
+    """The options of one call, checked. The manual and the public functions explain each.
+
+    The class holds the defaults, so `vars(options)` lists just those that the function was given.
+    """
 
     test: str | Sequence[str] = ()
     method: str = "auto"
     alternative: str = "two-sided"
     confidence_level: float = 0.95
+    # See _trend/serial_correlation.py.
     serial: str = "none"
     summary: str = "slope"
     follow_up: str = "auto"
     scores: Scores = "wilcoxon"
     ties: str = "average"
     measure: str = "effect"
+    # See _growth/dropout.py.
     dropout: str | Mapping[Any, str] = "ignore"
     n_resamples: int = 9999
     rng: int = 0
     adaptive: bool = False
     log: bool = False
     textbook: bool = False
-    # These speak of labels, until the labelled layer turns them into codes and numbers.
+    per: str | None = None
+    # These hold the user's labels at first. `Request.bind` replaces those by codes for the core.
     control: Any = None
     baseline: Any = None
     weights: Any = None
-    per: Any = None
 
     def __init__(self, methods: Any = MethodName, /, **given: Any) -> None:
         vars(self).update(given)
@@ -91,12 +98,8 @@ class Options:
             self._read_resampling()
 
     def _take_published(self) -> None:
-        """What "auto" stands for under `textbook`."""
-        for option, published in {
-            "serial": "none",
-            "summary": "slope",
-            "dropout": "ignore",
-        }.items():
+        """Replace "auto" by the choice of the published test."""
+        for option, published in _PUBLISHED.items():
             given = getattr(self, option)
             if isinstance(given, Mapping):
                 rules = {why: published if rule == "auto" else rule for why, rule in given.items()}
@@ -105,10 +108,8 @@ class Options:
                 setattr(self, option, published)
 
     def _read_resampling(self) -> None:
-        self.n_resamples, self.rng = (
-            check_count("n_resamples", self.n_resamples),
-            read_seed(self.rng),
-        )
+        self.n_resamples = check_count("n_resamples", self.n_resamples)
+        self.rng = read_seed(self.rng)
         capacity.RESAMPLES.check(self.n_resamples)
         if self.adaptive and self.method not in ("auto", "permutation"):
             raise ValueError(
@@ -136,7 +137,7 @@ class Options:
         return () if isinstance(self.test, str) else (len(self.test),)
 
     def check_tests(self, choices: Any, directed: Collection[str]) -> None:
-        """Only the `directed` among the `Literal` type `choices` may be one-sided."""
+        """Check the tests against the `Literal` type `choices`. The `directed` may be one-sided."""
         undirected = [test for test in read_tests(self.test, choices) if test not in directed]
         if self.alternative != "two-sided" and undirected:
             raise ValueError(
@@ -145,6 +146,7 @@ class Options:
             )
 
     def enumerates(self, cheap: bool) -> bool:
+        """Whether to find an exact p-value, given whether that would be quick."""
         return self.method == "exact" or (self.method == "auto" and cheap)
 
 
@@ -197,7 +199,7 @@ def read_seed(rng: Seed | str) -> int:
         # A fresh seed fits the 32 bits of every file format's attributes.
         return int(np.random.default_rng(rng).integers(2**31 if rng is None else 2**63))
     if isinstance(rng, str) and rng.isdecimal():
-        return int(rng)  # As a Dataset's attrs hold a larger one.
+        return int(rng)  # A Dataset's attrs hold a large seed as text.
     if isinstance(rng, bool) or not isinstance(rng, Integral) or int(rng) < 0:
         raise ValueError(f"rng must be a seed of 0 or more, a Generator or None, got {rng!r}.")
     return int(rng)

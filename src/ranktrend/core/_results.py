@@ -277,7 +277,7 @@ class CohortsResult:
 
 @dataclass(frozen=True)
 class Ratios:
-    """Beside a shift of logarithms, or a difference of such shifts."""
+    """The columns that `log=True` adds to a shift, or to a difference of shifts."""
 
     ratio: Annotated[Array, Column("ratio of b to a")]
     ratio_low: Annotated[Array, Column("lower confidence limit of the ratio")]
@@ -291,7 +291,7 @@ class Ratios:
 
 @dataclass(frozen=True)
 class Percents:
-    """Beside a slope of logarithms."""
+    """The columns that `log=True` adds to a slope."""
 
     percent: Annotated[Array, Column("change in percent", unit="percent")]
     percent_low: Annotated[Array, Column("lower confidence limit of the percent", unit="percent")]
@@ -303,7 +303,7 @@ class Percents:
 
 
 def declared_columns(result: type[Any]) -> dict[str, Column]:
-    """The fields of a result class, whose annotations must not be postponed."""
+    """The columns that a result class declares. Its annotations are read at run time."""
     return {field.name: cast(Any, field.type).__metadata__[0] for field in fields(result)}
 
 
@@ -322,7 +322,7 @@ def store(columns: Columns, index: Any, part: Mapping[str, Any]) -> None:
 
 
 def finish(result: type[Result], columns: Columns, shape: tuple[int, ...]) -> Result:
-    """Apply the rules that all p-values share, and restore the batch axes."""
+    """Keep p-values above 0 and at most 1, and give the columns their batch axes back."""
     for name in columns.keys() & {"pvalue", "pvalue_asymptotic", "pvalue_fwer"}:
         columns[name].clip(SMALLEST_PVALUE, 1, out=columns[name])
     if "pvalue_method" in columns:

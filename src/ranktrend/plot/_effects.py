@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._reporting.rows import COHORTS, GROUPS, LEVELS, named_in, read_rows
+from .._reporting.rows import named_in, read_rows
 from .._reporting.wording import (
     show_design,
     show_estimate,
@@ -41,15 +41,6 @@ NO_EFFECT = {
     "concordance": 2 / 3,
 }
 _ADJUSTED = ["pvalue_holm", "pvalue_by", "pvalue_bh", "pvalue_fwer"]
-# The analyses with a row for each pair, and the two keys that name it.
-_PAIRS = {
-    "compare_trends_pairwise": GROUPS,
-    "growth_pairwise": GROUPS,
-    "growth_effects": GROUPS,
-    "growth_interaction": GROUPS,
-    "change_pairwise": LEVELS,
-    "compare_intrapair": COHORTS,
-}
 
 
 class Estimates(NamedTuple):
@@ -72,7 +63,7 @@ class Estimates(NamedTuple):
 
     @property
     def has_unit(self) -> bool:
-        """Chances and correlations have none."""
+        """Whether the estimate is in the unit of the values. Chances and correlations are not."""
         of_shifts = self.name == "difference" and self.attrs.get("measure") == "shift"
         return of_shifts or self.name in ("slope", "shift")
 
@@ -90,7 +81,7 @@ def choose_estimate(table: Iterable[Hashable], name: str | None) -> str:
 
 
 def read_estimates(result: Any, name: str | None) -> Estimates:
-    table, keys, attrs, units = read_rows(result)
+    table, keys, attrs, units = found = read_rows(result)
     name = choose_estimate(table, name)
     if table.empty:
         raise ValueError("There are no rows to plot.")
@@ -99,10 +90,9 @@ def read_estimates(result: Any, name: str | None) -> Estimates:
     ends = {name: "estimate", f"{name}_low": "low", f"{name}_high": "high"}
     rows = table[[*ends, *_pvalue_columns(table)]].astype(float).rename(columns=ends)
 
-    analysis = attrs.get("analysis") or _guess_analysis(table, keys)
-    time = _pop_time(keys, attrs) if analysis == "growth_effects" else None
+    time = _pop_time(keys, attrs) if attrs.get("analysis") == "growth_effects" else None
     comparison = group_b = blank = pd.Series("", keys.index)
-    if (pair := _PAIRS.get(analysis)) and set(pair) <= set(keys):
+    if pair := found.pair:
         a, group_b = map(keys.pop, pair)
         comparison = pd.Series(
             [" vs ".join(map(show_label, ba)) for ba in zip(group_b, a, strict=True)]
@@ -124,24 +114,9 @@ def _pvalue_columns(table: pd.DataFrame) -> list[str]:
     return plain + adjusted
 
 
-def _guess_analysis(table: pd.DataFrame, keys: pd.DataFrame) -> str:
-    """For a table without `attrs`: an analysis whose rows are laid out alike."""
-    if "shift" in table and "statistic" not in table:
-        return "growth_effects"
-    return next((name for name, pair in _PAIRS.items() if pair[0] in keys), "")
-
-
 def _pop_time(keys: pd.DataFrame, attrs: dict[Hashable, Any]) -> pd.Series[Any] | None:
-    """The times of `growth_effects`, if several are left."""
-    names, one_occasion = (
-        named_in(attrs, ["time"], keys),
-        "version" in attrs and "time" not in attrs,
-    )
-    if not names and not one_occasion and len(keys.columns):
-        # Unnamed or renamed, the time follows the pair. Without the pair, it is a number or date.
-        last = keys.columns[-1]
-        could_be_time = "time" not in attrs and keys[last].dtype.kind in "iufmM"
-        names = [last] if last != "group_b" and ("group_b" in keys or could_be_time) else []
+    """Take out the key of the times, if the result names one and it has several values."""
+    names = named_in(attrs, ["time"], keys)
     return keys.pop(names[-1]) if names and keys[names[-1]].nunique() > 1 else None
 
 
@@ -225,7 +200,7 @@ def _joined(keys: pd.DataFrame) -> pd.Series[Any]:
 
 
 def _numbers(found: Estimates) -> Array:
-    """(row, 3). A ratio of 0 lies infinitely far down its logarithmic axis."""
+    """Each row's estimate and confidence limits. On a logarithmic axis, 0 is infinitely low."""
     numbers = found.rows[_ENDS].to_numpy()
     return np.where(numbers == 0, -np.inf, numbers) if found.name == "ratio" else numbers
 
@@ -243,7 +218,7 @@ def _span(numbers: Array, name: str) -> tuple[float, float]:
 def _draw_intervals(
     axes: Axes, places: Array, numbers: Array, span: tuple[float, float], colour: str, upright: bool
 ) -> None:
-    """`numbers` is (row, 3). What is infinite ends in an arrow, at the edge of `span`."""
+    """Draw estimates with their intervals. An infinite one ends in an arrow at the edge."""
 
     def mark(chosen: Array, values: Array, label: str, marker: str, **look: Any) -> None:
         x, y = (places[chosen], values[chosen])[:: 1 if upright else -1]
@@ -263,7 +238,7 @@ def _draw_intervals(
 
 
 def _on_separate_scales(numbers: Array, variable: pd.Series[Any]) -> Array:
-    """In units of each variable's typical interval, or else of its numbers' size."""
+    """Divide each variable's numbers by its typical interval width, or else by their size."""
     finite = pd.DataFrame(np.where(np.isfinite(numbers), numbers, np.nan))
     codes = pd.factorize(variable)[0]
     width = (finite[2] - finite[1]).replace(0, np.nan).groupby(codes).transform("median")

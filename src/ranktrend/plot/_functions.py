@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-import functools
 import importlib.util
-import inspect
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, ParamSpec
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from .._declarations.catalogue import GROWTH, INTRAPAIR
+from .._declarations.label_options import check_weights
 from .._declarations.request import Duplicates, Request
-from .._functions import growth as growth_functions
-from .._functions import intrapair as intrapair_functions
-from .._functions import trend as trend_functions
-from .._functions.arguments import Data, Function, MemberNames, Members, Name, Names, Weights
+from .._declarations.roles import Roles
+from .._functions.arguments import Data, MemberNames, Members, Name, Names, Weights
+from .._functions.trend import series_request
+from .._labelled.dispatch import is_lazy_frame
 from .._labelled.units import Observations
 from .._reading.columns import as_names
+from ..core._growth.comparisons import check_growth
 from ..core._options import (
     Alternative,
     Dropout,
     GrowthTest,
     IntrapairTest,
     MethodName,
+    Options,
     Per,
     Scores,
     Seed,
@@ -30,6 +32,7 @@ from ..core._options import (
     Ties,
     TrendTests,
     as_list,
+    read_tests,
 )
 from ..core._trend.joint import check_trend, choose_tests
 
@@ -40,27 +43,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-P = ParamSpec("P")
 
-
-def _needs_matplotlib(draw: Callable[P, Figure]) -> Callable[P, Figure]:
-    @functools.wraps(draw)
-    def checked(*args: P.args, **kwargs: P.kwargs) -> Figure:
-        if importlib.util.find_spec("matplotlib") is None:
-            raise ImportError("Plots need matplotlib: pip install matplotlib")
-        return draw(*args, **kwargs)
-
-    return checked
-
-
-def _request(test: Function[..., Any, Any], arguments: Mapping[str, Any]) -> Request:
-    """The request that a test makes of a figure's arguments, which include all of the test's."""
-    return test.__wrapped__(
-        **{name: arguments[name] for name in inspect.signature(test).parameters}
-    )
-
-
-@_needs_matplotlib
 def trend(
     data: Data,
     *,
@@ -90,7 +73,7 @@ def trend(
 ) -> Figure:
     """Draw the results of `trend_by_variable`.
 
-    One subject gets a panel for each variable, with Sen's line, a band for the limits of its
+    One subject gets a panel for each variable, with Sen's line, a confidence band for its
     slope, and the p-value. Several subjects get a heat map of z, the strongest first. An xarray
     grid, with two dimensions that have no role, gets a map of slopes. In both, a dot marks a cell
     that survives the false discovery rate over all cells.
@@ -105,7 +88,7 @@ def trend(
     method, alternative, serial, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `trend_by_variable`.
     confidence_level, per
-        As in `trend_by_variable`. Maps have no limits, and the heat map has no slopes.
+        As in `trend_by_variable`. Maps have no intervals, and the heat map has no slopes.
     log : bool
         Draw the values on a logarithmic axis, and give slopes in percent.
     ax : matplotlib.axes.Axes, optional
@@ -122,10 +105,19 @@ def trend(
     >>> len(patient.ranktrend.plot.trend(time="day", value=["bili", "albumin"]).axes)
     2
     """
+    _need_matplotlib()
     from ._maps import draw_slope_map, grid_dims
     from ._trend import draw_trend
 
-    request = _request(trend_functions.trend_by_variable, locals())
+    roles = Roles(
+        time=time, subject=subject, variable=variable, value=value, by=by, censored=censored,
+        strata=strata, cluster=cluster, covariates=covariates,
+    )  # fmt: skip
+    options = Options(
+        method=method, alternative=alternative, confidence_level=confidence_level, serial=serial,
+        textbook=textbook, per=per, log=log, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+    )  # fmt: skip
+    request = series_request(roles, options, duplicates, progress)
     tests = [] if test is None else as_list(choose_tests(test, alternative, textbook))
     if tests and cluster is not None:
         raise ValueError("test: `trend` takes no `cluster`. Leave out one of the two.")
@@ -136,7 +128,6 @@ def trend(
     return draw_trend(Observations(data, request), tests, ax)
 
 
-@_needs_matplotlib
 def growth(
     data: Data,
     *,
@@ -209,6 +200,7 @@ def growth(
     -------
     matplotlib.figure.Figure
     """
+    _need_matplotlib()
     from ._growth import draw_growth, read_arms
 
     if time is None:
@@ -216,14 +208,22 @@ def growth(
             "time: curves need times. For one occasion, draw "
             "growth_effects(time=None, ...).ranktrend.plot.effects()."
         )
-    request = _request(growth_functions.growth, locals())
-    observed = Observations(data, request)
-    return draw_growth(
-        observed, read_arms(observed, control, order, palette), summary, log, facet, ax
-    )
+    roles = Roles(
+        time=time, subject=subject, group=group, variable=variable, value=value, by=by,
+        censored=censored, strata=strata, cluster=cluster, covariates=covariates, reason=reason,
+    )  # fmt: skip
+    options = Options(
+        baseline=baseline, test=test, method=method, alternative=alternative, scores=scores,
+        weights=weights, ties=ties, dropout=dropout, textbook=textbook, adaptive=adaptive,
+        n_resamples=n_resamples, rng=rng,
+    )  # fmt: skip
+    check_growth(options)
+    check_weights(weights, options.tests)
+    observed = Observations(data, Request.of(GROWTH, roles, options, duplicates, progress))
+    arms = read_arms(observed, control, order, palette)
+    return draw_growth(observed, arms, summary, log, facet, ax)
 
 
-@_needs_matplotlib
 def intrapair(
     data: Data,
     *,
@@ -270,16 +270,25 @@ def intrapair(
     -------
     matplotlib.figure.Figure
     """
+    _need_matplotlib()
     from ._intrapair import draw_intrapair
 
-    request = _request(intrapair_functions.intrapair, locals())
     columns = list(getattr(data, "columns", ()))
     if cohorts := as_names(cohort, columns):
-        request = request.with_roles(by=[*as_names(by, columns), *cohorts])
+        by = [*as_names(by, columns), *cohorts]
+    roles = Roles(
+        group=group, subject=subject, variable=variable, value=value, members=members, by=by,
+        censored=censored, strata=strata, covariates=covariates,
+    )  # fmt: skip
+    options = Options(
+        test=test, method=method, alternative=alternative, confidence_level=confidence_level,
+        adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+    )  # fmt: skip
+    read_tests(test, IntrapairTest)
+    request = Request.of(INTRAPAIR, roles, options, duplicates, progress)
     return draw_intrapair(Observations(data, request), cohorts, ax)
 
 
-@_needs_matplotlib
 def effects(
     result: Any,
     *,
@@ -288,9 +297,9 @@ def effects(
     ax: Axes | None = None,
     palette: Palette = None,
 ) -> Figure:
-    """Draw a result's estimates with their limits: as a forest plot, over time, or as a map.
+    """Draw a result's estimates with their intervals: as a forest plot, over time, or as a map.
 
-    An arrow stands for an infinite limit, and an open point for an estimate that lacks one. Rows
+    An arrow stands for an open end, and a hollow point for an estimate without an interval. Rows
     keep their order, so select and sort them first. A dagger marks a row with a note. A Dataset
     with two dimensions that had no role is a map, if one runs east or it has over 200 cells.
 
@@ -323,11 +332,18 @@ def effects(
     >>> result.ranktrend.plot.effects(estimate="shift").axes[0].get_ylabel()
     'shift (95% CI)'
     """
+    _need_matplotlib()
     from ._effects import choose_estimate, draw_effects, read_estimates
     from ._maps import draw_map, stored_grid_dims
 
+    result = result.compute() if is_lazy_frame(result) else result
     if dims := stored_grid_dims(result):
         if scale != "auto" or palette is not None:
             raise ValueError("scale, palette: a map has its own colour scale. Leave both out.")
         return draw_map(result.compute(), choose_estimate(result, estimate), dims, None, "", ax)
     return draw_effects(read_estimates(result, estimate), scale, palette, ax)
+
+
+def _need_matplotlib() -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise ImportError("Plots need matplotlib: pip install matplotlib")

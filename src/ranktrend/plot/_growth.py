@@ -188,7 +188,7 @@ def _draw_medians(
 
 
 def _mark_infinite(axes: Axes, x: Array, course: Course, arm: Arm) -> None:
-    """Medians and quartiles, at the edge of the panel, where each group has a row."""
+    """Mark infinite medians and quartiles at the edge of the panel, a row for each group."""
     centre, low, high = course
     inset = 0.06 + 0.04 * arm.row
     look = {
@@ -330,14 +330,14 @@ def relative_ranks(values: Measurements) -> Array:
 
 
 def medians(curves: Measurements) -> Course:
-    """With quartiles. Each may be infinite, and a median that censoring leaves open is NaN."""
+    """Medians and quartiles. They may be infinite, and a median that censoring hides is NaN."""
     low, high = _quantile(curves.low, 0.5), _quantile(curves.high, 0.5)
     centre = np.where(low == high, low, np.nan)
     return centre, _quantile(curves.low, 0.25), _quantile(curves.high, 0.75)
 
 
 def _quantile(values: Array, share: float) -> Array:
-    """Of each column, without the interpolation that infinite values would turn to NaN."""
+    """A quantile of each column. It does not interpolate, which fails on infinite values."""
     ordered, place = np.sort(values, axis=0), share * (~np.isnan(values)).sum(axis=0)
     times = np.arange(values.shape[1])
     with np.errstate(invalid="ignore"):
@@ -346,7 +346,7 @@ def _quantile(values: Array, share: float) -> Array:
 
 
 def means(scores: Array, cluster: Array | None, binary: bool) -> Course:
-    """Of scores (subject, time) from 0 to 1, with Wilson's or Student's 95% interval."""
+    """Means of scores (subject, time) from 0 to 1, with Wilson's or Student's 95% interval."""
     present = ~np.isnan(scores)
     count = present.sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):

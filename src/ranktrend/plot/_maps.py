@@ -122,7 +122,7 @@ def _runs_east(dim: Hashable) -> bool:
 
 
 def grid_dims(data: Any, request: Request) -> list[Hashable]:
-    """The dimensions y and x, if just two have no role."""
+    """The dimensions y and x of a map, if just two dimensions of the data have no role."""
     if not is_array(data) or request.roles.subject is not None:
         return []
     dims = [dim for dim, size in dims_without_role(data, request).items() if size > 1]
@@ -130,7 +130,7 @@ def grid_dims(data: Any, request: Request) -> list[Hashable]:
 
 
 def stored_grid_dims(result: Any) -> list[Hashable]:
-    """The same for a result, if it is on the ground or too large for a forest plot."""
+    """The dimensions y and x of a result that is geographic, or too large for a forest plot."""
     if not isinstance(result, xr.Dataset):
         return []
     roles = ", ".join(
@@ -223,7 +223,7 @@ def draw_map(
 
 
 def _in_one_piece(longitude: xr.DataArray) -> xr.Variable:
-    """A region that crosses 0° or 180°, without the rest of the globe in its middle."""
+    """Renumber longitudes so that a region which crosses 0° or 180° is drawn in one piece."""
     degrees = longitude.to_numpy().astype(float)
     ordered = np.sort(degrees)
     steps = np.diff(ordered)

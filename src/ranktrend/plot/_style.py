@@ -97,13 +97,13 @@ def looks(labels: Sequence[Any], palette: Palette, control: Any = None) -> list[
 
 
 def mark(axes: Axes, x: Array, y: Array, label: str, marker: str, **style: Any) -> None:
-    """Points, if there are any, which the key then explains."""
+    """Draw points, if there are any. Their label appears in the key."""
     if len(x):
         axes.plot(x, y, label=label, marker=marker, linestyle="", **style)
 
 
 def add_key(figure: Figure, ax: Axes | None, entries: Entries, title: str = "") -> None:
-    """These entries and every labelled line; under the figure, or inside the user's axes."""
+    """A key of these entries and all labelled lines, under the figure or in the user's axes."""
     handles = {label: Line2D([], [], **sample) for label, sample in entries}
     for line in (line for axes in ([ax] if ax else figure.axes) for line in axes.lines):
         if not (label := str(line.get_label())).startswith("_"):
@@ -164,7 +164,7 @@ def label_axis(axis: Axis, name: str) -> None:
 
 
 class _Labels(Formatter):
-    """Labels by their place. Axes that are shared have one formatter, so each sees them all."""
+    """Tick labels by their place. Shared axes have one formatter, and so the same labels."""
 
     def __init__(self, at: dict[float, str]) -> None:
         self.at = at
@@ -215,13 +215,13 @@ def label_values(axes: Axes, name: str, grades: Sequence[Any]) -> None:
 
 
 def at_limits(values: Measurements) -> Array:
-    """Where to draw each value: a censored one at its limit, an infinite one nowhere."""
+    """Where to draw each value: a censored one at its detection limit, an infinite one nowhere."""
     shown = np.where(np.isfinite(values.high), values.high, values.low)
     return np.where(np.isfinite(shown), shown, np.nan)
 
 
 def mark_censored(axes: Axes, x: Array, values: Measurements, colour: str) -> None:
-    """Open triangles, pointing to where the true value lies."""
+    """Draw censored values as open triangles that point to where the true value lies."""
     x, below = np.broadcast_to(x, values.shape), np.isfinite(values.high)
     for where, marker, side in (("below", "v", below), ("above", "^", ~below)):
         points = x[values.censored & side], at_limits(values)[values.censored & side]
@@ -229,7 +229,7 @@ def mark_censored(axes: Axes, x: Array, values: Measurements, colour: str) -> No
 
 
 def use_log_scale(axis: Any, shown: Array) -> None:
-    """With plain numbers at the ticks. Zeros get a place at the foot."""
+    """Make an axis logarithmic, with plain numbers at its ticks and a place for zeros."""
     set_scale = getattr(axis.axes, f"set_{axis.axis_name}scale")
     least = shown[shown > 0].min(initial=shown.max() or 1)
     if shown.min() == 0:

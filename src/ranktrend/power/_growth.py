@@ -65,14 +65,12 @@ def growth(
         The power to reach, when `n_per_group` is None.
     alpha : float
         A study counts as a success if its p-value is at most this.
-    method : {"auto", "exact", "permutation", "asymptotic"}
-        How each study's p-value is found, as in `growth`.
-    alternative : {"two-sided", "greater", "less"}
-        "greater" means later groups above earlier ones.
+    method, alternative, textbook
+        As in `growth`.
     n_simulations : int
         The number of studies simulated at each size.
     n_resamples : int
-        The number of random rearrangements behind a permutation p-value. More are drawn if
+        The number of random permutations behind a permutation p-value. More are drawn if
         these are too few to reach `alpha`.
     rng : int, numpy.random.Generator or None
         The seed. The default gives the same numbers on every run, and None fresh ones.
@@ -99,8 +97,6 @@ def growth(
         which is too hopeful in small groups, and NaN for other tests and designs. With
         `control` there is a row for each comparison, named in `group_a` and `group_b`, and the
         search for a size leaves out groups that equal the control.
-    textbook : bool
-        Plan for Koziol's own tests, as in `growth`.
 
     Examples
     --------
@@ -210,14 +206,12 @@ def growth_interaction(
     effect : nested lists of float
         The means of two groups, in standard deviations: (group, time) for an interaction with
         time, or (group, level, time) for one with a second factor.
-    test, measure, alternative
+    test, measure, alternative, textbook
         As in `growth_interaction`. For `log=True`, give the means of the logarithms.
     correlation, power, alpha, n_simulations, rng
         As in `power.growth`.
     allocation, retention, baseline, cluster_size, cluster_correlation
         As in `power.growth`. With a second factor the cells count as the groups, in their order.
-    textbook : bool
-        As in `growth_interaction`.
 
     Returns
     -------

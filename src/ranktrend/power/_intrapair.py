@@ -21,8 +21,8 @@ from ..core._options import (
     check_probability,
     read_tests,
 )
-from . import _model as capacity
 from ._model import (
+    VALUES,
     Matrix,
     Vector,
     as_numbers,
@@ -59,21 +59,10 @@ def intrapair(
         Between the members of a pair.
     test : str or list of str
         The tests of `intrapair` to run, each of which gets its own rows.
-    power : float, optional
-        The power to reach, when `n_pairs` is None.
-    alpha : float
-        A study counts as a success if its p-value is at most this.
-    method : {"auto", "exact", "permutation", "asymptotic"}
-        How each study's p-value is found, as in `intrapair`.
-    alternative : {"two-sided", "greater", "less"}
-        "greater" means that the members are alike.
-    n_simulations : int
-        The number of studies simulated at each size.
-    n_resamples : int
-        The number of random rearrangements behind a permutation p-value. More are drawn if
-        these are too few to reach `alpha`.
-    rng : int, numpy.random.Generator or None
-        The seed. The default gives the same numbers on every run, and None fresh ones.
+    method, alternative
+        As in `intrapair`.
+    power, alpha, n_simulations, n_resamples, rng
+        As in `power.growth`.
     prevalence : float, optional
         Makes the trait yes/no, with this share affected. `correlation` is that of its liability.
 
@@ -99,7 +88,7 @@ def intrapair(
     plan = Plan(
         size_name="n_pairs",
         largest=16_384,
-        costs={capacity.VALUES: 2},
+        costs={VALUES: 2},
         tests=tests,
         has_effect=bool(matrix[0, 1]),
         # A two-sided p-value is twice the smaller tail.
@@ -176,7 +165,7 @@ def compare_intrapair(
     plan = Plan(
         size_name="n_pairs",
         largest=16_384,
-        costs={capacity.VALUES: 4 * math.ceil(multiples.max())},
+        costs={VALUES: 4 * math.ceil(multiples.max())},
         tests=["welch"],
         has_effect=bool(np.ptp(as_numbers(correlation))),
         floors={},

@@ -14,7 +14,7 @@ import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..core import _capacity as core_capacity
+from ..core import _capacity as capacity
 from ..core._capacity import Cap
 from ..core._measurements import Array
 from ..core._options import check_count
@@ -23,7 +23,7 @@ from ..core._options import check_count
 VALUES = Cap(
     2_000_000, "values in one simulated study", "Plan a smaller study, or fewer variables or times."
 )
-TIMES = core_capacity.TIMES._replace(remedy="Lower n_times.")
+TIMES = capacity.TIMES._replace(remedy="Lower n_times.")
 CORRELATED = Cap(2_000, "correlated variables or times in a plan", "Plan for fewer of them.")
 GROUPS = Cap(1_000, "groups in a plan", "Give `effect` one row for each group.")
 CONTRASTS = Cap(100_000_000, "subjects times groups in a plan", "Plan for fewer of either.")
@@ -37,7 +37,7 @@ Matrix = Sequence[Sequence[float]] | Array | pd.DataFrame
 
 
 def as_numbers(given: Any) -> Array:
-    """Empty if it is no array of numbers."""
+    """The input as floats, or an empty array if it holds anything else."""
     try:
         return np.asarray(given, float)
     except (TypeError, ValueError, OverflowError):
@@ -45,7 +45,7 @@ def as_numbers(given: Any) -> Array:
 
 
 def read_effect(name: str, given: Any, ndim: int, layout: str) -> Array:
-    """An array (variable,) or (group, time)."""
+    """Check the effect to detect, which is an array (variable,) or (group, time)."""
     if isinstance(given, Sized) and getattr(given, "ndim", None) != 0:
         (CORRELATED if ndim == 1 else GROUPS).check(len(given))
     effect = np.atleast_1d(as_numbers(given))
@@ -89,7 +89,7 @@ def group_sizes(size: int, allocation: Array) -> Array:
 
 
 def draw_noise(generator: np.random.Generator, correlation: Array, size: int, *shape: int) -> Array:
-    """An array (*shape, size, correlated entry).
+    """Draw correlated normal noise, as an array (*shape, size, correlated entry).
 
     A larger size extends the draws of a smaller one, which keeps the power curve smooth.
     """
@@ -116,6 +116,8 @@ def koziol_power(test: str, size: int, effect: Array, correlation: Array, alpha:
 
 @dataclass(frozen=True)
 class Trial:
+    """The design of a simulated trial."""
+
     means: Array  # (group, time)
     correlation: Array
     allocation: Array
@@ -181,7 +183,7 @@ class Trial:
 
     @property
     def roles(self) -> dict[str, Any]:
-        """Those of `as_array`."""
+        """The roles under which the tests read the array of `as_array`."""
         design = {"baseline": 0} if self.baseline else {}
         clusters = {"cluster": "cluster"} if self.cluster_size > 1 else {}
         return {"subject": "subject", "group": "group", **design, **clusters}

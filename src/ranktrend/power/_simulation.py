@@ -18,9 +18,14 @@ from ..core._measurements import Array
 from ..core._notes import Method
 from ..core._options import Seed, check_count, check_probability, read_seed
 from ..core._results import GrowthResult, IntrapairResult, TrendResult
-from . import _model as capacity
+from ._model import SIMULATIONS, SIZES, UNASKED_RESAMPLES
 
 Sizes = int | Sequence[int] | Array | None
+# Studies in one batch share their resamples, so batches are kept small.
+_BATCH = 100
+# Where resamples are added, alpha is this many times the smallest p-value.
+_HEADROOM = 10
+_ROUNDING = 1 + 1e-12
 
 
 def power_table(
@@ -34,7 +39,7 @@ def power_table(
 ) -> pd.DataFrame:
     check_probability("alpha", alpha)
     n_simulations = check_count("n_simulations", n_simulations)
-    capacity.SIMULATIONS.check(n_simulations)
+    SIMULATIONS.check(n_simulations)
     n_resamples = check_count("n_resamples", n_resamples)
     simulation = Simulation(plan, float(alpha), n_simulations, n_resamples, read_seed(rng))
     if (sizes is None) == (power is None):
@@ -59,14 +64,14 @@ def power_table(
 def _read_sizes(plan: Plan, given: Any) -> list[int]:
     several = isinstance(given, Sized) and pd.api.types.is_list_like(given, allow_sets=False)
     listed = given if several else [given]
-    capacity.SIZES.check(len(listed))
+    SIZES.check(len(listed))
     sizes = [check_count(plan.size_name, size, 2) for size in listed]
     plan.check_size(max(sizes, default=0))
     return sizes
 
 
 def _smallest_size(simulation: Simulation, test: str, power: float) -> tuple[int, str, float]:
-    """The row of a size that reaches the power, where the one before does not."""
+    """Search for the smallest size that reaches the power, and return its row of the table."""
     plan = simulation.plan
     if not plan.has_effect:
         raise ValueError("Without an effect no size gives any power. Describe the one to detect.")
@@ -109,15 +114,8 @@ def _out_of_reach(simulation: Simulation, size: int, tests: Sequence[str]) -> Va
     )
 
 
-# Studies in one batch share their resamples, so batches are kept small.
-_BATCH = 100
-# Where resamples are added, alpha is this many times the smallest p-value.
-_HEADROOM = 10
-_ROUNDING = 1 + 1e-12
-
-
 class Tested(NamedTuple):
-    """Arrays (study, test)."""
+    """The p-values of simulated studies, and how they were found, as arrays (study, test)."""
 
     pvalue: Array
     pvalue_method: Array
@@ -137,11 +135,11 @@ class Plan:
     size_name: str
     # The search for a size gives up beyond this one.
     largest: int
-    # The caps on a study, each with what one unit of size counts towards it.
+    # The size caps that apply, each with how much one more subject or time counts towards it.
     costs: Mapping[Cap, int]
     tests: list[str]
     has_effect: bool
-    # The smallest permutation p-value that a test can count on, times n_resamples + 1, if not 1.
+    # For some tests, the smallest permutation p-value is this multiple of 1 / (n_resamples + 1).
     floors: Mapping[str, int]
     # Given the size and the number of studies, the first arguments of `analyse`.
     draw: Callable[[int, int, np.random.Generator], tuple[Any, ...]]
@@ -166,7 +164,7 @@ class Simulation:
     seed: int
 
     def power(self, size: int, tests: Sequence[str]) -> Array:
-        """One for each test. All are NaN if one would need too many resamples to reach alpha."""
+        """The power of each test. All are NaN if one needs too many resamples to reach alpha."""
         rejected = np.zeros(len(tests))
         for batch in slices(self.n_simulations, 1, _BATCH):
             tested = self._test(size, batch, tests, self.n_resamples)
@@ -176,7 +174,7 @@ class Simulation:
             for place, test in enumerate(tests):
                 if permuted[place] and self._floor(test) > self.alpha * _ROUNDING:
                     needed = self.resamples_needed(test)
-                    if needed > capacity.UNASKED_RESAMPLES:
+                    if needed > UNASKED_RESAMPLES:
                         return np.full(len(tests), np.nan)
                     pvalues[:, place] = self._test(size, batch, [test], needed).pvalue[:, 0]
             rejected += np.sum(pvalues <= self.alpha * _ROUNDING, axis=0)

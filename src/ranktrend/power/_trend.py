@@ -21,8 +21,7 @@ from ..core._options import (
     read_tests,
 )
 from ..core._trend.joint import choose_tests
-from . import _model as capacity
-from ._model import Matrix, Vector, draw_noise, read_correlation, read_effect
+from ._model import TIMES, VALUES, Matrix, Vector, draw_noise, read_correlation, read_effect
 from ._simulation import Plan, Sizes, combined_floor, power_table
 
 
@@ -57,29 +56,14 @@ def trend(
         Of the noise, between variables.
     test : str or list of str
         The tests of `trend` to run, each of which gets its own rows.
-    power : float, optional
-        The power to reach, when `n_times` is None.
-    alpha : float
-        A study counts as a success if its p-value is at most this.
-    method : {"auto", "exact", "permutation", "asymptotic"}
-        How each study's p-value is found, as in `trend`.
-    alternative : {"two-sided", "greater", "less"}
-        "greater" means rising values.
-    n_simulations : int
-        The number of studies simulated at each size.
-    n_resamples : int
-        The number of random rearrangements behind a permutation p-value. More are drawn if
-        these are too few to reach `alpha`.
-    rng : int, numpy.random.Generator or None
-        The seed. The default gives the same numbers on every run, and None fresh ones.
+    method, alternative, serial, textbook
+        As in `trend`.
+    power, alpha, n_simulations, n_resamples, rng
+        As in `power.growth`.
     autocorrelation : float
         Of the noise from one time to the next, which is AR(1) with a variance of 1.
-    serial : {"auto", "ar", "none"}
-        As in `trend`.
     n_seasons : int
         The times go through so many seasons in turn, which are the strata: 12 for monthly samples.
-    textbook : bool
-        Plan for the published test, as in `trend`.
 
     Returns
     -------
@@ -111,20 +95,13 @@ def trend(
 
     def analyse(x: Array, **options: Any) -> core.TrendResult:
         seasons = np.arange(x.shape[1]) % n_seasons if n_seasons > 1 else None
-        return core.trend(
-            x,
-            method=method,
-            alternative=alternative,
-            serial=serial,
-            strata=seasons,
-            textbook=textbook,
-            **options,
-        )
+        options |= {"method": method, "alternative": alternative, "serial": serial}
+        return core.trend(x, strata=seasons, textbook=textbook, **options)
 
     plan = Plan(
         size_name="n_times",
         largest=256 if n_seasons == 1 and not autocorrelation and serial != "ar" else 1024,
-        costs={capacity.TIMES: 1, capacity.VALUES: len(drifts)},
+        costs={TIMES: 1, VALUES: len(drifts)},
         tests=read_tests(choose_tests(test, alternative, textbook), TrendTest),
         has_effect=bool(drifts.any()),
         floors=combined_floor(matrix),
