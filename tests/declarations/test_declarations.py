@@ -38,7 +38,7 @@ class WithWeight(Roles):
 
 
 def add_up(batch):
-    products = batch.values.low * batch.roles.weight[:, :, None]
+    products = batch.values.low * batch.roles["weight"][:, :, None]
     return Totals(np.isfinite(products).sum(axis=1), np.nansum(products, axis=1))
 
 

@@ -112,10 +112,10 @@ def _most_labels_recur(batch: Batch) -> Array:
 
 def check_entry(result: Any, batch: Batch) -> Any:
     values, members = batch.values, batch.names.members
-    if is_entered_twice(values, batch.roles.group):
+    if is_entered_twice(values, batch.roles["group"]):
         raise ValueError(_entered_twice(batch.names))
     averaged = batch.duplicates in ("mean", "median")
-    if averaged and members_are_copies(values, batch.roles.group):
+    if averaged and members_are_copies(values, batch.roles["group"]):
         raise ValueError(
             "After merging, the members of a family are equal. If each pair is entered twice, once "
             "in reverse, each member was averaged with the other: use duplicates='first'."
@@ -152,10 +152,10 @@ def _entered_twice(roles: Roles) -> str:
 
 def _sampling(batch: Batch) -> Sampling:
     shape, roles = batch.values.shape[:2], batch.roles
-    visits = Design(np.zeros((), np.intp), roles.strata, roles.cluster, roles.covariates).broadcast(
-        shape
-    )
-    time, month = read_time(roles.time, shape), None
+    visits = Design(
+        np.zeros((), np.intp), roles.get("strata"), roles.get("cluster"), roles.get("covariates")
+    ).broadcast(shape)
+    time, month = read_time(roles["time"], shape), None
     if time.dtype.kind == "M":
         month = np.broadcast_to(_months(batch.labels["time"])[batch.codes["time"]], shape)
     return Sampling(
@@ -172,18 +172,22 @@ def _months(dates: Any) -> Array:
 
 def design_of(batch: Batch) -> Design:
     roles = batch.roles
-    design = Design(roles.group, roles.strata, roles.cluster, roles.covariates)
+    design = Design(
+        roles["group"], roles.get("strata"), roles.get("cluster"), roles.get("covariates")
+    )
     return design.broadcast(batch.values.shape[:2])
 
 
 def _visits(batch: Batch) -> Visits:
     design = design_of(batch)
-    time, subject, _ = np.broadcast_arrays(batch.roles.time, batch.roles.subject, design.group)
+    time, subject, _ = np.broadcast_arrays(
+        batch.roles["time"], batch.roles["subject"], design.group
+    )
     return Visits(batch.values, time, subject, design)
 
 
 def study_of(batch: Batch) -> Study:
-    rules = read_rules(batch.options.dropout, batch.roles.reason)
+    rules = read_rules(batch.options.dropout, batch.roles.get("reason"))
     codes = _allow_for_padding(rules.codes, batch) if batch.dense else rules.codes
     rules = replace(rules, codes=np.where(batch.occurs("subject"), codes, NOBODY))
     return Study.of(batch.values, design_of(batch), rules, batch.options.baseline or 0)
@@ -191,7 +195,7 @@ def study_of(batch: Batch) -> Study:
 
 def _allow_for_padding(codes: Array, batch: Batch) -> Array:
     """In a grid, a subject whose cells are all NaN may never have existed."""
-    reason = batch.roles.reason
+    reason = batch.roles.get("reason")
     if batch.values.shape[1] > len(batch.labels["subject"]):
         # In a grid of arms by animals, only a value or a reason shows a subject.
         shown = batch.values.any(axis=2) | (reason is not None and pd.notna(reason))
@@ -214,13 +218,13 @@ def _with_weights(batch: Batch) -> Options:
 
 
 def _interactions(batch: Batch) -> results.InteractionResult:
-    across = batch.roles.across
+    across = batch.roles.get("across")
     across = None if across is None else np.broadcast_to(across, batch.values.shape[:2])
     return interactions(replace(study_of(batch), across=across), _PAIRS.of(batch), batch.options)
 
 
 def _repeated(batch: Batch) -> Repeated:
-    (n_units, n_subjects, n_levels), cluster = batch.values.shape, batch.roles.cluster
+    (n_units, n_subjects, n_levels), cluster = batch.values.shape, batch.roles.get("cluster")
     return Repeated(
         batch.values,
         np.broadcast_to(batch.codes["within"], (n_units, n_levels)),
@@ -229,7 +233,7 @@ def _repeated(batch: Batch) -> Repeated:
 
 
 def _members(batch: Batch) -> Members:
-    cohort = batch.roles.cohort
+    cohort = batch.roles.get("cohort")
     cohort = None if cohort is None else np.broadcast_to(cohort, batch.values.shape)
     label = batch.codes.get(SUBJECT_LABELS)
     label = None if label is None else np.broadcast_to(label, batch.values.shape)

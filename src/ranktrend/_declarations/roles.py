@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Any, Literal, NamedTuple
@@ -27,6 +27,8 @@ from .._reading.values import read_values, refuse_default_fill
 from ..core._measurements import Array, Measurements
 from ..core._options import Options
 
+# One name, several, or a mapping with a name for each member of a family.
+RoleNames = Hashable | Sequence[Any] | Mapping[Any, Any]
 # For each role that was given, the labels of its first column.
 Labels = Mapping[str, "pd.Index[Any]"]
 # Beside the roles stand the texts that the times were read from, if any.
@@ -37,31 +39,32 @@ SUBJECT_LABELS = "subject label"
 
 @dataclass(frozen=True)
 class Roles:
-    """Who plays what: in a `Request` the user's names, and in a `Batch` arrays (unit, place)."""
+    """The names that the user gave for each role, or None for a role that was left out."""
 
-    time: Any = None
-    subject: Any = None
-    group: Any = None
-    cohort: Any = None
-    variable: Any = None
-    by: Any = None
-    strata: Any = None
-    cluster: Any = None
-    covariates: Any = None
-    reason: Any = None
-    across: Any = None
-    within: Any = None
+    time: RoleNames = None
+    subject: RoleNames = None
+    group: RoleNames = None
+    cohort: RoleNames = None
+    variable: RoleNames = None
+    by: RoleNames = None
+    strata: RoleNames = None
+    cluster: RoleNames = None
+    covariates: RoleNames = None
+    reason: RoleNames = None
+    across: RoleNames = None
+    within: RoleNames = None
     # These become the batch's values.
-    value: Any = None
-    members: Any = None
-    censored: Any = None
+    value: RoleNames = None
+    members: RoleNames = None
+    censored: RoleNames = None
 
 
 @dataclass(frozen=True)
 class Batch:
     values: Measurements  # (unit, *axes)
-    # One row stands for all units if they share it. `subject` holds a number for each subject.
-    roles: Roles
+    # The values of each role that was given, (unit, place). One row stands for all units if they
+    # share it. "subject" holds a number for each subject.
+    roles: Mapping[str, Array]
     # The label codes of each role that lies along an axis, (unit, place).
     codes: Mapping[str, Array]
     # Given one of those roles, which places have a row in the user's table, (unit, place).

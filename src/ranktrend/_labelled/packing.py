@@ -246,7 +246,7 @@ class Packed:
         roles.pop(SUBJECT_LABELS, None)
         return Batch(
             values,
-            type(request.roles)(**roles),
+            roles,
             codes,
             lambda role: occurs[role]().repeat(self._cells.shape[1], axis=0),
             self._table.labels,
