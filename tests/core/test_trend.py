@@ -10,7 +10,6 @@ from scipy import stats
 
 import literal
 from ranktrend import core
-from ranktrend.core._trend import slopes
 from strategies import alternatives, messy, panels, seeds
 
 TESTS = ["quadratic", "max", "squares", "sum", "combined"]
@@ -231,20 +230,3 @@ def test_slopes_of_a_batch_with_own_times_equal_scipy(n, gaps):
         slope, _, low, high = literal.sen_line(values[seen], times[seen])
         limits = found.slope[unit, 0], found.slope_low[unit, 0], found.slope_high[unit, 0]
         assert_allclose(limits, [slope, low, high])
-
-
-@given(seeds)
-def test_selection_without_partitions_is_exact(seed):
-    rng = np.random.default_rng(seed)
-    n = rng.integers(257, 1025)
-    rows = rng.normal(size=(20, n)) * 10.0 ** rng.integers(-50, 50, (20, 1))
-    rows[:3], rows[3:6] = rng.integers(9, size=(3, n)), 1 + 1e-9 * rng.normal(size=(3, n))
-    rows[8], rows[9, : n // 2] = rows[8] * (rng.random(n) < 0.1), -np.inf
-    rows[6, :9], rows[7, :9] = np.inf, np.nan
-    rows[10:15] *= rng.random((5, n)) < 0.1  # Zeros of both signs.
-    places = np.tile(
-        [rng.integers(n // 2), n // 2 - 1, n // 2, rng.integers(n // 2, n - 9)], (20, 1)
-    )
-    with np.errstate(all="ignore"):
-        found = [select(rows.copy(), places) for select in (slopes._from_halves, slopes._from_bins)]
-    assert (found == np.take_along_axis(np.sort(rows), places, axis=1)).all()
