@@ -46,7 +46,7 @@ class Rearranged(NamedTuple):
     jointly: Array | None = None
 
 
-class NormalLimit(NamedTuple):
+class NormalDraws(NamedTuple):
     """For large samples, draws of the scores from their normal limit stand in for arrangements."""
 
     holds: Callable[[], Array]  # (unit,)
@@ -67,7 +67,7 @@ class Evidence:
     closed_form: ClosedForm | None = None
     # The index of each test among the rearranged statistics. None if they correspond one to one.
     places: Sequence[int] | None = None
-    limit: NormalLimit | None = None
+    draws: NormalDraws | None = None
     # Units with so few arrangements, or so many ties, that none may be significant.
     sparse: Array | None = None
     # The significance level that those units are checked against.
@@ -84,20 +84,48 @@ class Found(NamedTuple):
 
 def find_pvalues(
     evidence: Evidence,
-    scheme: Scheme | None,
+    scheme: Scheme,
     options: Options,
     *,
     family_wise: bool = False,
     step_down_is_cheap: bool = True,
 ) -> Found:
-    """The p-values of a bucket. With `family_wise` they are also adjusted over a unit's tests.
+    """Find the p-values of a bucket. `family_wise` also adjusts them over each unit's tests."""
+    found, pending, unadjusted = pvalues_without_permuting(evidence, options, family_wise)
+    columns, testable = found.columns, ~np.isnan(evidence.asymptotic)
+    if family_wise and options.method == "exact" and not pending.any():
+        # Exact p-values from a formula are kept, even if their adjustment cannot be exact.
+        is_too_long = scheme.count > capacity.EXACT_ARRANGEMENTS.most
+        options = options.but(method="permutation") if is_too_long else options
+        columns["note"] |= flag(
+            Note.FWER_BY_PERMUTATION, testable & unadjusted[:, None] & is_too_long
+        )
+    wanted = pending.any(axis=1) | (unadjusted & (options.method != "auto" or step_down_is_cheap))
+    if wanted.any() and options.enumerates(scheme.is_small):
+        one_stage = options.but(adaptive=False)
+        _resample(found, evidence, lambda _: scheme.enumerate(), one_stage, wanted, pending)
+    elif wanted.any():
+        _resample(found, evidence, partial(scheme.draw, seed=options.rng), options, wanted, pending)
 
-    Without a `scheme`, the column `waits` marks the units that would need one.
+    if evidence.sparse is not None:
+        hopeless = _cannot_be_significant(evidence, evidence.sparse & testable.any(axis=1), scheme)
+        columns["note"] |= flag(Note.CANNOT_REACH_SIGNIFICANCE, hopeless & testable)
+    return found
+
+
+def pvalues_without_permuting(
+    evidence: Evidence, options: Options, family_wise: bool
+) -> tuple[Found, Array, Array]:
+    """Find the p-values that an approximation, an exact formula or normal draws can give.
+
+    Two masks say what is left for permutations: the tests (unit, test) that still need a p-value,
+    and the units whose several tests have only Holm's adjustment so far.
     """
     asymptotic = evidence.asymptotic
     pvalues, testable = asymptotic.copy(), ~np.isnan(asymptotic)
     methods = np.full(asymptotic.shape, Method.ASYMPTOTIC, np.int8)
     columns = {"pvalue": pvalues, "pvalue_asymptotic": asymptotic, "pvalue_method": methods}
+    columns["note"] = np.zeros(asymptotic.shape, np.int64)
     smallest = np.full(len(asymptotic), np.nan)
     pending = testable & (options.method != "asymptotic")
     if options.method == "auto" and pending.any():
@@ -110,48 +138,23 @@ def find_pvalues(
         smallest = np.fmin.reduce(exact, axis=1)
         pending &= ~solved
 
-    columns["note"] = np.zeros(asymptotic.shape, np.int64)
-    # Units that still need a p-value, and units with several tests to adjust together.
-    wanted, several = pending.any(axis=1), np.zeros(len(pending), bool)
+    unadjusted = np.zeros(len(pending), bool)
     if family_wise:
         columns["pvalue_fwer"] = adjust_pvalues(pvalues, "holm")
-        if options.method != "asymptotic":
-            several = testable.sum(axis=1) > 1
-        if (
-            options.method == "exact"
-            and scheme is not None
-            and scheme.count > capacity.EXACT_ARRANGEMENTS.most
-            and not wanted.any()
-        ):
-            options = options.but(method="permutation")
-            columns["note"] |= flag(Note.FWER_BY_PERMUTATION, testable & several[:, None])
-    found, limit = Found(columns, smallest), evidence.limit
-    if limit and options.method == "auto" and (wanted | several).any():
-        large = (wanted | several) & limit.holds()
+        unadjusted = (testable.sum(axis=1) > 1) & (options.method != "asymptotic")
+    found, wanted = Found(columns, smallest), pending.any(axis=1) | unadjusted
+    if evidence.draws and options.method == "auto" and wanted.any():
+        large = wanted & evidence.draws.holds()
         bounds = {name: columns[name].copy() for name in columns.keys() & {"pvalue", "pvalue_fwer"}}
-        draws = partial(normal_draws, limit.n_dimensions, seed=options.rng)
-        _resample(
-            found, replace(evidence, rearranged=limit.rearranged), draws, options, large, pending
-        )
+        draw = partial(normal_draws, evidence.draws.n_dimensions, seed=options.rng)
+        drawn = replace(evidence, rearranged=evidence.draws.rearranged)
+        _resample(found, drawn, draw, options, large, pending)
         for name, bound in bounds.items():
             # Where no draw is as extreme, the large-sample bound may give a smaller p-value.
             beyond = large[:, None] & (columns[name] <= 1 / (options.n_resamples + 1))
             np.minimum(columns[name], bound, out=columns[name], where=beyond)
-        wanted, several = wanted & ~large, several & ~large
-    wanted |= several & (options.method != "auto" or step_down_is_cheap)
-    if scheme is None:
-        columns["waits"] = wanted
-        return found
-    if wanted.any() and options.enumerates(scheme.is_small):
-        one_stage = options.but(adaptive=False)
-        _resample(found, evidence, lambda _: scheme.enumerate(), one_stage, wanted, pending)
-    elif wanted.any():
-        _resample(found, evidence, partial(scheme.draw, seed=options.rng), options, wanted, pending)
-
-    if evidence.sparse is not None and evidence.sparse.any():
-        hopeless = _cannot_be_significant(evidence, evidence.sparse & testable.any(axis=1), scheme)
-        columns["note"] |= flag(Note.CANNOT_REACH_SIGNIFICANCE, hopeless & testable)
-    return found
+        pending, unadjusted = pending & ~large[:, None], unadjusted & ~large
+    return found, pending, unadjusted
 
 
 def _resample(
@@ -180,18 +183,16 @@ def _resample(
             jointly = observed if jointly is None else jointly
             new = _pvalues(problem, arrangements, observed, parts, jointly if family_wise else None)
             if parts is not None:
-                joint = unsettled["pvalue"][units][:, np.equal(evidence.places or [], COMBINED)][
-                    :, 0
-                ]
+                joint = unsettled["pvalue"][units, list(evidence.places or []).index(COMBINED)]
                 found.smallest[units[joint]] = new.pop("smallest")[joint]
-            columns["pvalue_method"][units] = np.where(
-                unsettled["pvalue"][units], arrangements.method, columns["pvalue_method"][units]
+            methods = columns["pvalue_method"]
+            methods[units] = np.where(
+                unsettled["pvalue"][units], arrangements.method, methods[units]
             )
             for name, pvalues in new.items():
                 pvalues = pvalues if evidence.places is None else pvalues[:, evidence.places]
-                columns[name][units] = np.where(
-                    unsettled[name][units], pvalues, columns[name][units]
-                )
+                is_open = unsettled[name][units]
+                columns[name][units] = np.where(is_open, pvalues, columns[name][units])
                 unsettled[name][units] &= (pvalues * (count + 1) <= _ENOUGH) & (not last)
         count *= 4
     if family_wise:

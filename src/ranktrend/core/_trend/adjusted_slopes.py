@@ -8,8 +8,9 @@ covariates or clusters the score's variance changes with the slope too, so its z
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,90 +20,17 @@ from .._linear import whitener
 from .._measurements import Array, Measurements, midpoint
 from .orders import PeriodOrders, TimeOrders
 from .partial import partial_scores
-from .slopes import Confidence, sen_ranks
+from .slopes import CriticalValues, sen_ranks
+
+if TYPE_CHECKING:
+    from .series import Series
 
 # More pairs than this are not listed.
 _MOST_PAIRS = 2_000_000
 
 
-@dataclass(frozen=True)
-class Lines:
-    """Series (series, time), stratum by stratum, from which straight lines are taken."""
-
-    values: Measurements
-    time: Array  # (series, time), from 0
-    orders: TimeOrders
-
-    def __getitem__(self, rows: Array | slice) -> Lines:
-        return Lines(self.values[rows], self.time[rows], self.orders)
-
-    @property
-    def shortest_step(self) -> Array:
-        steps = np.diff(self.time)[:, np.diff(self.orders.strata) == 0]
-        return np.asarray(steps.min(axis=1, where=steps > 0, initial=np.inf))
-
-    @property
-    def n_ends(self) -> int:
-        return 1 if self.values.upper is None else 2
-
-    def bounds(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """The least and the greatest slope of each pair: one array twice, without censoring."""
-        early, late = (
-            self.values.map(partial(np.take, indices=at, axis=1)) for at in (first, second)
-        )
-        steps = self.time.take(second, axis=1) - self.time.take(first, axis=1)
-        found = []
-        for end, start in [(late.low, early.high), (late.high, early.low)][: self.n_ends]:
-            # Equal infinities have slope zero.
-            found.append(np.where(end == start, 0, end - start) / steps)
-        return found[0], found[-1]
-
-    def detrended(self, slope: Array) -> Measurements:
-        return self.values.map(lambda end: end - slope[:, None] * self.time)
-
-    def residuals(self, slope: Array) -> Measurements:
-        """The residuals, widened by their rounding error so that pairs on the line tie."""
-        slope = np.where(np.isfinite(slope), slope, 0)
-        left, rise = (
-            self.detrended(slope),
-            np.abs(slope[:, None]) * self.time.max(axis=1, keepdims=True),
-        )
-        slack = (4 * self.values.rounding_error(axis=1) + 1e-11 * rise) * (rise > 0)
-        return Measurements(left.low - slack, left.high + slack)
-
-    def crossings(self, holds: Callable[[Measurements], Array]) -> tuple[Array, Array]:
-        """The least and the greatest slope whose residuals, mirrored for the least, pass a test."""
-        mirrored = replace(self, values=self.values.negated())
-        size = np.fmax.reduce(self.values.magnitude, axis=1)
-        reach = np.where(size > 0, 4 * size / self.shortest_step, 1)
-        least, greatest = (
-            largest_amount(partial(lines._probe, holds), reach) for lines in (mirrored, self)
-        )
-        return -least, greatest
-
-    def _probe(
-        self, holds: Callable[[Measurements], Array], slope: Array
-    ) -> tuple[Array, Array, Array]:
-        """Whether the test holds at `slope`, and the nearest slopes of pairs below and above it.
-
-        Only neighbours in the order of the residuals can be the next to change places.
-        """
-        left, copies = self.detrended(slope), self.n_ends
-        keys, values = (np.hstack([part.low, part.high][:copies]) for part in (left, self.values))
-        strata = np.broadcast_to(np.tile(self.orders.strata, copies), keys.shape)
-        order = np.argsort(keys, axis=1) if self.orders.is_free else np.lexsort((keys, strata))
-        rises, steps, apart = (
-            np.diff(np.take_along_axis(part, order, axis=1), axis=1)
-            for part in (values, np.tile(self.time, copies), strata)
-        )
-        slopes = np.where(np.isfinite(rises) & (apart == 0), rises / steps, np.nan)
-        previous = np.fmax.reduce(np.where(steps < 0, slopes, -np.inf), axis=1, initial=-np.inf)
-        following = np.fmin.reduce(np.where(steps > 0, slopes, np.inf), axis=1, initial=np.inf)
-        return holds(left), previous, following
-
-
 def bounded_slopes(
-    lines: Lines, pairs: Array, variance: Array, confidence: Confidence
+    series: Series, pairs: Array, variance: Array, confidence: CriticalValues
 ) -> tuple[Array, Array, Array]:
     """The slope and its limits, at Sen's ranks doubled. `variance` is that of the data's score."""
 
@@ -111,30 +39,33 @@ def bounded_slopes(
         return [2 * lowest, 2 * highest + 1]
 
     places = np.column_stack([pairs - 1, pairs, *limits(variance)])
-    least, greatest, low, high = _bounds_at(lines, pairs, places)
-    slope, censored = midpoint(least, greatest), np.any(lines.values.censored, axis=1)
+    least, greatest, low, high = _bounds_at(series, pairs, places)
+    slope, censored = midpoint(least, greatest), np.any(series.values.censored, axis=1)
     if censored.any():
         variance = variance.copy()
-        variance[censored] = lines.orders.mann(lines[censored].residuals(slope[censored])).variance
+        variance[censored] = series.orders.mann(
+            series[censored].residuals(slope[censored])
+        ).variance
         places = np.column_stack(limits(variance))[censored]
-        low[censored], high[censored] = _bounds_at(lines[censored], pairs[censored], places)
+        low[censored], high[censored] = _bounds_at(series[censored], pairs[censored], places)
     return slope, low, high
 
 
-def _bounds_at(lines: Lines, pairs: Array, places: Array) -> Array:
+def _bounds_at(series: Series, pairs: Array, places: Array) -> Array:
     """Order statistics of the bounds of all slopes, two by two equally far from each end."""
-    if lines.orders.n_pairs > _MOST_PAIRS:
+    if series.orders.n_pairs > _MOST_PAIRS:
         # Below any slope lie as many bounds as the pairs exceed the score of its residuals.
         def reaches(score: Array, left: Measurements) -> Array:
-            return np.asarray(lines.orders.mann(left).score >= score)
+            return np.asarray(series.orders.mann(left).score >= score)
 
-        found = np.vstack([lines.crossings(partial(reaches, pairs - p)) for p in places.T[1::2]])
+        found = np.vstack([_crossings(series, partial(reaches, pairs - p)) for p in places.T[1::2]])
     else:
-        first, second = lines.orders.pairs()
+        first, second = series.orders.pairs()
         found = np.empty(places.T.shape)
         for rows in slices(len(pairs), 2 * len(first)):
-            ordered = np.sort(np.hstack(lines[rows].bounds(first, second)[: lines.n_ends]), axis=1)
-            inside = np.clip(places[rows] * lines.n_ends // 2, 0, ordered.shape[1] - 1)
+            bounds = _slope_bounds(series[rows], first, second)
+            ordered = np.sort(np.hstack(bounds[: _n_ends(series)]), axis=1)
+            inside = np.clip(places[rows] * _n_ends(series) // 2, 0, ordered.shape[1] - 1)
             found[:, rows] = np.take_along_axis(ordered, inside.astype(np.intp), axis=1).T
     return np.where(places.T < 0, -np.inf, np.where(2 * pairs <= places.T, np.inf, found))
 
@@ -143,38 +74,34 @@ def _bounds_at(lines: Lines, pairs: Array, places: Array) -> Array:
 _MOST_PAIRS_TO_INVERT, _MOST_PAIRS_IN_PERIODS = 100_000, 12_000_000
 
 
-def inverted_slopes(lines: Lines, covariates: Array | None, confidence: Confidence) -> Array:
+def inverted_slopes(series: Series, confidence: CriticalValues) -> Array:
     """Where the z of the residuals crosses 0, and the two quantiles: (3, series)."""
-    orders, quantile = lines.orders, confidence.critical_z()
-    if orders.n_visit_pairs > (
-        _MOST_PAIRS_IN_PERIODS if orders.ties_times else _MOST_PAIRS_TO_INVERT
-    ):
-        tests = (partial(_is_at_least, z, lines, covariates) for z in (0, -quantile))
-        found = np.vstack([lines.crossings(test) for test in tests])
+    orders, quantile = series.orders, confidence.critical_z()
+    most_pairs = _MOST_PAIRS_IN_PERIODS if orders.ties_times else _MOST_PAIRS_TO_INVERT
+    if orders.n_visit_pairs > most_pairs:
+        tests = (partial(_is_at_least, z, series) for z in (0, -quantile))
+        found = np.vstack([_crossings(series, test) for test in tests])
     else:
-        found, pairs = np.empty((4, len(lines.values))), _Pairs(lines)
-        for rows in slices(len(lines.values), orders.n_visit_pairs * (1 + lines.n_ends), CHUNK):
-            known = None if covariates is None else covariates[rows]
-            found[:, rows] = _search(lines[rows], known, pairs, confidence[rows])
+        found, pairs = np.empty((4, len(series.values))), _Pairs(orders)
+        for rows in slices(len(series.values), orders.n_visit_pairs * (1 + _n_ends(series)), CHUNK):
+            found[:, rows] = _search(series[rows], pairs, confidence[rows])
     slope = midpoint(found[0], found[1])
     return np.array([slope, np.fmin(found[2], slope), np.fmax(found[3], slope)])
 
 
-def _is_at_least(
-    z: Array | float, lines: Lines, covariates: Array | None, left: Measurements
-) -> Array:
-    if covariates is None:
-        score, variance = lines.orders.mann(left)[3:]
+def _is_at_least(z: Array | float, series: Series, left: Measurements) -> Array:
+    if series.covariates is None:
+        score, variance = series.orders.mann(left)[3:]
     else:
-        score, variance, _ = partial_scores(left, covariates, lines.orders)
+        score, variance, _ = partial_scores(left, series.covariates, series.orders)
     return np.asarray(score >= z * np.sqrt(variance) - 1e-9)
 
 
 class _Pairs:
     """The pairs of visits that have a sign, with those of the same two periods adjacent."""
 
-    def __init__(self, lines: Lines) -> None:
-        self.orders, self._starts = lines.orders, None
+    def __init__(self, orders: TimeOrders) -> None:
+        self.orders, self._starts = orders, None
         self.first, self.second = self.orders.pairs()
         if isinstance(self.orders, PeriodOrders):
             cells = self.orders.pair_of_periods(self.first, self.second)
@@ -193,14 +120,14 @@ class _Pairs:
         return signs.sum(axis=-1, dtype=float), self.orders.scheme.with_net(signs)
 
 
-def _search(lines: Lines, covariates: Array | None, pairs: _Pairs, confidence: Confidence) -> Array:
+def _search(series: Series, pairs: _Pairs, confidence: CriticalValues) -> Array:
     """The least and the greatest slope at which z is 0, and those at which it is not extreme."""
     quantile, side = confidence.critical_z(), confidence.side
-    low, high = lines.bounds(pairs.first, pairs.second)
+    low, high = _slope_bounds(series, pairs.first, pairs.second)
     steps = np.sort(low if high is low else np.hstack([low, high]), axis=1)
     count, rows = np.count_nonzero(~np.isnan(steps), axis=1), np.arange(len(steps))
     offsets = rows * steps.shape[1]
-    adjust = _adjustment(covariates, pairs, ~np.isnan(low))
+    adjust = _adjustment(series.covariates, pairs, ~np.isnan(low))
 
     def excess(place: Array, z: Array | float) -> Array:
         """Of the score over z standard deviations, just above the slope at this place."""
@@ -222,7 +149,7 @@ def _search(lines: Lines, covariates: Array | None, pairs: _Pairs, confidence: C
         found = np.where(place < stop, steps.take(offsets + place, mode="clip"), np.inf)
         return np.where(score - z * np.sqrt(variance) < slack, -np.inf, found), place
 
-    if covariates is None:
+    if series.covariates is None:
         middle = [steps[rows, np.maximum(count - k, 0) // 2] for k in (1, 0)]
     else:
         least, place = crossing(0, 1e-9)
@@ -260,3 +187,53 @@ def _adjustment(
         return (score - (slopes * imbalance).sum(axis=1)) * varies, left * varies / 3
 
     return adjust
+
+
+def _n_ends(series: Series) -> int:
+    """A censored value has a lower and an upper end. Without censoring, one end is enough."""
+    return 1 if series.values.upper is None else 2
+
+
+def _slope_bounds(series: Series, first: Array, second: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest slope of each pair: one array twice, without censoring."""
+    early, late = (
+        series.values.map(partial(np.take, indices=at, axis=1)) for at in (first, second)
+    )
+    time = series.elapsed[: len(series.time)]
+    steps = time.take(second, axis=1) - time.take(first, axis=1)
+    found = []
+    for end, start in [(late.low, early.high), (late.high, early.low)][: _n_ends(series)]:
+        # Equal infinities have slope zero.
+        found.append(np.where(end == start, 0, end - start) / steps)
+    return found[0], found[-1]
+
+
+def _crossings(series: Series, holds: Callable[[Measurements], Array]) -> tuple[Array, Array]:
+    """Bisect for the greatest slope whose residuals pass a test, and its mirror image below."""
+    mirrored = replace(series, values=series.values.negated())
+    size = np.fmax.reduce(series.values.magnitude, axis=1)
+    reach = np.where(size > 0, 4 * size / series.shortest_step, 1)
+    least = -largest_amount(partial(_probe, mirrored, holds), reach)
+    return least, largest_amount(partial(_probe, series, holds), reach)
+
+
+def _probe(
+    series: Series, holds: Callable[[Measurements], Array], slope: Array
+) -> tuple[Array, Array, Array]:
+    """Tell whether the test holds at `slope`, and give the nearest slopes of pairs on each side.
+
+    Only neighbours in the order of the residuals can be the next to change places.
+    """
+    left = series.values.map(lambda end: end - slope[:, None] * series.elapsed)
+    copies = _n_ends(series)
+    keys, values = (np.hstack([part.low, part.high][:copies]) for part in (left, series.values))
+    strata = np.broadcast_to(np.tile(series.orders.strata, copies), keys.shape)
+    order = np.argsort(keys, axis=1) if series.orders.is_free else np.lexsort((keys, strata))
+    rises, steps, apart = (
+        np.diff(np.take_along_axis(part, order, axis=1), axis=1)
+        for part in (values, np.tile(series.elapsed, copies), strata)
+    )
+    slopes = np.where(np.isfinite(rises) & (apart == 0), rises / steps, np.nan)
+    previous = np.fmax.reduce(np.where(steps < 0, slopes, -np.inf), axis=1, initial=-np.inf)
+    following = np.fmin.reduce(np.where(steps > 0, slopes, np.inf), axis=1, initial=np.inf)
+    return holds(left), previous, following

@@ -15,7 +15,13 @@ from .._measurements import Array, Measurements
 from .._notes import Method, Note, flag
 from .._options import Options, normal_pvalue, orient
 from .._pvalues import thresholds
-from .._pvalues.choice import Evidence, NormalLimit, Rearranged, find_pvalues
+from .._pvalues.choice import (
+    Evidence,
+    NormalDraws,
+    Rearranged,
+    find_pvalues,
+    pvalues_without_permuting,
+)
 from .._pvalues.corrections import adjust_pvalues
 from .._pvalues.resampling import Problem
 from .._pvalues.thresholds import is_significant
@@ -30,13 +36,16 @@ from .null_distribution import (
     resampling_batches,
 )
 from .partial import Adjustment, follows_time, partial_moments
-from .sampling import Sampling, Visited, padded
+from .sampling import Panels, Sampling, padded
 from .seasons import CYCLE_LEVEL
-from .serial_correlation import may_carry_over, widen
+from .serial_correlation import models_apply, widen_intervals
 from .series import Series, line_columns, score_columns
-from .slopes import Confidence, sen_slopes
+from .slopes import CriticalValues, sen_slopes
 
 _LINE = ("slope", "slope_low", "slope_high")
+# With this many untied pairs, some order is sure to reach a two-sided p-value of 0.05. Four untied
+# values (6 pairs) have only 24 orders. One value beside 39 tied ones has the 40 that are needed.
+_ENOUGH_PAIRS, _ENOUGH_PAIRS_WITH_TIES = 7, 39
 
 
 def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult:
@@ -48,9 +57,10 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
         buckets = chunk.buckets()
         sets = padded(buckets) if may_pad else ((each, []) for each in buckets)
         for bucket, parts in in_portions(sets, lambda own: len(own[0].units), len(chunk.values)):
-            waiting = _fill(columns, bucket, chunk.options_for(bucket, options))
-            for part in parts if waiting.size else ():
-                if np.isin(part.units, waiting).any():
+            unfinished = _fill(columns, bucket, chunk.options_for(bucket, options))
+            # Padded series cannot be permuted, so those that need it are analysed unpadded.
+            for part in parts if unfinished.size else ():
+                if np.isin(part.units, unfinished).any():
                     _fill(columns, part, options)
 
     def fill(columns: Columns, chunk: Sampling) -> None:
@@ -72,11 +82,11 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
     return run(TrendByVariableResult, sampling.as_asked(options), (n_variables,), fill, cost)
 
 
-def _fill(columns: Columns, bucket: Visited, options: Options) -> Array:
+def _fill(columns: Columns, bucket: Panels, options: Options) -> Array:
     """Returns the units of a padded bucket that must be rearranged, and so done again."""
-    panel, units = bucket.values, bucket.units
-    if not bucket.orders.n_pairs:
-        note = Note.TOO_FEW_TIMES | flag(Note.NO_STRATUM_RECURS, bucket.orders.n_times > 1)
+    panel, units, orders = bucket.values, bucket.units, bucket.orders
+    if not orders.n_pairs:
+        note = Note.TOO_FEW_TIMES | flag(Note.NO_STRATUM_RECURS, orders.n_times > 1)
         note = note | bucket.note[:, None]
         store(columns, units, {"n_times": panel.present.sum(axis=1), "note": note})
         return units[:0]
@@ -85,7 +95,7 @@ def _fill(columns: Columns, bucket: Visited, options: Options) -> Array:
         name: column.reshape(*shape, *column.shape[1:])
         for name, column in score_columns(series).items()
     }
-    is_void = np.zeros(shape, bool)
+    is_void, unfinished = np.zeros(shape, bool), units[:0]
     if series.covariates is not None:
         steep, in_step = follows_time(series.values, series.covariates, series.orders)
         found["note"] |= flag(Note.DRIFT_IS_CONFOUNDED, steep | in_step).reshape(shape)
@@ -94,10 +104,20 @@ def _fill(columns: Columns, bucket: Visited, options: Options) -> Array:
     if options.serial == "hamed_rao":
         found |= _hamed_rao(found, series, options)
     else:
-        found |= _test(found, bucket, options)
+        evidence = _evidence(found, bucket, options)
+        if bucket.held is None:
+            is_cheap = orders.n_pairs <= thresholds.STEP_DOWN_PAIRS
+            tests = find_pvalues(
+                evidence, orders.scheme, options, family_wise=True, step_down_is_cheap=is_cheap
+            )
+        else:
+            tests, pending, unadjusted = pvalues_without_permuting(evidence, options, True)
+            unfinished = units[pending.any(axis=1) | unadjusted]
+        few = _flag_few_orders(found, series, options)
+        found |= tests.columns | {"note": tests.columns["note"] | found["note"] | few}
         found |= _line(found, series, options)
-    if may_carry_over(bucket.orders, options.serial):
-        found |= _allow_for_carry_over(found, series, options)
+    if models_apply(orders, options.serial):
+        found |= _allow_for_serial_correlation(found, series, options)
     if series.values.upper is not None:
         # Detection limits that fall over time are no trend.
         is_void |= (found["variance"] == 0) & panel.censored.any(axis=1) & (not options.textbook)
@@ -108,7 +128,103 @@ def _fill(columns: Columns, bucket: Visited, options: Options) -> Array:
     # A slice is several times as fast as an index.
     is_whole = len(units) == len(columns["note"]) and bucket.held is None
     store(columns, slice(None) if is_whole else units, found)
-    return np.asarray(units[found.get("waits", slice(0))])
+    return unfinished
+
+
+def _evidence(estimates: Columns, bucket: Panels, options: Options) -> Evidence:
+    """The p-values of the published test."""
+    alternative, orders, panel = options.alternative, bucket.orders, bucket.values
+    series, covariates = panel.map(lambda bound: bound.swapaxes(1, 2)), bucket.covariates
+    testable = ~np.isnan(estimates["statistic"])
+
+    @cache
+    def is_nearly_normal() -> Array:
+        large = estimates["n_times"] > thresholds.EXACT_VALUES
+        if large.any():
+            net = net_ranks(series[large], None if orders.is_free else orders.strata)
+            variance = estimates["variance"][large]
+            large[large] = orders.is_nearly_normal(net, variance, thresholds.SMOOTH_VARIANCE)
+        return np.asarray(large)
+
+    # Many short strata move a score in steps, unless covariates smooth it.
+    has_steps = (estimates["variance"] < thresholds.STRATIFIED_VARIANCE) & (not orders.is_free)
+    has_steps &= covariates is None or orders.ties_times
+
+    def is_long() -> Array:
+        n_visits = bucket.n_visits if bucket.held is not None else orders.scheme.n_times
+        most = np.minimum(n_visits // thresholds.TIMES_FOR_DRAWS, thresholds.VARIABLES_FOR_DRAWS)
+        # The covariance of all variables is formed, even of those that a unit lacks.
+        width = panel.shape[2] * (1 if covariates is None else 1 + covariates.shape[2])
+        room = (testable.sum(axis=1) <= most) & (width <= capacity.VARIABLES.most)
+        # Draws may adjust the exact p-value of a score with steps, but not stand for it.
+        too_long = estimates["n_times"] > capacity.EXACT_VALUES.most
+        lacks_exact = series.censored.any(axis=2) | orders.ties_times | too_long
+        holds = is_nearly_normal() & ~(has_steps & lacks_exact)
+        return np.asarray(np.all(holds | ~testable, axis=1) & room)
+
+    def rearrange(pending: Array, drawn: bool = False) -> Iterator[Rearranged]:
+        n_columns = estimates.get("loadings", estimates["score"])[0].size
+        for units in [pending] if drawn else resampling_batches(pending, orders, n_columns):
+            problem = _null_problem(estimates, bucket, units, options, drawn)
+            observed = orient(estimates["statistic"][units], alternative)
+            if isinstance(problem, Projected):
+                observed = np.where(np.isnan(observed), np.nan, problem.observed)
+            half_step = (drawn & has_steps[units]) / np.sqrt(estimates["variance"][units])
+            yield Rearranged(units, problem, observed - half_step)
+
+    closed_form = mann_distribution(series, estimates["score"], orders, options)
+    return Evidence(
+        normal_pvalue(estimates["statistic"], alternative),
+        lambda: is_nearly_normal() & ~has_steps,
+        rearrange,
+        closed_form if covariates is None else None,
+        draws=NormalDraws(is_long, partial(rearrange, drawn=True), panel.shape[2]),
+    )
+
+
+def _null_problem(
+    estimates: Columns, bucket: Panels, units: Array, options: Options, drawn: bool
+) -> Problem:
+    """The z's of some units under other orders of the times, or under normal draws."""
+    deviation = np.sqrt(estimates["variance"][units])
+
+    def z_scores(scores: Array, tile: slice) -> Array:
+        return orient(scores / deviation[tile, :, None], options.alternative)
+
+    panel, orders, adjustment = bucket.values[units], bucket.orders, None
+    if bucket.covariates is not None:
+        adjustment = Adjustment(bucket.covariates[units], estimates["loadings"][units])
+    is_plain = orders.is_free and not orders.ties_times
+    is_long = is_plain and orders.n_times > thresholds.PROJECTED_TIMES
+    if not drawn and is_long and options.method == "auto":
+        return Projected(panel, adjustment, z_scores)
+    if not drawn:
+        return Reordered(panel, orders, adjustment, z_scores)
+    if adjustment is None:
+        thrice_covariance = orders.moments(panel)[1]
+    else:
+        thrice_covariance = partial_moments(panel, adjustment.covariates, orders)[1]
+    return Drawn(thrice_covariance.astype(float) / 3, z_scores)
+
+
+def _allow_for_serial_correlation(found: Columns, series: Series, options: Options) -> Columns:
+    """The larger of each two p-values, and the interval that holds both tests' intervals."""
+    published, z = found["pvalue"], found["statistic"]
+    line = np.array([found[name].ravel() for name in _LINE])
+    tests, *limits = widen_intervals(series, line, z.ravel(), options)
+    modelled, note, low, high = (
+        part.reshape(z.shape) for part in (tests.pvalue, tests.note, *limits)
+    )
+    is_larger, pvalue = modelled > published, np.maximum(modelled, published)
+    holm = is_larger.any(axis=1, keepdims=True) * adjust_pvalues(pvalue, "holm")
+    return {
+        "pvalue": pvalue,
+        "pvalue_method": np.where(is_larger, Method.ASYMPTOTIC, found["pvalue_method"]),
+        "pvalue_fwer": np.maximum(found["pvalue_fwer"], holm),
+        "slope_low": low,
+        "slope_high": high,
+        "note": found["note"] | note,
+    }
 
 
 def _two_sided(found: Columns, options: Options) -> Array:
@@ -122,9 +238,19 @@ def _line(found: Columns, series: Series, options: Options, factor: Array | floa
     """Sen's line, with the interval that goes with the p-values in `found`."""
     pvalue = _two_sided(found, options).ravel() + (np.nan if options.textbook else 0)
     score, z = (found[name].ravel() for name in ("score", "statistic"))
-    line = line_columns(series, Confidence(options.confidence_level, score, z, pvalue), factor)
+    line = line_columns(series, CriticalValues(options.confidence_level, score, z, pvalue), factor)
     line = {name: column.reshape(found["note"].shape) for name, column in line.items()}
     return line | {"note": line["note"] | found["note"]}
+
+
+def _flag_few_orders(found: Columns, series: Series, options: Options) -> Array:
+    """Note the series whose most extreme order would not be significant."""
+    testable, mann = ~np.isnan(found["statistic"]), series.mann
+    enough = np.where(mann.untied_pairs < mann.pairs, _ENOUGH_PAIRS_WITH_TIES, _ENOUGH_PAIRS)
+    is_plain = series.covariates is None and not series.orders.ties_times
+    suspects = (mann.untied_pairs < enough) & testable.ravel() & is_plain
+    note = flag_few_orders(series.values, suspects, series.orders, options.alternative)
+    return np.asarray(note.reshape(testable.shape) * testable)
 
 
 def _flag_ties(found: Columns, options: Options) -> Array:
@@ -135,30 +261,8 @@ def _flag_ties(found: Columns, options: Options) -> Array:
     return flag(Note.TIES_PIN_SLOPE, pinned) | flag(Note.LIMIT_ON_TIE, on_tie)
 
 
-def _allow_for_carry_over(found: Columns, series: Series, options: Options) -> Columns:
-    """The larger of each two p-values, and the interval that holds both tests' intervals."""
-    published, z = found["pvalue"], found["statistic"]
-    line = np.array([found[name].ravel() for name in _LINE])
-    tests, *limits = widen(series, line, z.ravel(), options)
-    modelled, note, low, high = (
-        part.reshape(z.shape) for part in (tests.pvalue, tests.note, *limits)
-    )
-    is_larger, pvalue = modelled > published, np.maximum(modelled, published)
-    is_changed = is_larger.any(axis=1, keepdims=True)
-    return {
-        "pvalue": pvalue,
-        "pvalue_method": np.where(is_larger, Method.ASYMPTOTIC, found["pvalue_method"]),
-        "pvalue_fwer": np.maximum(
-            found["pvalue_fwer"], is_changed * adjust_pvalues(pvalue, "holm")
-        ),
-        "slope_low": low,
-        "slope_high": high,
-        "note": found["note"] | note,
-    }
-
-
 def _hamed_rao(found: Columns, series: Series, options: Options) -> Columns:
-    factor = variance_factor(series.values).reshape(found["score"].shape)
+    factor = _variance_factor(series.values).reshape(found["score"].shape)
     variance = found["variance"] * factor
     z = found["score"] / np.sqrt(variance)
     pvalue = normal_pvalue(z, options.alternative)
@@ -174,101 +278,7 @@ def _hamed_rao(found: Columns, series: Series, options: Options) -> Columns:
     }
 
 
-def _test(estimates: Columns, bucket: Visited, options: Options) -> Columns:
-    """The p-values of the published test."""
-    alternative, orders, panel = options.alternative, bucket.orders, bucket.values
-    series, covariates = panel.map(lambda bound: bound.swapaxes(1, 2)), bucket.covariates
-    testable = ~np.isnan(estimates["statistic"])
-
-    @cache
-    def is_nearly_normal() -> Array:
-        large = estimates["n_times"] > thresholds.EXACT_VALUES
-        if large.any():
-            large[large] = orders.is_nearly_normal(
-                net_ranks(series[large], None if orders.is_free else orders.strata),
-                estimates["variance"][large],
-                thresholds.SMOOTH_VARIANCE,
-            )
-        return np.asarray(large)
-
-    # Many short strata move a score in steps, unless covariates smooth it.
-    has_steps = (estimates["variance"] < thresholds.STRATIFIED_VARIANCE) & (not orders.is_free)
-    has_steps &= covariates is None or orders.ties_times
-
-    def is_long() -> Array:
-        n_visits = bucket.n_visits if bucket.held is not None else orders.scheme.n_times
-        most = np.minimum(n_visits // thresholds.TIMES_FOR_DRAWS, thresholds.VARIABLES_FOR_DRAWS)
-        # The covariance of all variables is formed, even of those that a unit lacks.
-        width = panel.shape[2] * (1 if covariates is None else 1 + covariates.shape[2])
-        room = (testable.sum(axis=1) <= most) & (width <= capacity.VARIABLES.most)
-        # Draws may adjust the exact p-value of a score with steps, but not stand for it.
-        lacks_exact = (
-            series.censored.any(axis=2)
-            | orders.ties_times
-            | (estimates["n_times"] > capacity.EXACT_VALUES.most)
-        )
-        holds = is_nearly_normal() & ~(has_steps & lacks_exact)
-        return np.asarray(np.all(holds | ~testable, axis=1) & room)
-
-    def rearrange(pending: Array, drawn: bool = False) -> Iterator[Rearranged]:
-        n_columns = estimates.get("loadings", estimates["score"])[0].size
-        for units in [pending] if drawn else resampling_batches(pending, orders, n_columns):
-            problem = _null_problem(estimates, bucket, units, options, drawn)
-            observed = orient(estimates["statistic"][units], alternative)
-            if isinstance(problem, Projected):
-                observed = np.where(np.isnan(observed), np.nan, problem.observed)
-            half_step = (drawn & has_steps[units]) / np.sqrt(estimates["variance"][units])
-            yield Rearranged(units, problem, observed - half_step)
-
-    closed_form = mann_distribution(series, estimates["score"], orders, options)
-    evidence = Evidence(
-        normal_pvalue(estimates["statistic"], alternative),
-        lambda: is_nearly_normal() & ~has_steps,
-        rearrange,
-        closed_form if covariates is None else None,
-        limit=NormalLimit(is_long, partial(rearrange, drawn=True), panel.shape[2]),
-    )
-    scheme = orders.scheme if bucket.held is None else None
-    cheap = scheme is None or orders.n_pairs <= thresholds.STEP_DOWN_PAIRS
-    found = find_pvalues(
-        evidence, scheme, options, family_wise=True, step_down_is_cheap=cheap
-    ).columns
-    suspects = estimates["has_few_orders"] & testable & (covariates is None)
-    note = flag_few_orders(series, suspects, orders, alternative) * testable
-    return (
-        {"waits": np.zeros(len(panel), bool)}
-        | found
-        | {"note": found["note"] | estimates["note"] | note}
-    )
-
-
-def _null_problem(
-    estimates: Columns, bucket: Visited, units: Array, options: Options, drawn: bool
-) -> Problem:
-    """The z's of some units under other orders of the times, or under normal draws."""
-    deviation = np.sqrt(estimates["variance"][units])
-
-    def z_scores(scores: Array, tile: slice) -> Array:
-        return orient(scores / deviation[tile, :, None], options.alternative)
-
-    panel, orders, adjustment = bucket.values[units], bucket.orders, None
-    if bucket.covariates is not None:
-        adjustment = Adjustment(bucket.covariates[units], estimates["loadings"][units])
-    is_long = (
-        orders.is_free and not orders.ties_times and orders.n_times > thresholds.PROJECTED_TIMES
-    )
-    if not drawn and is_long and options.method == "auto":
-        return Projected(panel, adjustment, z_scores)
-    if not drawn:
-        return Reordered(panel, orders, adjustment, z_scores)
-    if adjustment is None:
-        thrice_covariance = orders.moments(panel)[1]
-    else:
-        thrice_covariance = partial_moments(panel, adjustment.covariates, orders)[1]
-    return Drawn(thrice_covariance.astype(float) / 3, z_scores)
-
-
-def variance_factor(series: Measurements) -> Array:
+def _variance_factor(series: Measurements) -> Array:
     """From those autocorrelations of the ranks of Sen's residuals that are significant at 0.05.
 
     The values count as equally spaced. The factor is NaN where it is not positive.

@@ -14,7 +14,7 @@ from .._measurements import Array, Measurements
 from .._notes import Method, Note
 from .._options import Options, TrendTest, TrendTests
 from .._pvalues import thresholds
-from .._pvalues.choice import COMBINED, Evidence, NormalLimit, Rearranged, find_pvalues
+from .._pvalues.choice import COMBINED, Evidence, NormalDraws, Rearranged, find_pvalues
 from .._pvalues.corrections import bonferroni
 from .._pvalues.resampling import MOST_TERMS, Problem, Screened
 from .._results import Columns, TrendCovarianceResult, TrendResult, store
@@ -26,32 +26,22 @@ from .null_distribution import (
     mann_distribution,
     resampling_batches,
 )
-from .panels import PARTS, TESTS, Panels, parts_in_use
+from .panels import PARTS, TESTS, PanelScores, parts_in_use
 from .partial import follows_time
-from .sampling import Sampling, Visited
+from .sampling import Panels, Sampling
 from .seasons import CYCLE_LEVEL
 from .serial_correlation import (
-    Modelled,
+    ModelTests,
     Ranks,
     check_serial,
     doubt_in_panels,
-    may_carry_over,
     model_tests,
+    models_apply,
 )
 from .series import Series
 
-
-def choose_tests(test: TrendTests, alternative: str, textbook: bool) -> str | Sequence[str]:
-    """What "auto" stands for. Of the combined test's parts, only "max" has a direction."""
-    usual = "quadratic" if textbook else "combined" if alternative == "two-sided" else "max"
-    if isinstance(test, list | tuple):
-        return [usual if isinstance(name, str) and name == "auto" else name for name in test]
-    return usual if isinstance(test, str) and test == "auto" else test
-
-
-def check_trend(options: Options) -> None:
-    check_serial(options, joint=True)
-    options.check_tests(TrendTest, [name for name, test in TESTS.items() if test.directed])
+# For the name of a test, z's (unit, variable).
+Shrunk = dict[str, Array]
 
 
 def joint_trends(sampling: Sampling, options: Options) -> TrendResult:
@@ -81,21 +71,34 @@ def score_covariances(sampling: Sampling) -> TrendCovarianceResult:
     return run(TrendCovarianceResult, sampling, (n, n), fill, sampling.cost(n * n))
 
 
-def _fill(columns: Columns, bucket: Visited, options: Options) -> None:
+def choose_tests(test: TrendTests, alternative: str, textbook: bool) -> str | Sequence[str]:
+    """What "auto" stands for. Of the combined test's parts, only "max" has a direction."""
+    usual = "quadratic" if textbook else "combined" if alternative == "two-sided" else "max"
+    if isinstance(test, list | tuple):
+        return [usual if isinstance(name, str) and name == "auto" else name for name in test]
+    return usual if isinstance(test, str) and test == "auto" else test
+
+
+def check_trend(options: Options) -> None:
+    check_serial(options, joint=True)
+    options.check_tests(TrendTest, [name for name, test in TESTS.items() if test.directed])
+
+
+def _fill(columns: Columns, bucket: Panels, options: Options) -> None:
     units, orders = bucket.units, bucket.orders
     columns["n_times"][units] = orders.n_times
     if not orders.n_pairs:
         columns["note"][units] = Note.TOO_FEW_TIMES
         return
-    whole = Panels.of(bucket)
+    whole = PanelScores.of(bucket)
     varies = whole.deviation > 0
     for n_variables, rows in buckets(varies.sum(axis=1)):
         if not n_variables:
             columns["note"][units[rows]] = Note.NO_VARIATION
             continue
-        panels = whole if varies.all() else whole.subset(rows, true_positions(varies[rows]))
-        found = _test(panels, options)
-        found |= _widened(found, panels, bucket.take(rows, panels.values), options)
+        scored = whole if varies.all() else whole.subset(rows, true_positions(varies[rows]))
+        found = _test(scored, options)
+        found |= _widened(found, scored, bucket.take(rows, scored.values), options)
         store(columns, units[rows], found)
     if bucket.covariates is not None:
         series = Series.of(bucket)
@@ -109,87 +112,69 @@ def _fill(columns: Columns, bucket: Visited, options: Options) -> None:
             columns[name][units[in_step if options.textbook else steep | in_step]] = np.nan
 
 
-def _widened(found: Columns, panels: Panels, bucket: Visited, options: Options) -> Columns:
-    """Shrink the scores by what the data show, and refer them to the same rearrangements."""
-    published, method, note = found["pvalue"], found["pvalue_method"], found["note"]
-    pvalue = published
-    shrunk: Shrunk = {}
-    if may_carry_over(bucket.orders, options.serial):
-        modelled, shrunk = shrink_for_carry_over(panels, bucket, options)
-        note = note | np.bitwise_or.reduce(modelled.note, axis=1, keepdims=True)
-        if panels.z.shape[1] == 1:
-            # Every joint test is then Mann's, and gets the p-value of trend_by_variable.
-            pvalue, shrunk = modelled.pvalue, {}
-            method = np.where(pvalue > published, Method.ASYMPTOTIC, method)
-    if not options.textbook and panels.cover_different_periods.any():
-        shrunk = shrunk | shrink_for_periods(panels, shrunk, options)
-    if shrunk:
-        scores = {name: z * panels.deviation for name, z in shrunk.items()}
-        pvalue = _test(replace(panels, shrunk=scores), options)["pvalue"]
-    return {"pvalue": np.maximum(published, pvalue), "pvalue_method": method, "note": note}
-
-
-def _test(panels: Panels, options: Options) -> Columns:
-    (n_units, _, n_variables), orders = panels.values.shape, panels.orders
+def _test(scored: PanelScores, options: Options) -> Columns:
+    (n_units, _, n_variables), orders = scored.values.shape, scored.orders
     tests, alternative = [TESTS[name] for name in options.tests], options.alternative
     statistic, asymptotic = np.stack(
-        [TESTS[name].asymptotic(panels.for_test(name), alternative) for name in options.tests], 2
+        [TESTS[name].asymptotic(scored.for_test(name), alternative) for name in options.tests], 2
     )
     combined = np.array([test.evaluator is None for test in tests])
     wanted = {*options.tests, *(PARTS if combined.any() else ())}
     names = [name for name in (*PARTS, "sum") if name in wanted]
-    closed_form, series = None, panels.values.map(lambda bound: bound.swapaxes(1, 2))
-    is_lone = n_variables == 1 and panels.adjustment is None
+    closed_form, series = None, scored.values.map(lambda bound: bound.swapaxes(1, 2))
+    is_lone = n_variables == 1 and scored.adjustment is None
     if is_lone:
-        closed_form = mann_distribution(series, panels.scores, orders, options)
-    rearrange = partial(_rearrange, panels, names, bool(combined.any()), alternative)
+        closed_form = mann_distribution(series, scored.scores, orders, options)
+    rearrange = partial(_rearrange, scored, names, bool(combined.any()), alternative)
     evidence = Evidence(
         asymptotic,
-        lambda: np.stack([test.is_accurate(panels) for test in tests], axis=1),
+        lambda: np.stack([test.is_accurate(scored) for test in tests], axis=1),
         partial(rearrange, drawn=False),
         closed_form,
         [names.index(name) if name in names else COMBINED for name in options.tests],
-        NormalLimit(partial(_is_long, panels), partial(rearrange, drawn=True), n_variables),
+        NormalDraws(partial(_is_long, scored), partial(rearrange, drawn=True), n_variables),
     )
     found, smallest = find_pvalues(evidence, orders.scheme, options)
     rearranged = found["pvalue_method"] != Method.ASYMPTOTIC
     found["dof"] = np.zeros(asymptotic.shape, np.int64)
     for place, test in enumerate(tests):
-        found["note"][:, place] |= test.notes(panels)
-        found["dof"][:, place] = test.dof(panels)
+        found["note"][:, place] |= test.notes(scored)
+        found["dof"][:, place] = test.dof(scored)
     saturated = found["note"] & Note.SATURATED > 0
-    few = flag_few_orders(
-        series, np.full((n_units, 1), is_lone and not orders.ties_times), orders, alternative
-    )
+    suspects = np.full((n_units, 1), is_lone and not orders.ties_times)
+    few = flag_few_orders(series, suspects, orders, alternative)
     found["note"] |= few * ~(saturated | np.isnan(asymptotic))
     found["pvalue"][rearranged & saturated] = 1
     found["statistic"] = np.where(rearranged & combined, smallest[:, None], statistic)
     return found | {"n_variables": np.full((n_units, 1), n_variables)}
 
 
-def _is_long(panels: Panels) -> Array:
+def _is_long(scored: PanelScores) -> Array:
     """Where normal draws may stand in for the orders of the times."""
-    enough_times = (
-        panels.orders.scheme.n_times >= thresholds.TIMES_FOR_DRAWS * panels.scores.shape[1]
-    )
-    normal = panels.orders.is_nearly_normal(panels.net, panels.deviation**2)
-    return np.asarray(normal.all(axis=1) & enough_times)
+    least_times = thresholds.TIMES_FOR_DRAWS * scored.scores.shape[1]
+    normal = scored.orders.is_nearly_normal(scored.net, scored.deviation**2)
+    return np.asarray(normal.all(axis=1) & (scored.orders.scheme.n_times >= least_times))
 
 
 def _rearrange(
-    panels: Panels, names: list[str], combined: bool, alternative: str, pending: Array, drawn: bool
+    scored: PanelScores,
+    names: list[str],
+    combined: bool,
+    alternative: str,
+    pending: Array,
+    drawn: bool,
 ) -> Iterator[Rearranged]:
     """The statistics `names` of the pending units, under other orders or under normal draws."""
-    orders, adjustment = panels.orders, panels.adjustment
+    orders, adjustment = scored.orders, scored.adjustment
     screened = names == ["quadratic"] and adjustment is None and orders.n_pairs <= MOST_TERMS
-    n_columns = panels.scores[0].size if adjustment is None else adjustment.loadings[0].size
+    n_columns = scored.scores[0].size if adjustment is None else adjustment.loadings[0].size
     for units in [pending] if drawn else resampling_batches(pending, orders, n_columns):
-        chosen = panels.subset(units)
+        chosen = scored.subset(units)
         summarise = _summariser(chosen, names, alternative)
         observed = summarise(chosen.scores[:, :, None], slice(None))[:, :, 0]
         for place, name in enumerate(names):
-            if name in panels.shrunk:
-                shrunk = panels.shrunk[name][units, :, None]
+            if name in scored.shrunk:
+                shrunk = scored.shrunk[name][units, :, None]
                 observed[:, place] = summarise(shrunk, slice(None))[:, place, 0]
         problem: Problem
         if drawn:
@@ -200,29 +185,45 @@ def _rearrange(
                 problem = Screened(reordered, reordered.rough_quadratic(chosen.whitener), observed)
         parts = None
         if combined:
-            parts = np.pad(parts_in_use(panels)[units], [(0, 0), (0, len(names) - len(PARTS))])
+            parts = np.pad(parts_in_use(scored)[units], [(0, 0), (0, len(names) - len(PARTS))])
         yield Rearranged(units, problem, observed, parts)
 
 
-def _summariser(panels: Panels, names: list[str], alternative: str) -> Summarise:
+def _summariser(scored: PanelScores, names: list[str], alternative: str) -> Summarise:
     builders = filter(None, (TESTS[name].evaluator for name in names))
-    evaluators = [build(panels, alternative) for build in builders]
+    evaluators = [build(scored, alternative) for build in builders]
     return lambda scores, units: np.stack([each(scores, units) for each in evaluators], axis=1)
 
 
-# For the name of a test, z's (unit, variable).
-Shrunk = dict[str, Array]
+def _widened(found: Columns, scored: PanelScores, bucket: Panels, options: Options) -> Columns:
+    """Shrink the scores by what the data show, and refer them to the same rearrangements."""
+    published, method, note = found["pvalue"], found["pvalue_method"], found["note"]
+    pvalue = published
+    shrunk: Shrunk = {}
+    if models_apply(bucket.orders, options.serial):
+        modelled, shrunk = _shrink_for_serial_correlation(scored, bucket, options)
+        note = note | np.bitwise_or.reduce(modelled.note, axis=1, keepdims=True)
+        if scored.z.shape[1] == 1:
+            # Every joint test is then Mann's, and gets the p-value of trend_by_variable.
+            pvalue, shrunk = modelled.pvalue, {}
+            method = np.where(pvalue > published, Method.ASYMPTOTIC, method)
+    if not options.textbook and scored.cover_different_periods.any():
+        shrunk = shrunk | _shrink_for_periods(scored, shrunk, options)
+    if shrunk:
+        scores = {name: z * scored.deviation for name, z in shrunk.items()}
+        pvalue = _test(replace(scored, shrunk=scores), options)["pvalue"]
+    return {"pvalue": np.maximum(published, pvalue), "pvalue_method": method, "note": note}
 
 
-def shrink_for_carry_over(
-    panels: Panels, bucket: Visited, options: Options
-) -> tuple[Modelled, Shrunk]:
+def _shrink_for_serial_correlation(
+    scored: PanelScores, bucket: Panels, options: Options
+) -> tuple[ModelTests, Shrunk]:
     """Each variable's test under the models of the noise, and the z's that those leave."""
-    series, z = Series.of(bucket), panels.z
+    series, z = Series.of(bucket), scored.z
     ranks, n_variables = Ranks.of(series.values, series.orders), z.shape[1]
     doubt = doubt_in_panels(series, ranks, n_variables, options.serial)
     tests = model_tests(series, ranks, z.ravel(), options.alternative, doubt)
-    tests = Modelled(*(part.reshape(z.shape) for part in tests))
+    tests = ModelTests(*(part.reshape(z.shape) for part in tests))
     shrunk = dict.fromkeys(["max", "squares", "sum", "quadratic"], z * tests.shrinkage)
 
     def shrinkage_along(weights: Array) -> Array:
@@ -232,45 +233,43 @@ def shrink_for_carry_over(
         models. Every visit counts, and a variable that it lacks has its middle rank there.
         """
         combined, count = np.einsum("ukv,uv->uk", weights, z), weights.shape[1]
-        net = np.einsum("ukv,uvt->ukt", weights / panels.deviation[:, None], panels.net)
+        net = np.einsum("ukv,uvt->ukt", weights / scored.deviation[:, None], scored.net)
         visits = Series.of(replace(bucket, values=Measurements(np.zeros(net.shape).swapaxes(1, 2))))
-        own = Ranks(
-            net.reshape(combined.size, -1), ranks.ties.reshape(z.shape).mean(axis=1).repeat(count)
+        ties = ranks.ties.reshape(z.shape).mean(axis=1).repeat(count)
+        own, own_doubt = (
+            Ranks(net.reshape(combined.size, -1), ties),
+            doubt[::n_variables].repeat(count),
         )
-        found = model_tests(
-            visits, own, combined.ravel(), "two-sided", doubt[::n_variables].repeat(count)
-        )
+        found = model_tests(visits, own, combined.ravel(), "two-sided", own_doubt)
         return found.shrinkage.reshape(combined.shape)
 
     if n_variables > 1 and "sum" in options.tests:
-        weights = panels.deviation / panels.sum_deviation[:, None]
-        shrunk["sum"] = _weaker("sum", panels, shrunk["sum"], z * shrinkage_along(weights[:, None]))
-    if n_variables > 1 and _uses_quadratic(panels, options):
+        weights = scored.deviation / scored.sum_deviation[:, None]
+        shrunk["sum"] = _weaker("sum", scored, shrunk["sum"], z * shrinkage_along(weights[:, None]))
+    if n_variables > 1 and _uses_quadratic(scored, options):
         # The quadratic form is the sum of the squares of the principal components.
-        variances, axes = np.linalg.eigh(panels.correlation)
+        variances, axes = np.linalg.eigh(scored.correlation)
         scaled = axes / np.sqrt(np.where(variances > 1e-9, variances, np.nan))[:, None]
         components = np.einsum("uvk,uv->uk", axes, z) * shrinkage_along(scaled.swapaxes(1, 2))
         whole = np.einsum("uvk,uk->uv", axes, components)
-        shrunk["quadratic"] = _weaker("quadratic", panels, shrunk["quadratic"], whole)
+        shrunk["quadratic"] = _weaker("quadratic", scored, shrunk["quadratic"], whole)
     return tests, shrunk
 
 
-def shrink_for_periods(panels: Panels, shrunk: Shrunk, options: Options) -> Shrunk:
+def _shrink_for_periods(scored: PanelScores, shrunk: Shrunk, options: Options) -> Shrunk:
     """Where variables cover different periods, the two tests that rest on their correlation."""
-    is_uneven, found = panels.cover_different_periods, {}
-    usual, sampled = panels.correlation, panels.correlation_as_sampled
+    is_uneven, found = scored.cover_different_periods, {}
+    usual, sampled = scored.correlation, scored.correlation_as_sampled
 
     def scaled(z: Array, ratio: Array) -> Array:
         return np.asarray(z * np.where(is_uneven, np.sqrt(np.fmin(np.abs(ratio), 1)), 1)[:, None])
 
     if "sum" in options.tests:
-        variances = [
-            np.einsum("ui,uij,uj->u", panels.deviation, r, panels.deviation)
-            for r in (usual, sampled)
-        ]
-        found["sum"] = scaled(shrunk.get("sum", panels.z), variances[0] / variances[1])
-    if _uses_quadratic(panels, options):
-        z = shrunk.get("quadratic", panels.z)
+        deviation = scored.deviation
+        variances = [np.einsum("ui,uij,uj->u", deviation, r, deviation) for r in (usual, sampled)]
+        found["sum"] = scaled(shrunk.get("sum", scored.z), variances[0] / variances[1])
+    if _uses_quadratic(scored, options):
+        z = shrunk.get("quadratic", scored.z)
         forms = [
             np.square(whitener(r)[0] @ z[:, :, None]).sum(axis=(1, 2)) for r in (usual, sampled)
         ]
@@ -278,15 +277,15 @@ def shrink_for_periods(panels: Panels, shrunk: Shrunk, options: Options) -> Shru
     return found
 
 
-def _uses_quadratic(panels: Panels, options: Options) -> bool:
+def _uses_quadratic(scored: PanelScores, options: Options) -> bool:
     tests = options.tests
-    return "quadratic" in tests or ("combined" in tests and not panels.short_of_times.all())
+    return "quadratic" in tests or ("combined" in tests and not scored.short_of_times.all())
 
 
-def _weaker(test: str, panels: Panels, first: Array, second: Array) -> Array:
+def _weaker(test: str, scored: PanelScores, first: Array, second: Array) -> Array:
     """For each unit, whichever of two sets of z's has the larger p-value."""
     pvalues = [
-        TESTS[test].asymptotic(replace(panels, scores=z * panels.deviation), "two-sided")[1]
+        TESTS[test].asymptotic(replace(scored, scores=z * scored.deviation), "two-sided")[1]
         for z in (first, second)
     ]
     return np.where(np.greater(*pvalues)[:, None], first, second)

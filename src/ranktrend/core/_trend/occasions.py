@@ -17,29 +17,19 @@ from .._batches import buckets
 from .._measurements import Array
 from .._ranks import sums_by_label, totals_within, unsort
 from .noise import INDEPENDENT_UP_TO
-from .orders import TimeOrders
+from .seasons import YEAR
+from .series import Series
 from .slopes import sorted_median
 
 # Longer series are averaged down to this. A trend loses nothing by that, and a long memory comes
 # within reach of the models.
 _MOST_OCCASIONS = 160
-_DAYS_IN_A_MONTH = 365.25 / 12
+_DAYS_IN_A_MONTH = YEAR / 12
 # A schedule has changed if this share of the record has steps this many times the median one.
 # Single gaps do not count, so a step is judged by the median of this many around it.
 _SHARE, _LONGER, _WINDOW = 0.2, 2.5, 9
 # It has also changed if a tenth of the steps are this many times shorter than those.
 _BURST = 6
-
-
-class Schedule(NamedTuple):
-    """When series were sampled. Arrays are (series, visit), or one row if all share them."""
-
-    present: Array
-    time: Array
-    # Calendar months, counted from a January. None unless the times are dates.
-    month: Array | None
-    orders: TimeOrders
-    is_clustered: bool
 
 
 class Occasions(NamedTuple):
@@ -55,7 +45,7 @@ class Occasions(NamedTuple):
     year: Array | None
 
 
-class Sequences(NamedTuple):
+class TimeScales(NamedTuple):
     """The scales on which values may carry over."""
 
     # The visits, or with strata the seasons or sampling dates, one after another.
@@ -66,47 +56,42 @@ class Sequences(NamedTuple):
     rounds: Callable[[], Occasions] | None
 
 
-def sequences(schedule: Schedule) -> Sequences:
-    present, orders = schedule.present, schedule.orders
+def time_scales(series: Series) -> TimeScales:
+    present, orders = series.present, series.orders
     if orders.is_free and not orders.ties_times:
         visits = np.maximum(present.cumsum(axis=1) - 1, 0)
-        occasions = Occasions(*_coarsened(visits, schedule), 1, None)
-        return Sequences(occasions, present.sum(axis=1) > INDEPENDENT_UP_TO, None)
-    dates, rounds, year = (_in_order(keys, present) for keys in _calendar(schedule))
+        occasions = Occasions(*_coarsened(visits, series), 1, None)
+        return TimeScales(occasions, present.sum(axis=1) > INDEPENDENT_UP_TO, None)
+    dates, rounds, year = (_in_order(keys, present) for keys in _calendar(series))
     share_of_cell = present / np.maximum(totals_within(present, orders.cell), 1)
 
     def occasions_of(number: Array) -> Occasions:
-        return Occasions(*_coarsened(number, schedule), totals_within(share_of_cell, number), year)
+        return Occasions(*_coarsened(number, series), totals_within(share_of_cell, number), year)
 
     n_dates = dates.max(axis=1) + 1
     # However few the dates, strata that share them are not independent. Clusters allow for that.
-    are_shared = (n_dates < count_cells(present, orders)) & (not schedule.is_clustered)
-    return Sequences(
+    are_shared = (n_dates < series.n_cells) & (not series.is_clustered)
+    return TimeScales(
         occasions_of(dates),
         (n_dates > INDEPENDENT_UP_TO) | are_shared,
         None if orders.is_free else partial(occasions_of, rounds),
     )
 
 
-def count_cells(present: Array, orders: TimeOrders) -> Array:
-    """The number of visits, where those of one stratum that are tied in time count as one."""
-    return np.asarray(np.count_nonzero(sums_by_label(present, orders.cell, orders.n_times), axis=1))
-
-
-def _calendar(schedule: Schedule) -> tuple[Array, Array, Array]:
+def _calendar(series: Series) -> tuple[Array, Array, Array]:
     """For each visit, numbers that rise with its date, its round through the strata, and its year.
 
     A round lasts as long as the usual step within a stratum, and has at most twelve dates.
     """
-    present, time, month, orders, is_clustered = schedule
+    present, month, orders = series.present, series.month, series.orders
 
     def cell_means(numbers: Array) -> Array:
         return np.asarray(
             totals_within(numbers * present, orders.cell) / totals_within(present, orders.cell)
         )
 
-    time = cell_means(time)
-    cycle = _usual_step(time, present, orders)[:, None]
+    time = cell_means(series.elapsed)
+    cycle = _usual_step(time, series)[:, None]
     since = time - np.fmin.reduce(time, axis=1, keepdims=True)
     twelfths = np.rint(12 * since / cycle)
     dates, rounds = twelfths, twelfths // 12
@@ -117,15 +102,16 @@ def _calendar(schedule: Schedule) -> tuple[Array, Array, Array]:
         n_months = np.minimum(np.rint(cycle / _DAYS_IN_A_MONTH), 12)
         dates = np.where(cycle >= 28, month, dates)
         rounds = np.where(cycle >= 28, month // n_months, rounds)
-        has_years = np.fmax.reduce(since, axis=1, keepdims=True) > 1.5 * 365.25
+        has_years = np.fmax.reduce(since, axis=1, keepdims=True) > 1.5 * YEAR
         year = np.where(has_years, month // 12, rounds)
-    if is_clustered:
+    if series.is_clustered:
         rounds = year = np.broadcast_to(orders.clock, present.shape)
     return dates, rounds, year
 
 
-def _usual_step(time: Array, present: Array, orders: TimeOrders) -> Array:
-    """The median time from one visit of a stratum to its next."""
+def _usual_step(time: Array, series: Series) -> Array:
+    """Return the median time from one visit of a stratum to its next."""
+    present, orders = series.present, series.orders
     latest = np.maximum.accumulate(np.where(present, np.arange(orders.n_times), -1), axis=1)[:, :-1]
     steps = time[:, 1:] - np.take_along_axis(time, latest, axis=1)
     counts = present[:, 1:] & (latest >= orders.starts[orders.strata[1:]]) & (steps > 0)
@@ -140,7 +126,7 @@ def _in_order(keys: Array, present: Array) -> Array:
     return unsort(rises.cumsum(axis=1), order)
 
 
-def _coarsened(number: Array, schedule: Schedule) -> tuple[Array, Array]:
+def _coarsened(number: Array, series: Series) -> tuple[Array, Array]:
     """Join neighbouring occasions where the schedule changed, or where they are too many.
 
     Returns the `number` and the `weight` of `Occasions`.
@@ -149,7 +135,7 @@ def _coarsened(number: Array, schedule: Schedule) -> tuple[Array, Array]:
     if count.max() > 2 * _WINDOW:
         sizes, sums = (
             sums_by_label(part, number, count.max())
-            for part in (schedule.present, schedule.time * schedule.present)
+            for part in (series.present, series.elapsed * series.present)
         )
         times = sums / sizes
         steps = np.diff(times, axis=1)

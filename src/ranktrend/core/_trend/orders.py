@@ -168,15 +168,6 @@ class TimeOrders(Scheme):
         return np.asarray(large & self.is_long)
 
 
-def _mann(series: Measurements, ordered: Array | None = None) -> Mann:
-    ordered = np.sort(series.low, axis=1) if ordered is None else ordered
-    gappy = np.isnan(ordered[:, -1:]).any()
-    count = series.present.sum(axis=1) if gappy else np.full(len(series), series.shape[1])
-    variance, untied = score_variances(series, ordered, count)
-    score = untied - 2.0 * count_falls(series)
-    return Mann(count, count * (count - 1) // 2, untied, score, variance)
-
-
 @dataclass(frozen=True, eq=False)
 class PeriodOrders(TimeOrders):
     """`sizes` are still those of the strata. The periods are what `scheme` rearranges."""
@@ -249,10 +240,8 @@ class PeriodOrders(TimeOrders):
         # Those surely below a value come first in its stratum, in the order of the upper ends.
         stop = start + order_counts(series, None if self.is_free else strata)[0]
         order = np.lexsort((series.high, np.broadcast_to(strata, series.shape)))
-        ascending, stop = (
-            self._place[self.period][order],
-            stop + np.arange(len(series))[:, None] * (self.n_times + 1),
-        )
+        ascending = self._place[self.period][order]
+        stop = stop + np.arange(len(series))[:, None] * (self.n_times + 1)
         above = np.empty((len(series), n_periods, max(self.blocks)))
         running = np.zeros((len(series), self.n_times + 1), np.int32)
         for place in range(max(self.blocks)):
@@ -296,9 +285,8 @@ def by_clusters(
     labels, moments = (np.take_along_axis(part, order, axis=1) for part in (cluster, time))
     changes = np.diff(labels, axis=1) != 0
     n_labels = np.count_nonzero(np.diff(np.sort(labels, axis=1), axis=1), axis=1)
-    if np.any(changes.sum(axis=1) > n_labels) or np.any(
-        changes & (moments[:, 1:] == moments[:, :-1])
-    ):
+    interleave = np.any(changes.sum(axis=1) > n_labels)
+    if interleave or np.any(changes & (moments[:, 1:] == moments[:, :-1])):
         raise ValueError(
             "cluster: clusters overlap in time. Name periods that follow one another, such as "
             "'date.year'. Sites belong in `strata`."
@@ -316,9 +304,16 @@ def by_occurrences(
     for new, units in buckets(changes):
         period = np.insert(new.cumsum(), 0, 0)
         blocks = np.diff(period[orders.starts], append=period[-1] + 1)
-        yield (
-            units,
-            orders
-            if new.all()
-            else PeriodOrders(orders.sizes, period, tuple(blocks.tolist()), True),
-        )
+        if new.all():
+            yield units, orders
+        else:
+            yield units, PeriodOrders(orders.sizes, period, tuple(blocks.tolist()), True)
+
+
+def _mann(series: Measurements, ordered: Array | None = None) -> Mann:
+    ordered = np.sort(series.low, axis=1) if ordered is None else ordered
+    gappy = np.isnan(ordered[:, -1:]).any()
+    count = series.present.sum(axis=1) if gappy else np.full(len(series), series.shape[1])
+    variance, untied = score_variances(series, ordered, count)
+    score = untied - 2.0 * count_falls(series)
+    return Mann(count, count * (count - 1) // 2, untied, score, variance)

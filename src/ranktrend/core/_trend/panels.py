@@ -20,11 +20,11 @@ from .._pvalues.corrections import bonferroni
 from .._ranks import net_ranks
 from .orders import TimeOrders
 from .partial import Adjustment, partial_moments
-from .sampling import Visited
+from .sampling import Panels
 
 
 @dataclass
-class Panels:
+class PanelScores:
     """Units of one shape, cut down to their own times and the variables that vary."""
 
     values: Measurements
@@ -39,7 +39,7 @@ class Panels:
     shrunk: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, bucket: Visited) -> Panels:
+    def of(cls, bucket: Panels) -> PanelScores:
         values, orders = bucket.values, bucket.orders
         if bucket.covariates is None:
             return cls(values, orders, *orders.moments(values), None, bucket.chronology)
@@ -47,7 +47,7 @@ class Panels:
         moments = partial_moments(values, bucket.covariates, orders)
         return cls(values, orders, *moments, bucket.chronology)
 
-    def for_test(self, name: str) -> Panels:
+    def for_test(self, name: str) -> PanelScores:
         return replace(self, scores=self.shrunk[name]) if name in self.shrunk else self
 
     @property
@@ -126,13 +126,13 @@ class Panels:
         shared = np.maximum(1.0 * present @ present.swapaxes(1, 2), 1)
         return np.asarray(self.correlation * (ranks @ ranks.swapaxes(1, 2)) / shared)
 
-    def subset(self, units: Array, variables: Array | None = None) -> Panels:
+    def subset(self, units: Array, variables: Array | None = None) -> PanelScores:
         """Some units, with the given variables (unit, variable) or with all."""
         rows, size = units[:, None], self.scores.shape[1]
         variables = np.arange(size)[None] if variables is None else variables
         cells = ((rows * size + variables) * size)[:, :, None] + variables[:, None, :]
         adjustment = self.adjustment
-        return Panels(
+        return PanelScores(
             self.values.map(lambda bound: bound[rows, :, variables].swapaxes(1, 2)),
             self.orders,
             self.scores[rows, variables],
@@ -149,112 +149,112 @@ Evaluate = Callable[[Array, slice], Array]
 
 
 class JointTest(NamedTuple):
-    """Each function takes the panels, and the first two the alternative as well."""
+    """Each function takes the scores, and the first two the alternative as well."""
 
     # The statistic and its large-sample p-value.
-    asymptotic: Callable[[Panels, str], tuple[Array, Array]]
+    asymptotic: Callable[[PanelScores, str], tuple[Array, Array]]
     # Builds the statistic of rearranged scores, large if extreme. None for the combined test.
-    evaluator: Callable[[Panels, str], Evaluate] | None
+    evaluator: Callable[[PanelScores, str], Evaluate] | None
     # Orthogonal scores (unit, dimension, time), whose effective size says whether the large-sample
     # p-value is accurate. None where that p-value is only a conservative bound.
-    linear_scores: Callable[[Panels], Array | None] = lambda _: None
-    notes: Callable[[Panels], Array | int] = lambda _: 0
-    dof: Callable[[Panels], Array | int] = lambda _: 0
+    linear_scores: Callable[[PanelScores], Array | None] = lambda _: None
+    notes: Callable[[PanelScores], Array | int] = lambda _: 0
+    dof: Callable[[PanelScores], Array | int] = lambda _: 0
     directed: bool = False
 
-    def is_accurate(self, panels: Panels) -> Array:
-        n_units, _, n_variables = panels.values.shape
-        scores = self.linear_scores(panels) if panels.orders.is_long else None
+    def is_accurate(self, scored: PanelScores) -> Array:
+        n_units, _, n_variables = scored.values.shape
+        scores = self.linear_scores(scored) if scored.orders.is_long else None
         if scores is None:
             return np.zeros(n_units, bool)
         accurate = thresholds.effective_size(scores) >= thresholds.TREND_SIZE
-        if not panels.orders.is_free:
-            accurate &= panels.deviation.min(axis=1) ** 2 >= thresholds.STRATIFIED_VARIANCE
+        if not scored.orders.is_free:
+            accurate &= scored.deviation.min(axis=1) ** 2 >= thresholds.STRATIFIED_VARIANCE
         if n_variables == 1:
-            accurate &= panels.values.present.sum(axis=(1, 2)) > thresholds.EXACT_VALUES
+            accurate &= scored.values.present.sum(axis=(1, 2)) > thresholds.EXACT_VALUES
         return accurate
 
 
-def _quadratic(panels: Panels, _: str) -> tuple[Array, Array]:
+def _quadratic(scored: PanelScores, _: str) -> tuple[Array, Array]:
     """K'Σ⁻K on chi-square (Dietz and Killeen 1978, eq. 2.2 and section 4)."""
-    statistic, rank = panels.quadratic
+    statistic, rank = scored.quadratic
     return statistic, scipy.special.chdtrc(rank, statistic)
 
 
-def _max(panels: Panels, alternative: str) -> tuple[Array, Array]:
+def _max(scored: PanelScores, alternative: str) -> tuple[Array, Array]:
     """The most extreme z, with Šidák's bound."""
-    largest = orient(panels.z, alternative).max(axis=1)
+    largest = orient(scored.z, alternative).max(axis=1)
     statistic = -largest if alternative == "less" else largest
-    n_variables = panels.z.shape[1]
+    n_variables = scored.z.shape[1]
     return statistic, -np.expm1(n_variables * np.log1p(-normal_pvalue(statistic, alternative)))
 
 
-def _squares(panels: Panels, _: str) -> tuple[Array, Array]:
+def _squares(scored: PanelScores, _: str) -> tuple[Array, Array]:
     """The sum of the squared z, on the scaled chi-square that has the same two moments."""
-    statistic, n_variables = np.square(panels.z).sum(axis=1), panels.z.shape[1]
-    scale = np.square(panels.correlation).sum(axis=2).sum(axis=1) / n_variables
+    statistic, n_variables = np.square(scored.z).sum(axis=1), scored.z.shape[1]
+    scale = np.square(scored.correlation).sum(axis=2).sum(axis=1) / n_variables
     return statistic, scipy.special.chdtrc(n_variables / scale, statistic / scale)
 
 
-def _sum(panels: Panels, alternative: str) -> tuple[Array, Array]:
+def _sum(scored: PanelScores, alternative: str) -> tuple[Array, Array]:
     """The z of the sum of the scores."""
-    statistic = panels.scores.sum(axis=1) / panels.sum_deviation
+    statistic = scored.scores.sum(axis=1) / scored.sum_deviation
     return statistic, normal_pvalue(statistic, alternative)
 
 
-def _combined(panels: Panels, alternative: str) -> tuple[Array, Array]:
+def _combined(scored: PanelScores, alternative: str) -> tuple[Array, Array]:
     pvalues = np.stack(
-        [TESTS[part].asymptotic(panels.for_test(part), alternative)[1] for part in PARTS], axis=1
+        [TESTS[part].asymptotic(scored.for_test(part), alternative)[1] for part in PARTS], axis=1
     )
-    return bonferroni(np.where(parts_in_use(panels), pvalues, np.nan))
+    return bonferroni(np.where(parts_in_use(scored), pvalues, np.nan))
 
 
-def parts_in_use(panels: Panels) -> Array:
+def parts_in_use(scored: PanelScores) -> Array:
     """(unit, part). With few times the quadratic form would only dilute the others."""
-    if panels.z.shape[1] == 1:
+    if scored.z.shape[1] == 1:
         # With one variable they are all the same test.
-        return np.tile(np.equal(PARTS, "max"), (len(panels.z), 1))
-    return np.asarray(~(panels.short_of_times[:, None] & np.equal(PARTS, "quadratic")))
+        return np.tile(np.equal(PARTS, "max"), (len(scored.z), 1))
+    return np.asarray(~(scored.short_of_times[:, None] & np.equal(PARTS, "quadratic")))
 
 
-def _evaluate_quadratic(panels: Panels, _: str) -> Evaluate:
+def _evaluate_quadratic(scored: PanelScores, _: str) -> Evaluate:
     def evaluate(scores: Array, units: slice) -> Array:
-        whitened = panels.whitener[units] @ scores
+        whitened = scored.whitener[units] @ scores
         return np.asarray(np.einsum("uvb,uvb->ub", whitened, whitened))
 
     return evaluate
 
 
-def _evaluate_max(panels: Panels, alternative: str) -> Evaluate:
-    scale = 1 / panels.deviation[:, :, None]
+def _evaluate_max(scored: PanelScores, alternative: str) -> Evaluate:
+    scale = 1 / scored.deviation[:, :, None]
     return lambda scores, units: orient(scores * scale[units], alternative).max(axis=1)
 
 
-def _evaluate_squares(panels: Panels, _: str) -> Evaluate:
-    scale = panels.deviation[:, None, :] ** -2.0
+def _evaluate_squares(scored: PanelScores, _: str) -> Evaluate:
+    scale = scored.deviation[:, None, :] ** -2.0
     return lambda scores, units: (scale[units] @ np.square(scores))[:, 0]
 
 
-def _evaluate_sum(panels: Panels, alternative: str) -> Evaluate:
-    deviation = panels.sum_deviation[:, None]
+def _evaluate_sum(scored: PanelScores, alternative: str) -> Evaluate:
+    deviation = scored.sum_deviation[:, None]
     return lambda scores, units: orient(scores.sum(axis=1) / deviation[units], alternative)
 
 
-def _whitened_ranks(panels: Panels) -> Array:
-    return np.asarray(whitener(panels.thrice_covariance.astype(float))[0] @ panels.net)
+def _whitened_ranks(scored: PanelScores) -> Array:
+    return np.asarray(whitener(scored.thrice_covariance.astype(float))[0] @ scored.net)
 
 
-def _lone_ranks(panels: Panels) -> Array | None:
-    return panels.net if panels.net.shape[1] == 1 else None
+def _lone_ranks(scored: PanelScores) -> Array | None:
+    return scored.net if scored.net.shape[1] == 1 else None
 
 
-def _notes_on_quadratic(panels: Panels) -> Array:
-    weak = flag(Note.LOW_POWER, panels.short_of_times & ~panels.saturated)
-    return flag(Note.SATURATED, panels.saturated) | weak
+def _notes_on_quadratic(scored: PanelScores) -> Array:
+    weak = flag(Note.LOW_POWER, scored.short_of_times & ~scored.saturated)
+    return flag(Note.SATURATED, scored.saturated) | weak
 
 
-def _notes_on_sum(panels: Panels) -> Array:
-    return flag(Note.SCORES_CANCEL, np.isnan(panels.sum_deviation))
+def _notes_on_sum(scored: PanelScores) -> Array:
+    return flag(Note.SCORES_CANCEL, np.isnan(scored.sum_deviation))
 
 
 PARTS = ("quadratic", "max", "squares")
@@ -264,12 +264,12 @@ TESTS = {
         _evaluate_quadratic,
         _whitened_ranks,
         _notes_on_quadratic,
-        dof=lambda panels: panels.quadratic[1],
+        dof=lambda scored: scored.quadratic[1],
     ),
     "sum": JointTest(
         _sum,
         _evaluate_sum,
-        lambda panels: panels.net.sum(axis=1, keepdims=True),
+        lambda scored: scored.net.sum(axis=1, keepdims=True),
         _notes_on_sum,
         directed=True,
     ),

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ from .._ranks import renumber, totals_within
 from .._results import Columns
 from .orders import TimeOrders, by_clusters, by_occurrences
 from .seasons import YEAR, cycle_pvalues, elapsed_time, off_seasons
+
+# Series with more pairs are not padded, lest padding change the way in which their slope is found.
+_MOST_PAIRS = 40_000
+# Lengths within this factor of each other are padded to one, which bounds the wasted work.
+_PADDING_RATIO = 1.5
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,7 @@ class Sampling:
         for name, column in columns.items():
             np.copyto(column, monthly[name], where=has_cycle)
 
-    def options_for(self, bucket: Visited, options: Options) -> Options:
+    def options_for(self, bucket: Panels, options: Options) -> Options:
         """Seasons that the user did not name must not put an exact test out of reach."""
         orders = bucket.orders
         is_too_long = orders.ties_times and orders.scheme.count > capacity.EXACT_ARRANGEMENTS.most
@@ -87,7 +93,7 @@ class Sampling:
             return options.but(method="permutation")
         return options
 
-    def buckets(self) -> Iterator[Visited]:
+    def buckets(self) -> Iterator[Panels]:
         """Split a flat chunk into sets of units whose non-empty visits share a scheme."""
         panels = self.values
         gaps, n = np.isnan(panels.low), panels.shape[1]
@@ -95,7 +101,7 @@ class Sampling:
         is_plain = self.strata is None and self.covariates is None and self.cluster is None
         if is_plain and panels.shape[2] and not gaps.any():
             time, month = self._times(slice(None))
-            yield Visited(np.arange(len(panels)), panels, time, month, TimeOrders((n,)), None, note)
+            yield Panels(np.arange(len(panels)), panels, time, month, TimeOrders((n,)), None, note)
             return
         visited, adjusts = ~np.all(gaps, axis=2), np.zeros(len(panels), bool)
         if self.covariates is not None:
@@ -114,11 +120,10 @@ class Sampling:
             whole = TimeOrders(tuple(int(length) for length in lengths if length) or (int(count),))
             for rows, orders in self._periods(whole, (units[:, None], visits)):
                 cells, chosen = (units[rows, None], visits[rows]), units[rows]
-                covariates = (
-                    self.covariates[cells] if adjusted and self.covariates is not None else None
-                )
+                adjusted_for = self.covariates if adjusted else None
+                covariates = None if adjusted_for is None else adjusted_for[cells]
                 time, month = self._times(cells)
-                yield Visited(
+                yield Panels(
                     chosen, panels[cells], time, month, orders, covariates, note[chosen],
                     self.cluster is not None,
                 )  # fmt: skip
@@ -137,32 +142,15 @@ class Sampling:
             return by_clusters(orders, self.time[cells], self.cluster[cells])
         if orders.n_pairs and self.cycle is not None:
             return by_occurrences(orders, elapsed_time(self.time[cells]), self.cycle / 2)
-        if (
-            orders.n_pairs
-            and self.finds_seasons
-            and not orders.is_free
-            and self.time.dtype.kind in "mM"
-        ):
+        may_be_seasons = self.finds_seasons and not orders.is_free and self.time.dtype.kind in "mM"
+        if orders.n_pairs and may_be_seasons:
             days = elapsed_time(self.time[cells])
             return by_occurrences(orders, days, off_seasons(orders, days))
         return [(slice(None), orders)]
 
 
-def _by_stratum(strata: Array, visited: Array) -> tuple[Array, Array]:
-    """The visits by stratum, whatever its label, and the ascending lengths of the strata."""
-    n = strata.shape[1]
-    length = totals_within(visited, strata).astype(np.intp)
-    order = np.lexsort((strata, ~visited), axis=1)
-    leads = np.diff(np.take_along_axis(strata, order, axis=1), prepend=-1) != 0
-    starts = np.maximum.accumulate(leads * np.arange(n), axis=1)
-    first = np.empty_like(order)
-    np.put_along_axis(first, order, np.take_along_axis(order, starts, axis=1), axis=1)
-    lengths = np.sort(length * visited * (first == np.arange(n)), axis=1)
-    return np.lexsort((first, length, ~visited), axis=1), lengths[:, lengths.any(axis=0)]
-
-
 @dataclass(frozen=True)
-class Visited:
+class Panels:
     """Units cut down to their own visits, stratum by stratum and then in order of time."""
 
     units: Array
@@ -185,12 +173,12 @@ class Visited:
                 "Sort x and time first."
             )
 
-    def take(self, rows: Array, values: Measurements) -> Visited:
+    def take(self, rows: Array, values: Measurements) -> Panels:
         """Some units of a bucket that is not padded, with other values at their visits."""
         own = slice(None) if len(self.time) == 1 else rows
         month = None if self.month is None else self.month[own]
         covariates = None if self.covariates is None else self.covariates[rows]
-        return Visited(
+        return Panels(
             self.units[rows], values, self.time[own], month, self.orders, covariates,
             self.note[rows], self.is_clustered,
         )  # fmt: skip
@@ -208,19 +196,15 @@ class Visited:
         return np.broadcast_to(np.lexsort(keys, axis=1), self.values.shape[:2])
 
 
-# Padded, these stay below every size at which a slope is found in another way.
-_MOST_PAIRS = 40_000
-
-
-def padded(buckets: Iterable[Visited]) -> Iterator[tuple[Visited, list[Visited]]]:
+def padded(buckets: Iterable[Panels]) -> Iterator[tuple[Panels, list[Panels]]]:
     """Each bucket to work on, and those that it was made of, if it is padded."""
-    alike: dict[tuple[int, bool, int], list[Visited]] = defaultdict(list)
+    alike: dict[tuple[int, bool, int], list[Panels]] = defaultdict(list)
     for bucket in buckets:
         orders = bucket.orders
-        is_even = len(orders.sizes) * max(orders.sizes) <= 1.5 * orders.n_times
+        is_even = len(orders.sizes) * max(orders.sizes) <= _PADDING_RATIO * orders.n_times
         is_small = orders.n_pairs <= _MOST_PAIRS and bucket.values.low.size < TILE // 8
         if orders.n_pairs and orders.is_long and is_even and is_small and not orders.ties_times:
-            size_class = int(np.log(max(orders.sizes)) / np.log(1.5))
+            size_class = int(np.log(max(orders.sizes)) / np.log(_PADDING_RATIO))
             alike[len(orders.sizes), bucket.covariates is None, size_class].append(bucket)
         else:
             yield bucket, []
@@ -228,41 +212,48 @@ def padded(buckets: Iterable[Visited]) -> Iterator[tuple[Visited, list[Visited]]
         yield (_join(parts), parts) if parts[1:] else (parts[0], [])
 
 
-def _join(parts: list[Visited]) -> Visited:
-    """An empty visit repeats the last time of its stratum."""
+def _join(parts: list[Panels]) -> Panels:
+    """Pad each stratum to the longest with empty visits, which repeat its last time."""
     longest = max(max(part.orders.sizes) for part in parts)
     place, counts = np.arange(longest), [len(part.units) for part in parts]
     lengths = np.array([part.orders.sizes for part in parts])[:, :, None]
-    visits = (lengths.cumsum(axis=1) - lengths + np.minimum(place, lengths - 1)).reshape(
-        len(parts), -1
-    )
+    starts = lengths.cumsum(axis=1) - lengths
+    visits = (starts + np.minimum(place, lengths - 1)).reshape(len(parts), -1)
     held = (place < lengths).reshape(visits.shape).repeat(counts, axis=0)
 
-    def joined(arrays: Iterable[Array | None]) -> Array:
+    def joined(field: str) -> Array:
+        arrays = (attrgetter(field)(part)[:, at] for part, at in zip(parts, visits, strict=True))
+        # Times that the units of a part share are repeated for each of them.
         return np.concatenate(
-            [np.asarray(array)[:, at] for array, at in zip(arrays, visits, strict=True)]
+            [x.repeat(n // len(x), axis=0) for x, n in zip(arrays, counts, strict=True)]
         )
 
-    first = parts[0]
-    upper = None if first.values.upper is None else joined(part.values.high for part in parts)
-    values: Measurements = replace(
-        first.values, low=joined(p.values.low for p in parts), upper=upper
-    )
-    covariates = month = None
-    if first.month is not None:
-        month = joined(
-            np.broadcast_to(np.asarray(part.month), part.values.shape[:2]) for part in parts
-        )
+    first, covariates = parts[0], None
+    upper = None if first.values.upper is None else joined("values.high")
+    values = replace(first.values, low=joined("values.low"), upper=upper)
     if first.covariates is not None:
-        covariates = np.where(held[:, :, None], joined(part.covariates for part in parts), np.nan)
-    return Visited(
+        covariates = np.where(held[:, :, None], joined("covariates"), np.nan)
+    return Panels(
         np.concatenate([part.units for part in parts]),
         values.where(held[:, :, None]),
-        joined(np.broadcast_to(part.time, part.values.shape[:2]) for part in parts),
-        month,
+        joined("time"),
+        None if first.month is None else joined("month"),
         TimeOrders((longest,) * lengths.shape[1]),
         covariates,
         np.concatenate([part.note for part in parts]),
         first.is_clustered,
         held,
     )
+
+
+def _by_stratum(strata: Array, visited: Array) -> tuple[Array, Array]:
+    """The visits by stratum, whatever its label, and the ascending lengths of the strata."""
+    n = strata.shape[1]
+    length = totals_within(visited, strata).astype(np.intp)
+    order = np.lexsort((strata, ~visited), axis=1)
+    leads = np.diff(np.take_along_axis(strata, order, axis=1), prepend=-1) != 0
+    starts = np.maximum.accumulate(leads * np.arange(n), axis=1)
+    first = np.empty_like(order)
+    np.put_along_axis(first, order, np.take_along_axis(order, starts, axis=1), axis=1)
+    lengths = np.sort(length * visited * (first == np.arange(n)), axis=1)
+    return np.lexsort((first, length, ~visited), axis=1), lengths[:, lengths.any(axis=0)]

@@ -79,7 +79,7 @@ def cycle_pvalues(panel: Measurements, month: Array) -> Array:
     present, cell = series.present, number_runs(month)
     n_cells = int(cell.max()) + 1
     sizes = sums_by_label(present, cell, n_cells)
-    held = sizes > 0
+    filled = sizes > 0
 
     def means(numbers: Array) -> Array:
         return np.asarray(sums_by_label(numbers * present, cell, n_cells) / np.maximum(sizes, 1))
@@ -87,18 +87,18 @@ def cycle_pvalues(panel: Measurements, month: Array) -> Array:
     ranks, clock, month = means(net_ranks(series)), means(present.cumsum(axis=2)), means(month)
 
     def unexplained(labels: Array | None) -> Array:
-        count = np.maximum(totals_within(held, labels), 1)
-        y, x = (held * (part - totals_within(part, labels) / count) for part in (ranks, clock))
+        count = np.maximum(totals_within(filled, labels), 1)
+        y, x = (filled * (part - totals_within(part, labels) / count) for part in (ranks, clock))
         return np.asarray((y * y).sum(axis=2) - (x * y).sum(axis=2) ** 2 / (x * x).sum(axis=2))
 
     of_year = month.astype(np.intp) % 12
-    n_months = np.count_nonzero(sums_by_label(held, of_year, 12), axis=2)
-    freedom = held.sum(axis=2) - n_months - 1
+    n_months = np.count_nonzero(sums_by_label(filled, of_year, 12), axis=2)
+    freedom = filled.sum(axis=2) - n_months - 1
     about_line, within = unexplained(None), np.maximum(unexplained(of_year), 0)
     # A steep trend leaves the ranks almost in order. Their rounding error is then all the noise.
     ratio = (about_line - within) / (n_months - 1) / (within / freedom + _RANK_ROUNDING)
-    span = month.max(axis=2, where=held, initial=-np.inf) - month.min(
-        axis=2, where=held, initial=np.inf
+    span = month.max(axis=2, where=filled, initial=-np.inf) - month.min(
+        axis=2, where=filled, initial=np.inf
     )
     return np.where(span >= 23, scipy.special.fdtrc(n_months - 1, freedom, ratio), pvalues)
 

@@ -19,15 +19,15 @@ from .._notes import Note, flag
 from .._options import Options, orient
 from .._ranks import net_ranks, order_counts, sums_by_label, totals_within, weighted_ranks
 from .noise import CAUTIOUS, INDEPENDENT_UP_TO, Design, Mixture, average_models, row_sums
-from .occasions import Occasions, Schedule, count_cells, sequences
+from .occasions import Occasions, time_scales
 from .orders import TimeOrders
 from .series import Series
 from .slopes import sorted_median
 
 # The z beyond which the strata, or the variables of a panel, are together seen to carry over.
-_CLEARLY = 2.0
+_CLEAR_Z = 2.0
 # Below this z they show no sign of it.
-_HARDLY = 0.5
+_FAINT_Z = 0.5
 
 
 def check_serial(options: Options, joint: bool, **roles: object) -> None:
@@ -45,11 +45,11 @@ def check_serial(options: Options, joint: bool, **roles: object) -> None:
         raise ValueError(f"serial='hamed_rao' takes no `{given[0]}`. Leave `serial` out.")
 
 
-def doubt_of(serial: str) -> float:
+def prior_doubt(serial: str) -> float:
     return CAUTIOUS if serial == "ar" else 1.0
 
 
-def may_carry_over(orders: TimeOrders, serial: str) -> bool:
+def models_apply(orders: TimeOrders, serial: str) -> bool:
     """False where the published test stands as it is."""
     if serial == "auto":
         return orders.n_times > INDEPENDENT_UP_TO or not orders.is_free
@@ -70,8 +70,8 @@ class Ranks(NamedTuple):
         return cls(below - above, 1 - 2 * below.sum(axis=-1) / pairs)
 
 
-class Modelled(NamedTuple):
-    """Arrays (series,). Where no model applies, they widen nothing."""
+class ModelTests(NamedTuple):
+    """Arrays (series,). Where no model applies, they widen_intervals nothing."""
 
     pvalue: Array
     note: Array
@@ -90,39 +90,41 @@ class _Fit(NamedTuple):
     tail: Array
 
 
-def model_tests(series: Series, ranks: Ranks, z: Array, alternative: str, doubt: Array) -> Modelled:
+def model_tests(
+    series: Series, ranks: Ranks, z: Array, alternative: str, doubt: Array
+) -> ModelTests:
     """Test each series under the models of the noise, given the published test's z."""
     ranks = Ranks(ranks.net[None], ranks.ties[None])
     return _least_significant(_fits(series, ranks, z, doubt), z, alternative)
 
 
-def widen(series: Series, line: Array, z: Array, options: Options) -> tuple[Modelled, Array, Array]:
+def widen_intervals(
+    series: Series, line: Array, z: Array, options: Options
+) -> tuple[ModelTests, Array, Array]:
     """The same with the slope's interval, which holds the published one and that of every fit.
 
     `line` is the slope with its published limits.
     """
     (slope, low, high), outside = line.copy(), (1 - options.confidence_level) / 2
-    both = series.values, series.lines.residuals(slope)
+    both = series.values, series.residuals(slope)
     ranks = Ranks(*map(np.stack, zip(*(Ranks.of(x, series.orders) for x in both), strict=True)))
     fits = []
-    for fit in _fits(series, ranks, z, np.full(len(z), doubt_of(options.serial))):
+    for fit in _fits(series, ranks, z, np.full(len(z), prior_doubt(options.serial))):
         rows, (at_zero, at_slope) = fit.rows, fit.mixture.critical_slope(outside)
         usual = -scipy.special.ndtri(outside) * fit.published_error[1]
-        reach = np.where(usual > 0, np.fmax(at_slope / usual, 1), 1) * np.abs(
-            line[1:, rows] - slope[rows]
-        )
+        ratio = np.where(usual > 0, np.fmax(at_slope / usual, 1), 1)
+        reach = ratio * np.abs(line[1:, rows] - slope[rows])
         # The tail says exactly on which side of the observed slope the critical one lies.
         strength = np.nan_to_num(np.sign(z[rows]) * fit.mixture.slope[0] / at_zero)
-        strength = np.where(
-            fit.tail <= outside, np.maximum(strength, 1 + 1e-9), np.minimum(strength, 1)
-        )
+        rejects = fit.tail <= outside
+        strength = np.where(rejects, np.maximum(strength, 1 + 1e-9), np.minimum(strength, 1))
         low[rows] = np.minimum(low[rows], _lower_limit(slope[rows], reach[0], strength))
         high[rows] = np.maximum(high[rows], -_lower_limit(-slope[rows], reach[1], strength))
         fits.append(fit)
     return _least_significant(fits, z, options.alternative), low + 0.0, high + 0.0
 
 
-def _least_significant(fits: Iterable[_Fit], z: Array, alternative: str) -> Modelled:
+def _least_significant(fits: Iterable[_Fit], z: Array, alternative: str) -> ModelTests:
     pvalue, wanders, shrinkage = np.zeros(len(z)), np.zeros(len(z), bool), np.ones(len(z))
     for rows, mixture, published_error, tail in fits:
         is_towards = orient(np.where(z[rows] < 0, -1, 1), alternative) > 0
@@ -133,7 +135,7 @@ def _least_significant(fits: Iterable[_Fit], z: Array, alternative: str) -> Mode
         spearman = np.fmax(mixture.independent_z, np.abs(mixture.slope) / published_error)[0]
         left = -scipy.special.ndtri(np.minimum(tail, 0.5)) / np.fmin(spearman, np.abs(z[rows]))
         shrinkage[rows] = np.fmin(shrinkage[rows], left)
-    return Modelled(pvalue, flag(Note.DRIFT_IS_CONFOUNDED, wanders), shrinkage)
+    return ModelTests(pvalue, flag(Note.DRIFT_IS_CONFOUNDED, wanders), shrinkage)
 
 
 def _lower_limit(slope: Array, reach: Array, strength: Array) -> Array:
@@ -150,39 +152,35 @@ def _lower_limit(slope: Array, reach: Array, strength: Array) -> Array:
 
 
 def _fits(series: Series, ranks: Ranks, z: Array, doubt: Array) -> Iterator[_Fit]:
-    """Fit ranks (outcome, series, visit) on every scale on which they may carry over."""
-    present, orders = series.values.present, series.orders
-    # Complete series at the same times share their occasions and their filter.
-    is_alike = present.all(axis=1) & (len(series.time) == 1 and series.covariates is None)
+    """Fit the noise models to ranks (outcome, series, visit), on each time scale that applies."""
+    # Complete series at the same times share their occasions and their Kalman filter.
+    is_alike = series.present.all(axis=1) & (len(series.time) == 1 and series.covariates is None)
     for alike in (True, False):
         chosen = np.flatnonzero(~np.isnan(z) & (is_alike == alike))
-        for part in slices(len(chosen), orders.n_times * (4 if alike else 48)):
+        for part in slices(len(chosen), series.orders.n_times * (4 if alike else 48)):
             rows = chosen[part]
-            schedule = series.schedule(rows[:1] if alike else rows)
-            covariates = None if series.covariates is None else series.covariates[rows]
-            scores = _Scores.of(ranks.net[:, rows], covariates, schedule)
-            dates, may_depend, rounds = sequences(schedule)
+            sampled, net = series[rows[:1] if alike else rows], ranks.net[:, rows]
+            unweighted = _Regression.of(net, sampled)
+            dates, may_depend, rounds = time_scales(sampled)
             scales = [(dates, may_depend | (doubt[rows] == CAUTIOUS), doubt[rows])]
-            # Many short strata show together what none of them can alone.
-            if rounds and (seen := neighbours_z(scores.left[:, None], schedule) > _CLEARLY).any():
-                scales.append((rounds(), seen, np.full(len(rows), CAUTIOUS)))
+            if rounds:
+                # Many short strata show together what none of them can alone.
+                seen = _autocorrelation_z(unweighted.left[:, None], series.orders) > _CLEAR_Z
+                if seen.any():
+                    scales.append((rounds(), seen, np.full(len(rows), CAUTIOUS)))
             for occasions, wanted, own_doubt in (scale for scale in scales if scale[1].any()):
-                own = scores.weighted(ranks.net[:, rows], covariates, schedule, occasions.weight)
-                outcomes, design = _averaged(own, schedule, occasions)
-                at = rows[wanted]
+                regression = unweighted.weighted(net, sampled, occasions.weight)
+                outcomes, design = _averaged(regression, sampled, occasions)
+                at, with_years = rows[wanted], occasions.year is not None
+                outcomes, design = outcomes[:, wanted], design.take(wanted)
                 mixture = average_models(
-                    outcomes[:, wanted],
-                    design.take(wanted),
-                    ranks.ties[:, at],
-                    own_doubt[wanted],
-                    occasions.year is not None,
+                    outcomes, design, ranks.ties[:, at], own_doubt[wanted], with_years
                 )
                 first = mixture._replace(weight=mixture.weight[0], error=mixture.error[0])
+                tail = first.tail(np.where(z[at] < 0, -1, 1) * mixture.slope[0])
+                error = regression.published_error(sampled)[:, wanted]
                 # Without a degree of freedom there is no evidence on either side.
-                tail = np.nan_to_num(
-                    first.tail(np.where(z[at] < 0, -1, 1) * mixture.slope[0]), nan=0.5
-                )
-                yield _Fit(at, mixture, own.published_error(schedule)[:, wanted], tail)
+                yield _Fit(at, mixture, error, np.nan_to_num(tail, nan=0.5))
 
 
 def doubt_in_panels(series: Series, ranks: Ranks, n_variables: int, serial: str) -> Array:
@@ -191,19 +189,16 @@ def doubt_in_panels(series: Series, ranks: Ranks, n_variables: int, serial: str)
     Together they may show carry-over that none shows alone. If not, they vouch for each other.
     """
     if serial == "ar" or n_variables == 1 or series.orders.n_times <= INDEPENDENT_UP_TO:
-        return np.full(len(ranks.net), doubt_of(serial))
-    schedule = series.schedule(np.arange(len(ranks.net)))
-    left = _Scores.of(ranks.net[None], series.covariates, schedule).left
-    z = neighbours_z(left.reshape(-1, n_variables, left.shape[1]), schedule)
-    return np.select([z > _CLEARLY, z > _HARDLY], [CAUTIOUS, 1], 1 / n_variables).repeat(
-        n_variables
-    )
+        return np.full(len(ranks.net), prior_doubt(serial))
+    left = _Regression.of(ranks.net[None], series).left
+    z = _autocorrelation_z(left.reshape(-1, n_variables, left.shape[1]), series.orders)
+    doubt = np.select([z > _CLEAR_Z, z > _FAINT_Z], [CAUTIOUS, 1], 1 / n_variables)
+    return doubt.repeat(n_variables)
 
 
-def neighbours_z(left: Array, schedule: Schedule) -> Array:
+def _autocorrelation_z(left: Array, orders: TimeOrders) -> Array:
     """The z of the lag-one autocorrelation of residuals (unit, variable, visit), pooled over the
     variables and the strata."""
-    orders = schedule.orders
     strata = orders.strata[np.flatnonzero(np.diff(orders.cell, prepend=-1))]
     left = sums_by_label(left, orders.cell, len(strata))
     products = (left[..., 1:] * left[..., :-1]).sum(axis=1) * (np.diff(strata) == 0)
@@ -212,7 +207,7 @@ def neighbours_z(left: Array, schedule: Schedule) -> Array:
     return np.asarray((row_sums(products) - expected) / np.sqrt(row_sums(products**2) + 1e-12))
 
 
-class _Scores(NamedTuple):
+class _Regression(NamedTuple):
     """The ranks of the outcomes and of time within strata, less what the covariates explain."""
 
     outcomes: Array  # (outcome, series, visit)
@@ -220,39 +215,33 @@ class _Scores(NamedTuple):
     covariates: Array  # (covariate, series or 1, visit)
 
     @classmethod
-    def of(
-        cls, net: Array, covariates: Array | None, schedule: Schedule, weight: Array | None = None
-    ) -> _Scores:
-        present, orders = schedule.present, schedule.orders
+    def of(cls, net: Array, series: Series, weight: Array | None = None) -> _Regression:
+        present, orders = series.present, series.orders
         strata = None if orders.is_free else orders.strata
         # Each stratum then weighs as it does in Mann's score, and ranks in order lie on one line.
         scale = np.sqrt(totals_within(present if weight is None else present * weight, strata) + 1)
 
         def reweighted(net: Array) -> Array:
-            return (
-                net
-                if weight is None
-                else weighted_ranks(net, orders.strata, present * weight) * present
-            )
+            if weight is None:
+                return net
+            return np.asarray(weighted_ranks(net, orders.strata, present * weight) * present)
 
         # Visits that are tied in time have one place on the clock.
         clock = reweighted(net_ranks(Measurements(np.where(present, orders.clock, np.nan)), strata))
         outcomes, clock = reweighted(net) / scale, clock / scale
-        if covariates is None:
+        if series.covariates is None:
             return cls(outcomes, clock, clock[None][:0])
-        known = Measurements(np.moveaxis(covariates, 2, 0)).where(present)
+        known = Measurements(np.moveaxis(series.covariates, 2, 0)).where(present)
         regressors = (reweighted(net_ranks(known, strata)) / scale).swapaxes(0, 1)
         outcomes = np.stack([residuals(outcome, regressors) for outcome in outcomes])
         return cls(outcomes, residuals(clock, regressors), regressors.swapaxes(0, 1))
 
-    def weighted(
-        self, net: Array, covariates: Array | None, schedule: Schedule, weight: Array
-    ) -> _Scores:
+    def weighted(self, net: Array, series: Series, weight: Array) -> _Regression:
         """Where the schedule changed, a burst of samples must not take up most of the ranks."""
         if (is_even := np.isnan(weight[:, :1])).all():
             return self
-        other = _Scores.of(net, covariates, schedule, np.nan_to_num(weight, nan=1))
-        return _Scores(*(np.where(is_even, *both) for both in zip(self, other, strict=True)))
+        other = _Regression.of(net, series, np.nan_to_num(weight, nan=1))
+        return _Regression(*(np.where(is_even, *both) for both in zip(self, other, strict=True)))
 
     @property
     def left(self) -> Array:
@@ -260,21 +249,22 @@ class _Scores(NamedTuple):
         slope = row_sums(self.outcomes[0] * self.clock) / row_sums(np.square(self.clock))
         return np.asarray(self.outcomes[0] - np.nan_to_num(slope)[:, None] * self.clock)
 
-    def published_error(self, schedule: Schedule) -> Array:
+    def published_error(self, series: Series) -> Array:
         """Of each outcome's slope, if whatever the published test rearranges were independent."""
-        present, orders, outcomes = schedule.present, schedule.orders, self.outcomes
+        present, orders, outcomes = series.present, series.orders, self.outcomes
         if orders.ties_times:
             outcomes = sums_by_label(outcomes, orders.clock, int(orders.clock.max()) + 1)
         count = present.sum(axis=1)
         spread = row_sums(np.square(self.clock)) - row_sums(self.clock) ** 2 / count
-        return np.asarray(
-            np.sqrt(row_sums(np.square(outcomes)) / (count - len(orders.sizes)) / spread)
-        )
+        variance = row_sums(np.square(outcomes)) / (count - len(orders.sizes))
+        return np.asarray(np.sqrt(variance / spread))
 
 
-def _averaged(scores: _Scores, schedule: Schedule, occasions: Occasions) -> tuple[Array, Design]:
-    """The scores' means at each occasion, and the design of their regression on the clock's."""
-    present, orders, number = schedule.present, schedule.orders, occasions.number
+def _averaged(
+    regression: _Regression, series: Series, occasions: Occasions
+) -> tuple[Array, Design]:
+    """The regression' means at each occasion, and the design of their regression on the clock's."""
+    present, orders, number = series.present, series.orders, occasions.number
     count = number.max(axis=1) + 1
     longest = max(int(count.max()), 2)
     sizes = sums_by_label(present, number, longest)
@@ -284,10 +274,12 @@ def _averaged(scores: _Scores, schedule: Schedule, occasions: Occasions) -> tupl
         return np.asarray(sums_by_label(numbers * present, number, longest) / np.maximum(sizes, 1))
 
     level = np.sqrt(means(occasions.n_sites))
-    mean_clock = means(scores.clock) * level
+    mean_clock = means(regression.clock) * level
     mean_clock -= level * (row_sums(mean_clock * level) / row_sums(level * level))[:, None]
-    regressors = np.concatenate([level[None], means(scores.covariates) * level, mean_clock[None]])
-    steps = np.where(held[:, 1:], np.diff(means(schedule.time), axis=1), np.nan)
+    regressors = np.concatenate(
+        [level[None], means(regression.covariates) * level, mean_clock[None]]
+    )
+    steps = np.where(held[:, 1:], np.diff(means(series.elapsed), axis=1), np.nan)
     # The mean step, unless a few long gaps make up most of it.
     median = sorted_median(np.sort(steps, axis=1), count - 1)
     steps = np.nan_to_num(steps)
@@ -296,5 +288,7 @@ def _averaged(scores: _Scores, schedule: Schedule, occasions: Occasions) -> tupl
     if occasions.year is not None:
         same_year = held[:, 1:] & (np.diff(np.rint(means(occasions.year)), axis=1) == 0)
     n_strata = np.count_nonzero(sums_by_label(present, orders.strata, len(orders.sizes)), axis=1)
-    spent = np.maximum(n_strata * count / count_cells(present, orders) - 1, 0)
-    return means(scores.outcomes) * level, Design(regressors.swapaxes(0, 1), lags, same_year, spent)
+    spent = np.maximum(n_strata * count / series.n_cells - 1, 0)
+    return means(regression.outcomes) * level, Design(
+        regressors.swapaxes(0, 1), lags, same_year, spent
+    )

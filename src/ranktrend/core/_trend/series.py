@@ -9,17 +9,17 @@ import numpy as np
 
 from .._measurements import Array, Measurements, without_residue
 from .._notes import Note, flag
+from .._ranks import sums_by_label
 from .._results import Columns
-from .adjusted_slopes import Lines, bounded_slopes, inverted_slopes
-from .occasions import Schedule
+from .adjusted_slopes import bounded_slopes, inverted_slopes
 from .orders import Mann, PeriodOrders, TimeOrders
 from .partial import partial_scores
-from .sampling import Visited
+from .sampling import Panels
 from .seasons import as_number, elapsed_time
-from .slopes import Confidence, sen_ranks, sen_slopes, sorted_median
+from .slopes import CriticalValues, sen_ranks, sen_slopes, sorted_median
 
-# Shorter series with a quarter of their values censored have limits that cover less than 92%.
-_FEWEST_CENSORED = 30
+# In shorter series with this share of censored values, a 95% interval covers less than 92%.
+_ROUGH_LENGTH, _ROUGH_SHARE = 30, 0.25
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Series:
     is_clustered: bool = False
 
     @classmethod
-    def of(cls, bucket: Visited) -> Series:
+    def of(cls, bucket: Panels) -> Series:
         n_units, n_times, n_variables = bucket.values.shape
 
         def for_each_series(array: Array) -> Array:
@@ -49,23 +49,37 @@ class Series:
             bucket.is_clustered,
         )
 
+    def __getitem__(self, rows: Array | slice) -> Series:
+        own = slice(None) if len(self.time) == 1 else rows
+        month = None if self.month is None else self.month[own]
+        covariates = None if self.covariates is None else self.covariates[rows]
+        values, time = self.values[rows], self.time[own]
+        return Series(values, time, self.orders, covariates, month, self.is_clustered)
+
     @property
     def needs_inversion(self) -> bool:
         """Whether Sen's ranks, which rest on one variance, fail to give the limits."""
         return self.covariates is not None or self.orders.ties_times
 
     @cached_property
+    def present(self) -> Array:
+        return self.values.present
+
+    @cached_property
     def elapsed(self) -> Array:
-        return elapsed_time(self.time)
+        """The time since each series' first visit, as floats of the same shape as the values."""
+        return np.broadcast_to(elapsed_time(self.time), self.values.shape)
 
     @property
-    def lines(self) -> Lines:
-        return Lines(self.values, np.broadcast_to(self.elapsed, self.values.shape), self.orders)
+    def n_cells(self) -> Array:
+        """The number of visits, where those of one stratum that are tied in time count as one."""
+        sizes = sums_by_label(self.present, self.orders.cell, self.orders.n_times)
+        return np.asarray(np.count_nonzero(sizes, axis=1))
 
-    def schedule(self, rows: Array) -> Schedule:
-        month = None if self.month is None else np.broadcast_to(self.month, self.values.shape)[rows]
-        present, time = self.values.present[rows], self.lines.time[rows]
-        return Schedule(present, time, month, self.orders, self.is_clustered)
+    @property
+    def shortest_step(self) -> Array:
+        steps = np.diff(self.elapsed)[:, np.diff(self.orders.strata) == 0]
+        return np.asarray(steps.min(axis=1, where=steps > 0, initial=np.inf))
 
     @cached_property
     def ordered(self) -> Array:
@@ -75,15 +89,18 @@ class Series:
     def mann(self) -> Mann:
         return self.orders.mann(self.values, self.ordered)
 
+    def residuals(self, slope: Array) -> Measurements:
+        """Subtract a line, and widen by the rounding error, so that pairs on the line tie."""
+        line = np.where(np.isfinite(slope), slope, 0)[:, None] * self.elapsed
+        rise = np.abs(line).max(axis=1, keepdims=True)
+        slack = (4 * self.values.rounding_error(axis=1) + 1e-11 * rise) * (rise > 0)
+        return Measurements(self.values.low - line - slack, self.values.high - line + slack)
+
 
 def score_columns(series: Series) -> Columns:
     """Mann's score with its variance and z, partial if there are covariates, and Kendall's tau."""
     count, pairs, untied, score, variance = series.mann
     found = {"n_times": count, "tau": score / np.sqrt(pairs * untied)}
-    # A cheap screen for `flag_few_orders`: with more untied pairs, some order reaches 0.05.
-    found["has_few_orders"] = (untied < np.where(untied < pairs, 39, 7)) & (
-        not series.orders.ties_times
-    )
     if series.covariates is not None:
         score, variance, found["loadings"] = partial_scores(
             series.values, series.covariates, series.orders
@@ -103,17 +120,15 @@ def score_columns(series: Series) -> Columns:
 def sen_slope(series: Series) -> Array:
     """The slope alone."""
     unknown = np.full(len(series.values), np.nan)
-    return line_columns(series, Confidence(0.5, unknown, unknown, unknown))["slope"]
+    return line_columns(series, CriticalValues(0.5, unknown, unknown, unknown))["slope"]
 
 
-def line_columns(series: Series, confidence: Confidence, factor: Array | float = 1) -> Columns:
+def line_columns(series: Series, confidence: CriticalValues, factor: Array | float = 1) -> Columns:
     """The slope with its limits, and the intercept. `factor` multiplies the score's variance."""
     count, pairs, untied, score, variance = series.mann
     values, (time, middle) = series.values, _time_scale(series, count)
-    median, critical = (
-        sorted_median(series.ordered, count),
-        confidence.critical_score(variance * factor),
-    )
+    median = sorted_median(series.ordered, count)
+    critical = confidence.critical_score(variance * factor)
     plain = np.full(len(count), series.orders.is_free and not series.needs_inversion)
     if values.upper is not None:
         censored = np.any(values.censored, axis=1)
@@ -141,41 +156,39 @@ def line_columns(series: Series, confidence: Confidence, factor: Array | float =
     }
 
 
-def _other_slopes(series: Series, rows: Array, confidence: Confidence) -> tuple[Array, Array]:
+def _other_slopes(series: Series, rows: Array, confidence: CriticalValues) -> tuple[Array, Array]:
     """Slopes and limits (3, row) under strata, censoring or covariates, and their notes."""
     mann = series.mann
-    lines, count = series.lines[rows], mann.n_times[rows]
+    chosen, count = series[rows], mann.n_times[rows]
     slopes, inverted = np.empty((3, len(count))), np.full(len(count), series.needs_inversion)
     pairs, variance, plain = mann.pairs[rows], mann.variance[rows], TimeOrders(series.orders.sizes)
-    if (
-        isinstance(series.orders, PeriodOrders)
-        and series.orders.are_seasons
-        and series.covariates is None
-    ):
+    are_seasons = isinstance(series.orders, PeriodOrders) and series.orders.are_seasons
+    if are_seasons and series.covariates is None:
         # A variable with one sample in each season has the plain limits, whatever the others have.
-        inverted = pairs < plain.mann(lines.values).pairs
+        inverted = pairs < plain.mann(chosen.values).pairs
     if inverted.any():
-        covariates = None if series.covariates is None else series.covariates[rows]
-        slopes[:, inverted] = inverted_slopes(lines[inverted], covariates, confidence[inverted])
+        slopes[:, inverted] = inverted_slopes(chosen[inverted], confidence[inverted])
     if (rest := ~inverted).any():
         slopes[:, rest] = bounded_slopes(
-            replace(lines[rest], orders=plain), pairs[rest], variance[rest], confidence[rest]
+            replace(chosen[rest], orders=plain), pairs[rest], variance[rest], confidence[rest]
         )
-    found = without_residue(slopes, lines.values, lines.shortest_step)
-    unbounded, share = ~np.isfinite(found[0]), lines.values.censored.sum(axis=1) / count
+    found = without_residue(slopes, chosen.values, chosen.shortest_step)
+    unbounded, share = ~np.isfinite(found[0]), chosen.values.censored.sum(axis=1) / count
     note = flag(Note.CENSORED_NO_SLOPE, unbounded & (share > 0))
     note |= flag(Note.NO_INTERVAL, unbounded & (share == 0))
-    note |= flag(Note.ROUGH_INTERVAL, ~unbounded & (share >= 0.25) & (count < _FEWEST_CENSORED))
+    is_rough = (share >= _ROUGH_SHARE) & (count < _ROUGH_LENGTH)
+    note |= flag(Note.ROUGH_INTERVAL, ~unbounded & is_rough)
     return np.where(unbounded, np.nan, found) + 0.0, note
 
 
 def _time_scale(series: Series, count: Array) -> tuple[Array, Array]:
     """Times as numbers (days, for dates and durations), and each series' median time."""
-    time, elapsed, n = series.time, series.elapsed, series.time.shape[1]
+    time, n = series.time, series.time.shape[1]
+    elapsed = series.elapsed[: len(time)]
     if series.orders.is_free and (count == n).all():
         first, since = elapsed[:, 0], (elapsed[:, (n - 1) // 2] + elapsed[:, n // 2]) / 2
     else:
-        observed = np.sort(np.where(series.values.present, elapsed, np.nan), axis=1)
+        observed = np.sort(np.where(series.present, elapsed, np.nan), axis=1)
         first, since = observed[:, 0], sorted_median(observed, count)
     origin = -first if time.dtype.kind == "M" else as_number(time.min(axis=1))
     as_given = time.dtype.kind in "fi" and np.abs(origin).max() < 2.0**52

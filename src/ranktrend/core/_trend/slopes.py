@@ -21,7 +21,7 @@ _LIST_UP_TO = 2500
 
 
 @dataclass(frozen=True)
-class Confidence:
+class CriticalValues:
     """A confidence level, and what the reported test says of each series' slope being zero.
 
     An interval holds the slopes whose residuals have a score below a critical value. The normal
@@ -35,8 +35,8 @@ class Confidence:
     # NaN where the published interval is wanted as it is.
     pvalue: Array
 
-    def __getitem__(self, rows: Array | slice) -> Confidence:
-        return Confidence(self.level, self.score[rows], self.z[rows], self.pvalue[rows])
+    def __getitem__(self, rows: Array | slice) -> CriticalValues:
+        return CriticalValues(self.level, self.score[rows], self.z[rows], self.pvalue[rows])
 
     def critical_score(self, variance: Array) -> Array:
         """Sen's ranks reject a score that exceeds this by 1, and scores move in steps of 2."""
