@@ -1,4 +1,8 @@
-"""Choosing between exact, permutation and asymptotic p-values, and finding them."""
+"""Choosing between exact, permutation and asymptotic p-values, and finding them.
+
+`method="auto"` takes the first that applies: a large-sample p-value that is known to be accurate,
+an exact formula, normal draws, all permutations if they are few, or random permutations.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -25,12 +29,12 @@ from .resampling import (
 from .schemes import Arrangements, Scheme, normal_draws
 
 # Adaptive resampling stops at this many extreme resamples. Its stages grow fourfold.
-_ENOUGH, _FIRST_STAGE = 50, 128
-# Stands for the combined test among the places of statistics.
+_ENOUGH_EXTREME, _FIRST_STAGE = 50, 128
+# In `Evidence.places`, this stands for the combined test.
 COMBINED = -1
 
-# Exact p-values without rearranging: a mask of the tests that need one -> as many as it can find,
-# and NaN elsewhere. It must be for the scheme that `find_pvalues` is given.
+# Given a mask of the tests that need an exact p-value, returns those that a formula gives, and NaN
+# for the rest. It must be for the scheme that `find_pvalues` is given.
 ClosedForm = Callable[[Array], Array]
 
 
@@ -47,9 +51,9 @@ class Rearranged(NamedTuple):
 
 
 class NormalDraws(NamedTuple):
-    """For large samples, draws of the scores from their normal limit stand in for arrangements."""
+    """In large samples, draws from the scores' normal approximation stand in for permutations."""
 
-    holds: Callable[[], Array]  # (unit,)
+    holds: Callable[[], Array]  # a mask of the units that are large enough
     # As in `Evidence`, for rows of this many standard normal numbers.
     rearranged: Callable[[Array], Iterable[Rearranged]]
     n_dimensions: int
@@ -59,10 +63,11 @@ class NormalDraws(NamedTuple):
 class Evidence:
     """What a family of tests knows about a bucket of units. Arrays are (unit, test)."""
 
-    # NaN marks a test that a unit lacks.
+    # The large-sample p-values. NaN marks a test that a unit lacks.
     asymptotic: Array
     # Where the large-sample p-value is known to hold its level.
     accurate: Callable[[], Array]
+    # Given some units, yields them in batches that are ready to be permuted.
     rearranged: Callable[[Array], Iterable[Rearranged]]
     closed_form: ClosedForm | None = None
     # The index of each test among the rearranged statistics. None if they correspond one to one.
@@ -193,7 +198,7 @@ def _resample(
                 pvalues = pvalues if evidence.places is None else pvalues[:, evidence.places]
                 is_open = unsettled[name][units]
                 columns[name][units] = np.where(is_open, pvalues, columns[name][units])
-                unsettled[name][units] &= (pvalues * (count + 1) <= _ENOUGH) & (not last)
+                unsettled[name][units] &= (pvalues * (count + 1) <= _ENOUGH_EXTREME) & (not last)
         count *= 4
     if family_wise:
         adjusted = np.maximum(columns["pvalue_fwer"], columns["pvalue"])
@@ -218,7 +223,7 @@ def _pvalues(
 
 
 def _cannot_be_significant(evidence: Evidence, suspects: Array, scheme: Scheme) -> Array:
-    """Where even the most extreme arrangement is not significant."""
+    """Mark the tests for which even the most extreme arrangement is not significant."""
     hopeless = np.zeros(evidence.asymptotic.shape, bool)
     if not suspects.any():
         return hopeless

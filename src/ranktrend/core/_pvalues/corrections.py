@@ -14,8 +14,25 @@ Correction = Literal["bh", "by", "holm"]
 
 class _Rule(NamedTuple):
     source: str
-    # From ascending p-values, their places from 0, and their number.
+    # Takes the ascending p-values, their places from 0, and their number.
     adjust: Callable[[Array, Array, Array], Array]
+
+
+def adjust_pvalues(pvalues: Array, correction: str) -> Array:
+    """Adjust by Holm (1979), Benjamini and Hochberg (1995) or Benjamini and Yekutieli (2001)."""
+    if pvalues.shape[-1] < 2:
+        return pvalues.copy()
+    order = np.argsort(pvalues, axis=-1)
+    ordered = np.take_along_axis(pvalues, order, axis=-1)
+    count = (~np.isnan(pvalues)).sum(axis=-1, keepdims=True)
+    adjusted = CORRECTIONS[correction].adjust(ordered, np.arange(pvalues.shape[-1]), count)
+    return unsort(np.minimum(adjusted, 1), order)
+
+
+def bonferroni(pvalues: Array) -> tuple[Array, Array]:
+    """Return the smallest p-value, and that times the number of tests."""
+    smallest = np.fmin.reduce(pvalues, axis=-1)
+    return smallest, smallest * (~np.isnan(pvalues)).sum(axis=-1)
 
 
 def _holm(ordered: Array, place: Array, count: Array) -> Array:
@@ -36,19 +53,3 @@ CORRECTIONS = {
     "by": _Rule("Benjamini and Yekutieli's", _benjamini_yekutieli),
     "holm": _Rule("Holm's", _holm),
 }
-
-
-def adjust_pvalues(pvalues: Array, correction: str) -> Array:
-    if pvalues.shape[-1] < 2:
-        return pvalues.copy()
-    order = np.argsort(pvalues, axis=-1)
-    ordered = np.take_along_axis(pvalues, order, axis=-1)
-    count = (~np.isnan(pvalues)).sum(axis=-1, keepdims=True)
-    adjusted = CORRECTIONS[correction].adjust(ordered, np.arange(pvalues.shape[-1]), count)
-    return unsort(np.minimum(adjusted, 1), order)
-
-
-def bonferroni(pvalues: Array) -> tuple[Array, Array]:
-    """The smallest p-value, and that times the number of tests."""
-    smallest = np.fmin.reduce(pvalues, axis=-1)
-    return smallest, smallest * (~np.isnan(pvalues)).sum(axis=-1)

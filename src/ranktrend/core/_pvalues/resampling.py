@@ -17,6 +17,7 @@ from .._notes import Method
 from .._ranks import unsort
 from .schemes import Arrangements
 
+# Statistics this close count as equal.
 _TOLERANCE = 1e-9
 # Caps in array elements: on a chunk of encoded arrangements, on a tile of null statistics, and on
 # the null statistics kept in memory for a combined test.
@@ -24,6 +25,9 @@ _ENCODED, _PRODUCT, _KEPT = 1 << 20, 1 << 17, 1 << 22
 
 # Units, arrangements, and their null statistics (unit, statistic, arrangement).
 _Tile = tuple[slice, slice, Array]
+# Float32 errs by about 1e-6 in a standardised sum of this many terms, far inside the margin.
+MOST_TERMS = 2_000
+_MARGIN = 1e-4
 
 
 class Problem(Protocol):
@@ -31,21 +35,21 @@ class Problem(Protocol):
 
     @property
     def encoded_size(self) -> int:
-        """Elements that `encode` returns per arrangement."""
+        """The number of array elements that `encode` returns per arrangement."""
 
     @property
     def unit_size(self) -> int:
-        """Elements computed per unit and arrangement."""
+        """The number of array elements computed per unit and arrangement."""
 
     def encode(self, arrangements: Array) -> Any:
-        """The arrangements in the form that `statistics` takes, computed once for all units."""
+        """Convert arrangements to the form that `statistics` takes, once for all units."""
 
     def statistics(self, encoded: Any, units: slice) -> Array:
-        """An array (unit, statistic, arrangement)."""
+        """Compute the statistics of some units, as an array (unit, statistic, arrangement)."""
 
 
 def tail_pvalues(problem: Problem, arrangements: Arrangements, observed: Array) -> Array:
-    """The p-value of each statistic in `observed`, (unit, statistic)."""
+    """Return the permutation p-value of each statistic in `observed`, (unit, statistic)."""
     tiles = _tiles(problem, arrangements, slice(0, len(observed)))
     return _pvalues(_count_extreme(tiles, observed), arrangements, observed)
 
@@ -53,7 +57,7 @@ def tail_pvalues(problem: Problem, arrangements: Arrangements, observed: Array) 
 def step_down_pvalues(
     problem: Problem, arrangements: Arrangements, observed: Array, jointly: Array
 ) -> tuple[Array, Array]:
-    """Unadjusted p-values, and the step-down max-T ones of Westfall and Young (1993).
+    """Return unadjusted p-values, and the step-down max-T ones of Westfall and Young (1993).
 
     The latter are those of the statistics `jointly`, which may be smaller.
     """
@@ -105,83 +109,11 @@ def combined_pvalues(
 
 
 def smallest_pvalues(problem: Problem, arrangements: Arrangements, observed: Array) -> Array:
-    """The share of the arrangements that tie for the largest value of each statistic."""
+    """Return the share of the arrangements that tie for the largest value of each statistic."""
     units, largest = slice(0, len(observed)), observed.copy()
     for tile, _, null in _tiles(problem, arrangements, units):
         largest[tile] = np.fmax(largest[tile], null.max(axis=2))
     return _count_extreme(_tiles(problem, arrangements, units), largest) / arrangements.count
-
-
-def _cutoff(
-    null: Iterable[_Tile], part: int, observed: Array, fewest: Array, arrangements: Arrangements
-) -> Array:
-    """The value that a statistic must exceed to have a count as low as `fewest`."""
-    added = _added(arrangements)
-    pool = np.empty((len(observed), arrangements.count + added))
-    pool[:, arrangements.count :] = observed[:, None]
-    for units, columns, statistics in null:
-        pool[units, columns] = statistics[:, part]
-    pool.sort(axis=1)
-    place = arrangements.count - 1 - fewest
-    value = pool[np.arange(len(pool)), np.maximum(place, 0)]
-    return np.where(place < 0, -np.inf, -_just_below(-value))
-
-
-def _tiles(problem: Problem, arrangements: Arrangements, units: slice) -> Iterator[_Tile]:
-    """Null statistics, with the units (counted from the first) and arrangements they belong to."""
-    n_units = units.stop - units.start
-    size = min(_ENCODED // problem.encoded_size, 8 * _PRODUCT // problem.unit_size, 1024)
-    done = 0
-    for chunk in arrangements.chunks(max(size, 1)):
-        encoded = problem.encode(chunk)
-        columns = slice(done, done + len(chunk))
-        for tile in slices(n_units, problem.unit_size * len(chunk), _PRODUCT):
-            chosen = slice(units.start + tile.start, units.start + tile.stop)
-            yield tile, columns, problem.statistics(encoded, chosen)
-        done = columns.stop
-        report(done / arrangements.count)
-
-
-def _count_extreme(tiles: Iterable[_Tile], observed: Array) -> Array:
-    threshold = _just_below(observed)[:, :, None]
-    counts = np.zeros(observed.shape, np.int64)
-    for units, _, null in tiles:
-        counts[units] += _count(null >= threshold[units])
-    return counts
-
-
-def _accumulate_largest(null: Array) -> None:
-    """In place, along the statistics. Whole slices are faster, unless they are very short."""
-    if null[:, 0].size < 128:
-        np.fmax.accumulate(null, axis=1, out=null)
-        return
-    for place in range(1, null.shape[1]):
-        np.fmax(null[:, place], null[:, place - 1], out=null[:, place])
-
-
-def _count(mask: Array) -> Array:
-    # A chunk has at most 1024 arrangements, and narrow sums are several times faster.
-    return np.asarray(mask.view(np.uint8).sum(axis=-1, dtype=np.uint16))
-
-
-def _just_below(statistic: Array) -> Array:
-    """Statistics that are equal within rounding count as at least as extreme."""
-    return np.asarray(statistic - _TOLERANCE * np.maximum(np.abs(statistic), 1))
-
-
-def _added(arrangements: Arrangements) -> int:
-    """The observed arrangement joins random ones; an enumeration holds it already."""
-    return int(arrangements.method != Method.EXACT)
-
-
-def _pvalues(counts: Array, arrangements: Arrangements, observed: Array) -> Array:
-    added = _added(arrangements)
-    return np.where(np.isnan(observed), np.nan, (counts + added) / (arrangements.count + added))
-
-
-# Float32 errs by about 1e-6 in a standardised sum of this many terms, far inside the margin.
-MOST_TERMS = 2_000
-_MARGIN = 1e-4
 
 
 class Screened:
@@ -209,3 +141,70 @@ class Screened:
         if len(again):
             null[..., again] = self.in_full.statistics(encoded[0][..., again], units)
         return null
+
+
+def _cutoff(
+    null: Iterable[_Tile], part: int, observed: Array, fewest: Array, arrangements: Arrangements
+) -> Array:
+    """Find the value that a statistic must exceed to have a count as low as `fewest`."""
+    added = _added(arrangements)
+    pool = np.empty((len(observed), arrangements.count + added))
+    pool[:, arrangements.count :] = observed[:, None]
+    for units, columns, statistics in null:
+        pool[units, columns] = statistics[:, part]
+    pool.sort(axis=1)
+    place = arrangements.count - 1 - fewest
+    value = pool[np.arange(len(pool)), np.maximum(place, 0)]
+    return np.where(place < 0, -np.inf, -_just_below(-value))
+
+
+def _tiles(problem: Problem, arrangements: Arrangements, units: slice) -> Iterator[_Tile]:
+    """Yield null statistics, with their units (counted from the first) and arrangements."""
+    n_units = units.stop - units.start
+    size = min(_ENCODED // problem.encoded_size, 8 * _PRODUCT // problem.unit_size, 1024)
+    done = 0
+    for chunk in arrangements.chunks(max(size, 1)):
+        encoded = problem.encode(chunk)
+        columns = slice(done, done + len(chunk))
+        for tile in slices(n_units, problem.unit_size * len(chunk), _PRODUCT):
+            chosen = slice(units.start + tile.start, units.start + tile.stop)
+            yield tile, columns, problem.statistics(encoded, chosen)
+        done = columns.stop
+        report(done / arrangements.count)
+
+
+def _count_extreme(tiles: Iterable[_Tile], observed: Array) -> Array:
+    threshold = _just_below(observed)[:, :, None]
+    counts = np.zeros(observed.shape, np.int64)
+    for units, _, null in tiles:
+        counts[units] += _count(null >= threshold[units])
+    return counts
+
+
+def _accumulate_largest(null: Array) -> None:
+    """Take running maxima over the statistics, in place. A loop is faster for long slices."""
+    if null[:, 0].size < 128:
+        np.fmax.accumulate(null, axis=1, out=null)
+        return
+    for place in range(1, null.shape[1]):
+        np.fmax(null[:, place], null[:, place - 1], out=null[:, place])
+
+
+def _count(mask: Array) -> Array:
+    # A chunk has at most 1024 arrangements, and narrow sums are several times faster.
+    return np.asarray(mask.view(np.uint8).sum(axis=-1, dtype=np.uint16))
+
+
+def _just_below(statistic: Array) -> Array:
+    """Lower a statistic slightly, so that those equal to it within rounding count as extreme."""
+    return np.asarray(statistic - _TOLERANCE * np.maximum(np.abs(statistic), 1))
+
+
+def _added(arrangements: Arrangements) -> int:
+    """Return 1 for random arrangements, which the observed one joins, and 0 for a full list."""
+    return int(arrangements.method != Method.EXACT)
+
+
+def _pvalues(counts: Array, arrangements: Arrangements, observed: Array) -> Array:
+    added = _added(arrangements)
+    return np.where(np.isnan(observed), np.nan, (counts + added) / (arrangements.count + added))

@@ -1,4 +1,7 @@
-"""A null hypothesis as an object: the rearrangements that it makes equally likely."""
+"""Null hypotheses as objects: the permutations that each makes equally likely.
+
+A `Scheme` lists all its arrangements for an exact test, or draws some at random.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +21,28 @@ from .._measurements import Array
 from .._notes import Method
 from . import thresholds
 
+# Counts of arrangements are capped at this, which still fits a 64-bit integer.
+UNCOUNTABLE = 10**18
+
 
 @dataclass(frozen=True)
 class Arrangements:
-    """`chunks(size)` yields the same `count` rows on every call, whatever the size."""
+    """Rows to resample with. `chunks(size)` always yields the same `count` rows, at any size."""
 
     method: Method
     count: int
     chunks: Callable[[int], Iterator[Array]]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """All arrangements of a stratum. `rows(numbers)` builds those with numbers below `count`."""
+
+    count: int
+    rows: Callable[[Array], Array]
+
+    def shifted(self, offset: int) -> Listing:
+        return Listing(self.count, lambda numbers: self.rows(numbers) + np.intp(offset))
 
 
 class Scheme(ABC):
@@ -91,7 +108,7 @@ class Scheme(ABC):
         return Arrangements(Method.EXACT, self.count, chunks)
 
     def draw(self, count: int, seed: int) -> Arrangements:
-        """Random shuffles, fixed by the seed and the scheme."""
+        """Draw random permutations, which depend only on the seed and the scheme."""
         labels, n_strata = self.labels, len(self.lengths)
         label_bits = (1 << int(labels.max()).bit_length()) - 1
         random_width = 64 - (n_strata - 1).bit_length()
@@ -116,7 +133,7 @@ class Scheme(ABC):
 
 
 def normal_draws(n_dimensions: int, count: int, seed: int) -> Arrangements:
-    """Rows of independent standard normal numbers."""
+    """Draw rows of independent standard normal numbers."""
 
     def chunks(size: int) -> Iterator[Array]:
         # A stream for each dimension, so that those which a unit does not use change no draw.
@@ -128,22 +145,8 @@ def normal_draws(n_dimensions: int, count: int, seed: int) -> Arrangements:
     return Arrangements(Method.ASYMPTOTIC, count, chunks)
 
 
-UNCOUNTABLE = 10**18
-
-
-@dataclass(frozen=True)
-class Listing:
-    """`rows(numbers)` builds the arrangements with these numbers, from 0 to `count`."""
-
-    count: int
-    rows: Callable[[Array], Array]
-
-    def shifted(self, offset: int) -> Listing:
-        return Listing(self.count, lambda numbers: self.rows(numbers) + np.intp(offset))
-
-
 def assignments(sizes: Sequence[int]) -> Listing:
-    """Every row with `sizes[k]` entries equal to k. Sizes of 1 give all permutations."""
+    """List every row with `sizes[k]` entries equal to k. Sizes of 1 give all permutations."""
 
     def build(index: Array) -> Array:
         rows = np.empty((len(index), 0), np.int16)
@@ -176,7 +179,7 @@ def partitions(sizes: Sequence[int], kinds: Sequence[int]) -> Listing:
 
 
 def _multinomial(sizes: Sequence[int], repeats: Sequence[int]) -> int:
-    """sum(sizes)! over the factorials of `sizes` and `repeats`, capped at `UNCOUNTABLE`."""
+    """Divide sum(sizes)! by the factorials of `sizes` and `repeats`, up to `UNCOUNTABLE`."""
     divisors = Counter([*sizes, *repeats])
     log_divisor = sum(times * math.lgamma(size + 1) for size, times in divisors.items())
     log_count = math.lgamma(sum(sizes) + 1) - log_divisor

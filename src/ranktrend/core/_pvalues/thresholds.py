@@ -16,35 +16,38 @@ PROBE = 2_000
 EXACT_VALUES = 50
 # The most arrangements to enumerate: enough for all orders of seven times.
 EXACT_ARRANGEMENTS = 20_000
-# States of the walk times values of d. It admits 200 pairs, with or without ties.
+# The most work for the exact intrapair test, in states of its walk times values of its statistic.
+# It admits 200 pairs, with or without ties.
 EXACT_WALK = 2 * 10**9
 # Each state takes some ten microseconds. These admit 50 tied pairs, and 100 without ties.
 WALK_STATES, SHARED_WALK_STATES = 1_400, 5_200
 
-# Values beyond the largest tie, times untied pairs: the cost of Mann's exact distribution.
+# The most work for Mann's exact distribution: values outside the largest tie, times untied pairs.
 EXACT_MANN = 500**3 // 2
 
-# Joint rearrangements cost a step for each pair of times. Beyond the pairs of some 64 times,
+# Joint permutations cost a step for each pair of times. Beyond the pairs of some 64 times,
 # panels get Holm's adjustment, unless normal draws will do.
 STEP_DOWN_PAIRS = 2_016
-# Longer series that must be rearranged are so by Spearman's score, which is as good and cheap.
+# Longer series are permuted with Spearman's score in place of Mann's: as good, and cheaper.
 PROJECTED_TIMES = 200
 # Normal draws need this many times for each variable, and cost the square of the variables.
 TIMES_FOR_DRAWS, VARIABLES_FOR_DRAWS = 10, 100
 
-# From this many subjects, times or variables get Holm's adjustment if no p-value needs rearranging.
+# From this many subjects, times or variables get Holm's adjustment if no p-value needs permuting.
 STEP_DOWN_SUBJECTS = 5_000
 
-# Effective sizes: of a series, of the smallest group, and the number of families.
+# The effective size that a series needs for the normal approximation.
 TREND_SIZE = 30
 # Many short strata move the score in steps, which a variance this large smooths out.
 STRATIFIED_VARIANCE = 2_000
 # This much is enough where covariates hide the steps, or half a step is allowed for.
 SMOOTH_VARIANCE = 400
+# The effective size that the smallest group needs, without strata and with them.
 GROUP_SIZE = 25
 STRATIFIED_GROUP_SIZE = 50
 # Smaller strata give so few distinct scores that they count as a coarse scale.
 STRATUM_SIZE = 8
+# The effective number of pairs that the intrapair tests need.
 PAIRS = 128
 # With three members or more the statistic is skewed: 200 families gave levels up to 0.057.
 FAMILIES = 1_000

@@ -1,1 +1,1 @@
-"""Trend in a panel of variables (Dietz and Killeen)."""
+"""Tests and estimates of trend: `by_variable` for each series, and `joint` for a whole panel."""

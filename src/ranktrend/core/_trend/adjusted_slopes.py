@@ -25,14 +25,20 @@ from .slopes import CriticalValues, sen_ranks
 if TYPE_CHECKING:
     from .series import Series
 
-# More pairs than this are not listed.
+# Beyond this many pairs, slopes are found by bisection and not from a list.
 _MOST_PAIRS = 2_000_000
+# The same where z is inverted, for single visits and for periods.
+_MOST_PAIRS_TO_INVERT, _MOST_PAIRS_IN_PERIODS = 100_000, 12_000_000
 
 
 def bounded_slopes(
     series: Series, pairs: Array, variance: Array, confidence: CriticalValues
 ) -> tuple[Array, Array, Array]:
-    """The slope and its limits, at Sen's ranks doubled. `variance` is that of the data's score."""
+    """Return the slope and its confidence limits, given the variance of the data's score.
+
+    Each pair has two bounds, so Sen's ranks are doubled. Censored series take the variance from
+    their residuals instead.
+    """
 
     def limits(variance: Array) -> list[Array]:
         lowest, highest = sen_ranks(pairs, confidence.critical_score(variance))
@@ -51,8 +57,23 @@ def bounded_slopes(
     return slope, low, high
 
 
+def inverted_slopes(series: Series, confidence: CriticalValues) -> Array:
+    """Find the slopes (3, series) at which the residuals' z crosses 0 and the critical values."""
+    orders, quantile = series.orders, confidence.critical_z()
+    most_pairs = _MOST_PAIRS_IN_PERIODS if orders.ties_times else _MOST_PAIRS_TO_INVERT
+    if orders.n_visit_pairs > most_pairs:
+        tests = (partial(_is_at_least, z, series) for z in (0, -quantile))
+        found = np.vstack([_crossings(series, test) for test in tests])
+    else:
+        found, pairs = np.empty((4, len(series.values))), _Pairs(orders)
+        for rows in slices(len(series.values), orders.n_visit_pairs * (1 + _n_ends(series)), CHUNK):
+            found[:, rows] = _search(series[rows], pairs, confidence[rows])
+    slope = midpoint(found[0], found[1])
+    return np.array([slope, np.fmin(found[2], slope), np.fmax(found[3], slope)])
+
+
 def _bounds_at(series: Series, pairs: Array, places: Array) -> Array:
-    """Order statistics of the bounds of all slopes, two by two equally far from each end."""
+    """Find order statistics of the slopes' bounds. `places` come in pairs, one from each end."""
     if series.orders.n_pairs > _MOST_PAIRS:
         # Below any slope lie as many bounds as the pairs exceed the score of its residuals.
         def reaches(score: Array, left: Measurements) -> Array:
@@ -70,26 +91,8 @@ def _bounds_at(series: Series, pairs: Array, places: Array) -> Array:
     return np.where(places.T < 0, -np.inf, np.where(2 * pairs <= places.T, np.inf, found))
 
 
-# Beyond this many pairs, each trial slope is ranked afresh.
-_MOST_PAIRS_TO_INVERT, _MOST_PAIRS_IN_PERIODS = 100_000, 12_000_000
-
-
-def inverted_slopes(series: Series, confidence: CriticalValues) -> Array:
-    """Where the z of the residuals crosses 0, and the two quantiles: (3, series)."""
-    orders, quantile = series.orders, confidence.critical_z()
-    most_pairs = _MOST_PAIRS_IN_PERIODS if orders.ties_times else _MOST_PAIRS_TO_INVERT
-    if orders.n_visit_pairs > most_pairs:
-        tests = (partial(_is_at_least, z, series) for z in (0, -quantile))
-        found = np.vstack([_crossings(series, test) for test in tests])
-    else:
-        found, pairs = np.empty((4, len(series.values))), _Pairs(orders)
-        for rows in slices(len(series.values), orders.n_visit_pairs * (1 + _n_ends(series)), CHUNK):
-            found[:, rows] = _search(series[rows], pairs, confidence[rows])
-    slope = midpoint(found[0], found[1])
-    return np.array([slope, np.fmin(found[2], slope), np.fmax(found[3], slope)])
-
-
 def _is_at_least(z: Array | float, series: Series, left: Measurements) -> Array:
+    """Tell whether the residuals `left` have a standardised score of at least `z`."""
     if series.covariates is None:
         score, variance = series.orders.mann(left)[3:]
     else:
@@ -112,7 +115,7 @@ class _Pairs:
             self._starts = (counts.cumsum() - counts)[self._held]
 
     def terms(self, signs: Array) -> tuple[Array, Array]:
-        """From signs (..., pair): the score, and terms whose products are thrice a covariance."""
+        """Turn signs (..., pair) into the score, and terms whose products give covariances."""
         if self._starts is not None:
             sums = np.add.reduceat(signs, self._starts, axis=-1, dtype=np.int32)
             signs = np.zeros((*signs.shape[:-1], self.orders.n_pairs))
@@ -121,7 +124,7 @@ class _Pairs:
 
 
 def _search(series: Series, pairs: _Pairs, confidence: CriticalValues) -> Array:
-    """The least and the greatest slope at which z is 0, and those at which it is not extreme."""
+    """Search the listed slopes for the least and greatest with z = 0, and for the interval."""
     quantile, side = confidence.critical_z(), confidence.side
     low, high = _slope_bounds(series, pairs.first, pairs.second)
     steps = np.sort(low if high is low else np.hstack([low, high]), axis=1)
@@ -130,7 +133,7 @@ def _search(series: Series, pairs: _Pairs, confidence: CriticalValues) -> Array:
     adjust = _adjustment(series.covariates, pairs, ~np.isnan(low))
 
     def excess(place: Array, z: Array | float) -> Array:
-        """Of the score over z standard deviations, just above the slope at this place."""
+        """Return the score less z standard deviations, just above the slope at this place."""
         slope = steps.take(offsets + place, mode="clip")[:, None]
         signs = (low > slope).view(np.int8) - (high <= slope).view(np.int8)
         score, variance = adjust(*pairs.terms(signs))
@@ -144,7 +147,7 @@ def _search(series: Series, pairs: _Pairs, confidence: CriticalValues) -> Array:
     def crossing(
         z: Array | float, slack: Array | float, first: Array = start, last: Array = stop
     ) -> tuple[Array, Array]:
-        """The first slope above which the excess is less than `slack`, and its place."""
+        """Find the first slope above which the excess is less than `slack`, and its place."""
         place = first_place(lambda at: excess(at, z) < slack, first, last)
         found = np.where(place < stop, steps.take(offsets + place, mode="clip"), np.inf)
         return np.where(score - z * np.sqrt(variance) < slack, -np.inf, found), place
@@ -156,7 +159,7 @@ def _search(series: Series, pairs: _Pairs, confidence: CriticalValues) -> Array:
         # Only a score of exactly 0 puts the greatest further on.
         last = np.where(excess(place, 0) < -1e-9, place, stop)
         middle = [least, crossing(0, -1e-9, place, last)[0]]
-    # The z need not fall steadily, so each limit is looked for on its own side of zero.
+    # The z need not fall steadily, so each end is looked for on its own side of zero.
     negative, up_to_zero = (steps < 0).sum(axis=1), (steps <= 0).sum(axis=1)
     limits = []
     for z, is_above in ((quantile, side > 0), (-quantile, side >= 0)):
@@ -171,7 +174,7 @@ def _search(series: Series, pairs: _Pairs, confidence: CriticalValues) -> Array:
 def _adjustment(
     covariates: Array | None, pairs: _Pairs, present: Array
 ) -> Callable[[Array, Array], tuple[Array, Array]]:
-    """Turns a score and its terms into the partial score and its variance."""
+    """Build the function that turns a score and its terms into the partial score and variance."""
     if covariates is None:
         return lambda score, terms: (score, np.square(terms).sum(axis=1) / 3)
     by_covariate = covariates.swapaxes(1, 2)

@@ -1,4 +1,8 @@
-"""The trend of each variable on its own: Mann's test, Kendall's tau and Sen's slope."""
+"""The trend of each variable on its own: Mann's (1945) test, Kendall's tau and Sen's (1968) slope.
+
+The published test comes first. `serial` then widens it by `_allow_for_serial_correlation`, or
+replaces it by `_hamed_rao`.
+"""
 
 from __future__ import annotations
 
@@ -69,7 +73,7 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
         has_cycle = chunk.cycle_pvalues() < CYCLE_LEVEL
         chunk.fill_by_season(columns, has_cycle, fill_buckets)
         columns["n_censored"][:] = chunk.values.censored.sum(axis=1)
-        # Variables with and without a cycle have no rearrangements in common.
+        # Variables with and without a cycle have no permutations in common.
         is_split = has_cycle.any(axis=1) & ~has_cycle.all(axis=1)
         if is_split.any():
             columns["pvalue_fwer"][is_split] = adjust_pvalues(columns["pvalue"][is_split], "holm")
@@ -83,7 +87,7 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
 
 
 def _fill(columns: Columns, bucket: Panels, options: Options) -> Array:
-    """Returns the units of a padded bucket that must be rearranged, and so done again."""
+    """Analyse a bucket. If it is padded, return the units that still need permutations."""
     panel, units, orders = bucket.values, bucket.units, bucket.orders
     if not orders.n_pairs:
         note = Note.TOO_FEW_TIMES | flag(Note.NO_STRATUM_RECURS, orders.n_times > 1)
@@ -132,7 +136,7 @@ def _fill(columns: Columns, bucket: Panels, options: Options) -> Array:
 
 
 def _evidence(estimates: Columns, bucket: Panels, options: Options) -> Evidence:
-    """The p-values of the published test."""
+    """Describe the ways to the p-values of Mann's test, among which `find_pvalues` chooses."""
     alternative, orders, panel = options.alternative, bucket.orders, bucket.values
     series, covariates = panel.map(lambda bound: bound.swapaxes(1, 2)), bucket.covariates
     testable = ~np.isnan(estimates["statistic"])
@@ -150,7 +154,7 @@ def _evidence(estimates: Columns, bucket: Panels, options: Options) -> Evidence:
     has_steps = (estimates["variance"] < thresholds.STRATIFIED_VARIANCE) & (not orders.is_free)
     has_steps &= covariates is None or orders.ties_times
 
-    def is_long() -> Array:
+    def allows_draws() -> Array:
         n_visits = bucket.n_visits if bucket.held is not None else orders.scheme.n_times
         most = np.minimum(n_visits // thresholds.TIMES_FOR_DRAWS, thresholds.VARIABLES_FOR_DRAWS)
         # The covariance of all variables is formed, even of those that a unit lacks.
@@ -178,14 +182,14 @@ def _evidence(estimates: Columns, bucket: Panels, options: Options) -> Evidence:
         lambda: is_nearly_normal() & ~has_steps,
         rearrange,
         closed_form if covariates is None else None,
-        draws=NormalDraws(is_long, partial(rearrange, drawn=True), panel.shape[2]),
+        draws=NormalDraws(allows_draws, partial(rearrange, drawn=True), panel.shape[2]),
     )
 
 
 def _null_problem(
     estimates: Columns, bucket: Panels, units: Array, options: Options, drawn: bool
 ) -> Problem:
-    """The z's of some units under other orders of the times, or under normal draws."""
+    """Set up the z scores of some units for permutations of the times, or for normal draws."""
     deviation = np.sqrt(estimates["variance"][units])
 
     def z_scores(scores: Array, tile: slice) -> Array:
@@ -208,7 +212,7 @@ def _null_problem(
 
 
 def _allow_for_serial_correlation(found: Columns, series: Series, options: Options) -> Columns:
-    """The larger of each two p-values, and the interval that holds both tests' intervals."""
+    """Take the larger p-value and the wider interval of the published test and the noise models."""
     published, z = found["pvalue"], found["statistic"]
     line = np.array([found[name].ravel() for name in _LINE])
     tests, *limits = widen_intervals(series, line, z.ravel(), options)
@@ -228,14 +232,14 @@ def _allow_for_serial_correlation(found: Columns, series: Series, options: Optio
 
 
 def _two_sided(found: Columns, options: Options) -> Array:
-    """The two-sided p-values. A one-sided test against the score's own sign does not tell them."""
+    """Return two-sided p-values, or NaN where a one-sided test is against the score's sign."""
     if options.alternative == "two-sided":
         return found["pvalue"]
     return np.where(orient(found["score"], options.alternative) > 0, 2 * found["pvalue"], np.nan)
 
 
 def _line(found: Columns, series: Series, options: Options, factor: Array | float = 1) -> Columns:
-    """Sen's line, with the interval that goes with the p-values in `found`."""
+    """Compute Sen's line, with the confidence interval that goes with the p-values in `found`."""
     pvalue = _two_sided(found, options).ravel() + (np.nan if options.textbook else 0)
     score, z = (found[name].ravel() for name in ("score", "statistic"))
     line = line_columns(series, CriticalValues(options.confidence_level, score, z, pvalue), factor)
@@ -254,6 +258,7 @@ def _flag_few_orders(found: Columns, series: Series, options: Options) -> Array:
 
 
 def _flag_ties(found: Columns, options: Options) -> Array:
+    """Note where tied values put the slope, or one of its confidence limits, at exactly 0."""
     touches_zero = (found["slope_low"] == 0) | (found["slope_high"] == 0)
     significant = is_significant(_two_sided(found, options), options.confidence_level)
     pinned = touches_zero & (found["slope"] == 0) & (found["variance"] > 0)
@@ -262,6 +267,7 @@ def _flag_ties(found: Columns, options: Options) -> Array:
 
 
 def _hamed_rao(found: Columns, series: Series, options: Options) -> Columns:
+    """Run the large-sample test with the variance corrected as by Hamed and Rao (1998)."""
     factor = _variance_factor(series.values).reshape(found["score"].shape)
     variance = found["variance"] * factor
     z = found["score"] / np.sqrt(variance)
@@ -279,9 +285,10 @@ def _hamed_rao(found: Columns, series: Series, options: Options) -> Columns:
 
 
 def _variance_factor(series: Measurements) -> Array:
-    """From those autocorrelations of the ranks of Sen's residuals that are significant at 0.05.
+    """Compute Hamed and Rao's factor, or NaN where it is not positive.
 
-    The values count as equally spaced. The factor is NaN where it is not positive.
+    It sums those autocorrelations of the ranks of Sen's residuals that are significant at 0.05. The
+    values count as equally spaced.
     """
     if series.censored.any():
         raise ValueError("serial='hamed_rao' takes no censored values. Leave `serial` out.")

@@ -1,4 +1,8 @@
-"""One test of all the variables in a panel."""
+"""One test for trend in all the variables of a panel (Dietz and Killeen 1978).
+
+The published tests come first. Then `_widen_pvalues` allows for serial correlation: it shrinks each
+z by what the noise models take from it, and refers the result to the same permutations.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ import numpy as np
 from .._batches import buckets, in_portions, run, true_positions
 from .._linear import whitener
 from .._measurements import Array, Measurements
-from .._notes import Method, Note
+from .._notes import Method, Note, flag
 from .._options import Options, TrendTest, TrendTests
 from .._pvalues import thresholds
 from .._pvalues.choice import COMBINED, Evidence, NormalDraws, Rearranged, find_pvalues
@@ -21,12 +25,18 @@ from .._results import Columns, TrendCovarianceResult, TrendResult, store
 from .null_distribution import (
     Drawn,
     Reordered,
-    Summarise,
     flag_few_orders,
     mann_distribution,
     resampling_batches,
 )
-from .panels import PARTS, TESTS, PanelScores, parts_in_use
+from .panels import (
+    PARTS,
+    PanelScores,
+    is_accurate,
+    large_sample_test,
+    parts_in_use,
+    permuted_statistics,
+)
 from .partial import follows_time
 from .sampling import Panels, Sampling
 from .seasons import CYCLE_LEVEL
@@ -40,18 +50,22 @@ from .serial_correlation import (
 )
 from .series import Series
 
-# For the name of a test, z's (unit, variable).
+# For each test by name, the z scores (unit, variable) that it judges after shrinking.
 Shrunk = dict[str, Array]
+# A principal component with less variance than this is a rounding error.
+_LEAST_VARIANCE = 1e-9
 
 
 def joint_trends(sampling: Sampling, options: Options) -> TrendResult:
+    """Run the joint tests that `options` names on every panel."""
+
     def fill_buckets(columns: Columns, chunk: Sampling) -> None:
         for bucket in in_portions(chunk.buckets(), lambda own: len(own.units), len(chunk.values)):
             _fill(columns, bucket, chunk.options_for(bucket, options))
             columns["note"][bucket.units] |= bucket.note[:, None]
 
     def fill(columns: Columns, chunk: Sampling) -> None:
-        """A panel is compared within months if any of its variables has a yearly cycle."""
+        """Compare a panel within months if any of its variables has a yearly cycle."""
         pvalues = chunk.cycle_pvalues()
         has_cycle = bonferroni(pvalues)[1][:, None] < CYCLE_LEVEL
         chunk.fill_by_season(columns, has_cycle, fill_buckets)
@@ -62,6 +76,8 @@ def joint_trends(sampling: Sampling, options: Options) -> TrendResult:
 
 
 def score_covariances(sampling: Sampling) -> TrendCovarianceResult:
+    """Compute the covariance of each panel's scores under the null hypothesis."""
+
     def fill(columns: Columns, chunk: Sampling) -> None:
         for bucket in chunk.buckets():
             thrice = bucket.orders.moments(bucket.values)[1]
@@ -72,7 +88,7 @@ def score_covariances(sampling: Sampling) -> TrendCovarianceResult:
 
 
 def choose_tests(test: TrendTests, alternative: str, textbook: bool) -> str | Sequence[str]:
-    """What "auto" stands for. Of the combined test's parts, only "max" has a direction."""
+    """Replace "auto" by a test. Of the combined test's parts, only "max" has a direction."""
     usual = "quadratic" if textbook else "combined" if alternative == "two-sided" else "max"
     if isinstance(test, list | tuple):
         return [usual if isinstance(name, str) and name == "auto" else name for name in test]
@@ -80,11 +96,13 @@ def choose_tests(test: TrendTests, alternative: str, textbook: bool) -> str | Se
 
 
 def check_trend(options: Options) -> None:
+    """Refuse options that no joint test can take."""
     check_serial(options, joint=True)
-    options.check_tests(TrendTest, [name for name, test in TESTS.items() if test.directed])
+    options.check_tests(TrendTest, directed=["sum", "max"])
 
 
 def _fill(columns: Columns, bucket: Panels, options: Options) -> None:
+    """Test panels that share a design, each on those of its variables that vary."""
     units, orders = bucket.units, bucket.orders
     columns["n_times"][units] = orders.n_times
     if not orders.n_pairs:
@@ -97,8 +115,8 @@ def _fill(columns: Columns, bucket: Panels, options: Options) -> None:
             columns["note"][units[rows]] = Note.NO_VARIATION
             continue
         scored = whole if varies.all() else whole.subset(rows, true_positions(varies[rows]))
-        found = _test(scored, options)
-        found |= _widened(found, scored, bucket.take(rows, scored.values), options)
+        found = _published_tests(scored, options)
+        found |= _widen_pvalues(found, scored, bucket.take(rows, scored.values), options)
         store(columns, units[rows], found)
     if bucket.covariates is not None:
         series = Series.of(bucket)
@@ -112,14 +130,13 @@ def _fill(columns: Columns, bucket: Panels, options: Options) -> None:
             columns[name][units[in_step if options.textbook else steep | in_step]] = np.nan
 
 
-def _test(scored: PanelScores, options: Options) -> Columns:
+def _published_tests(scored: PanelScores, options: Options) -> Columns:
+    """Run the tests that take the visits as independent, on the shrunk scores if there are any."""
     (n_units, _, n_variables), orders = scored.values.shape, scored.orders
-    tests, alternative = [TESTS[name] for name in options.tests], options.alternative
-    statistic, asymptotic = np.stack(
-        [TESTS[name].asymptotic(scored.for_test(name), alternative) for name in options.tests], 2
-    )
-    combined = np.array([test.evaluator is None for test in tests])
-    wanted = {*options.tests, *(PARTS if combined.any() else ())}
+    tests, alternative = options.tests, options.alternative
+    statistic, asymptotic = np.stack([large_sample_test(t, scored, alternative) for t in tests], 2)
+    combined, quadratic = np.equal(tests, "combined"), np.equal(tests, "quadratic")
+    wanted = {*tests, *(PARTS if combined.any() else ())}
     names = [name for name in (*PARTS, "sum") if name in wanted]
     closed_form, series = None, scored.values.map(lambda bound: bound.swapaxes(1, 2))
     is_lone = n_variables == 1 and scored.adjustment is None
@@ -128,18 +145,22 @@ def _test(scored: PanelScores, options: Options) -> Columns:
     rearrange = partial(_rearrange, scored, names, bool(combined.any()), alternative)
     evidence = Evidence(
         asymptotic,
-        lambda: np.stack([test.is_accurate(scored) for test in tests], axis=1),
+        lambda: np.stack([is_accurate(test, scored) for test in tests], axis=1),
         partial(rearrange, drawn=False),
         closed_form,
-        [names.index(name) if name in names else COMBINED for name in options.tests],
-        NormalDraws(partial(_is_long, scored), partial(rearrange, drawn=True), n_variables),
+        [names.index(name) if name in names else COMBINED for name in tests],
+        NormalDraws(partial(_allows_draws, scored), partial(rearrange, drawn=True), n_variables),
     )
     found, smallest = find_pvalues(evidence, orders.scheme, options)
     rearranged = found["pvalue_method"] != Method.ASYMPTOTIC
     found["dof"] = np.zeros(asymptotic.shape, np.int64)
-    for place, test in enumerate(tests):
-        found["note"][:, place] |= test.notes(scored)
-        found["dof"][:, place] = test.dof(scored)
+    if quadratic.any():
+        found["dof"] += quadratic * scored.quadratic[1][:, None]
+        weak = flag(Note.LOW_POWER, scored.short_of_times)
+        found["note"] |= quadratic * np.where(scored.saturated, Note.SATURATED, weak)[:, None]
+    if "sum" in tests:
+        cancel = flag(Note.SCORES_CANCEL, np.isnan(scored.sum_deviation))
+        found["note"][:, tests.index("sum")] |= cancel
     saturated = found["note"] & Note.SATURATED > 0
     suspects = np.full((n_units, 1), is_lone and not orders.ties_times)
     few = flag_few_orders(series, suspects, orders, alternative)
@@ -149,8 +170,8 @@ def _test(scored: PanelScores, options: Options) -> Columns:
     return found | {"n_variables": np.full((n_units, 1), n_variables)}
 
 
-def _is_long(scored: PanelScores) -> Array:
-    """Where normal draws may stand in for the orders of the times."""
+def _allows_draws(scored: PanelScores) -> Array:
+    """Mark the units for which normal draws may stand in for permutations of the times."""
     least_times = thresholds.TIMES_FOR_DRAWS * scored.scores.shape[1]
     normal = scored.orders.is_nearly_normal(scored.net, scored.deviation**2)
     return np.asarray(normal.all(axis=1) & (scored.orders.scheme.n_times >= least_times))
@@ -164,13 +185,13 @@ def _rearrange(
     pending: Array,
     drawn: bool,
 ) -> Iterator[Rearranged]:
-    """The statistics `names` of the pending units, under other orders or under normal draws."""
+    """Set up the statistics `names` of the pending units, for permutations or normal draws."""
     orders, adjustment = scored.orders, scored.adjustment
     screened = names == ["quadratic"] and adjustment is None and orders.n_pairs <= MOST_TERMS
     n_columns = scored.scores[0].size if adjustment is None else adjustment.loadings[0].size
     for units in [pending] if drawn else resampling_batches(pending, orders, n_columns):
         chosen = scored.subset(units)
-        summarise = _summariser(chosen, names, alternative)
+        summarise = partial(permuted_statistics, names, chosen, alternative)
         observed = summarise(chosen.scores[:, :, None], slice(None))[:, :, 0]
         for place, name in enumerate(names):
             if name in scored.shrunk:
@@ -189,14 +210,10 @@ def _rearrange(
         yield Rearranged(units, problem, observed, parts)
 
 
-def _summariser(scored: PanelScores, names: list[str], alternative: str) -> Summarise:
-    builders = filter(None, (TESTS[name].evaluator for name in names))
-    evaluators = [build(scored, alternative) for build in builders]
-    return lambda scores, units: np.stack([each(scores, units) for each in evaluators], axis=1)
-
-
-def _widened(found: Columns, scored: PanelScores, bucket: Panels, options: Options) -> Columns:
-    """Shrink the scores by what the data show, and refer them to the same rearrangements."""
+def _widen_pvalues(
+    found: Columns, scored: PanelScores, bucket: Panels, options: Options
+) -> Columns:
+    """Raise the p-values for serial correlation, and for variables that cover different periods."""
     published, method, note = found["pvalue"], found["pvalue_method"], found["note"]
     pvalue = published
     shrunk: Shrunk = {}
@@ -211,14 +228,14 @@ def _widened(found: Columns, scored: PanelScores, bucket: Panels, options: Optio
         shrunk = shrunk | _shrink_for_periods(scored, shrunk, options)
     if shrunk:
         scores = {name: z * scored.deviation for name, z in shrunk.items()}
-        pvalue = _test(replace(scored, shrunk=scores), options)["pvalue"]
+        pvalue = _published_tests(replace(scored, shrunk=scores), options)["pvalue"]
     return {"pvalue": np.maximum(published, pvalue), "pvalue_method": method, "note": note}
 
 
 def _shrink_for_serial_correlation(
     scored: PanelScores, bucket: Panels, options: Options
 ) -> tuple[ModelTests, Shrunk]:
-    """Each variable's test under the models of the noise, and the z's that those leave."""
+    """Test each variable under the noise models, and shrink the z scores accordingly."""
     series, z = Series.of(bucket), scored.z
     ranks, n_variables = Ranks.of(series.values, series.orders), z.shape[1]
     doubt = doubt_in_panels(series, ranks, n_variables, options.serial)
@@ -227,10 +244,10 @@ def _shrink_for_serial_correlation(
     shrunk = dict.fromkeys(["max", "squares", "sum", "quadratic"], z * tests.shrinkage)
 
     def shrinkage_along(weights: Array) -> Array:
-        """For combinations (unit, combination, variable) of the z's that have a variance of 1.
+        """Find the shrinkage of weighted sums (unit, sum, variable) of z, each of variance 1.
 
-        A sum or a contrast can carry over much more than any one variable, so it has its own
-        models. Every visit counts, and a variable that it lacks has its middle rank there.
+        A sum or a contrast can be far more serially correlated than any one variable, so it has its
+        own models. Every visit counts, and a variable that it lacks has its middle rank there.
         """
         combined, count = np.einsum("ukv,uv->uk", weights, z), weights.shape[1]
         net = np.einsum("ukv,uvt->ukt", weights / scored.deviation[:, None], scored.net)
@@ -249,7 +266,7 @@ def _shrink_for_serial_correlation(
     if n_variables > 1 and _uses_quadratic(scored, options):
         # The quadratic form is the sum of the squares of the principal components.
         variances, axes = np.linalg.eigh(scored.correlation)
-        scaled = axes / np.sqrt(np.where(variances > 1e-9, variances, np.nan))[:, None]
+        scaled = axes / np.sqrt(np.where(variances > _LEAST_VARIANCE, variances, np.nan))[:, None]
         components = np.einsum("uvk,uv->uk", axes, z) * shrinkage_along(scaled.swapaxes(1, 2))
         whole = np.einsum("uvk,uk->uv", axes, components)
         shrunk["quadratic"] = _weaker("quadratic", scored, shrunk["quadratic"], whole)
@@ -257,7 +274,7 @@ def _shrink_for_serial_correlation(
 
 
 def _shrink_for_periods(scored: PanelScores, shrunk: Shrunk, options: Options) -> Shrunk:
-    """Where variables cover different periods, the two tests that rest on their correlation."""
+    """Shrink the sum and the quadratic form to what the correlation at the real times allows."""
     is_uneven, found = scored.cover_different_periods, {}
     usual, sampled = scored.correlation, scored.correlation_as_sampled
 
@@ -283,9 +300,9 @@ def _uses_quadratic(scored: PanelScores, options: Options) -> bool:
 
 
 def _weaker(test: str, scored: PanelScores, first: Array, second: Array) -> Array:
-    """For each unit, whichever of two sets of z's has the larger p-value."""
+    """Choose, for each unit, whichever of two sets of z scores has the larger p-value."""
     pvalues = [
-        TESTS[test].asymptotic(replace(scored, scores=z * scored.deviation), "two-sided")[1]
+        large_sample_test(test, replace(scored, scores=z * scored.deviation), "two-sided")[1]
         for z in (first, second)
     ]
     return np.where(np.greater(*pvalues)[:, None], first, second)

@@ -1,9 +1,11 @@
-"""The error of a regression slope, averaged over models of the noise.
+"""The standard error of a regression coefficient, averaged over models of the noise.
 
-Under each model, errors `lag` steps apart have the correlation (1 - white) * phi ** lag, or they
-share an anomaly within each year. The models are weighted by their prior and their restricted
-likelihood (Patterson and Thompson 1971), which a Kalman filter gives for any spacing of the times.
-A correction that picked one model would treat an estimate as known, and fail in short series.
+The coefficient is that of ordinary least squares, but its standard error depends on how the noise
+is correlated. Under each model, errors `lag` steps apart have the correlation (1 - white) * phi **
+lag, or they share an anomaly within each year. Each model gives a t distribution, and these are
+averaged with weights from the model's prior and its restricted likelihood (Patterson and Thompson
+1971), which a Kalman filter gives for any spacing of the times. A correction that picked one model
+would treat an estimate as known, and fail in short series.
 """
 
 from __future__ import annotations
@@ -17,35 +19,47 @@ from .._batches import TILE, slices
 from .._measurements import Array
 from .._ranks import totals_within
 
-# So few times cannot show whether values carry over, and the default takes them as independent.
+# So few times cannot show serial correlation, and the default takes them as independent.
 INDEPENDENT_UP_TO = 12
-# The doubt about independence that stands for the cautious prior of serial="ar".
+# A series' `doubt` multiplies the prior weight of dependence. This value stands for serial="ar".
 CAUTIOUS = np.inf
 
+# The prior weight of dependence rises from 0 to a half between these numbers of times.
+_DEPENDENT_PRIOR = [INDEPENDENT_UP_TO, 17], [0, 0.5]
+# The share of that weight for the models with white noise, by the number of times. It is small in a
+# short series, where those models look like independence and would cost all power.
+_NOISY_PRIOR = [50, 100], [0.022, 0.25]
+# The same two under serial="ar", at any length.
+_CAUTIOUS_DEPENDENT, _CAUTIOUS_NOISY = 0.9, 0.3
+# The weight of yearly anomalies against all other models, by the years of the record. They need
+# three years at several sites, or four at one. A shorter record cannot tell them from a trend.
+_YEARS, _PRIOR_AT_SITES, _PRIOR_AT_ONE_SITE = [2.5, 3, 4], [0, 1, 1], [0, 0.05, 1]
+
+# The AR(1) coefficients. They are evenly spaced in arcsin(phi), whose standard error is constant.
 _PHI = np.sin(np.linspace(0.06, 1.35, 14))
 # These have white noise added. With phi nearer to 1 they would pass any drift off as wandering.
 _NOISY_PHI, _WHITE_SHARE = np.array([0.6, 0.7, 0.8, 0.87, 0.92]), 0.35
 # The shares of the variance that the values of one year may have in common.
 _YEARLY_SHARE = np.array([0.2, 0.5, 0.8, 0.93, 0.99])
-# Ties hide carry-over, so errors are widened by this times the chance of a tie times phi squared.
-# It is chosen for the rows "graded" and "mostly zero" of the calibration.
-_HIDDEN_BY_TIES = 0.6
-# Ranks over y years get a rounding error of this share of their variance, over y squared less 1. It
-# is chosen for the level at four years.
-_ROUNDING = 0.6
-# Beyond this phi, a series must span some twenty times 1 / (1 - phi) steps to be told from a
-# random walk.
+# Ties hide serial correlation, so standard errors grow by this times the chance of a tie times phi
+# squared. It is chosen for the rows "graded" and "mostly zero" of the calibration.
+_WIDENING_FOR_TIES = 0.6
+# Ranks over y years get a rounding error of this share of their variance, divided by y ** 2 - 1. It
+# is chosen so that the level holds at four years.
+_RANK_ROUNDING = 0.6
+# Beyond this phi, a series must span this many times 1 / (1 - phi) steps to be told from a random
+# walk.
 _NEAR_ONE, _MEMORIES = 0.9, 20
 
 
 class Design(NamedTuple):
-    """Series in order of time. Arrays have a row for each series, or one for all.
+    """The regressors and the spacing of some series, in order of time.
 
-    Short series are filled up with zeros.
+    Arrays have a row for each series, or one for all. Short series are padded with zeros.
     """
 
-    # (series, regressor, time): the intercept's, any covariates, and last the clock, which is at
-    # right angles to the first.
+    # (series, regressor, time): the intercept's, any covariates, and last the one to be tested,
+    # such as the ranks of time, which must be orthogonal to the first.
     regressors: Array
     # (series, time - 1): each step in units of the usual one, and whether it stays in its year.
     lags: Array
@@ -54,11 +68,12 @@ class Design(NamedTuple):
     spent: Array
 
     @property
-    def clock(self) -> Array:
+    def tested(self) -> Array:
         return self.regressors[:, -1]
 
     @property
     def held(self) -> Array:
+        """A mask of the times that are not padding."""
         return np.asarray(self.regressors[:, 0] > 0)
 
     @property
@@ -84,27 +99,29 @@ class Mixture(NamedTuple):
 
     slope: Array  # (..., series)
     weight: Array  # (..., series, model)
-    error: Array  # (..., series, model)
-    freedom: Array  # (series or 1, 1)
+    error: Array  # (..., series, model): the standard error
+    dof: Array  # (series or 1, 1)
     # Whether most of the weight lies on noise that cannot be told from a random walk.
     wanders: Array
 
     def tail(self, slope: Array) -> Array:
-        """The chance of a slope as large, if there is none."""
-        tails = _t_tail(slope[..., None] / self.error, self.freedom)
+        """Return the chance of a slope at least as large, if the true one is 0."""
+        tails = _t_tail(slope[..., None] / self.error, self.dof)
         return np.asarray((self.weight * tails).sum(axis=-1))
 
     @property
     def independent_z(self) -> Array:
-        """The slope's normal deviate under the first model alone."""
-        return -scipy.special.ndtri(
-            _t_tail(np.abs(self.slope) / self.error[..., 0], self.freedom[:, 0])
-        )
+        """The slope's z under the first model alone, which is independence."""
+        tail = _t_tail(np.abs(self.slope) / self.error[..., 0], self.dof[:, 0])
+        return np.asarray(-scipy.special.ndtri(tail))
 
     def critical_slope(self, tail: float) -> Array:
-        """The slope with this tail. Its log is nearly linear in that of the normal deviate."""
+        """Find the slope with this tail probability, by three steps of the secant method.
+
+        Its logarithm is nearly linear in that of the normal quantile.
+        """
         typical = np.exp((self.weight * np.log(self.error)).sum(axis=-1))
-        at, before = np.log(_t_quantile(tail, self.freedom[:, 0]) * typical), None
+        at, before = np.log(_t_quantile(tail, self.dof[:, 0]) * typical), None
         for _ in range(3):
             miss = np.log(scipy.special.ndtri(tail) / scipy.special.ndtri(self.tail(np.exp(at))))
             gradient = 0.6 if before is None else (before[1] - miss) / (at - before[0])
@@ -112,60 +129,16 @@ class Mixture(NamedTuple):
         return np.asarray(np.exp(at))
 
 
-def _t_tail(t: Array, freedom: Array) -> Array:
-    """By Wallace's (1959) normal approximation, which is ten times as fast as the exact tail."""
-    z = (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t * t / freedom))
-    return np.asarray(scipy.special.ndtr(-np.copysign(z, t)))
-
-
-def _t_quantile(tail: float, freedom: Array) -> Array:
-    z = scipy.special.ndtri(tail) * (8 * freedom + 3) / (8 * freedom + 1)
-    return np.asarray(np.sqrt(freedom * np.expm1(z * z / freedom)))
-
-
-class _Models(NamedTuple):
-    phi: Array  # (model,)
-    white: Array  # (model,)
-    prior: Array  # (series or 1, model)
-    # The correlation that is kept over each step, (step, series or 1, model).
-    carried: Array
-
-
-def _models(design: Design, doubt: Array, with_years: bool) -> _Models:
-    """Independence, AR(1), AR(1) with white noise, and yearly anomalies, in this order.
-
-    With a `doubt` of 1, independence has half of the prior weight. The noisy models have little
-    until a series is long, since in a short one they look independent and would cost all power.
-    """
-    n, is_cautious = design.n_times, doubt == CAUTIOUS
-    dependent = np.where(is_cautious, 0.9, doubt * np.interp(n, [INDEPENDENT_UP_TO, 17], [0, 0.5]))
-    noisy = np.where(is_cautious, 0.3, np.interp(n, [50, 100], [0.022, 0.25]))
-    shares = [1 - dependent, dependent * (1 - noisy), dependent * noisy]
-    sizes = [1, len(_PHI), len(_NOISY_PHI)]
-    phi, white = np.r_[0, _PHI, _NOISY_PHI], np.repeat([0, 0, _WHITE_SHARE], sizes)
-    carried = np.exp(design.lags.T[:, :, None] * np.log(phi + 1e-300))
-    if with_years:
-        # These weigh as much as all others together: for one site from four years on, and for
-        # several from three. A shorter record cannot tell them from a trend, and would show none.
-        has_sites = row_sums(np.square(design.regressors[:, 0])) > 1.5 * n
-        ramps = (np.interp(design.whole_years, [2.5, 3, 4], [0, at_3, 1]) for at_3 in (1, 0.05))
-        weight = np.where(has_sites, *ramps) * (design.n_years < n)
-        shares.append(np.broadcast_to(weight, noisy.shape))
-        sizes.append(len(_YEARLY_SHARE))
-        phi, white = np.r_[phi, 0 * _YEARLY_SHARE], np.r_[white, 1 - _YEARLY_SHARE]
-        carried = np.dstack([carried, design.same_year.T[:, :, None].repeat(sizes[-1], axis=2)])
-    return _Models(phi, white, (np.transpose(shares) / sizes).repeat(sizes, axis=1), carried)
-
-
 def average_models(
     outcomes: Array, design: Design, ties: Array, doubt: Array, with_years: bool
 ) -> Mixture:
-    """Regress ranks (outcome, series, time) on the clock, under every model of the noise.
+    """Regress ranks (outcome, series, time) on the design, under every model of the noise.
 
-    `ties` is the chance that two values of an outcome are tied.
+    The result is for the last regressor. `ties` is the chance that two values of an outcome are
+    tied, and `with_years` adds the models with yearly anomalies.
     """
     models, n = _models(design, doubt, with_years), design.n_times[:, None]
-    gains, variances, inflation = _kalman_gains(models, design.clock)
+    gains, variances, inflation = _kalman_gains(models, design.tested)
     held = design.held.T[:, :, None]
     scale = held / np.sqrt(variances)
     basis = _innovations(design.regressors.swapaxes(0, 1), models.carried, gains, scale)
@@ -174,33 +147,107 @@ def average_models(
     left = np.empty((*outcomes.shape[:2], len(models.phi)))
     for rows in slices(outcomes.shape[1], len(gains) * left[:, 0].size, 4 * TILE):
         own = slice(None) if len(n) == 1 else rows
-        found = _innovations(
-            outcomes[:, rows], models.carried[:, own], gains[:, own], scale[:, own]
-        )
+        carried = models.carried[:, own]
+        found = _innovations(outcomes[:, rows], carried, gains[:, own], scale[:, own])
         for place, y in enumerate(found):
             left[place, rows] = _dot(y, y) - sum(_dot(y, x[:, own]) ** 2 for x in basis)
     # Ranks over a few years are coarse, and often lie on a line where the values do not.
-    rounding = _ROUNDING / (np.maximum(design.n_years, 4)[:, None] ** 2 - 1) * _dot(scale, scale)
+    rounding = (
+        _RANK_ROUNDING / (np.maximum(design.n_years, 4)[:, None] ** 2 - 1) * _dot(scale, scale)
+    )
     left = np.maximum(left, 1e-12) + rounding * row_sums(np.square(outcomes))[..., None] / n
 
     # Centring in strata took a fair sample of the noise away, but none of a yearly anomaly.
     log_variance, spent = (np.log(variances) * held).sum(axis=0), design.spent[:, None]
     is_yearly = (models.phi == 0) & (models.white > 0)
     log_variance -= spent * np.where(is_yearly, np.log(models.white), log_variance / n)
-    freedom = n - design.regressors.any(axis=2).sum(axis=1, keepdims=True) - spent
-    evidence = np.log(models.prior) - (log_variance + log_information + freedom * np.log(left)) / 2
+    dof = n - design.regressors.any(axis=2).sum(axis=1, keepdims=True) - spent
+    evidence = np.log(models.prior) - (log_variance + log_information + dof * np.log(left)) / 2
     weight = scipy.special.softmax(evidence, axis=-1)
 
-    size = row_sums(np.square(design.clock))
-    error = np.sqrt(left / freedom * inflation) / size[:, None]
-    error *= 1 + _HIDDEN_BY_TIES * ties[..., None] * models.phi**2
+    size = row_sums(np.square(design.tested))
+    error = np.sqrt(left / dof * inflation) / size[:, None]
+    error *= 1 + _WIDENING_FOR_TIES * ties[..., None] * models.phi**2
     memories = (1 - models.phi) * row_sums(design.lags)[:, None]
     wanders = (weight * (models.phi > _NEAR_ONE) * (memories < _MEMORIES)).sum(axis=-1) > 0.5
-    return Mixture(row_sums(outcomes * design.clock) / size, weight, error, freedom, wanders)
+    return Mixture(row_sums(outcomes * design.tested) / size, weight, error, dof, wanders)
+
+
+def row_sums(numbers: Array) -> Array:
+    """Add from left to right, so that the zeros which pad a row change no digit."""
+    return np.cumsum(numbers, axis=-1)[..., -1]
+
+
+class _Models(NamedTuple):
+    """The models of the noise. `white` is the share of the variance that is independent."""
+
+    phi: Array  # (model,)
+    white: Array  # (model,)
+    prior: Array  # (series or 1, model)
+    # The correlation that is kept over each step, (step, series or 1, model).
+    carried: Array
+
+
+def _models(design: Design, doubt: Array, with_years: bool) -> _Models:
+    """List the models: independence, AR(1), AR(1) with white noise, and yearly anomalies."""
+    n, is_cautious = design.n_times, doubt == CAUTIOUS
+    dependent = np.where(is_cautious, _CAUTIOUS_DEPENDENT, doubt * np.interp(n, *_DEPENDENT_PRIOR))
+    noisy = np.where(is_cautious, _CAUTIOUS_NOISY, np.interp(n, *_NOISY_PRIOR))
+    shares = [1 - dependent, dependent * (1 - noisy), dependent * noisy]
+    sizes = [1, len(_PHI), len(_NOISY_PHI)]
+    phi, white = np.r_[0, _PHI, _NOISY_PHI], np.repeat([0, 0, _WHITE_SHARE], sizes)
+    carried = np.exp(design.lags.T[:, :, None] * np.log(phi + 1e-300))
+    if with_years:
+        has_sites = row_sums(np.square(design.regressors[:, 0])) > 1.5 * n
+        years = design.whole_years
+        priors = (
+            np.interp(years, _YEARS, prior) for prior in (_PRIOR_AT_SITES, _PRIOR_AT_ONE_SITE)
+        )
+        weight = np.where(has_sites, *priors) * (design.n_years < n)
+        shares.append(np.broadcast_to(weight, noisy.shape))
+        sizes.append(len(_YEARLY_SHARE))
+        phi, white = np.r_[phi, 0 * _YEARLY_SHARE], np.r_[white, 1 - _YEARLY_SHARE]
+        carried = np.dstack([carried, design.same_year.T[:, :, None].repeat(sizes[-1], axis=2)])
+    return _Models(phi, white, (np.transpose(shares) / sizes).repeat(sizes, axis=1), carried)
+
+
+def _kalman_gains(models: _Models, tested: Array) -> tuple[Array, Array, Array]:
+    """Return the Kalman gains and the innovations' variances, both (time, series or 1, model).
+
+    The third result is the variance of the noise's sum of products with the tested regressor.
+    """
+    white, carried, tested = models.white, models.carried, tested.T[:, :, None]
+    uncertain, earlier = np.empty((2, len(tested), *carried.shape[1:]))
+    uncertain[0], earlier[0] = 1 - white, 0
+    kept = np.square(carried)
+    fresh = (1 - white) * (1 - kept) + 1e-12
+    kept *= white
+    for step, share in enumerate(carried):
+        uncertain[step + 1] = kept[step] * uncertain[step] / (uncertain[step] + white) + fresh[step]
+        earlier[step + 1] = share * (earlier[step] + tested[step])
+    variances = uncertain + white
+    return uncertain / variances, variances, _dot(tested, tested + 2 * (1 - white) * earlier)
+
+
+def _innovations(columns: Array, carried: Array, gains: Array, scale: Array) -> Array:
+    """Return the standardised errors of one-step forecasts, which the model makes independent.
+
+    `columns` is (column, series, time), and the result is (column, time, series, model).
+    """
+    by_time = columns.transpose(2, 0, 1)[..., None]
+    found = np.empty((*by_time.shape[:-1], gains.shape[-1]))
+    forecast = np.zeros(found.shape[1:])
+    found[0] = by_time[0]
+    for step, share in enumerate(carried):
+        forecast += gains[step] * found[step]
+        forecast *= share
+        np.subtract(by_time[step + 1], forecast, out=found[step + 1])
+    found *= scale[:, None]
+    return found.swapaxes(0, 1)
 
 
 def _make_orthonormal(columns: Array) -> Array:
-    """In place, by Gram and Schmidt. Returns the log of the determinant of their products."""
+    """Apply Gram-Schmidt in place, and return the log determinant of the cross-product matrix."""
     log_determinant = np.zeros(columns.shape[2:])
     for place, column in enumerate(columns):
         for earlier in columns[:place]:
@@ -212,42 +259,17 @@ def _make_orthonormal(columns: Array) -> Array:
     return log_determinant
 
 
-def row_sums(numbers: Array) -> Array:
-    """Added from left to right, so that the zeros which fill a row up change no digit."""
-    return np.cumsum(numbers, axis=-1)[..., -1]
-
-
 def _dot(first: Array, second: Array) -> Array:
-    """Over the times, which come first."""
+    """Sum the products over time, which is the first axis."""
     return np.asarray((first * second).sum(axis=0))
 
 
-def _kalman_gains(models: _Models, clock: Array) -> tuple[Array, Array, Array]:
-    """The gains and the variances of the innovations, (time, series or 1, model), and the variance
-    of the noise's sum of products with the clock."""
-    white, carried, clock = models.white, models.carried, clock.T[:, :, None]
-    uncertain, earlier = np.empty((2, len(clock), *carried.shape[1:]))
-    uncertain[0], earlier[0] = 1 - white, 0
-    kept = np.square(carried)
-    fresh = (1 - white) * (1 - kept) + 1e-12
-    kept *= white
-    for step, share in enumerate(carried):
-        uncertain[step + 1] = kept[step] * uncertain[step] / (uncertain[step] + white) + fresh[step]
-        earlier[step + 1] = share * (earlier[step] + clock[step])
-    variances = uncertain + white
-    return uncertain / variances, variances, _dot(clock, clock + 2 * (1 - white) * earlier)
+def _t_tail(t: Array, dof: Array) -> Array:
+    """Return the upper tail of t by Wallace's (1959) approximation, which is ten times as fast."""
+    z = (8 * dof + 1) / (8 * dof + 3) * np.sqrt(dof * np.log1p(t * t / dof))
+    return np.asarray(scipy.special.ndtr(-np.copysign(z, t)))
 
 
-def _innovations(columns: Array, carried: Array, gains: Array, scale: Array) -> Array:
-    """What each value of (column, series, time) adds to the forecast from those before it, in
-    standard deviations: (column, time, series, model)."""
-    by_time = columns.transpose(2, 0, 1)[..., None]
-    found = np.empty((*by_time.shape[:-1], gains.shape[-1]))
-    forecast = np.zeros(found.shape[1:])
-    found[0] = by_time[0]
-    for step, share in enumerate(carried):
-        forecast += gains[step] * found[step]
-        forecast *= share
-        np.subtract(by_time[step + 1], forecast, out=found[step + 1])
-    found *= scale[:, None]
-    return found.swapaxes(0, 1)
+def _t_quantile(tail: float, dof: Array) -> Array:
+    z = scipy.special.ndtri(tail) * (8 * dof + 3) / (8 * dof + 1)
+    return np.asarray(np.sqrt(dof * np.expm1(z * z / dof)))

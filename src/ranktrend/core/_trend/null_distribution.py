@@ -1,4 +1,8 @@
-"""The distribution of Mann's score without a trend: exact, by permutation, or by normal draws."""
+"""The distribution of Mann's score without a trend: exact, by permutation, or by normal draws.
+
+The exact distribution, with ties and strata, comes from the generating function of the number of
+inversions. `Reordered`, `Projected` and `Drawn` are problems for the resampling engine.
+"""
 
 from __future__ import annotations
 
@@ -26,12 +30,16 @@ from .score import count_inversions, integer_bounds
 _SCALE = 1e280
 # With two tie groups larger than this, floats lose up to 1e-5, so whole numbers take over.
 _FLOAT_TIES = 200
+# The most signs of pairs that are kept for one unit.
+_MOST_SIGNS = 32 * CHUNK
+# Turns some units' scores (unit, variable, order) into statistics (unit, statistic, order).
+Summarise = Callable[[Array, slice], Array]
 
 
 def mann_distribution(
     series: Measurements, scores: Array, orders: TimeOrders, options: Options
 ) -> ClosedForm | None:
-    """Exact p-values of the uncensored among the series (unit, test, time)."""
+    """Build the function that gives exact p-values to the uncensored series (unit, test, time)."""
     if orders.ties_times:
         return None
 
@@ -52,9 +60,9 @@ def mann_distribution(
 def flag_few_orders(
     series: Measurements, suspects: Array, orders: TimeOrders, alternative: str
 ) -> Array:
-    """The note, (unit, test), where even the most extreme order would not be significant.
+    """Note the series for which even the most extreme order would not be significant.
 
-    Ties are counted for the `suspects` among the series (unit, test, time).
+    Ties are counted only for the `suspects`, a mask over all axes of the series but time.
     """
     share = np.full(suspects.shape, np.exp(-sum(math.lgamma(n + 1) for n in orders.scheme.sizes)))
     if suspects.any():
@@ -70,87 +78,6 @@ def flag_few_orders(
     return flag(Note.CANNOT_REACH_SIGNIFICANCE, least > thresholds.LEVEL * (1 + 1e-9))
 
 
-def _pvalues(series: Measurements, scores: Array, orders: TimeOrders, alternative: str) -> Array:
-    """The p-value of each row's score among all orders, or NaN if that costs too much."""
-    ties = np.hstack(
-        [_tie_sizes(block.low).reshape(len(series), -1) for block in orders.split(series)]
-    )
-    pvalues = np.full(len(series), np.nan)
-    for sizes, rows in buckets(ties):
-        descending = iter(sizes[::-1].tolist())
-        patterns = (tuple(filter(None, islice(descending, n))) for n in orders.sizes[::-1])
-        strata = tuple(sorted(filter(None, patterns)))
-        if not _is_cheap(strata):
-            continue
-        cumulative = _cumulative(strata)
-        inversions = (len(cumulative) - 1 - orient(scores[rows], alternative)) // 2
-        pvalues[rows] = cumulative[inversions.astype(np.intp)]
-    return np.minimum(2 * pvalues, 1) if alternative == "two-sided" else pvalues
-
-
-def _is_cheap(strata: tuple[tuple[int, ...], ...]) -> bool:
-    """Whether the distribution is quick to find: for short series, or nearly all values tied."""
-    count = sum(map(sum, strata))
-    others = count - sum(sizes[0] for sizes in strata)
-    untied_pairs = sum(sum(sizes) ** 2 - sum(size**2 for size in sizes) for sizes in strata) // 2
-    cost = untied_pairs * (others if len(strata) == 1 else untied_pairs // 8)
-    return count <= capacity.EXACT_VALUES.most or (
-        cost <= thresholds.EXACT_MANN and others <= _FLOAT_TIES
-    )
-
-
-def _tie_sizes(series: Array) -> Array:
-    """The sizes of each row's ties, ascending, and padded with zeros in front."""
-    ordered = np.sort(series, axis=1)
-    if (ordered[:, 1:] > ordered[:, :-1]).all() and series.shape[1] > 1:
-        return np.ones(series.shape, np.intp)
-    start, stop = tie_runs(ordered)
-    leads = (start == np.arange(series.shape[1])) & ~np.isnan(ordered)
-    return np.sort((stop - start) * leads, axis=1)
-
-
-@lru_cache(maxsize=32)
-def _cumulative(strata: tuple[tuple[int, ...], ...]) -> Array:
-    """The chance of at most 0, 1, 2, ... inversions, given the sizes of each stratum's ties."""
-    weights = _weights(strata[0])
-    for tie_sizes in strata[1:]:
-        stratum = _weights(tie_sizes)
-        weights = np.convolve(weights, stratum / stratum.sum())
-    cumulative = np.cumsum(weights)
-    return np.asarray(cumulative / cumulative[-1])
-
-
-@lru_cache(maxsize=64)
-def _weights(tie_sizes: tuple[int, ...]) -> Array:
-    """The relative frequencies of 0, 1, 2, ... inversions, for tie groups of descending size.
-
-    The generating function is a q-multinomial. Each added value multiplies it by
-    (1 - q^total) / (1 - q^copy). Subtraction ruins the upper half, so that is a mirror image.
-    """
-    total = tie_sizes[0]
-    whole = max(tie_sizes[1:], default=0) > _FLOAT_TIES
-    weights = np.array([1], object) if whole else np.array([_SCALE])
-    for size in tie_sizes[1:]:
-        for copy in range(1, size + 1):
-            total += 1
-            length = len(weights) + total - copy
-            half = (length + 1) // 2
-            lower = np.zeros(-(-half // copy) * copy, weights.dtype)
-            lower[: min(half, len(weights))] = weights[:half]
-            lower[total:] -= lower[:-total].copy()
-            lower = lower.reshape(-1, copy).cumsum(axis=0).ravel()[:half]
-            lower *= 1 if whole else copy / total
-            weights = np.concatenate([lower, lower[: length - half][::-1]])
-    return np.asarray(weights * int(_SCALE) / weights.sum(), float) if whole else weights
-
-
-# The most signs of pairs that are kept for one unit.
-_MOST_SIGNS = 32 * CHUNK
-
-# Scores (unit, variable, order) of some of the units -> statistics (unit, statistic, order).
-Summarise = Callable[[Array, slice], Array]
-
-
 def resampling_batches(units: Array, orders: TimeOrders, n_columns: int) -> Iterator[Array]:
     """Split the units into batches whose signs of all pairs fit in memory."""
     for block in slices(len(units), orders.n_pairs * n_columns, 8 * CHUNK):
@@ -158,7 +85,7 @@ def resampling_batches(units: Array, orders: TimeOrders, n_columns: int) -> Iter
 
 
 class Reordered:
-    """Panels (unit, time, variable) with their visits reordered. Covariates move with a visit."""
+    """Mann's scores of panels whose visits are permuted. Covariates move with their visit."""
 
     def __init__(
         self,
@@ -207,7 +134,7 @@ class Reordered:
         return self._summarise(scores, units)
 
     def rough_quadratic(self, whiten: Array) -> Callable[[Array, slice], Array]:
-        """The quadratic form in float32, by a single product with whitened signs."""
+        """Build the quadratic form in float32, as a single product with whitened signs."""
         assert self._signs is not None  # Panels short enough to screen always keep their signs.
         whitened = (whiten @ self._signs).astype(np.float32)
 
@@ -216,11 +143,6 @@ class Reordered:
             return np.asarray(np.einsum("uvb,uvb->ub", terms, terms)[:, None])
 
         return statistics
-
-
-def _products(signs: Array, encoded: Array) -> Array:
-    """(unit, variable, pair) times (pair, order), as one matrix product."""
-    return np.asarray(signs.reshape(-1, len(encoded)) @ encoded).reshape(*signs.shape[:2], -1)
 
 
 class Projected:
@@ -251,7 +173,7 @@ class Projected:
 
 
 class Drawn:
-    """Scores drawn from their normal limit, at a cost that ignores the length of the series."""
+    """Scores drawn from their normal approximation, at a cost that ignores the series' length."""
 
     def __init__(self, covariance: Array, summarise: Summarise) -> None:
         self._root, self._summarise = covariance @ whitener(covariance)[0].swapaxes(1, 2), summarise
@@ -262,3 +184,82 @@ class Drawn:
 
     def statistics(self, encoded: Array, units: slice) -> Array:
         return self._summarise(self._root[units] @ encoded, units)
+
+
+def _pvalues(series: Measurements, scores: Array, orders: TimeOrders, alternative: str) -> Array:
+    """Return the exact p-value of each row's score, or NaN if that costs too much."""
+    ties = np.hstack(
+        [_tie_sizes(block.low).reshape(len(series), -1) for block in orders.split(series)]
+    )
+    pvalues = np.full(len(series), np.nan)
+    for sizes, rows in buckets(ties):
+        descending = iter(sizes[::-1].tolist())
+        patterns = (tuple(filter(None, islice(descending, n))) for n in orders.sizes[::-1])
+        strata = tuple(sorted(filter(None, patterns)))
+        if not _is_cheap(strata):
+            continue
+        cumulative = _cumulative(strata)
+        inversions = (len(cumulative) - 1 - orient(scores[rows], alternative)) // 2
+        pvalues[rows] = cumulative[inversions.astype(np.intp)]
+    return np.minimum(2 * pvalues, 1) if alternative == "two-sided" else pvalues
+
+
+def _is_cheap(strata: tuple[tuple[int, ...], ...]) -> bool:
+    """Tell whether the distribution is quick to find: for short series, or nearly all tied."""
+    count = sum(map(sum, strata))
+    others = count - sum(sizes[0] for sizes in strata)
+    untied_pairs = sum(sum(sizes) ** 2 - sum(size**2 for size in sizes) for sizes in strata) // 2
+    cost = untied_pairs * (others if len(strata) == 1 else untied_pairs // 8)
+    return count <= capacity.EXACT_VALUES.most or (
+        cost <= thresholds.EXACT_MANN and others <= _FLOAT_TIES
+    )
+
+
+def _tie_sizes(series: Array) -> Array:
+    """Return the sizes of each row's ties, ascending, and padded with zeros in front."""
+    ordered = np.sort(series, axis=1)
+    if (ordered[:, 1:] > ordered[:, :-1]).all() and series.shape[1] > 1:
+        return np.ones(series.shape, np.intp)
+    start, stop = tie_runs(ordered)
+    leads = (start == np.arange(series.shape[1])) & ~np.isnan(ordered)
+    return np.sort((stop - start) * leads, axis=1)
+
+
+@lru_cache(maxsize=32)
+def _cumulative(strata: tuple[tuple[int, ...], ...]) -> Array:
+    """Return the chance of at most 0, 1, 2, ... inversions, given each stratum's tie sizes."""
+    weights = _weights(strata[0])
+    for tie_sizes in strata[1:]:
+        stratum = _weights(tie_sizes)
+        weights = np.convolve(weights, stratum / stratum.sum())
+    cumulative = np.cumsum(weights)
+    return np.asarray(cumulative / cumulative[-1])
+
+
+@lru_cache(maxsize=64)
+def _weights(tie_sizes: tuple[int, ...]) -> Array:
+    """The relative frequencies of 0, 1, 2, ... inversions, for tie groups of descending size.
+
+    The generating function is a q-multinomial. Each added value multiplies it by
+    (1 - q^total) / (1 - q^copy). Subtraction ruins the upper half, so that is a mirror image.
+    """
+    total = tie_sizes[0]
+    whole = max(tie_sizes[1:], default=0) > _FLOAT_TIES
+    weights = np.array([1], object) if whole else np.array([_SCALE])
+    for size in tie_sizes[1:]:
+        for copy in range(1, size + 1):
+            total += 1
+            length = len(weights) + total - copy
+            half = (length + 1) // 2
+            lower = np.zeros(-(-half // copy) * copy, weights.dtype)
+            lower[: min(half, len(weights))] = weights[:half]
+            lower[total:] -= lower[:-total].copy()
+            lower = lower.reshape(-1, copy).cumsum(axis=0).ravel()[:half]
+            lower *= 1 if whole else copy / total
+            weights = np.concatenate([lower, lower[: length - half][::-1]])
+    return np.asarray(weights * int(_SCALE) / weights.sum(), float) if whole else weights
+
+
+def _products(signs: Array, encoded: Array) -> Array:
+    """Multiply (unit, variable, pair) by (pair, order), as one matrix product."""
+    return np.asarray(signs.reshape(-1, len(encoded)) @ encoded).reshape(*signs.shape[:2], -1)

@@ -25,19 +25,21 @@ from .slopes import sorted_median
 # within reach of the models.
 _MOST_OCCASIONS = 160
 _DAYS_IN_A_MONTH = YEAR / 12
-# A schedule has changed if this share of the record has steps this many times the median one.
-# Single gaps do not count, so a step is judged by the median of this many around it.
-_SHARE, _LONGER, _WINDOW = 0.2, 2.5, 9
-# It has also changed if a tenth of the steps are this many times shorter than those.
-_BURST = 6
+# The sampling schedule has changed if this share of the record has steps this many times as long as
+# the median step.
+_SPARSE_SHARE, _SPARSE_RATIO = 0.2, 2.5
+# It has also changed if a tenth of the steps are this many times shorter than the sparse ones.
+_BURST_RATIO = 6
+# Single gaps do not count, so a step is judged by the median of this many steps around it.
+_WINDOW = 9
 
 
 class Occasions(NamedTuple):
-    """Arrays (series, visit), or one row for all."""
+    """A grouping of visits into occasions. Arrays are (series, visit), or one row for all."""
 
-    # Of each visit's occasion, in order of time.
+    # The number of each visit's occasion, in order of time.
     number: Array
-    # Each visit's part in its occasion, where the schedule changed, and else NaN.
+    # Each visit's share of its occasion if the schedule changed, and otherwise NaN.
     weight: Array
     # How many strata were visited on that date. More make its mean more precise.
     n_sites: Array | int
@@ -46,17 +48,18 @@ class Occasions(NamedTuple):
 
 
 class TimeScales(NamedTuple):
-    """The scales on which values may carry over."""
+    """The time scales on which values may be serially correlated."""
 
     # The visits, or with strata the seasons or sampling dates, one after another.
     dates: Occasions
-    # (series or 1,): whether there are enough of those to show carry-over, or strata share them.
+    # For each series, whether it has enough dates to show serial correlation, or strata share them.
     may_depend: Array
     # With strata, whole rounds through all of them, which for seasons are years.
     rounds: Callable[[], Occasions] | None
 
 
 def time_scales(series: Series) -> TimeScales:
+    """Group the visits into occasions: by date, and with strata also by round."""
     present, orders = series.present, series.orders
     if orders.is_free and not orders.ties_times:
         visits = np.maximum(present.cumsum(axis=1) - 1, 0)
@@ -79,7 +82,7 @@ def time_scales(series: Series) -> TimeScales:
 
 
 def _calendar(series: Series) -> tuple[Array, Array, Array]:
-    """For each visit, numbers that rise with its date, its round through the strata, and its year.
+    """Give each visit numbers that rise with its date, its round through the strata and its year.
 
     A round lasts as long as the usual step within a stratum, and has at most twelve dates.
     """
@@ -139,7 +142,7 @@ def _coarsened(number: Array, series: Series) -> tuple[Array, Array]:
         )
         times = sums / sizes
         steps = np.diff(times, axis=1)
-        is_uneven = np.fmax.reduce(steps, axis=1) >= _LONGER * np.fmin.reduce(steps, axis=1)
+        is_uneven = np.fmax.reduce(steps, axis=1) >= _SPARSE_RATIO * np.fmin.reduce(steps, axis=1)
         for n, rows in buckets(count * is_uneven):
             if n > 2 * _WINDOW:
                 blocks = _blocks(times[rows, :n])
@@ -152,18 +155,18 @@ def _coarsened(number: Array, series: Series) -> tuple[Array, Array]:
 
 
 def _blocks(time: Array) -> Array:
-    """For each time a number that it shares with its block: its own, unless the schedule changed.
+    """Number the times by block. Each is a block of its own, unless the schedule changed.
 
-    Dense samples show only the short memory, and would outvote the sparse ones on the long. So they
-    are averaged over blocks as long as the sparse steps.
+    Dense samples show only short-term correlation, and would outweigh what the sparse ones show of
+    the long term. So they are averaged over blocks as long as the sparse steps.
     """
     steps = np.diff(time, axis=1)
     padded = np.pad(steps, [(0, 0), (_WINDOW // 2,) * 2], mode="reflect")
     usual = np.sort(np.median(sliding_window_view(padded, _WINDOW, axis=1), axis=2), axis=1)
     covered = np.cumsum(usual, axis=1)
-    place = np.argmax(covered >= (1 - _SHARE) * covered[:, -1:], axis=1)
+    place = np.argmax(covered >= (1 - _SPARSE_SHARE) * covered[:, -1:], axis=1)
     long = np.take_along_axis(usual, place[:, None], axis=1)
     starts = np.diff(np.rint((time - time[:, :1]) / long), axis=1, prepend=0) > 0
-    has_burst = long >= _BURST * usual[:, [usual.shape[1] // 10]]
-    has_changed = (long >= _LONGER * np.median(steps, axis=1, keepdims=True)) | has_burst
+    has_burst = long >= _BURST_RATIO * usual[:, [usual.shape[1] // 10]]
+    has_changed = (long >= _SPARSE_RATIO * np.median(steps, axis=1, keepdims=True)) | has_burst
     return np.where(has_changed, np.cumsum(starts, axis=1), np.arange(time.shape[1]))

@@ -47,12 +47,12 @@ class TimeOrders(Scheme):
 
     @property
     def scheme(self) -> TimeOrders:
-        """The orders of whatever is rearranged."""
+        """The orders of what is permuted: visits here, and periods in `PeriodOrders`."""
         return self
 
     @property
     def is_long(self) -> bool:
-        """Whether so many are rearranged that a large-sample p-value may do."""
+        """Whether so many things are permuted that a large-sample p-value may do."""
         return self.n_times > thresholds.EXACT_VALUES
 
     @property
@@ -64,10 +64,6 @@ class TimeOrders(Scheme):
     def cell(self) -> Array:
         """For each visit, a number that it shares with those of its stratum at the same time."""
         return self.labels
-
-    @property
-    def n_visit_pairs(self) -> int:
-        return self.n_pairs
 
     @property
     def n_times(self) -> int:
@@ -96,7 +92,7 @@ class TimeOrders(Scheme):
         return super().enumerate()
 
     def split(self, values: Measurements) -> Iterator[Measurements]:
-        """(unit, time, ...) as (unit and stratum, time, ...), for each length of stratum."""
+        """Split values (unit, time, ...) into blocks (unit and stratum, time, ...) by length."""
         start = 0
         for size, alike in groupby(self.sizes):
             count = len(list(alike))
@@ -104,28 +100,38 @@ class TimeOrders(Scheme):
             yield block.reshape(len(values) * count, size, *values.shape[2:])
             start += count * size
 
-    def pairs(self) -> tuple[Array, Array]:
-        """The earlier and the later place of every pair."""
-        return self._pairs
-
     @cached_property
-    def _pairs(self) -> tuple[Array, Array]:
-        count = (self.starts + self.lengths)[self.strata] - np.arange(self.n_times) - 1
-        first = np.arange(self.n_times).repeat(count)
-        return first, np.arange(len(first)) - (count.cumsum() - count)[first] + first + 1
+    def _later(self) -> tuple[Array, Array]:
+        """For each visit, where the later visits of its stratum start, and how many they are."""
+        start = np.searchsorted(self.cell, self.cell, side="right")
+        return start, (self.starts + self.lengths)[self.strata] - start
+
+    @property
+    def n_visit_pairs(self) -> int:
+        return int(self._later[1].sum())
+
+    def pairs(self) -> tuple[Array, Array]:
+        """List the earlier and the later visit of every pair that counts in the score."""
+        start, count = self._later
+        first = np.arange(self.n_times, dtype=np.int32).repeat(count)
+        offset = (start - count.cumsum() + count).astype(np.int32)
+        return first, np.arange(len(first), dtype=np.int32) + offset.repeat(count)
+
+    # Kept for `with_net`, which a search calls many times.
+    _pairs = cached_property(pairs)
 
     def with_net(self, signs: Array) -> Array:
-        """Signs (..., pair) in the order of `pairs`, followed by each time's net rank."""
-        first, second = (sums_by_label(signs, places, self.n_times) for places in self.pairs())
+        """Append each time's net rank to signs (..., pair) that are in the order of `pairs`."""
+        first, second = (sums_by_label(signs, places, self.n_times) for places in self._pairs)
         return np.concatenate([signs, second - first], axis=-1)
 
     def signs_of_orders(self, arrangements: Array) -> Array:
-        """(pair, arrangement), in the order of `pair_signs`."""
+        """Return the signs (pair, arrangement) of the new places, in the order of `pair_signs`."""
         places = np.ascontiguousarray(arrangements.T, np.min_scalar_type(-2 * self.n_times))
         return np.asarray(self.pair_signs(Measurements(places[None]))[0])
 
     def pair_signs(self, panel: Measurements) -> Array:
-        """(unit, pair, variable)."""
+        """Return the signs (unit, pair, variable) of the changes within each stratum."""
         shape = len(panel), -1, panel.shape[2]
         signs = [
             pair_signs(block).reshape(shape) for block in self.split(panel) if block.shape[1] > 1
@@ -133,7 +139,7 @@ class TimeOrders(Scheme):
         return signs[0] if len(signs) == 1 else np.hstack(signs)
 
     def moments(self, panel: Measurements) -> tuple[Array, Array, Array]:
-        """Mann's scores, three times their covariance, and net ranks (unit, variable, time)."""
+        """Return Mann's scores, thrice their covariance, and net ranks (unit, variable, time)."""
         if self.is_free:
             return sign_moments(panel)
         n_units, _, n_variables = panel.shape
@@ -151,7 +157,7 @@ class TimeOrders(Scheme):
         return scores, covariance, np.concatenate(net, axis=2)
 
     def mann(self, series: Measurements, ordered: Array | None = None) -> Mann:
-        """The scores of rows (series, time). `ordered`, their sorted lower ends, saves a sort."""
+        """Score rows (series, time). Passing their sorted lower ends as `ordered` saves a sort."""
         if self.is_free:
             return _mann(series, ordered)
         parts = [np.reshape(_mann(block), (5, len(series), -1)) for block in self.split(series)]
@@ -161,7 +167,7 @@ class TimeOrders(Scheme):
     def is_nearly_normal(
         self, net: Array, variance: Array, least: float = thresholds.STRATIFIED_VARIANCE
     ) -> Array:
-        """Whether each score is close to its normal limit, given its net ranks (..., time)."""
+        """Tell from its net ranks (..., time) whether the normal approximation suits a score."""
         large = thresholds.effective_size(net[..., None, :]) >= thresholds.TREND_SIZE
         if not self.is_free:
             large &= variance >= least
@@ -170,11 +176,15 @@ class TimeOrders(Scheme):
 
 @dataclass(frozen=True, eq=False)
 class PeriodOrders(TimeOrders):
-    """`sizes` are still those of the strata. The periods are what `scheme` rearranges."""
+    """Whole periods are permuted, and the visits of one period are tied in time.
 
-    # Of each visit, ascending in each stratum.
+    `sizes` are still those of the strata. The sign of a pair of periods is the sum of the signs
+    between their visits.
+    """
+
+    # The number of each visit's period, ascending within each stratum.
     period: Array
-    # The numbers of periods that are rearranged apart: one for all strata, or one for each.
+    # How many periods are permuted among themselves: one block for all strata, or one for each.
     blocks: tuple[int, ...]
     are_seasons: bool = False
 
@@ -211,30 +221,14 @@ class PeriodOrders(TimeOrders):
         """Each period's number within its block."""
         return np.asarray(np.arange(sum(self.blocks)) - self.scheme.starts[self.scheme.strata])
 
-    @cached_property
-    def _later(self) -> tuple[Array, Array]:
-        """Where each visit's partners in later periods start, and how many they are."""
-        start = np.searchsorted(self.cell, self.cell, side="right")
-        return start, (self.starts + self.lengths)[self.strata] - start
-
-    @property
-    def n_visit_pairs(self) -> int:
-        return int(self._later[1].sum())
-
-    def pairs(self) -> tuple[Array, Array]:
-        start, count = self._later
-        first = np.arange(self.n_times, dtype=np.int32).repeat(count)
-        offset = (start - count.cumsum() + count).astype(np.int32)
-        return first, np.arange(len(first), dtype=np.int32) + offset.repeat(count)
-
     def pair_of_periods(self, first: Array, second: Array) -> Array:
-        """The place among the scheme's pairs, for pairs of visits."""
+        """Find, for pairs of visits, the place of their two periods among the scheme's pairs."""
         n_later = self.scheme.lengths[self.scheme.strata] - 1 - self._place
         base = n_later.cumsum() - n_later - np.arange(len(n_later)) - 1
         return np.asarray(base[self.period][first] + self.period[second])
 
     def _rises_and_falls(self, series: Measurements) -> tuple[Array, Array]:
-        """Of rows (series, time), for each pair of periods."""
+        """Count, in rows (series, time), the rises and the falls between each two periods."""
         strata, n_periods = self.strata, sum(self.blocks)
         start = self.starts[strata]
         # Those surely below a value come first in its stratum, in the order of the upper ends.
@@ -280,7 +274,7 @@ class PeriodOrders(TimeOrders):
 def by_clusters(
     orders: TimeOrders, time: Array, cluster: Array
 ) -> Iterator[tuple[Array, TimeOrders]]:
-    """Units whose visits (unit, time) lie alike in their clusters, with their orders."""
+    """Group the units whose visits (unit, time) fall into the same clusters, with their orders."""
     order = np.lexsort((cluster, time), axis=1)
     labels, moments = (np.take_along_axis(part, order, axis=1) for part in (cluster, time))
     changes = np.diff(labels, axis=1) != 0
@@ -298,7 +292,10 @@ def by_clusters(
 def by_occurrences(
     orders: TimeOrders, days: Array, off_season: Array | float
 ) -> Iterator[tuple[Array, TimeOrders]]:
-    """The same for seasons, each occurrence of which comes after a gap of `off_season` days."""
+    """Group the units likewise by the occurrences of their seasons, such as each year's summer.
+
+    A new occurrence starts after a gap of more than `off_season` days.
+    """
     is_back = (np.diff(days, axis=1, prepend=0) > off_season)[:, 1:]
     changes = is_back | (np.diff(orders.strata) != 0)
     for new, units in buckets(changes):
@@ -311,6 +308,7 @@ def by_occurrences(
 
 
 def _mann(series: Measurements, ordered: Array | None = None) -> Mann:
+    """Score rows (series, time) that have a single stratum."""
     ordered = np.sort(series.low, axis=1) if ordered is None else ordered
     gappy = np.isnan(ordered[:, -1:]).any()
     count = series.present.sum(axis=1) if gappy else np.full(len(series), series.shape[1])

@@ -1,11 +1,13 @@
-"""A subject's panel of variables: its scores, their covariance, and the joint test statistics."""
+"""The scores of a panel of variables, their covariance, and the joint statistics built from them.
+
+The quadratic form is that of Dietz and Killeen (1978). The other tests take the sum of the scores,
+the most extreme z, the sum of the squared z, or the smallest p-value of three tests.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -13,7 +15,6 @@ import scipy
 from .. import _capacity as capacity
 from .._linear import quadratic_form, whitener
 from .._measurements import Array, Measurements
-from .._notes import Note, flag
 from .._options import normal_pvalue, orient
 from .._pvalues import thresholds
 from .._pvalues.corrections import bonferroni
@@ -22,10 +23,13 @@ from .orders import TimeOrders
 from .partial import Adjustment, partial_moments
 from .sampling import Panels
 
+# The tests of which the combined test takes the smallest p-value.
+PARTS = ("quadratic", "max", "squares")
+
 
 @dataclass
 class PanelScores:
-    """Units of one shape, cut down to their own times and the variables that vary."""
+    """Mann's scores of the variables of some panels, with their covariance under no trend."""
 
     values: Measurements
     orders: TimeOrders
@@ -33,9 +37,9 @@ class PanelScores:
     thrice_covariance: Array  # (unit, variable, variable), whole numbers unless adjusted
     net: Array  # (unit, variable, time): the values below each one, less those above
     adjustment: Adjustment | None = None
-    # (unit, time) sorts the visits by time. None if they are sorted already.
+    # The order (unit, time) that sorts the visits by time, or None if they are sorted already.
     chronology: Array | None = None
-    # For each test, the scores that it is to judge in place of the observed ones.
+    # For each test, the scores shrunk for serial correlation, which replace the observed ones.
     shrunk: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
@@ -47,24 +51,19 @@ class PanelScores:
         moments = partial_moments(values, bucket.covariates, orders)
         return cls(values, orders, *moments, bucket.chronology)
 
-    def for_test(self, name: str) -> PanelScores:
-        return replace(self, scores=self.shrunk[name]) if name in self.shrunk else self
-
-    @property
-    def n_times(self) -> int:
-        return self.values.shape[1]
-
     @property
     def covariance(self) -> Array:
         return np.asarray(self.thrice_covariance.astype(float) / 3)
 
     @cached_property
     def deviation(self) -> Array:
+        """The standard deviation of each score."""
         thrice_variance = np.diagonal(self.thrice_covariance, axis1=1, axis2=2)
         return np.asarray(np.sqrt(thrice_variance.astype(float) / 3))
 
     @cached_property
     def sum_deviation(self) -> Array:
+        """The standard deviation of the sum of the scores, or NaN if they cancel."""
         variance = self.thrice_covariance.sum(axis=(1, 2), dtype=float) / 3
         return np.asarray(np.sqrt(np.where(variance > 0, variance, np.nan)))
 
@@ -81,7 +80,7 @@ class PanelScores:
 
     @cached_property
     def quadratic(self) -> tuple[Array, Array]:
-        """The statistic and the rank of the covariance."""
+        """The quadratic form, and the rank of the covariance as its degrees of freedom."""
         return quadratic_form(self.correlation, self.z, self.orders.n_pairs)
 
     @cached_property
@@ -90,18 +89,19 @@ class PanelScores:
 
     @property
     def saturated(self) -> Array:
-        """Where the rank is so high that every order has the same quadratic form."""
+        """Whether the rank is so high that every order has the same quadratic form."""
         return self.quadratic[1] >= self.orders.n_pairs
 
     @property
     def short_of_times(self) -> Array:
+        """Whether there are too few times for the quadratic test to have much power."""
         scheme = self.orders.scheme
         return scheme.n_times - len(scheme.sizes) + 1 < 2 * self.quadratic[1]
 
     @cached_property
     def cover_different_periods(self) -> Array:
-        """Where some variable has no value in the first or the last third of the times."""
-        third, gaps = self.n_times // 3, np.isnan(self.values.low)
+        """Whether some variable has no value in the first or the last third of the times."""
+        third, gaps = self.orders.n_times // 3, np.isnan(self.values.low)
         # A visit or two that were missed make no period.
         if third < 3 or gaps.shape[2] == 1:
             return np.zeros(len(gaps), bool)
@@ -112,22 +112,20 @@ class PanelScores:
 
     @property
     def correlation_as_sampled(self) -> Array:
-        """Of the scores, if each variable keeps to the times at which it was measured.
+        """The correlation of the scores if each variable keeps to the times of its measurements.
 
-        Rearranging spreads a variable over the whole record. Its score then follows another's more
+        Permuting spreads a variable over the whole record. Its score then follows another's more
         closely than it does where the same visit is early for one and late for the other.
         """
         present, orders = self.values.present.swapaxes(1, 2), self.orders
         clock = Measurements(np.where(present, orders.clock, np.nan))
         ranks = 1.0 * net_ranks(clock, None if orders.is_free else orders.strata)
-        ranks /= np.sqrt(
-            np.square(ranks).sum(axis=2, keepdims=True) / present.sum(2, keepdims=True)
-        )
+        ranks /= np.sqrt(np.square(ranks).sum(axis=2) / present.sum(axis=2))[:, :, None]
         shared = np.maximum(1.0 * present @ present.swapaxes(1, 2), 1)
         return np.asarray(self.correlation * (ranks @ ranks.swapaxes(1, 2)) / shared)
 
     def subset(self, units: Array, variables: Array | None = None) -> PanelScores:
-        """Some units, with the given variables (unit, variable) or with all."""
+        """Select some units, and for each either the `variables` (unit, variable) or all."""
         rows, size = units[:, None], self.scores.shape[1]
         variables = np.arange(size)[None] if variables is None else variables
         cells = ((rows * size + variables) * size)[:, :, None] + variables[:, None, :]
@@ -144,136 +142,76 @@ class PanelScores:
         )
 
 
-# Scores (unit, variable, order) of some of the units -> their statistics (unit, order).
-Evaluate = Callable[[Array, slice], Array]
-
-
-class JointTest(NamedTuple):
-    """Each function takes the scores, and the first two the alternative as well."""
-
-    # The statistic and its large-sample p-value.
-    asymptotic: Callable[[PanelScores, str], tuple[Array, Array]]
-    # Builds the statistic of rearranged scores, large if extreme. None for the combined test.
-    evaluator: Callable[[PanelScores, str], Evaluate] | None
-    # Orthogonal scores (unit, dimension, time), whose effective size says whether the large-sample
-    # p-value is accurate. None where that p-value is only a conservative bound.
-    linear_scores: Callable[[PanelScores], Array | None] = lambda _: None
-    notes: Callable[[PanelScores], Array | int] = lambda _: 0
-    dof: Callable[[PanelScores], Array | int] = lambda _: 0
-    directed: bool = False
-
-    def is_accurate(self, scored: PanelScores) -> Array:
-        n_units, _, n_variables = scored.values.shape
-        scores = self.linear_scores(scored) if scored.orders.is_long else None
-        if scores is None:
-            return np.zeros(n_units, bool)
-        accurate = thresholds.effective_size(scores) >= thresholds.TREND_SIZE
-        if not scored.orders.is_free:
-            accurate &= scored.deviation.min(axis=1) ** 2 >= thresholds.STRATIFIED_VARIANCE
-        if n_variables == 1:
-            accurate &= scored.values.present.sum(axis=(1, 2)) > thresholds.EXACT_VALUES
-        return accurate
-
-
-def _quadratic(scored: PanelScores, _: str) -> tuple[Array, Array]:
-    """K'Σ⁻K on chi-square (Dietz and Killeen 1978, eq. 2.2 and section 4)."""
-    statistic, rank = scored.quadratic
-    return statistic, scipy.special.chdtrc(rank, statistic)
-
-
-def _max(scored: PanelScores, alternative: str) -> tuple[Array, Array]:
-    """The most extreme z, with Šidák's bound."""
-    largest = orient(scored.z, alternative).max(axis=1)
-    statistic = -largest if alternative == "less" else largest
-    n_variables = scored.z.shape[1]
-    return statistic, -np.expm1(n_variables * np.log1p(-normal_pvalue(statistic, alternative)))
-
-
-def _squares(scored: PanelScores, _: str) -> tuple[Array, Array]:
-    """The sum of the squared z, on the scaled chi-square that has the same two moments."""
-    statistic, n_variables = np.square(scored.z).sum(axis=1), scored.z.shape[1]
-    scale = np.square(scored.correlation).sum(axis=2).sum(axis=1) / n_variables
-    return statistic, scipy.special.chdtrc(n_variables / scale, statistic / scale)
-
-
-def _sum(scored: PanelScores, alternative: str) -> tuple[Array, Array]:
-    """The z of the sum of the scores."""
-    statistic = scored.scores.sum(axis=1) / scored.sum_deviation
-    return statistic, normal_pvalue(statistic, alternative)
-
-
-def _combined(scored: PanelScores, alternative: str) -> tuple[Array, Array]:
-    pvalues = np.stack(
-        [TESTS[part].asymptotic(scored.for_test(part), alternative)[1] for part in PARTS], axis=1
-    )
+def large_sample_test(test: str, scored: PanelScores, alternative: str) -> tuple[Array, Array]:
+    """Return a joint test's statistic and its large-sample p-value, for each unit."""
+    if test in scored.shrunk:
+        scored = replace(scored, scores=scored.shrunk[test])
+    n_variables = scored.scores.shape[1]
+    if test == "quadratic":
+        # K'Σ⁻K is referred to chi-square (Dietz and Killeen 1978, eq. 2.2 and section 4).
+        statistic, rank = scored.quadratic
+        return statistic, scipy.special.chdtrc(rank, statistic)
+    if test == "sum":
+        statistic = scored.scores.sum(axis=1) / scored.sum_deviation
+        return statistic, normal_pvalue(statistic, alternative)
+    if test == "max":
+        # The most extreme z gets Šidák's bound.
+        largest = orient(scored.z, alternative).max(axis=1)
+        statistic = -largest if alternative == "less" else largest
+        return statistic, -np.expm1(n_variables * np.log1p(-normal_pvalue(statistic, alternative)))
+    if test == "squares":
+        # The sum of the squared z is referred to the scaled chi-square with the same two moments.
+        statistic = np.square(scored.z).sum(axis=1)
+        scale = np.square(scored.correlation).sum(axis=2).sum(axis=1) / n_variables
+        return statistic, scipy.special.chdtrc(n_variables / scale, statistic / scale)
+    pvalues = np.stack([large_sample_test(part, scored, alternative)[1] for part in PARTS], axis=1)
     return bonferroni(np.where(parts_in_use(scored), pvalues, np.nan))
 
 
+def permuted_statistics(
+    tests: list[str], scored: PanelScores, alternative: str, scores: Array, units: slice
+) -> Array:
+    """Turn some units' permuted scores (unit, variable, order) into statistics (unit, test, order).
+
+    Large values are extreme. The combined test has no statistic of this kind.
+    """
+    deviation = scored.deviation[units]
+
+    def statistic(test: str) -> Array:
+        if test == "quadratic":
+            whitened = scored.whitener[units] @ scores
+            return np.asarray(np.einsum("uvb,uvb->ub", whitened, whitened))
+        if test == "sum":
+            return orient(scores.sum(axis=1) / scored.sum_deviation[units, None], alternative)
+        if test == "max":
+            return np.asarray(orient(scores * (1 / deviation[:, :, None]), alternative).max(axis=1))
+        return np.asarray(deviation[:, None, :] ** -2.0 @ np.square(scores))[:, 0]
+
+    return np.stack([statistic(test) for test in tests], axis=1)
+
+
 def parts_in_use(scored: PanelScores) -> Array:
-    """(unit, part). With few times the quadratic form would only dilute the others."""
+    """Mark which of `PARTS` the combined test of each unit uses, as an array (unit, part)."""
     if scored.z.shape[1] == 1:
         # With one variable they are all the same test.
         return np.tile(np.equal(PARTS, "max"), (len(scored.z), 1))
+    # With few times the quadratic form would only dilute the others.
     return np.asarray(~(scored.short_of_times[:, None] & np.equal(PARTS, "quadratic")))
 
 
-def _evaluate_quadratic(scored: PanelScores, _: str) -> Evaluate:
-    def evaluate(scores: Array, units: slice) -> Array:
-        whitened = scored.whitener[units] @ scores
-        return np.asarray(np.einsum("uvb,uvb->ub", whitened, whitened))
-
-    return evaluate
-
-
-def _evaluate_max(scored: PanelScores, alternative: str) -> Evaluate:
-    scale = 1 / scored.deviation[:, :, None]
-    return lambda scores, units: orient(scores * scale[units], alternative).max(axis=1)
-
-
-def _evaluate_squares(scored: PanelScores, _: str) -> Evaluate:
-    scale = scored.deviation[:, None, :] ** -2.0
-    return lambda scores, units: (scale[units] @ np.square(scores))[:, 0]
-
-
-def _evaluate_sum(scored: PanelScores, alternative: str) -> Evaluate:
-    deviation = scored.sum_deviation[:, None]
-    return lambda scores, units: orient(scores.sum(axis=1) / deviation[units], alternative)
-
-
-def _whitened_ranks(scored: PanelScores) -> Array:
-    return np.asarray(whitener(scored.thrice_covariance.astype(float))[0] @ scored.net)
-
-
-def _lone_ranks(scored: PanelScores) -> Array | None:
-    return scored.net if scored.net.shape[1] == 1 else None
-
-
-def _notes_on_quadratic(scored: PanelScores) -> Array:
-    weak = flag(Note.LOW_POWER, scored.short_of_times & ~scored.saturated)
-    return flag(Note.SATURATED, scored.saturated) | weak
-
-
-def _notes_on_sum(scored: PanelScores) -> Array:
-    return flag(Note.SCORES_CANCEL, np.isnan(scored.sum_deviation))
-
-
-PARTS = ("quadratic", "max", "squares")
-TESTS = {
-    "quadratic": JointTest(
-        _quadratic,
-        _evaluate_quadratic,
-        _whitened_ranks,
-        _notes_on_quadratic,
-        dof=lambda scored: scored.quadratic[1],
-    ),
-    "sum": JointTest(
-        _sum,
-        _evaluate_sum,
-        lambda scored: scored.net.sum(axis=1, keepdims=True),
-        _notes_on_sum,
-        directed=True,
-    ),
-    "max": JointTest(_max, _evaluate_max, _lone_ranks, directed=True),
-    "squares": JointTest(_squares, _evaluate_squares, _lone_ranks),
-    "combined": JointTest(_combined, None, _lone_ranks),
-}
+def is_accurate(test: str, scored: PanelScores) -> Array:
+    """Mark the units whose large-sample p-value is known to hold its level."""
+    n_units, _, n_variables = scored.values.shape
+    # For several variables, the p-values of the other tests are only bounds or rough fits.
+    if not scored.orders.is_long or (n_variables > 1 and test not in ("quadratic", "sum")):
+        return np.zeros(n_units, bool)
+    if test == "quadratic":
+        ranks = whitener(scored.thrice_covariance.astype(float))[0] @ scored.net
+    else:
+        ranks = scored.net.sum(axis=1, keepdims=True)
+    accurate = thresholds.effective_size(ranks) >= thresholds.TREND_SIZE
+    if not scored.orders.is_free:
+        accurate &= scored.deviation.min(axis=1) ** 2 >= thresholds.STRATIFIED_VARIANCE
+    if n_variables == 1:
+        accurate &= scored.values.present.sum(axis=(1, 2)) > thresholds.EXACT_VALUES
+    return accurate

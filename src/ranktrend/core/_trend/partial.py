@@ -8,28 +8,23 @@ from .._linear import whitener
 from .._measurements import Array, Measurements
 from .orders import TimeOrders
 
-# The partial score is biased by about the fourth power of a covariate's tau with time, in a z that
-# grows with the root of the length. Up to this product the calibration's levels hold.
+# A covariate that drifts biases the partial z by about tau ** 4 * sqrt(n), with tau its correlation
+# with time. The simulated levels hold up to this bias: a tau of 0.72 at 30 times, or 0.62 at 100.
 _MOST_BIAS = 1.5
 
 
 class Adjustment(NamedTuple):
+    """The covariates of some panels, and how they enter each variable's partial score."""
+
     covariates: Array  # (unit, time, covariate)
     # (unit, variable, 1 + covariate): a partial score is this combination of plain ones.
     loadings: Array
 
 
-def with_covariates(panel: Measurements, covariates: Array) -> Measurements:
-    """Each variable followed by the covariates at its own visits."""
-    masked = np.where(panel.present[..., None], covariates[:, :, None], np.nan)
-    joined = panel.map(lambda end: np.concatenate([end[..., None], masked], axis=3))
-    return joined.reshape(*panel.shape[:2], -1)
-
-
 def partial_moments(
     panel: Measurements, covariates: Array, orders: TimeOrders
 ) -> tuple[Array, Array, Array, Adjustment]:
-    """What `orders.moments` gives, for the partial scores."""
+    """Return what `orders.moments` does, but for the partial scores, and their adjustment."""
     (n_units, _, n_variables), size = panel.shape, 1 + covariates.shape[2]
     scores, covariance, net = orders.moments(with_covariates(panel, covariates))
     covariance = covariance.astype(float).reshape(n_units, *(n_variables, size) * 2)
@@ -51,7 +46,7 @@ def partial_moments(
 def partial_scores(
     series: Measurements, covariates: Array, orders: TimeOrders
 ) -> tuple[Array, Array, Array]:
-    """The score, variance and loadings of each row, with covariates (series, time, covariate)."""
+    """Return each row's partial score, variance and loadings. Covariates have an axis more."""
     scores, thrice, _, adjustment = partial_moments(series[:, :, None], covariates, orders)
     return scores[:, 0], thrice[:, 0, 0] / 3, adjustment.loadings[:, 0]
 
@@ -59,12 +54,20 @@ def partial_scores(
 def follows_time(
     series: Measurements, covariates: Array, orders: TimeOrders
 ) -> tuple[Array, Array]:
-    """For each row, whether a covariate drifts too steeply for the test; and whether in step."""
+    """Mark the rows in which a covariate drifts too steeply, and those in which its tau is ±1."""
     at_visits = Measurements(covariates).where(series.present[:, :, None])
     mann = orders.mann(at_visits.swap().reshape(-1, orders.n_times))
     tau = np.nan_to_num(np.abs(mann.score) / np.sqrt(mann.pairs * mann.untied_pairs))
     tau = tau.reshape(len(series), -1).max(axis=1)
-    return tau**4 * np.sqrt(series.present.sum(axis=1)) > _MOST_BIAS, tau > 1 - 1e-12
+    bias = tau**4 * np.sqrt(series.present.sum(axis=1))
+    return bias > _MOST_BIAS, tau > 1 - 1e-12
+
+
+def with_covariates(panel: Measurements, covariates: Array) -> Measurements:
+    """Follow each variable by the covariates at its own visits, as further variables."""
+    masked = np.where(panel.present[..., None], covariates[:, :, None], np.nan)
+    joined = panel.map(lambda end: np.concatenate([end[..., None], masked], axis=3))
+    return joined.reshape(*panel.shape[:2], -1)
 
 
 def apply_loadings(loadings: Array, array: Array) -> Array:

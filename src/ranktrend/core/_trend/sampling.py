@@ -1,4 +1,9 @@
-"""How series were sampled: each visit's time, stratum, cluster and covariates."""
+"""How series were sampled, and which of them can be analysed together.
+
+A `Sampling` is the input of a trend analysis. It is split into buckets of `Panels`, whose units
+have equally many visits in each stratum and so share their permutations. Long series of similar
+length are padded into one bucket, which is faster.
+"""
 
 from __future__ import annotations
 
@@ -30,14 +35,17 @@ _PADDING_RATIO = 1.5
 
 @dataclass(frozen=True)
 class Sampling:
-    """Values (..., time, variable), and arrays (..., time). Covariates have one axis more."""
+    """The values (..., time, variable) as given, with each visit's time, stratum and so on.
+
+    The other arrays are (..., time), and the covariates are (..., time, covariate).
+    """
 
     values: Measurements
     time: Array
     strata: Array | None = None
     covariates: Array | None = None
     cluster: Array | None = None
-    # If the strata include a part of the date, the days after which it recurs.
+    # If the strata include a part of the date, such as the month, the days after which it recurs.
     cycle: float | None = None
     # For dates, the calendar months, counted from a January.
     month: Array | None = None
@@ -49,17 +57,17 @@ class Sampling:
         return self.values.shape[:-2]
 
     def cost(self, plain: int) -> int:
-        """A unit's array elements, given those without covariates. Too many are refused."""
+        """Count a unit's array elements, given the count without covariates, or refuse too many."""
         count = 0 if self.covariates is None else self.covariates.shape[-1]
         capacity.check_covariates(count, self.values.shape[-2:])
         return max(plain * (1 + count) ** 2, math.prod(self.values.shape[-2:]))
 
     def as_asked(self, options: Options) -> Sampling:
-        """The published tests take the strata as they are given."""
+        """Look for seasons, unless a published test is asked for, which takes strata as given."""
         return replace(self, finds_seasons=not options.textbook and options.serial != "hamed_rao")
 
     def cycle_pvalues(self) -> Array:
-        """(unit, variable) of a flat chunk; NaN where no yearly cycle is looked for."""
+        """Test each (unit, variable) for a yearly cycle. It is NaN where none is looked for."""
         if self.month is None or self.strata is not None or not self.finds_seasons:
             return np.full((len(self.values), 1), np.nan)
         is_shared = self.month.strides[0] == 0
@@ -86,7 +94,7 @@ class Sampling:
             np.copyto(column, monthly[name], where=has_cycle)
 
     def options_for(self, bucket: Panels, options: Options) -> Options:
-        """Seasons that the user did not name must not put an exact test out of reach."""
+        """Fall back on permutations if seasons that were not named rule out the exact test."""
         orders = bucket.orders
         is_too_long = orders.ties_times and orders.scheme.count > capacity.EXACT_ARRANGEMENTS.most
         if options.method == "exact" and self.finds_seasons and is_too_long:
@@ -94,7 +102,7 @@ class Sampling:
         return options
 
     def buckets(self) -> Iterator[Panels]:
-        """Split a flat chunk into sets of units whose non-empty visits share a scheme."""
+        """Split a flat chunk into sets of units whose non-empty visits share a design."""
         panels = self.values
         gaps, n = np.isnan(panels.low), panels.shape[1]
         note = np.zeros(len(panels), np.int64)
@@ -129,7 +137,7 @@ class Sampling:
                 )  # fmt: skip
 
     def _times(self, cells: Any) -> tuple[Array, Array | None]:
-        """The times and months of some visits, in one row if all units share them."""
+        """Return the times and months of some visits, in one row if all units share them."""
         time = self.time[cells]
         rows = slice(1) if time.strides[0] == 0 or (time == time[:1]).all() else slice(None)
         return time[rows], None if self.month is None else self.month[cells][rows]
@@ -137,7 +145,7 @@ class Sampling:
     def _periods(
         self, orders: TimeOrders, cells: tuple[Array, Array]
     ) -> Iterable[tuple[Array | slice, TimeOrders]]:
-        """Split the units further, where their visits move together in periods."""
+        """Split the units further if clusters or seasons are to be permuted whole."""
         if orders.n_pairs and self.cluster is not None:
             return by_clusters(orders, self.time[cells], self.cluster[cells])
         if orders.n_pairs and self.cycle is not None:
@@ -151,9 +159,12 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Panels:
-    """Units cut down to their own visits, stratum by stratum and then in order of time."""
+    """Units with the same design, each cut down to the visits at which it has a value.
 
-    units: Array
+    The visits are sorted by stratum, and then by time.
+    """
+
+    units: Array  # their places in the chunk
     values: Measurements  # (unit, time, variable)
     time: Array  # (unit or 1, time)
     month: Array | None  # (unit or 1, time)
@@ -161,7 +172,7 @@ class Panels:
     covariates: Array | None  # (unit, time, covariate), unless all are constant
     note: Array
     is_clustered: bool = False
-    # (unit, time): which visits are real, if the bucket is padded.
+    # If the panels are padded, a mask (unit, time) of the visits that are real.
     held: Array | None = None
 
     def __post_init__(self) -> None:
@@ -174,7 +185,7 @@ class Panels:
             )
 
     def take(self, rows: Array, values: Measurements) -> Panels:
-        """Some units of a bucket that is not padded, with other values at their visits."""
+        """Select some units of a bucket that is not padded, and give them other values."""
         own = slice(None) if len(self.time) == 1 else rows
         month = None if self.month is None else self.month[own]
         covariates = None if self.covariates is None else self.covariates[rows]
@@ -197,7 +208,7 @@ class Panels:
 
 
 def padded(buckets: Iterable[Panels]) -> Iterator[tuple[Panels, list[Panels]]]:
-    """Each bucket to work on, and those that it was made of, if it is padded."""
+    """Join similar buckets. Yield each result with the buckets that it joins, if any."""
     alike: dict[tuple[int, bool, int], list[Panels]] = defaultdict(list)
     for bucket in buckets:
         orders = bucket.orders
@@ -247,7 +258,7 @@ def _join(parts: list[Panels]) -> Panels:
 
 
 def _by_stratum(strata: Array, visited: Array) -> tuple[Array, Array]:
-    """The visits by stratum, whatever its label, and the ascending lengths of the strata."""
+    """Return the order of the visits by stratum, shortest first, and the lengths of the strata."""
     n = strata.shape[1]
     length = totals_within(visited, strata).astype(np.intp)
     order = np.lexsort((strata, ~visited), axis=1)

@@ -1,7 +1,10 @@
-"""Tests and confidence intervals of trends that allow for values that carry over or move together.
+"""What `serial` does: tests and confidence intervals for trend that allow for serial correlation.
 
-Ranks are regressed on the ranks of time, both within strata and averaged over occasions. The
-slope's p-value is averaged over models of the noise. It only ever widens the published test.
+Mann's test takes the visits as independent, and finds too many trends if neighbouring values are
+alike. So a second test is run. The values and the times are ranked within strata, and the ranks are
+averaged over occasions (`time_scales`). The mean ranks of the values are regressed on those of
+time, and the slope's p-value is averaged over models of the noise (`average_models`). The larger of
+the two p-values is reported, with a confidence interval that covers those of both tests.
 """
 
 from __future__ import annotations
@@ -24,14 +27,12 @@ from .orders import TimeOrders
 from .series import Series
 from .slopes import sorted_median
 
-# The z beyond which the strata, or the variables of a panel, are together seen to carry over.
-_CLEAR_Z = 2.0
-# Below this z they show no sign of it.
-_FAINT_Z = 0.5
+# A pooled lag-one autocorrelation is clear above the first z, and absent below the second.
+_CLEAR_Z, _FAINT_Z = 2.0, 0.5
 
 
 def check_serial(options: Options, joint: bool, **roles: object) -> None:
-    """`roles` are those that Hamed and Rao's correction cannot take."""
+    """Refuse what Hamed and Rao's correction cannot take, which includes any of the `roles`."""
     serial, given = options.serial, [role for role, names in roles.items() if names is not None]
     if serial != "hamed_rao":
         return
@@ -46,11 +47,12 @@ def check_serial(options: Options, joint: bool, **roles: object) -> None:
 
 
 def prior_doubt(serial: str) -> float:
+    """Return the doubt about independence, which sets the prior of the noise models."""
     return CAUTIOUS if serial == "ar" else 1.0
 
 
 def models_apply(orders: TimeOrders, serial: str) -> bool:
-    """False where the published test stands as it is."""
+    """Tell whether the noise models are fitted. If not, the published test stands as it is."""
     if serial == "auto":
         return orders.n_times > INDEPENDENT_UP_TO or not orders.is_free
     return serial == "ar"
@@ -71,23 +73,12 @@ class Ranks(NamedTuple):
 
 
 class ModelTests(NamedTuple):
-    """Arrays (series,). Where no model applies, they widen_intervals nothing."""
+    """Each series' test under the noise models. Where none applies, the p-value is 0."""
 
     pvalue: Array
     note: Array
-    # What the models leave of the published z, from 0 to 1.
+    # The factor, from 0 to 1, by which the models shrink the published z.
     shrinkage: Array
-
-
-class _Fit(NamedTuple):
-    """The models of some rows on one scale. The first outcome is the ranks of the values."""
-
-    rows: Array
-    mixture: Mixture
-    # The error that the published test would give the slope of each outcome.
-    published_error: Array
-    # The chance of a slope as large, on the side of the published score.
-    tail: Array
 
 
 def model_tests(
@@ -101,9 +92,10 @@ def model_tests(
 def widen_intervals(
     series: Series, line: Array, z: Array, options: Options
 ) -> tuple[ModelTests, Array, Array]:
-    """The same with the slope's interval, which holds the published one and that of every fit.
+    """Run `model_tests`, and widen the slope's confidence limits to cover those of every fit.
 
-    `line` is the slope with its published limits.
+    `line` holds the slope and its published confidence limits, as (3, series). Their distances from
+    the slope grow by the ratio of the models' critical slope to that under independence.
     """
     (slope, low, high), outside = line.copy(), (1 - options.confidence_level) / 2
     both = series.values, series.residuals(slope)
@@ -124,31 +116,29 @@ def widen_intervals(
     return _least_significant(fits, z, options.alternative), low + 0.0, high + 0.0
 
 
-def _least_significant(fits: Iterable[_Fit], z: Array, alternative: str) -> ModelTests:
-    pvalue, wanders, shrinkage = np.zeros(len(z)), np.zeros(len(z), bool), np.ones(len(z))
-    for rows, mixture, published_error, tail in fits:
-        is_towards = orient(np.where(z[rows] < 0, -1, 1), alternative) > 0
-        own = 2 * tail if alternative == "two-sided" else np.where(is_towards, tail, 1 - tail)
-        pvalue[rows] = np.clip(own, pvalue[rows], 1)
-        wanders[rows] |= mixture.wanders[0]
-        # Spearman's z and Kendall's differ by chance, which alone should shrink nothing.
-        spearman = np.fmax(mixture.independent_z, np.abs(mixture.slope) / published_error)[0]
-        left = -scipy.special.ndtri(np.minimum(tail, 0.5)) / np.fmin(spearman, np.abs(z[rows]))
-        shrinkage[rows] = np.fmin(shrinkage[rows], left)
-    return ModelTests(pvalue, flag(Note.DRIFT_IS_CONFOUNDED, wanders), shrinkage)
+def doubt_in_panels(series: Series, ranks: Ranks, n_variables: int, serial: str) -> Array:
+    """Return the doubt about each series' independence, given all the variables of its panel.
 
-
-def _lower_limit(slope: Array, reach: Array, strength: Array) -> Array:
-    """The least slope that a score test does not reject.
-
-    A slope b is rejected if it lies further below the estimate than a critical distance. At the
-    estimate that distance is `reach`, from the residuals. At b = 0 it is the test's own, which is
-    the estimate over `strength`: the ranks' slope in units of the critical one. Between the two it
-    is interpolated, so the limit passes 0 just where the test turns significant.
+    Together they may show serial correlation that none shows alone. If they show no sign of it,
+    independence gets more weight.
     """
-    significant = slope - reach / (1 - 1 / strength + reach / slope)
-    towards_zero = np.where(strength > 1, significant, (strength - 1) * reach)
-    return np.where((slope > 0) & np.isfinite(reach), towards_zero, slope - reach)
+    if serial == "ar" or n_variables == 1 or series.orders.n_times <= INDEPENDENT_UP_TO:
+        return np.full(len(ranks.net), prior_doubt(serial))
+    left = _Regression.of(ranks.net[None], series).left
+    z = _autocorrelation_z(left.reshape(-1, n_variables, left.shape[1]), series.orders)
+    doubt = np.select([z > _CLEAR_Z, z > _FAINT_Z], [CAUTIOUS, 1], 1 / n_variables)
+    return doubt.repeat(n_variables)
+
+
+class _Fit(NamedTuple):
+    """The noise models of some rows on one time scale. The first outcome is the values' ranks."""
+
+    rows: Array
+    mixture: Mixture
+    # The standard error that the published test would give the slope of each outcome.
+    published_error: Array
+    # The chance of a slope as large, on the side of the published score.
+    tail: Array
 
 
 def _fits(series: Series, ranks: Ranks, z: Array, doubt: Array) -> Iterator[_Fit]:
@@ -183,22 +173,36 @@ def _fits(series: Series, ranks: Ranks, z: Array, doubt: Array) -> Iterator[_Fit
                 yield _Fit(at, mixture, error, np.nan_to_num(tail, nan=0.5))
 
 
-def doubt_in_panels(series: Series, ranks: Ranks, n_variables: int, serial: str) -> Array:
-    """The doubt about each series' independence, given all the variables of its panel.
+def _least_significant(fits: Iterable[_Fit], z: Array, alternative: str) -> ModelTests:
+    """Keep each series' largest p-value and strongest shrinkage over the time scales."""
+    pvalue, wanders, shrinkage = np.zeros(len(z)), np.zeros(len(z), bool), np.ones(len(z))
+    for rows, mixture, published_error, tail in fits:
+        is_towards = orient(np.where(z[rows] < 0, -1, 1), alternative) > 0
+        own = 2 * tail if alternative == "two-sided" else np.where(is_towards, tail, 1 - tail)
+        pvalue[rows] = np.clip(own, pvalue[rows], 1)
+        wanders[rows] |= mixture.wanders[0]
+        # Spearman's z and Kendall's differ by chance, which alone should shrink nothing.
+        spearman = np.fmax(mixture.independent_z, np.abs(mixture.slope) / published_error)[0]
+        left = -scipy.special.ndtri(np.minimum(tail, 0.5)) / np.fmin(spearman, np.abs(z[rows]))
+        shrinkage[rows] = np.fmin(shrinkage[rows], left)
+    return ModelTests(pvalue, flag(Note.DRIFT_IS_CONFOUNDED, wanders), shrinkage)
 
-    Together they may show carry-over that none shows alone. If not, they vouch for each other.
+
+def _lower_limit(slope: Array, reach: Array, strength: Array) -> Array:
+    """The least slope that a score test does not reject.
+
+    A slope b is rejected if it lies further below the estimate than a critical distance. At the
+    estimate that distance is `reach`, from the residuals. At b = 0 it is the test's own, which is
+    the estimate over `strength`: the ranks' slope in units of the critical one. Between the two it
+    is interpolated, so the interval leaves 0 just where the test turns significant.
     """
-    if serial == "ar" or n_variables == 1 or series.orders.n_times <= INDEPENDENT_UP_TO:
-        return np.full(len(ranks.net), prior_doubt(serial))
-    left = _Regression.of(ranks.net[None], series).left
-    z = _autocorrelation_z(left.reshape(-1, n_variables, left.shape[1]), series.orders)
-    doubt = np.select([z > _CLEAR_Z, z > _FAINT_Z], [CAUTIOUS, 1], 1 / n_variables)
-    return doubt.repeat(n_variables)
+    significant = slope - reach / (1 - 1 / strength + reach / slope)
+    towards_zero = np.where(strength > 1, significant, (strength - 1) * reach)
+    return np.where((slope > 0) & np.isfinite(reach), towards_zero, slope - reach)
 
 
 def _autocorrelation_z(left: Array, orders: TimeOrders) -> Array:
-    """The z of the lag-one autocorrelation of residuals (unit, variable, visit), pooled over the
-    variables and the strata."""
+    """Return the z of the pooled lag-one autocorrelation of residuals (unit, variable, visit)."""
     strata = orders.strata[np.flatnonzero(np.diff(orders.cell, prepend=-1))]
     left = sums_by_label(left, orders.cell, len(strata))
     products = (left[..., 1:] * left[..., :-1]).sum(axis=1) * (np.diff(strata) == 0)
@@ -237,7 +241,7 @@ class _Regression(NamedTuple):
         return cls(outcomes, residuals(clock, regressors), regressors.swapaxes(0, 1))
 
     def weighted(self, net: Array, series: Series, weight: Array) -> _Regression:
-        """Where the schedule changed, a burst of samples must not take up most of the ranks."""
+        """Rank again with weights if the schedule changed, lest a burst take up most ranks."""
         if (is_even := np.isnan(weight[:, :1])).all():
             return self
         other = _Regression.of(net, series, np.nan_to_num(weight, nan=1))
@@ -250,7 +254,7 @@ class _Regression(NamedTuple):
         return np.asarray(self.outcomes[0] - np.nan_to_num(slope)[:, None] * self.clock)
 
     def published_error(self, series: Series) -> Array:
-        """Of each outcome's slope, if whatever the published test rearranges were independent."""
+        """Return each slope's standard error if the permuted visits or periods are independent."""
         present, orders, outcomes = series.present, series.orders, self.outcomes
         if orders.ties_times:
             outcomes = sums_by_label(outcomes, orders.clock, int(orders.clock.max()) + 1)
@@ -263,7 +267,7 @@ class _Regression(NamedTuple):
 def _averaged(
     regression: _Regression, series: Series, occasions: Occasions
 ) -> tuple[Array, Design]:
-    """The regression' means at each occasion, and the design of their regression on the clock's."""
+    """Average the ranks over each occasion, and build the design of their regression on time."""
     present, orders, number = series.present, series.orders, occasions.number
     count = number.max(axis=1) + 1
     longest = max(int(count.max()), 2)

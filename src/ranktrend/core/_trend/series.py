@@ -1,4 +1,4 @@
-"""Each series' score, tau and Sen's line, from its real times."""
+"""The estimates for single series: Mann's (1945) score, Kendall's tau and Sen's (1968) line."""
 
 from __future__ import annotations
 
@@ -24,17 +24,18 @@ _ROUGH_LENGTH, _ROUGH_SHARE = 30, 0.25
 
 @dataclass(frozen=True)
 class Series:
-    """The variables of some panels, a row (series, time) for each, stratum by stratum."""
+    """Single variables with one design, as rows (series, time) sorted by stratum and time."""
 
     values: Measurements
     time: Array  # (series or 1, time), as given
     orders: TimeOrders
     covariates: Array | None = None  # (series, time, covariate)
-    month: Array | None = None  # shaped like `time`
+    month: Array | None = None  # calendar months, shaped like `time`
     is_clustered: bool = False
 
     @classmethod
     def of(cls, bucket: Panels) -> Series:
+        """Make a series of each variable of each panel."""
         n_units, n_times, n_variables = bucket.values.shape
 
         def for_each_series(array: Array) -> Array:
@@ -58,7 +59,7 @@ class Series:
 
     @property
     def needs_inversion(self) -> bool:
-        """Whether Sen's ranks, which rest on one variance, fail to give the limits."""
+        """Whether the score's variance changes with the slope, so that Sen's interval fails."""
         return self.covariates is not None or self.orders.ties_times
 
     @cached_property
@@ -98,7 +99,7 @@ class Series:
 
 
 def score_columns(series: Series) -> Columns:
-    """Mann's score with its variance and z, partial if there are covariates, and Kendall's tau."""
+    """Compute Kendall's tau, and Mann's score with its variance and z, adjusted for covariates."""
     count, pairs, untied, score, variance = series.mann
     found = {"n_times": count, "tau": score / np.sqrt(pairs * untied)}
     if series.covariates is not None:
@@ -117,14 +118,11 @@ def score_columns(series: Series) -> Columns:
     }
 
 
-def sen_slope(series: Series) -> Array:
-    """The slope alone."""
-    unknown = np.full(len(series.values), np.nan)
-    return line_columns(series, CriticalValues(0.5, unknown, unknown, unknown))["slope"]
-
-
 def line_columns(series: Series, confidence: CriticalValues, factor: Array | float = 1) -> Columns:
-    """The slope with its limits, and the intercept. `factor` multiplies the score's variance."""
+    """Compute the slope, its confidence limits and the intercept.
+
+    `factor` multiplies the variance of the score.
+    """
     count, pairs, untied, score, variance = series.mann
     values, (time, middle) = series.values, _time_scale(series, count)
     median = sorted_median(series.ordered, count)
@@ -137,7 +135,7 @@ def line_columns(series: Series, confidence: CriticalValues, factor: Array | flo
         plain &= ~censored
 
     found, note = np.where(plain, np.zeros((3, 1)), np.nan), np.zeros(len(count), np.int64)
-    # Where ties fill the middle of the slopes, as in a dry climate, the slope and limits stay 0.
+    # Where ties fill the middle of the slopes, as in a dry climate, slope and interval stay 0.
     listed = plain & ((untied + np.abs(score)) / 2 > sen_ranks(pairs, critical)[0] - 1)
     if listed.any():
         rows = slice(None) if listed.all() else listed
@@ -156,15 +154,21 @@ def line_columns(series: Series, confidence: CriticalValues, factor: Array | flo
     }
 
 
+def sen_slope(series: Series) -> Array:
+    """Compute Sen's slope without its confidence interval."""
+    unknown = np.full(len(series.values), np.nan)
+    return line_columns(series, CriticalValues(0.5, unknown, unknown, unknown))["slope"]
+
+
 def _other_slopes(series: Series, rows: Array, confidence: CriticalValues) -> tuple[Array, Array]:
-    """Slopes and limits (3, row) under strata, censoring or covariates, and their notes."""
+    """Find the slopes and intervals (3, row) that strata, censoring or covariates complicate."""
     mann = series.mann
     chosen, count = series[rows], mann.n_times[rows]
     slopes, inverted = np.empty((3, len(count))), np.full(len(count), series.needs_inversion)
     pairs, variance, plain = mann.pairs[rows], mann.variance[rows], TimeOrders(series.orders.sizes)
     are_seasons = isinstance(series.orders, PeriodOrders) and series.orders.are_seasons
     if are_seasons and series.covariates is None:
-        # A variable with one sample in each season has the plain limits, whatever the others have.
+        # A variable with one sample in each season gets the plain interval, whatever others have.
         inverted = pairs < plain.mann(chosen.values).pairs
     if inverted.any():
         slopes[:, inverted] = inverted_slopes(chosen[inverted], confidence[inverted])
@@ -182,7 +186,7 @@ def _other_slopes(series: Series, rows: Array, confidence: CriticalValues) -> tu
 
 
 def _time_scale(series: Series, count: Array) -> tuple[Array, Array]:
-    """Times as numbers (days, for dates and durations), and each series' median time."""
+    """Return the times as numbers (days, for dates and durations), and each series' median time."""
     time, n = series.time, series.time.shape[1]
     elapsed = series.elapsed[: len(time)]
     if series.orders.is_free and (count == n).all():

@@ -1,4 +1,8 @@
-"""The slope and confidence limits of Sen (1968): order statistics of the slopes of all pairs."""
+"""The slope and confidence limits of Sen (1968): order statistics of the slopes of all pairs.
+
+Short series list all their pairs. In a long one, the number of slopes below a trial slope is the
+number of inversions among its residuals, so a search needs only a sample of the pairs.
+"""
 
 from __future__ import annotations
 
@@ -18,11 +22,15 @@ from .score import count_inversions, count_pairs, list_inversions
 
 # Longer series have too many pairs to list.
 _LIST_UP_TO = 2500
+# From this many slopes on, partitioning them before the sort is faster than the sort alone.
+_PARTITION_FROM = 256
+# The most slopes that one round of the search in a long series lists.
+_SAMPLE = 200_000
 
 
 @dataclass(frozen=True)
 class CriticalValues:
-    """A confidence level, and what the reported test says of each series' slope being zero.
+    """The critical values of the score that give each series' confidence interval.
 
     An interval holds the slopes whose residuals have a score below a critical value. The normal
     quantile gives that value roughly. An exact or permutation p-value tells on which side of the
@@ -39,7 +47,10 @@ class CriticalValues:
         return CriticalValues(self.level, self.score[rows], self.z[rows], self.pvalue[rows])
 
     def critical_score(self, variance: Array) -> Array:
-        """Sen's ranks reject a score that exceeds this by 1, and scores move in steps of 2."""
+        """Return the critical score for Sen's ranks.
+
+        They reject a score that exceeds it by 1, and scores move in steps of 2. Hence the offsets.
+        """
         usual = scipy.special.ndtri((1 + self.level) / 2) * np.sqrt(variance)
         return self._on_its_side(usual, np.maximum(abs(self.score) - 2.5, 0), abs(self.score) - 0.5)
 
@@ -61,7 +72,7 @@ class CriticalValues:
 def sen_slopes(
     series: Array, time: Array, count: Array, critical_score: Array
 ) -> tuple[Array, Array, Array]:
-    """The slope, lower and upper limit of each row. `time` has a row for each, or one for all."""
+    """Return each row's slope and confidence limits. `time` has a row for each, or one for all."""
     n = series.shape[1]
     pairs = count * (count - 1) // 2
     lowest, highest = sen_ranks(pairs, critical_score)
@@ -87,7 +98,7 @@ def sen_slopes(
 
 
 def slope_error(series: Array, time: Array, slope: Array, error: Array) -> Array:
-    """How far each slope can move if every difference is off by `error`. Rows have no gaps."""
+    """Find how far each slope can move if every difference is off by `error`. Rows have no gaps."""
     n = series.shape[1]
     if n > _LIST_UP_TO:
         # Among so many pairs, those at the median span a third of the series on average.
@@ -105,21 +116,21 @@ def slope_error(series: Array, time: Array, slope: Array, error: Array) -> Array
 
 
 def sen_ranks(pairs: Array, critical_score: Array) -> tuple[Array, Array]:
-    """The places of the limits among the ascending slopes, counted from 0."""
+    """Return the places of the confidence limits among the ascending slopes, counted from 0."""
     return np.round((pairs - critical_score) / 2) - 1, np.round((pairs + critical_score) / 2)
 
 
 def sorted_median(ordered: Array, count: Array) -> Array:
-    """The median of sorted rows whose first `count` entries are values."""
+    """Return the median of sorted rows whose first `count` entries are values."""
     starts = np.arange(len(ordered)) * ordered.shape[1]
     lower, upper = (ordered.take(starts + (np.maximum(count - k, 0) >> 1)) for k in (1, 0))
     return np.asarray((lower + upper) / 2)
 
 
 def _differences(series: Array) -> Iterator[tuple[slice, Array]]:
-    """The differences of all pairs, by lags around a circle, for a few rows at a time.
+    """Yield the differences of all pairs, for a few rows at a time, each overwriting the last.
 
-    Each block of rows overwrites the one before.
+    With a row bent into a circle, the lags up to half its length reach every pair.
     """
     n_series, n = series.shape
     step = min(max(TILE // count_pairs(n), 1), n_series)
@@ -141,10 +152,6 @@ def _differences(series: Array) -> Iterator[tuple[slice, Array]]:
         yield rows, np.ascontiguousarray(buffer.reshape(step, -1)[:size, : count_pairs(n)])
 
 
-# From this many slopes on, partitioning them before the sort is faster than the sort alone.
-_PARTITION_FROM = 256
-
-
 def _order_statistics(rows: Array, places: Array) -> Array:
     """Return what sorting would put at each row's `places`. The rows are rearranged in place."""
     length, first, last = rows.shape[1], places.min(), places.max()
@@ -157,11 +164,8 @@ def _order_statistics(rows: Array, places: Array) -> Array:
     return rows[np.arange(len(rows))[:, None], places]
 
 
-_SAMPLE = 200_000
-
-
 def _select_slopes(values: Array, time: Array, places: Array) -> Array:
-    """The slopes at these places in ascending order. Equal infinities have slope zero."""
+    """Find the slopes at some places in their ascending order. Equal infinities have slope zero."""
     falls, rises = _falls_and_rises(values)
     finite = np.isfinite(values)
     finite_falls, finite_rises = _falls_and_rises(values[finite])
@@ -186,7 +190,11 @@ def _falls_and_rises(values: Array) -> tuple[int, int]:
 
 
 def _select_fall(values: Array, time: Array, place: int, falls: int) -> float:
-    """The slope at `place` among the `falls` negative ones; infinite ones come before place 0."""
+    """Find the slope at `place` among the `falls` negative ones. Infinite ones precede place 0.
+
+    Two orders of the residuals bracket it. The pairs that they order differently have the slopes in
+    between, and a sample of those narrows the bracket until all of them can be listed.
+    """
     if place < 0:
         return -np.inf
     centred = values - np.median(values)

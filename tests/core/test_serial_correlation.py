@@ -1,4 +1,4 @@
-"""The default trend tests, which allow for values that carry over or move together."""
+"""The default trend tests, which allow for serial correlation."""
 
 import numpy as np
 import pytest
@@ -126,7 +126,7 @@ def at_most(level, count):
         pytest.param("AR(1), 0.9", 1000, 0.07, marks=pytest.mark.slow),
     ],
 )
-def test_the_level_holds_under_carry_over(noise, n, level):
+def test_the_level_holds_under_serial_correlation(noise, n, level):
     found = analyse(studies.NOISES[noise]((2000, n)))
     assert rejected(found) <= level
     assert not disagree(found).any()
@@ -144,7 +144,7 @@ def test_the_level_holds_in_untidy_series(kind):
 
 
 @pytest.mark.parametrize("rise", [2, 100])
-def test_the_interval_covers_under_carry_over(rise):
+def test_the_interval_covers_under_serial_correlation(rise):
     x = autoregressive(0.8, (2000, 30)) + rise * np.arange(30) / 30
     assert covered(analyse(x), rise / 30) >= 0.92
 
