@@ -53,8 +53,7 @@ _ENOUGH_PAIRS, _ENOUGH_PAIRS_WITH_TIES = 7, 39
 
 
 def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult:
-    """Slopes are per `options.per` units of time, which for dates and durations are days."""
-
+    """Analyse each series. Slopes are per unit of time, or per day for dates and durations."""
     may_pad = options.method in ("auto", "asymptotic") and options.serial != "hamed_rao"
 
     def fill_buckets(columns: Columns, chunk: Sampling) -> None:
@@ -77,8 +76,6 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
         is_split = has_cycle.any(axis=1) & ~has_cycle.all(axis=1)
         if is_split.any():
             columns["pvalue_fwer"][is_split] = adjust_pvalues(columns["pvalue"][is_split], "holm")
-        for name in _LINE if options.per else ():
-            columns[name] *= options.per
 
     n_times, n_variables = sampling.values.shape[-2:]
     # The 16 is for the columns of the result, which outweigh a short series.
