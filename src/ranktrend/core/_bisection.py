@@ -1,4 +1,4 @@
-"""Where a rank statistic crosses a value, as an amount is taken from some of the data."""
+"""Bisection for the shift or slope at which a rank statistic crosses a critical value."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,15 +11,15 @@ from ._measurements import Array
 # above at which any two values change places.
 Probe = Callable[[Array], tuple[Array, Array, Array]]
 
-# Just off the middle, where the differences of whole numbers would lie.
+# Intervals are cut just off the middle, because differences of whole numbers often lie on it.
 _PIVOT = 0.5 + 0.01 / np.pi
 
 
 def largest_amount(probe: Probe, reach: Array, side: Array | None = None) -> Array:
-    """Up to which amount the condition holds. Nothing changes places beyond ± `reach`.
+    """The largest amount at which the condition holds. No ranks change beyond ± `reach`.
 
-    A condition need not fail steadily. So for the upper limit of an interval, the search keeps
-    below zero where the test's `side` is -1, and above zero where it is 0 or 1.
+    The condition need not be monotone. So that an upper confidence limit agrees with the test, the
+    search stays below zero where the test's `side` is -1, and above zero where it is 0 or 1.
     """
     if side is not None:
         return largest_amount(partial(_on_one_side, probe, side), reach)
@@ -37,6 +37,7 @@ def largest_amount(probe: Probe, reach: Array, side: Array | None = None) -> Arr
 
 
 def _on_one_side(probe: Probe, side: Array, amount: Array) -> tuple[Array, Array, Array]:
+    """Probe with the answer forced on the side of zero that the search must not end on."""
     holds, previous, following = probe(amount)
     holds = (holds | ((side >= 0) & (amount <= 0))) & ~((side < 0) & (amount >= 0))
     # So the condition can change at zero, even if no two values change places there.
@@ -45,7 +46,7 @@ def _on_one_side(probe: Probe, side: Array, amount: Array) -> tuple[Array, Array
 
 
 def first_place(passed: Callable[[Array], Array], first: Array, last: Array) -> Array:
-    """For each row, the first place from `first` on that has passed a test; at most `last`."""
+    """For each row, the first index from `first` to `last` that has `passed`, or else `last`."""
     while (searching := first < last).any():
         middle = (first + last) // 2
         beyond = passed(middle)

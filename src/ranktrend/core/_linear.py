@@ -11,12 +11,12 @@ from ._measurements import Array
 
 # A variable counts as a combination of others if they leave less than this share of its variance.
 _DEPENDENT = 1e-10
-# Pivots above this, and probes that grow by less than its inverse, show full rank.
+# A matrix has full rank if its pivots exceed this and its probes grow by less than 1 / this.
 _CLEARLY_INDEPENDENT = 1e-5
 
 
 def quadratic_form(correlation: Array, z: Array, most_rank: int) -> tuple[Array, Array]:
-    """The form z'R⁻z and the rank of R, for each unit."""
+    """The form z'R⁻z and the rank of R for each unit. No R has a rank above `most_rank`."""
     n_units, size = z.shape
     form, rank = np.full(n_units, np.nan), np.full(n_units, size)
     if size == 1:
@@ -31,18 +31,8 @@ def quadratic_form(correlation: Array, z: Array, most_rank: int) -> tuple[Array,
     return form, rank
 
 
-def whitener(covariance: Array) -> tuple[Array, Array]:
-    """W such that W'W is a generalised inverse, and the rank. Rows beyond the rank are zero."""
-    variance = np.diagonal(covariance, axis1=1, axis2=2)
-    # A variance this small beside the others is the rounding error of a zero.
-    varies = variance > 1e-20 * variance.max(axis=1, keepdims=True, initial=0)
-    scale = np.where(varies, variance, np.inf) ** -0.5
-    correlation = covariance * scale[:, :, None] * scale[:, None, :]
-    return _pivoted_solve(correlation, scale[:, :, None] * np.eye(scale.shape[1]))
-
-
 def small_quadratic_forms(covariance: Array, z: Array) -> tuple[Array, Array]:
-    """z'C⁻z and the rank, for a great many small matrices, whose two axes come first."""
+    """The form z'C⁻z and the rank, by elimination, for many small C (row, column, ...)."""
     form, rank = np.zeros(z.shape[1:]), np.zeros(z.shape[1:], np.int64)
     least = _DEPENDENT * np.einsum("ii...->...", covariance)
     while len(z):
@@ -51,11 +41,45 @@ def small_quadratic_forms(covariance: Array, z: Array) -> tuple[Array, Array]:
         pivot = np.where(independent, pivot, np.inf)
         form, rank = form + np.square(z[0]) / pivot, rank + independent
         slopes = covariance[1:, 0] / pivot
-        z, covariance = (
-            z[1:] - slopes * z[0],
-            covariance[1:, 1:] - slopes[:, None] * covariance[0, 1:],
-        )
+        z = z[1:] - slopes * z[0]
+        covariance = covariance[1:, 1:] - slopes[:, None] * covariance[0, 1:]
     return form, rank
+
+
+def whitener(covariance: Array) -> tuple[Array, Array]:
+    """Find W such that W'W is a generalised inverse, and the rank. Rows beyond the rank are 0."""
+    variance = np.diagonal(covariance, axis1=1, axis2=2)
+    # A variance this small beside the others is the rounding error of a zero.
+    varies = variance > 1e-20 * variance.max(axis=1, keepdims=True, initial=0)
+    scale = np.where(varies, variance, np.inf) ** -0.5
+    correlation = covariance * scale[:, :, None] * scale[:, None, :]
+    return _pivoted_solve(correlation, scale[:, :, None] * np.eye(scale.shape[1]))
+
+
+def residuals(outcome: Array, regressors: Array) -> Array:
+    """The residuals on regressors (..., regressor, observation), without an intercept."""
+    left = outcome - project(outcome, orthonormal(regressors))
+    # A perfect fit leaves only rounding errors, which must not be ranked as if they were data.
+    size = np.abs(outcome).max(axis=-1, keepdims=True, initial=0)
+    return np.asarray(left * (np.abs(left).max(axis=-1, keepdims=True, initial=0) > 1e-9 * size))
+
+
+def coefficients(outcome: Array, regressors: Array) -> Array:
+    """The least-squares slopes (..., regressor) of the fit that `residuals` makes."""
+    products = regressors @ regressors.swapaxes(-1, -2)
+    root = whitener(products.reshape(-1, *products.shape[-2:]))[0].reshape(products.shape)
+    return np.asarray((root.swapaxes(-1, -2) @ root @ regressors @ outcome[..., None])[..., 0])
+
+
+def project(outcome: Array, basis: Array) -> Array:
+    """The fitted values of the outcome on an `orthonormal` basis."""
+    return np.asarray(((basis * outcome[..., None, :]).sum(-1, keepdims=True) * basis).sum(-2))
+
+
+def orthonormal(regressors: Array) -> Array:
+    """An orthonormal basis of the regressors, in their shape, with zeros beyond the rank."""
+    flat = regressors.reshape(-1, *regressors.shape[-2:]).astype(float)
+    return np.asarray(whitener(flat @ flat.swapaxes(1, 2))[0] @ flat).reshape(regressors.shape)
 
 
 def _full_rank_form(correlation: Array, z: Array) -> Array:
@@ -84,7 +108,7 @@ def _full_rank_form(correlation: Array, z: Array) -> Array:
 
 
 def _pivoted_solve(correlation: Array, right: Array) -> tuple[Array, Array]:
-    """L⁻¹ right and the rank, where L is the Cholesky factor with the largest pivots first."""
+    """Solve L x = right for the pivoted Cholesky factor L. Returns x and the rank."""
     n_units, size, _ = correlation.shape
     units = np.arange(n_units)
     bordered = np.concatenate([correlation, right], axis=2)
@@ -104,28 +128,3 @@ def _pivoted_solve(correlation: Array, right: Array) -> tuple[Array, Array]:
         unexplained -= np.square(row[:, :size])
         rank += independent
     return factor[:, :, size:], rank
-
-
-def residuals(outcome: Array, regressors: Array) -> Array:
-    """The residuals on regressors (..., regressor, observation), without an intercept."""
-    left = outcome - project(outcome, orthonormal(regressors))
-    # A perfect fit leaves only rounding errors, which must not be ranked as if they were data.
-    size = np.abs(outcome).max(axis=-1, keepdims=True, initial=0)
-    return np.asarray(left * (np.abs(left).max(axis=-1, keepdims=True, initial=0) > 1e-9 * size))
-
-
-def coefficients(outcome: Array, regressors: Array) -> Array:
-    """The slopes (..., regressor) of the same fit."""
-    products = regressors @ regressors.swapaxes(-1, -2)
-    root = whitener(products.reshape(-1, *products.shape[-2:]))[0].reshape(products.shape)
-    return np.asarray((root.swapaxes(-1, -2) @ root @ regressors @ outcome[..., None])[..., 0])
-
-
-def project(outcome: Array, basis: Array) -> Array:
-    return np.asarray(((basis * outcome[..., None, :]).sum(-1, keepdims=True) * basis).sum(-2))
-
-
-def orthonormal(regressors: Array) -> Array:
-    """A basis of the same shape, with rows of zeros beyond the rank."""
-    flat = regressors.reshape(-1, *regressors.shape[-2:]).astype(float)
-    return np.asarray(whitener(flat @ flat.swapaxes(1, 2))[0] @ flat).reshape(regressors.shape)

@@ -14,11 +14,11 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Measurements:
-    """Closed intervals, NaN where missing. Without `upper` they are points."""
+    """An array of closed intervals, NaN where missing. Without `upper`, all values are exact."""
 
     low: Array
     upper: Array | None = None
-    # The narrowest floats that any of them were held in, which bounds their rounding error.
+    # The least precise float type that held any value, which bounds the rounding error.
     precision: type[np.floating[Any]] = field(default=np.float64, kw_only=True)
     # Whether they are the logarithms of the values that were stored.
     is_log: bool = field(default=False, kw_only=True)
@@ -53,8 +53,15 @@ class Measurements:
         return Measurements(function(self.low), upper, precision=self.precision, is_log=self.is_log)
 
     def negated(self) -> Measurements:
-        upper = None if self.upper is None else -self.low
-        return Measurements(-self.high, upper, precision=self.precision, is_log=self.is_log)
+        return replace(self, low=-self.high, upper=None if self.upper is None else -self.low)
+
+    def take_along(self, index: Array, axis: int) -> Measurements:
+        return self.map(lambda bound: np.take_along_axis(bound, index, axis=axis))
+
+    def overwritten(self, cells: Array, new: Measurements) -> Measurements:
+        """Take the `new` values in these cells. They may be censored only if the old ones are."""
+        upper = None if self.upper is None else np.where(cells, new.high, self.upper)
+        return replace(self, low=np.where(cells, new.low, self.low), upper=upper)
 
     def any(self, axis: int) -> Array:
         """Whether there is a value along this axis."""
@@ -68,33 +75,23 @@ class Measurements:
         return self.map(lambda bound: np.ascontiguousarray(bound.swapaxes(-1, -2)))
 
     def where(self, keep: Array) -> Measurements:
-        """Make every other value missing."""
+        """Make the values missing where `keep` is false."""
         return self.map(lambda bound: np.where(keep, bound, np.nan))
 
     def bounded_at_zero(self, axis: int) -> Measurements:
-        """Along this axis, "<5" lies between 0 and 5 unless some number is negative."""
+        """Read "<5" as 0 to 5, unless some value along this axis is negative."""
         if self.upper is None:
             return self
         is_below = (self.low == -np.inf) & self.censored
         negative = (self.upper < 0) | np.where(is_below, self.upper == 0, self.low < 0)
         is_bounded = is_below & ~negative.any(axis=axis, keepdims=True)
-        return Measurements(
-            np.where(is_bounded, 0, self.low),
-            self.upper,
-            precision=self.precision,
-            is_log=self.is_log,
-        )
+        return replace(self, low=np.where(is_bounded, 0, self.low))
 
     def as_floats(self) -> Measurements:
-        """Contiguous float64, as points if nothing is censored."""
+        """Convert to contiguous float64, and drop `upper` if nothing is censored."""
         values = self.map(to_floats)
         upper = values.upper if values.upper is not None and values.censored.any() else None
-        return Measurements(
-            values.low,
-            upper,
-            precision=narrowest([self.precision, self.low.dtype]),
-            is_log=self.is_log,
-        )
+        return replace(values, upper=upper, precision=narrowest([self.precision, self.low.dtype]))
 
     @property
     def magnitude(self) -> Array:
@@ -118,6 +115,16 @@ class Measurements:
         return np.asarray(size * relative * ~np.all(whole, axis=axis, keepdims=True))
 
 
+def no_and_yes(values: Measurements) -> tuple[Array, Array]:
+    """The two values of each row along the last axis, or NaN unless it holds exactly two."""
+    no = np.fmin.reduce(values.low, axis=-1, keepdims=True, initial=np.nan)
+    yes = np.fmax.reduce(values.high, axis=-1, keepdims=True, initial=np.nan)
+    is_either = ((values.low == no) | (values.low == yes)) & ~values.censored
+    has_no_other = np.all(is_either | ~values.present, axis=-1, keepdims=True)
+    is_yes_no = has_no_other & (no < yes) & (yes < np.inf)
+    return np.where(is_yes_no, no, np.nan), np.where(is_yes_no, yes, np.nan)
+
+
 def midpoint(lower: Array, upper: Array) -> Array:
     """Half their sum, and exactly 0 where only rounding keeps them from cancelling."""
     total = lower + upper
@@ -125,7 +132,7 @@ def midpoint(lower: Array, upper: Array) -> Array:
 
 
 def without_residue(differences: Array, values: Measurements, step: Array | float = 1) -> Array:
-    """Differences or slopes of rows of values, made 0 where they stem from a limit's last digit.
+    """Set to 0 the differences or slopes that stem only from how a detection limit is stored.
 
     "<5" ends at the float before 5, which a measured 5 exceeds by no real amount.
     """
@@ -154,7 +161,7 @@ def to_floats(numbers: Array) -> Array:
 
 
 def logarithms(values: Measurements) -> Measurements:
-    """Zero becomes minus infinity, as does the lower end of a value such as "<5"."""
+    """Take logarithms. Zero becomes minus infinity, as does the lower end of "<5"."""
     with np.errstate(divide="ignore"):
         logs = values.as_floats().map(lambda end: np.log(np.maximum(end, 0)))
     logs = replace(logs, is_log=True)
@@ -165,11 +172,11 @@ def logarithms(values: Measurements) -> Measurements:
     for end, log, outwards in ((values.low, logs.low, -np.inf), (values.high, logs.high, np.inf)):
         is_open = _is_open(end, outwards, values.censored) & np.isfinite(log)
         ends.append(np.where(is_open, np.nextafter(log, -outwards), log))
-    return Measurements(*ends, precision=logs.precision, is_log=logs.is_log)
+    return replace(logs, low=ends[0], upper=ends[1])
 
 
 def _is_open(end: Array, outwards: float, censored: Array) -> Array:
-    """An end that excludes its limit lies one float inside it, and so has the more digits."""
+    """Which ends exclude their detection limit. They lie one float inside, so have more digits."""
     limits = np.unique(end[censored])
     beside = np.nextafter(limits, outwards).tolist()
     is_open = [len(repr(x)) > len(repr(y)) for x, y in zip(limits.tolist(), beside, strict=True)]
