@@ -1,4 +1,8 @@
-"""From ranks to the scored curves of whatever was assigned to a group: subjects, or clusters."""
+"""From values to curves of rank scores, one for each subject or cluster.
+
+`score_curves` takes `Outcomes` (the values) through `Placed` (their ranks, with any predictions)
+and `Scored` (their scores, adjusted for covariates) to `Curves` (what the statistics permute).
+"""
 
 from __future__ import annotations
 
@@ -11,10 +15,18 @@ import numpy as np
 
 from .. import _capacity as capacity
 from .._batches import buckets, short_hash, uniform
-from .._linear import coefficients, residuals, small_quadratic_forms
+from .._linear import coefficients, residuals
 from .._measurements import Array, Measurements
 from .._options import Options
-from .._ranks import count_distinct, number_runs, order_counts, sums_by_label, totals_within, unsort
+from .._ranks import (
+    count_distinct,
+    number_runs,
+    order_counts,
+    sums_by_label,
+    totals_within,
+    unsort,
+    with_middle_axis,
+)
 from .assignments import GroupAssignments
 from .design import Design
 from .prediction import Missing, Prediction, in_order
@@ -22,76 +34,67 @@ from .ranking import Points, Ranked, centred_scores, rank_subjects, read_scores
 
 
 class Outcomes(NamedTuple):
-    """What is compared between groups, in arrays (unit, time, subject)."""
+    """The values (unit, time, subject) that are compared, after the dropout rules."""
 
     design: Design
-    # As measured or carried forward. A subject that a rule ranks holds 0 here.
+    # As measured or carried forward, and 0 where `beyond` gives the rank.
     values: Measurements
-    # How far beyond all measured values a rule ranks each: above them if positive.
+    # How far dropout='highest' ranks each above all values, or 'lowest' below them if negative.
     beyond: Array | None = None
+    # The values that dropout='predict' asks for.
     missing: Missing | None = None
-
-    def ranked(self) -> Iterator[Placed]:
-        """Each bucket of units, with its predictions."""
-        missing = self.missing
-        expected = None if missing is None else np.asarray(missing.cells.any(axis=1))
-        for ranked in rank_subjects(in_order(self.values, self.beyond), self.design, expected):
-            if missing is None or not ranked.cells(missing.cells).any():
-                yield Placed(ranked, ranked.present, ranked.points)
-                continue
-            prediction = Prediction(missing, ranked)
-            beyond = None if self.beyond is None else ranked.cells(self.beyond)
-            points, values = prediction.points(self.values.map(ranked.cells), beyond)
-            yield Placed(ranked, ranked.present | prediction.cells, points, prediction, values)
 
 
 class Placed(NamedTuple):
-    """Ranked units in which the missing values have their places too."""
+    """The ranks of the values that were seen, and the `points` that add the predicted ones."""
 
     ranked: Ranked
     # (unit, time, subject): who has a value, seen or predicted.
     present: Array
     points: Points
     prediction: Prediction | None = None
-    # Those of the points, if some are predicted.
+    # The values of the points, if some are predicted.
     values: Measurements | None = None
 
 
 @dataclass(frozen=True)
 class Scored:
-    """The scores (unit, time, subject) of placed units, and how they rest on each subject."""
+    """The scores (unit, time, subject) of some units, and each subject's influence on them."""
 
     placed: Placed
-    # Of the points: the scores, and how steeply they rise with the rank.
+    # Each point's score, and how steeply the score rises with the rank.
     of_points: Array
     slopes: Array
 
     @cached_property
     def plain(self) -> Array:
+        """Each subject's score before any adjustment for covariates."""
         return self.placed.points.means(self.of_points)
 
     @property
     def are_ranks(self) -> Array:
-        """(unit, time): where the scores follow from one order of all subjects."""
+        """Where (unit, time) the scores follow from one order of all subjects."""
         return np.ones(self.slopes.shape[:2], bool)
 
     @cached_property
     def adjusted(self) -> Array:
+        """The residuals of the scores from least squares on the covariates' Wilcoxon scores."""
         if self.placed.ranked.design.covariates is None:
             return self.plain
         return residuals(self.plain, self._covariates[0])
 
     @cached_property
     def _covariates(self) -> tuple[Array, Points, Array]:
-        """Their Wilcoxon scores (unit, time, covariate, subject) among those scored, 0 where
-        missing; their ranks; and what a step in rank adds to a score."""
-        ranked, present = self.placed[:2]
+        """The covariates' Wilcoxon scores, their ranks, and what one rank adds to a score.
+
+        The scores are (unit, time, covariate, subject), and 0 where the value or covariate is
+        missing.
+        """
+        ranked, present = self.placed.ranked, self.placed.present
         assert ranked.design.covariates is not None
         present = present[:, :1] if present.all() else present
-        known = Measurements(ranked.design.covariates.swapaxes(1, 2)[:, None]).where(
-            present[:, :, None]
-        )
-        strata = None if ranked.strata is None else ranked.strata[:, None]
+        known = Measurements(ranked.design.covariates.swapaxes(1, 2)[:, None])
+        known, strata = known.where(present[:, :, None]), with_middle_axis(ranked.strata)
         (below, above), size = order_counts(known, strata), totals_within(known.present, strata) + 1
         return (below - above) / (2 * size), Points(below, known.present, strata), 1 / size
 
@@ -99,8 +102,11 @@ class Scored:
         return self.placed.points.signs(weight)
 
     def influence(self, weight: Array) -> tuple[Array, Array]:
-        """What each subject adds to the weighted sum of the scores at each time: by its own score
-        and by moving the others', and then by its part in the predictions."""
+        """Each subject's influence on the weighted sum of the scores at each time, in two parts.
+
+        The direct part comes from its own score and from moving the others' ranks. The second part
+        comes from its effect on the regressions that predict missing values.
+        """
         _, present, points, prediction, _ = self.placed
         weight = weight * present
         of_points = points.of_owners(weight)
@@ -119,10 +125,10 @@ class Scored:
 
 @dataclass(frozen=True)
 class Curves:
-    """Units that share their scheme and their number of times.
+    """The scores of units that have the same sizes of groups and strata, and equally many times.
 
-    Groups sit in slots by ascending size, so that a p-value does not depend on their labels.
-    A cluster counts as one subject.
+    Groups sit in slots by ascending size, so that a p-value does not depend on their labels. A
+    cluster counts as one subject.
     """
 
     units: Array  # (unit,) positions in the chunk
@@ -140,14 +146,9 @@ class Curves:
     def ranked(self) -> Ranked:
         return self.scored.placed.ranked
 
-    @property
-    def plain_scores(self) -> Array:
-        """(unit, time, ranked subject), before covariates and clusters hide their ties."""
-        return np.asarray(self.scored.plain[self.rows])
-
     @cached_property
     def is_yes_no(self) -> Array:
-        """(unit, time): where subjects, not clusters, have just two values in each stratum."""
+        """Where (unit, time) each stratum has at most two values. Never true with clusters."""
         below, present = self.ranked.below[self.rows], self.ranked.present[self.rows]
         strata = None if self.ranked.strata is None else self.ranked.strata[self.rows]
         is_low_or_high = (below == 0) | (below == totals_within(present & (below == 0), strata))
@@ -170,53 +171,57 @@ class Curves:
         return direct, refit
 
     def cell_counts(self) -> Array:
-        """The subjects with a score, (unit, time, stratum, slot)."""
+        """Count the subjects with a score, by (unit, time, stratum, slot)."""
         n_strata, n_slots = self.scheme.table.shape
         cells = (self.scheme.strata * n_slots + self.slots)[:, None]
         counts = sums_by_label(self.present, cells, n_strata * n_slots)
         return counts.reshape(*counts.shape[:2], n_strata, n_slots)
 
-    def contrasts_by_time(self) -> Array:
-        """How many independent comparisons of groups the strata allow, (unit, time)."""
-        counts = self.cell_counts()
-        if self.scheme.is_free:
-            return np.asarray(np.maximum(np.count_nonzero(counts[:, :, 0], axis=2) - 1, 0))
-        together = np.moveaxis(counts.swapaxes(2, 3) @ counts, (2, 3), (0, 1))
-        between = np.eye(len(together))[..., None, None] * together.sum(axis=0) - together
-        return small_quadratic_forms(between, np.zeros(between.shape[1:]))[1]
-
 
 def score_curves(
     data: Outcomes, options: Options, scoring: Callable[[Placed, Array, Array], Scored] = Scored
 ) -> Iterator[Curves]:
-    """Score those units that have groups to compare."""
+    """Rank and score the units that have groups to compare."""
     values, design = data.values, data.design
     kinds, kind_of_time = read_scores(options.scores, values.shape[1])
     n_groups = int(count_distinct(design.group, values.any(axis=1)).max(initial=0))
     capacity.GROUPS.check(n_groups)
     if design.strata is not None:
         capacity.STRATIFIED_CELLS.check(values.shape[1] * values.shape[2] * (n_groups - 1))
-    for placed in data.ranked():
+    for placed in place_subjects(data):
         ranked, points = placed.ranked, placed.points
         if options.ties == "random":
-            points = points.with_ties_broken(
-                uniform(ranked.digest, options.rng, ranked.below.shape[1:])
-            )
+            chance = uniform(ranked.digest, options.rng, ranked.below.shape[1:])
+            points = points.with_ties_broken(chance)
         count = totals_within(placed.present, ranked.strata)
-        parts = (
-            *points.weight_around(np.ones(())),
-            count if ranked.strata is None else points.of_owners(count),
-        )
+        count = count if ranked.strata is None else points.of_owners(count)
+        parts = (*points.weight_around(np.ones(())), count)
         scores, slopes = np.empty((2, *points.below.shape))
         for number, kind in enumerate(kinds):
             chosen = kind_of_time[ranked.times] == number
             scores[chosen], slopes[chosen] = centred_scores(kind, *(part[chosen] for part in parts))
         scored = scoring(placed._replace(points=points), scores, slopes)
-        yield from _by_scheme(scored, *_by_cluster(scored.adjusted, placed))
+        yield from _split_by_scheme(scored, *_cluster_means(scored.adjusted, placed))
 
 
-def _by_cluster(scores: Array, placed: Placed) -> tuple[Array, Array, Design]:
-    """The clusters' mean scores, which of them have any, and their groups and strata."""
+def place_subjects(data: Outcomes) -> Iterator[Placed]:
+    """Rank the subjects, and predict the missing values among them, for units of one shape."""
+    missing = data.missing
+    leavers = None if missing is None else np.asarray(missing.cells.any(axis=1))
+    for ranked in rank_subjects(in_order(data.values, data.beyond), data.design, leavers):
+        if missing is None or not ranked.cells(missing.cells).any():
+            yield Placed(
+                ranked, ranked.present, Points(ranked.below, ranked.present, ranked.strata)
+            )
+            continue
+        prediction = Prediction(missing, ranked)
+        beyond = None if data.beyond is None else ranked.cells(data.beyond)
+        points, values = prediction.points(data.values.map(ranked.cells), beyond)
+        yield Placed(ranked, ranked.present | prediction.cells, points, prediction, values)
+
+
+def _cluster_means(scores: Array, placed: Placed) -> tuple[Array, Array, Design]:
+    """The clusters' centred mean scores, which of them have any, and their groups and strata."""
     ranked = placed.ranked
     design = Design(ranked.design.group, ranked.design.strata)
     cluster = ranked.design.cluster
@@ -228,18 +233,17 @@ def _by_cluster(scores: Array, placed: Placed) -> tuple[Array, Array, Design]:
     sizes = sums_by_label(np.ones(cluster.shape), cluster, count)[:, None]
     means = sums_by_label(scores, cluster[:, None], count) / sizes
     present = sums_by_label(placed.present, cluster[:, None], count) > 0
-    strata = None if design.strata is None else design.strata[:, None]
-    return centre(means, np.ones(means.shape, bool), strata), present, design
+    return (
+        centre(means, np.ones(means.shape, bool), with_middle_axis(design.strata)),
+        present,
+        design,
+    )
 
 
-def centre(scores: Array, present: Array, strata: Array | None) -> Array:
-    """Centre the present scores within strata. What is left of equal ones is exactly zero."""
-    count = np.maximum(totals_within(present, strata), 1)
-    centred = (scores - totals_within(scores * present, strata) / count) * present
-    return np.asarray(centred * (np.abs(centred) > 1e-12))
-
-
-def _by_scheme(scored: Scored, scores: Array, present: Array, design: Design) -> Iterator[Curves]:
+def _split_by_scheme(
+    scored: Scored, scores: Array, present: Array, design: Design
+) -> Iterator[Curves]:
+    """Collect units with the same table of strata by groups, which can share permutations."""
     (n_units, n), ranked = design.group.shape, scored.placed.ranked
     # Each unit numbers its own groups, since the units of a batch may share no label.
     order = np.argsort(design.group, axis=1)
@@ -283,3 +287,10 @@ def _by_scheme(scored: Scored, scores: Array, present: Array, design: Design) ->
             scored,
             rows,
         )
+
+
+def centre(scores: Array, present: Array, strata: Array | None) -> Array:
+    """Centre the present scores within strata. Equal scores become exactly zero."""
+    count = np.maximum(totals_within(present, strata), 1)
+    centred = (scores - totals_within(scores * present, strata) / count) * present
+    return np.asarray(centred * (np.abs(centred) > 1e-12))

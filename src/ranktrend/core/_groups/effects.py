@@ -1,4 +1,8 @@
-"""Effects and shifts between the curves of two groups, over all times or at each."""
+"""The effect and the shift between two groups of curves, at each time or over all times.
+
+This file arranges the data. The formulas are in `jackknife` for the effect, `intervals` for its
+confidence interval, and `shifts` for the shift.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._batches import slices
-from .._measurements import Array, Measurements, without_residue
+from .._measurements import Array, Measurements, no_and_yes, without_residue
 from .._notes import Note, flag
 from .._ranks import totals_within
 from .._results import Columns, store
-from .curves import Outcomes, Placed
+from .curves import Outcomes, Placed, place_subjects
 from .design import Design
 from .intervals import Critical, Shares, critical_values, effect_columns, score_test
 from .jackknife import Deletions, Effect, Jackknife, Sorted, cluster_weights, estimate
@@ -33,11 +37,11 @@ from .statistics import rescale
 
 
 class TwoGroups(NamedTuple):
-    """Arrays (unit, time, subject) of the groups 0 and 1."""
+    """The data (unit, time, subject) of group a, with the code 0, and group b, with the code 1."""
 
     # The effect rests on the order of these.
     outcomes: Outcomes
-    # The shift rests on these, and on how far rounding may have moved them.
+    # The shift rests on these values. `errors` says how far rounding may have moved each.
     values: Measurements
     errors: Array
     # (unit, 2): the values for no and yes, and NaN unless those are all there is.
@@ -47,30 +51,63 @@ class TwoGroups(NamedTuple):
     def of(cls, outcomes: Outcomes) -> TwoGroups:
         values = outcomes.values
         measured = values if outcomes.beyond is None else values.where(outcomes.beyond == 0)
-        return cls(outcomes, values, values.rounding_error(axis=2), _no_and_yes(measured))
+        two_values = np.hstack(no_and_yes(measured.reshape(len(measured), -1)))
+        return cls(outcomes, values, values.rounding_error(axis=2), two_values)
 
-    def stretches(self) -> Iterator[list[Stretch]]:
-        """For each bucket of units, its times in parts of bounded size."""
-        for placed in self.outcomes.ranked():
+    def time_chunks(self) -> Iterator[list[TimeChunk]]:
+        """For each set of units that are ranked together, split its times to bound the memory."""
+        for placed in place_subjects(self.outcomes):
             _, n_times, n_points = placed.points.below.shape
             parts = slices(n_times, n_points * (1 + placed.ranked.design.n_covariates) ** 2)
-            yield [Stretch(self, placed, times) for times in parts]
+            yield [TimeChunk(self, placed, times) for times in parts]
 
 
-def _no_and_yes(values: Measurements) -> Array:
-    flat = values.reshape(len(values), -1)
-    no = np.fmin.reduce(flat.low, axis=1, keepdims=True, initial=np.nan)
-    yes = np.fmax.reduce(flat.high, axis=1, keepdims=True, initial=np.nan)
-    is_either = ((flat.low == no) | (flat.low == yes)) & ~flat.censored
-    is_yes_no = (
-        np.all(is_either | ~flat.present, axis=1, keepdims=True) & (no < yes) & (yes < np.inf)
-    )
-    return np.where(is_yes_no, np.hstack([no, yes]), np.nan)
+def fill_effects(
+    columns: Columns, data: TwoGroups, level: float, by_jackknife: bool = False
+) -> None:
+    """Add the effect and the shift to columns (unit, time) that hold their p-values and notes."""
+    for chunks in data.time_chunks():
+        for chunk in chunks:
+            jackknife, cells = chunk.jackknife(), chunk.cells
+            effect = chunk.effect(jackknife, chunk.signs(jackknife))
+            found: Columns = {n: columns[n][cells].ravel() for n in ("pvalue", "pvalue_method")}
+            if by_jackknife:
+                test = score_test(effect, jackknife.deletions, "two-sided")
+                untested = np.isnan(found["pvalue"])
+                found = {name: np.where(untested, old, test[name]) for name, old in found.items()}
+            found |= effect_columns(effect, found["pvalue"], level)
+            shifts = chunk.shifts(jackknife, effect, found["pvalue"], level)
+            found |= shifts | {"note": found["note"] | shifts["note"]}
+            found = {name: column.reshape(cells[1].shape) for name, column in found.items()}
+            store(columns, cells, found | {"note": columns["note"][cells] | found["note"]})
+
+
+def overall_effects(data: TwoGroups, weights: Array) -> Iterator[tuple[Array, Effect, Deletions]]:
+    """Yield units and their effect over all times, with the times weighted as in the test."""
+    for chunks in data.time_chunks():
+        ranked, present = chunks[0].placed.ranked, chunks[0].placed.present
+        in_b = ranked.design.group[:, None] == 1
+        both = np.any(present & in_b, axis=2) & np.any(present & ~in_b, axis=2)
+        by_time, totals = rescale(weights[ranked.times] * both), np.zeros(())
+        for chunk in chunks:
+            jackknife, weight = chunk.jackknife(over_all_times=True), by_time[:, chunk.times]
+            sums = chunk.sums(jackknife, chunk.signs(jackknife))
+            most = jackknife.most * np.sign(weight).reshape(-1, 1)
+            terms = np.hstack([sums[:, None], most[:, None], jackknife.covariates])
+            terms = terms.reshape(*weight.shape, *terms.shape[1:]) * weight[..., None, None]
+            totals = totals + terms.sum(axis=1)
+        # The groups' sizes count everybody with a value at any of the times.
+        counted = np.asarray(np.any(present & (by_time != 0)[:, :, None], axis=1))
+        labels = Design(ranked.design.group, ranked.design.strata, ranked.design.cluster)
+        measured = cluster_weights(counted, labels.cluster)
+        deletions = Jackknife(measured, labels, np.ones(measured.shape, bool)).deletions
+        effect = estimate(totals[:, 0], totals[:, 1], totals[:, 2:], deletions)
+        yield ranked.units, effect, deletions
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """Some times of ranked units, with a row for each unit and time."""
+class TimeChunk:
+    """Some times of some ranked units, laid out with one row for each unit and time."""
 
     data: TwoGroups
     placed: Placed
@@ -78,15 +115,15 @@ class Stretch:
 
     @property
     def cells(self) -> tuple[Array, Array]:
-        """Where the rows lie in an array (unit, time) of the chunk."""
+        """The indices of the rows in an array (unit, time) of all units."""
         return self.placed.ranked.units[:, None], self.placed.ranked.times[:, self.times]
 
     def rows(self, array: Array) -> Array:
-        """From (unit, time, subject), in the order of the ranked subjects."""
+        """Take the rows from an array (unit, time, subject) of the ranked units."""
         return array[:, self.times].reshape(-1, array.shape[2])
 
-    def _taken(self, array: Array) -> Array:
-        """The same from an array of the chunk."""
+    def _select(self, array: Array) -> Array:
+        """Take the rows from an array (unit, time, subject) of all units, in the input's order."""
         units, times = self.cells
         cells = units[..., None], times[..., None], self.placed.ranked.subjects[:, None]
         return np.asarray(array[cells].reshape(times.size, -1))
@@ -113,7 +150,7 @@ class Stretch:
         return np.where(in_b, against_a, against_b)
 
     def sums(self, jackknife: Jackknife, signs: Array) -> Array:
-        """Those of the jackknife, which here also fits the predictions afresh."""
+        """The jackknife's sums, allowing for each deletion's effect on the predictions."""
         return jackknife.sums(signs, None if self.placed.prediction is None else self.refit)
 
     def effect(self, jackknife: Jackknife, signs: Array) -> Effect:
@@ -128,23 +165,22 @@ class Stretch:
 
     @cached_property
     def _values(self) -> Measurements:
-        """Of the points."""
+        """The values of the points, whether measured or predicted."""
         if self.placed.values is not None:
             return self.placed.values.map(self.rows)
-        return self.data.values.map(self._taken)
+        return self.data.values.map(self._select)
 
     @cached_property
     def _beyond(self) -> Array | None:
         beyond = self.data.outcomes.beyond
-        return None if beyond is None else self._taken(beyond)
+        return None if beyond is None else self._select(beyond)
 
     def _amounts(self, jackknife: Jackknife, critical: Critical) -> Array:
-        """Each row takes the fastest search that it allows, whatever the other rows are."""
+        """The four amounts of a shift. Each row takes the fastest search that its data allow."""
         n = jackknife.weight.shape[1]
         values = self._values[:, :n]
-        special = (
-            values.censored | np.isinf(values.low) | (~values.present & (jackknife.weight > 0))
-        )
+        special = values.censored | np.isinf(values.low)
+        special |= ~values.present & (jackknife.weight > 0)
         if self._beyond is not None:
             special |= self._beyond != 0
         pairs_each = np.where(special.any(axis=1), np.inf, partners(jackknife).sum(axis=1) / n)
@@ -156,15 +192,14 @@ class Stretch:
             found = Differences(values.low, jackknife, listed).search(critical)
             amounts[:, listed] = found[:, listed]
         if plain.any():
-            amounts[:, plain] = sweep(
-                values.low[plain], jackknife.in_b[plain], critical.take(plain)
-            )
+            in_b = jackknife.in_b[plain]
+            amounts[:, plain] = sweep(values.low[plain], in_b, critical.take(plain))
         return amounts
 
     def _cost_of_predicting(self, jackknife: Jackknife) -> Array:
-        """By what factor the fits add to the variance of a gap between the groups' mean scores.
+        """The factor by which predicting raises the variance of a difference in mean scores.
 
-        Unlike the effect's, that factor is the same however far apart the groups lie.
+        Unlike the effect's, this factor is the same however far apart the groups lie.
         """
         prediction, weight, in_b = self.placed.prediction, jackknife.weight, 1 * jackknife.in_b
         assert prediction is not None
@@ -175,21 +210,21 @@ class Stretch:
         return np.asarray(np.nan_to_num((total**2).sum(axis=1) / (direct**2).sum(axis=1), nan=1))
 
     def shifts(self, jackknife: Jackknife, effect: Effect, pvalue: Array, level: float) -> Columns:
+        """Each row's shift, with a confidence interval that agrees with its two-sided p-value."""
         critical = critical_values(effect.z, pvalue, level)
         if self.placed.prediction is not None:
             # The search does not fit the predictions afresh, so its critical values make up for it.
             fixed = jackknife.effect(self.signs(jackknife))
-            factor = np.fmax(
-                effect.dispersion / fixed.dispersion, self._cost_of_predicting(jackknife)
-            )
-            critical = critical_values(fixed.z / np.sqrt(factor), pvalue, level).times(
-                np.sqrt(factor)
-            )
+            cost = self._cost_of_predicting(jackknife)
+            factor = np.sqrt(np.fmax(effect.dispersion / fixed.dispersion, cost))
+            low, high, side = critical_values(fixed.z / factor, pvalue, level)
+            critical = Critical(low * factor, high * factor, side)
         amounts = bounded(self._amounts(jackknife, critical), effect, jackknife.deletions, level)
-        found = shift_columns(amounts, critical.side, self._taken(self.data.errors))
+        found = shift_columns(amounts, critical.side, self._select(self.data.errors))
         for name in ("shift", "shift_low", "shift_high"):
             found[name] = without_residue(found[name], self._values)
         if self._beyond is not None:
+            # A shift has no size if half of a group was ranked by a dropout rule and has no value.
             weight, sides = jackknife.weight, (~jackknife.in_b, jackknife.in_b)
             balance = weight * np.where(self._beyond == 0, 1, -1)
             outweighed = np.any([(balance * side).sum(axis=1) <= 0 for side in sides], axis=0)
@@ -236,50 +271,3 @@ def _shares(is_yes: Array, jackknife: Jackknife, effect: Effect) -> Shares:
     binomial, least = a * (1 - a) / (n_a - 1) + b * (1 - b) / (n_b - 1), 1 / effect.fewest**2
     design_effect = np.nan_to_num((4 * effect.variance + least) / (binomial + least), nan=1)
     return Shares(a, b, n_a / design_effect, n_b / design_effect)
-
-
-def overall_effects(data: TwoGroups, weights: Array) -> Iterator[tuple[Array, Effect, Deletions]]:
-    """Some units with their effect over all times, which are weighted as the test weights them."""
-    for stretches in data.stretches():
-        ranked, present = stretches[0].placed[:2]
-        in_b = ranked.design.group[:, None] == 1
-        both = np.any(present & in_b, axis=2) & np.any(present & ~in_b, axis=2)
-        by_time, totals = rescale(weights[ranked.times] * both), np.zeros(())
-        for stretch in stretches:
-            jackknife, weight = stretch.jackknife(over_all_times=True), by_time[:, stretch.times]
-            sums = stretch.sums(jackknife, stretch.signs(jackknife))
-            most = jackknife.most * np.sign(weight).reshape(-1, 1)
-            terms = np.hstack([sums[:, None], most[:, None], jackknife.covariates])
-            terms = terms.reshape(*weight.shape, *terms.shape[1:]) * weight[..., None, None]
-            totals = totals + terms.sum(axis=1)
-        # The groups' sizes count everybody with a value at any of the times.
-        counted = np.asarray(np.any(present & (by_time != 0)[:, :, None], axis=1))
-        labels = Design(ranked.design.group, ranked.design.strata, ranked.design.cluster)
-        measured = cluster_weights(counted, labels.cluster)
-        deletions = Jackknife(measured, labels, np.ones(measured.shape, bool)).deletions
-        yield (
-            ranked.units,
-            estimate(totals[:, 0], totals[:, 1], totals[:, 2:], deletions),
-            deletions,
-        )
-
-
-def fill_effects(
-    columns: Columns, data: TwoGroups, level: float, by_jackknife: bool = False
-) -> None:
-    """The effect and the shift in columns (unit, time) that have their p-values and notes."""
-    for stretches in data.stretches():
-        for stretch in stretches:
-            jackknife, cells = stretch.jackknife(), stretch.cells
-            effect = stretch.effect(jackknife, stretch.signs(jackknife))
-            found: Columns = {n: columns[n][cells].ravel() for n in ("pvalue", "pvalue_method")}
-            if by_jackknife:
-                test = score_test(effect, jackknife.deletions, "two-sided")
-                found = {
-                    n: np.where(np.isnan(found["pvalue"]), c, test[n]) for n, c in found.items()
-                }
-            found |= effect_columns(effect, found["pvalue"], level)
-            shifts = stretch.shifts(jackknife, effect, found["pvalue"], level)
-            found |= shifts | {"note": found["note"] | shifts["note"]}
-            found = {name: column.reshape(cells[1].shape) for name, column in found.items()}
-            store(columns, cells, found | {"note": columns["note"][cells] | found["note"]})

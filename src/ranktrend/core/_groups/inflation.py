@@ -1,8 +1,15 @@
-"""How much more the groups' sums of scores vary than rearranging the subjects makes them.
+"""Kappa, which keeps the level of a permutation test when groups differ in more than location.
 
 A permutation test takes the groups to be alike in every way. It rejects too often if a small group
-spreads more, or is followed for longer, or if values were predicted. So its statistic is divided by
-kappa: the jackknife's variance over that of the rearrangements, and at least 1.
+spreads more, or is followed for longer, or if values were predicted. So the observed statistic is
+divided by kappa before it is compared with its permutations. Kappa is the ratio of two variances of
+the groups' sums of scores, and at least 1:
+
+- The jackknife variance lets each group have its own spread. It is found from each subject's
+  influence, and includes the error of any predictions. Without that error it is called `spread`.
+- The permutation variance pools the groups, as the test does.
+
+Both are taken within groups, so that a true difference does not raise kappa.
 """
 
 from __future__ import annotations
@@ -14,70 +21,77 @@ from .._measurements import Array
 from .._ranks import sums_by_label, totals_within
 from .curves import Curves, centre
 
-# With more contrasts, so many mixtures of them estimate the mean variance well enough.
+# Beyond this many contrasts, random mixtures of them estimate the mean variance well enough.
 _MOST_CONTRASTS = 32
 # Two groups that lie wholly apart still have this share of their ranks' variance within them.
 _LEAST_WITHIN = 0.25
-# These three are chosen by the calibration's tables of unequal spread and of a strong baseline.
-# The jackknife counts the variance of single pairs twice, which matters more over many times, and
-# once covariates have taken out the rest.
+# The calibration's tables of unequal spread and of a strong baseline chose the next three.
+# The jackknife counts the variance of single pairs of subjects twice. That matters more over many
+# times, and once covariates have taken out the rest.
 _FOR_TIMES, _FOR_COVARIATES = 1.5, 2.5
-# A variance on few degrees of freedom is uncertain, for which Welch would take a t distribution.
+# Enlarges an excess that rests on few degrees of freedom, as Welch's t distribution would.
 _FOR_UNCERTAINTY = 5.0
 
 
 def inflation(curves: Curves, loadings: Array, contrast: Array | None = None) -> Array:
-    """Kappa (unit,) of the features that `loadings` (unit, feature, time) make of the scores.
+    """Each unit's kappa for the features that `loadings` (unit, feature, time) make of the scores.
 
-    `contrast` (unit, slot) takes the place of all contrasts between the groups.
+    It is pooled over all contrasts between the groups, unless one `contrast` (unit, slot) is given.
     """
-    jackknife, spread, usual, sizes = _variances(curves, loadings, contrast)
-    freedom = (sizes[:, 0] - 1) * np.maximum(np.count_nonzero(usual, axis=1), 1)[:, None]
+    jackknife, spread, permutation, sizes = _variances(curves, loadings, contrast)
+    freedom = (sizes[:, 0] - 1) * np.maximum(np.count_nonzero(permutation, axis=1), 1)[:, None]
     if curves.scored.placed.prediction is None:
-        return _kappa(jackknife.sum(axis=1), usual.sum(axis=1), freedom)
+        return _kappa(jackknife.sum(axis=1), permutation.sum(axis=1), freedom)
     if loadings.shape[1] > 1:
-        # By the calibration, the whole share would make the test too bold, and none too shy.
+        # In the calibration, the share itself made the test liberal, and 1 made it conservative.
         left = np.sqrt(_share_within(curves, loadings))
         jackknife = spread + (jackknife - spread) * left[:, None, None]
     weight = np.square(loadings).sum(axis=1)
-    predicted = np.nan_to_num(
-        (weight * _predicted_for_each_seen(curves)).sum(axis=1) / weight.sum(axis=1)
-    )
-    least = _when_apart(predicted, spread.sum(axis=(1, 2)), usual.sum(axis=1))
-    return np.maximum(_kappa(jackknife.sum(axis=1), usual.sum(axis=1), freedom), least)
+    predicted = (weight * _predicted_per_seen(curves)).sum(axis=1) / weight.sum(axis=1)
+    least = _least_kappa(np.nan_to_num(predicted), spread.sum(axis=(1, 2)), permutation.sum(axis=1))
+    return np.maximum(_kappa(jackknife.sum(axis=1), permutation.sum(axis=1), freedom), least)
 
 
 def inflation_by_time(curves: Curves) -> tuple[Array, Array]:
-    """Kappa (unit, time), among those that have a score at each time. Then the same for the most
-    extreme time, whose own is too small by chance: no less than the spread at all times gives."""
-    jackknife, spread, usual, sizes = _variances(curves, None, None)
-    own, weight = _kappa(jackknife, usual, sizes - 1), np.where(usual > 0, 1 / usual, 0)
-    pooled = _kappa(
-        (spread * weight[..., None]).sum(axis=1), (usual > 0).sum(axis=1), sizes.max(axis=1) - 1
+    """Two kappas (unit, time): for testing each time alone, and for the largest over the times.
+
+    The time with the largest statistic tends to be one whose kappa is too small by chance. So the
+    second kappa is at least the one pooled over all times.
+    """
+    jackknife, spread, permutation, sizes = _variances(curves, None, None)
+    own, weight = (
+        _kappa(jackknife, permutation, sizes - 1),
+        np.where(permutation > 0, 1 / permutation, 0),
     )
+    relative_spread = (spread * weight[..., None]).sum(axis=1)
+    pooled = _kappa(relative_spread, (permutation > 0).sum(axis=1), sizes.max(axis=1) - 1)
     if curves.scored.placed.prediction is None:
         return own, np.maximum(own, pooled[:, None])
-    least = _when_apart(_predicted_for_each_seen(curves), spread.sum(axis=2), usual)
-    # Nor may a spread that looks small make up for the error of the predictions.
+    least = _least_kappa(_predicted_per_seen(curves), spread.sum(axis=2), permutation)
+    # A spread that looks small must not make up for the error of the predictions.
     shares = np.nan_to_num(spread / spread.sum(axis=2, keepdims=True), nan=1 / spread.shape[2])
-    predicting = _kappa(usual[..., None] * shares + jackknife - spread, usual, sizes - 1)
+    predicting = _kappa(
+        permutation[..., None] * shares + jackknife - spread, permutation, sizes - 1
+    )
     return np.maximum(own, least), np.maximum(own, pooled[:, None] * np.maximum(predicting, least))
 
 
-def _predicted_for_each_seen(curves: Curves) -> Array:
-    """(unit, time)."""
+def _predicted_per_seen(curves: Curves) -> Array:
+    """The number of predicted values over the number seen, by (unit, time)."""
     counted, seen = curves.scored.placed.present[curves.rows], curves.ranked.present[curves.rows]
     return np.asarray(counted.sum(axis=2) / seen.sum(axis=2) - 1)
 
 
-def _when_apart(predicted: Array, spread: Array, usual: Array) -> Array:
-    """The least kappa. Groups that lie apart show no error of the predictions, and then count for
-    as many subjects as were seen."""
-    return np.asarray(1 + predicted * np.clip(1 - np.nan_to_num(spread / usual), 0, 1))
+def _least_kappa(predicted: Array, spread: Array, permutation: Array) -> Array:
+    """A floor for kappa, so that groups far apart count for only as many subjects as were seen.
+
+    The jackknife cannot see the error of predictions that leave the groups' ranks apart.
+    """
+    return np.asarray(1 + predicted * np.clip(1 - np.nan_to_num(spread / permutation), 0, 1))
 
 
 def _share_within(curves: Curves, loadings: Array) -> Array:
-    """The part of several orthogonal features that the groups leave, along their best directions.
+    """The share of the features' variance within groups, in the directions that separate them.
 
     A statistic that is divided by the total variance grows with the groups' gap only by this much.
     """
@@ -88,26 +102,26 @@ def _share_within(curves: Curves, loadings: Array) -> Array:
     return np.asarray(np.clip(1 - explained / np.maximum(n_directions, 1), 0, 1))
 
 
-def _kappa(jackknife: Array, usual: Array, freedom: Array) -> Array:
-    """From each group's part in the jackknife's variance, with its degrees of freedom."""
+def _kappa(jackknife: Array, permutation: Array, freedom: Array) -> Array:
+    """The ratio of the variances, from each group's jackknife variance and degrees of freedom."""
     total = jackknife.sum(axis=-1)
-    uncertainty = np.nan_to_num(
-        (np.square(jackknife) / np.maximum(freedom, 1)).sum(axis=-1) / total**2
+    uncertainty = (np.square(jackknife) / np.maximum(freedom, 1)).sum(axis=-1) / total**2
+    excess = np.nan_to_num(total / permutation - 1, posinf=0)
+    return np.asarray(
+        1 + (excess > 1e-9) * excess * (1 + _FOR_UNCERTAINTY * np.nan_to_num(uncertainty))
     )
-    excess = np.nan_to_num(total / usual - 1, posinf=0)
-    return np.asarray(1 + (excess > 1e-9) * excess * (1 + _FOR_UNCERTAINTY * uncertainty))
 
 
 def _variances(
     curves: Curves, loadings: Array | None, contrast: Array | None
 ) -> tuple[Array, Array, Array, Array]:
-    """Summed over the contrasts: the jackknife's (unit, feature, slot), with and without the error
-    of the predictions, and the rearrangements' (unit, feature). Then the sizes of the groups.
-    Without loadings, each time is a feature."""
+    """The variances of the groups' sums, added over the contrasts, and the sizes of the groups.
+
+    They are the jackknife's with and without the error of the predictions, both (unit, feature,
+    slot), and the permutation variance (unit, feature). Without `loadings`, each time is a feature.
+    """
     by_time, scheme = loadings is None, curves.scheme
-    counted = (
-        curves.present if by_time else np.ones((len(curves.units), 1, len(scheme.strata)), bool)
-    )
+    counted = curves.present if by_time else np.ones(curves.slots[:, None].shape, bool)
     strata, n_slots = scheme.strata[None, None], len(scheme.sizes)
     cell = (scheme.strata * n_slots + curves.slots)[:, None]
     in_cell, in_stratum = totals_within(counted, cell), totals_within(counted, strata)
@@ -120,15 +134,12 @@ def _variances(
         squares = np.square(centre(numbers, counted, cell))
         return np.asarray(squares * in_cell / np.maximum(in_cell - 1, 1))
 
-    # Like the jackknife's, the rearrangements' variance leaves out the gaps between the groups.
+    # Like the jackknife's, the permutation variance leaves out the gaps between the groups.
     scores = features(curves.scores)
     freedom = np.rint(totals_within(counted * (1 - 1 / np.maximum(in_cell, 1)), strata))
-    total = totals_within(np.square(centre(scores, counted, strata)), strata) / np.maximum(
-        in_stratum - 1, 1
-    )
-    within = totals_within(np.square(centre(scores, counted, cell)), strata) / np.maximum(
-        freedom, 1
-    )
+    total = totals_within(np.square(centre(scores, counted, strata)), strata)
+    within = totals_within(np.square(centre(scores, counted, cell)), strata)
+    total, within = total / np.maximum(in_stratum - 1, 1), within / np.maximum(freedom, 1)
     within = np.where(freedom > 0, np.maximum(within, _LEAST_WITHIN * total), total)
     n_features = 1 if by_time else np.count_nonzero(scores.any(axis=2), axis=1)[:, None, None]
     counted_twice = 1 + _share_of_pairs(curves, loadings, in_stratum)
@@ -137,15 +148,15 @@ def _variances(
     if not by_time:
         is_yes_no = np.asarray(np.all(is_yes_no[..., None] & curves.present, axis=(1, 2)))[:, None]
 
-    jackknife, spread, usual = np.zeros((3, *scores.shape))
+    jackknife, spread, permutation = np.zeros((3, *scores.shape))
     for by_slot in _contrasts(curves) if contrast is None else [contrast]:
         weight = centre(np.take_along_axis(by_slot, curves.slots, axis=1)[:, None], counted, strata)
         direct, refit = (features(part) for part in curves.influence(weight))
         # A subject that is alone in its cell cannot show its own variance.
-        rearranged = np.square(weight) * within
-        own = np.where(in_cell > 1, variances(direct) / counted_twice, rearranged)
+        permuted = np.square(weight) * within
+        own = np.where(in_cell > 1, variances(direct) / counted_twice, permuted)
         # Yes/no values cannot differ in their spread alone.
-        usual += np.where(is_yes_no[..., None], own, rearranged)
+        permutation += np.where(is_yes_no[..., None], own, permuted)
         spread += own
         if refit.any():
             own += np.where(in_cell > 1, variances(direct + refit) - variances(direct), refit**2)
@@ -154,15 +165,14 @@ def _variances(
     whole, spread, sizes = (
         sums_by_label(x, curves.slots[:, None], n_slots) for x in (jackknife, spread, counted)
     )
-    return whole, spread, usual.sum(axis=2), sizes
+    return whole, spread, permutation.sum(axis=2), sizes
 
 
 def _share_of_pairs(curves: Curves, loadings: Array | None, n: Array) -> Array:
-    """The part of the variance that stems from single pairs of n subjects, which the jackknife
-    counts twice (Efron and Stein 1981).
+    """The share of the variance that the jackknife counts twice (Efron and Stein 1981).
 
-    It is 1 / (n + 1) for plain ranks. Covariates take less from it than from the rest, by as much
-    as they would in normal data.
+    It stems from single pairs of the n subjects, and is 1 / (n + 1) for plain ranks. Covariates
+    take less from it than from the rest, by as much as they would in normal data.
     """
     if curves.ranked.design.covariates is None:
         return np.asarray(1 / (n + 1))
@@ -178,7 +188,7 @@ def _share_of_pairs(curves: Curves, loadings: Array | None, n: Array) -> Array:
 
 
 def _contrasts(curves: Curves) -> Array:
-    """(contrast, 1, slot)."""
+    """The contrasts (contrast, 1, slot) over which the variances are added."""
     helmert = curves.scheme.helmert
     if len(helmert) > _MOST_CONTRASTS:
         mixtures = uniform(np.zeros(1, np.uint64), 0, (_MOST_CONTRASTS, len(helmert)))[0]

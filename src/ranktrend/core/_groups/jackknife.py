@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -21,17 +21,19 @@ from .design import Design
 from .ranking import Points
 
 # What a deletion removes: a subject or cluster of a, one of b, or a whole stratum.
-_KINDS = np.arange(3)[:, None]
+KINDS = np.arange(3)[:, None]
+# Stands for an infinite value, and leaves room for subjects that a dropout rule puts beyond.
+_FAR = 1e300
 
 
 class Effect(NamedTuple):
-    """For each row, the chance that b lies above a."""
+    """For each row, the chance that b lies above a, with ties counting half."""
 
     value: Array
     variance: Array
-    # (row, deletion): products of two rows add up to their covariance.
+    # (row, deletion): scaled so that the inner product of two rows is their covariance.
     deviations: Array
-    # The subjects or clusters of the smaller group.
+    # The number of subjects or clusters in the smaller group.
     fewest: Array
     # The share of the variance that covariates leave.
     unexplained: Array | float = 1
@@ -42,17 +44,16 @@ class Effect(NamedTuple):
     def dispersion(self) -> Array:
         """The variance at a true effect θ is θ(1 - θ) times this, even for groups wholly apart."""
         p, n = self.value, self.fewest
-        return np.asarray(
-            (self.variance + self.unexplained / (4 * n**2)) / (p * (1 - p) + 1 / (4 * n))
-        )
+        padded = self.variance + self.unexplained / (4 * n**2)
+        return np.asarray(padded / (p * (1 - p) + 1 / (4 * n)))
 
     @property
     def z(self) -> Array:
-        """Of the score test that the effect is a half."""
+        """The score statistic for the hypothesis that the effect is a half."""
         return np.asarray((2 * self.value - 1) / np.sqrt(self.dispersion))
 
     def interval(self, quantile: Array) -> tuple[Array, Array]:
-        """The effects that the score test accepts, in the form of Wilson (1927)."""
+        """The confidence interval that inverts the score test, as Wilson's (1927) does."""
         p, width = self.value, quantile**2 * self.dispersion
         centre, margin = p + width / 2, np.sqrt(width * (p * (1 - p) + width / 4))
         low, high = (centre - margin) / (1 + width), (centre + margin) / (1 + width)
@@ -62,44 +63,38 @@ class Effect(NamedTuple):
 class Deletions(NamedTuple):
     """What the jackknife leaves out in turn: each row's clusters, and then its strata."""
 
-    # (row, deletion): one of `_KINDS`, or -1 if it is not left out on its own.
+    # (row, deletion): one of `KINDS`, or -1 if it is not left out on its own.
     kinds: Array
     fewest: Array
-    # The smallest two-sided p-value that rearranging so many subjects could give.
+    # The smallest two-sided p-value that permuting so many subjects could give.
     least_pvalue: Array
 
 
 class Jackknife:
-    """For rows (row, subject) of two groups, 0 and 1, whose strata and clusters count from 0.
+    """The jackknife for rows (row, subject) of two groups: a has the code 0, and b has 1.
 
-    Its sums of scores are arrays (row, 1 + deletion): of all subjects, and then without each
-    deletion. Those `counted` take part, even if they have no `weight` in a row. Where values are
-    predicted, signs may be those of the `points`.
+    Its sums of scores are arrays (row, 1 + deletion): the sum over all subjects, and then the sum
+    after each deletion. Subjects that are `counted` are deleted in turn even if they have no
+    `weight` in a row. Strata and clusters must be numbered from 0.
     """
 
     def __init__(
-        self,
-        weight: Array,
-        design: Design,
-        counted: Array,
-        points: Points | None = None,
+        self, weight: Array, design: Design, counted: Array, points: Points | None = None
     ) -> None:
         self.weight, self.in_b, self.strata = weight, design.group == 1, design.strata
         self._strata = np.zeros_like(design.group) if design.strata is None else design.strata
         self._cluster, self._points = design.cluster, points
+        # `_home` is the stratum of each cluster, or of each subject if there are no clusters.
         self._n_strata, self._home = int(self._strata.max()) + 1, self._strata
         if design.cluster is not None:
             self._home = np.zeros((len(weight), int(design.cluster.max()) + 1), np.intp)
             np.put_along_axis(self._home, design.cluster, self._strata, axis=1)
         self.deletions = self._plan_deletions(cluster_weights(counted, design.cluster))
         self._size = self._by_stratum(weight) + 1
-        self._size_without = np.take_along_axis(self._size, self._home, 1) - self._by_cluster(
-            weight
-        )
-
-        in_a, in_b = (
-            totals_within(weight * side, design.strata) for side in (~self.in_b, self.in_b)
-        )
+        size = np.take_along_axis(self._size, self._home, axis=1)
+        self._size_without = size - self._by_cluster(weight)
+        in_a = totals_within(weight * ~self.in_b, design.strata)
+        in_b = totals_within(weight * self.in_b, design.strata)
         # The sums if b lay wholly above a.
         self.most = self.sums(np.where(self.in_b, in_a, -in_b))
         self.covariates = np.empty((len(weight), design.n_covariates, self.most.shape[1]))
@@ -121,7 +116,7 @@ class Jackknife:
         return sums_by_label(numbers, self._cluster, self._home.shape[1])
 
     def _plan_deletions(self, weight: Array) -> Deletions:
-        """A stratum in which a group has one subject says nothing without it, and goes whole."""
+        """Delete subjects singly, but delete whole the strata in which a group has only one."""
         sides = ~self.in_b, self.in_b
         in_a, in_b = (np.rint(self._by_stratum(weight * side)) for side in sides)
         fewer = np.minimum(in_a, in_b)
@@ -129,20 +124,17 @@ class Jackknife:
         singly = np.take_along_axis((fewer > 0) & ~whole, self._home, axis=1)
         group = np.rint(self._by_cluster(weight * (1 + self.in_b))) - 1
         kinds = np.hstack([np.where(singly, group, -1), np.where(whole, 2, -1)])
-        measured = [np.rint(self._by_stratum(self._has_value * side)) for side in sides]
+        has_value = cluster_weights(self.weight > 0, self._cluster)
+        measured = [np.rint(self._by_stratum(has_value * side)) for side in sides]
         compared = np.minimum(*measured) > 0
         fewest = np.minimum(*((count * compared).sum(axis=1) for count in measured))
         log_ways = -np.log(sum(measured) + 1) - scipy.special.betaln(*np.add(measured, 1))
         return Deletions(kinds, fewest, np.minimum(2 * np.exp(-log_ways.sum(axis=1)), 1))
 
-    @property
-    def _has_value(self) -> Array:
-        return cluster_weights(self.weight > 0, self._cluster)
-
     def sums(self, signs: Array, refit: Callable[[Array], Array] | None = None) -> Array:
-        """Of b's Wilcoxon scores, given the weighted signs against the other group.
+        """The sums of b's Wilcoxon scores, given the weighted signs against the other group.
 
-        `refit` gives what each subject adds by its part in the predictions, as `Prediction` does.
+        With predictions, the signs may be those of the points, and `refit` is `Prediction.refit`.
         """
         half, points = np.where(self.in_b, 0.5, -0.5) * self.weight, self._points
         are_of_points = points is not None and signs.shape != half.shape
@@ -162,32 +154,27 @@ class Jackknife:
         return estimate(self.sums(signs), self.most, self.covariates, self.deletions)
 
 
-def cluster_weights(present: Array, cluster: Array | None) -> Array:
-    """Each cluster weighs as one subject."""
-    if cluster is None:
-        return present.astype(float)
-    return np.asarray(present / np.maximum(totals_within(present, cluster), 1))
-
-
 def estimate(sums: Array, most: Array, covariates: Array, deletions: Deletions) -> Effect:
     """The effect from a jackknife's sums, or from weighted totals of those over several times."""
     most = np.where(most > 1e-9, most, np.nan)
     excess = np.hstack([sums[:, None], covariates]) / (2 * most[:, None])
-    chosen = deletions.kinds[:, None] == _KINDS
+    chosen = deletions.kinds[:, None] == KINDS
     count = chosen.sum(axis=2, keepdims=True)
     deviations = np.zeros(excess[:, :, 1:].shape)
     for kind in np.flatnonzero(count.any(axis=(0, 2))):
         members, n = chosen[:, kind, None], np.maximum(count[:, kind, None], 1)
         without = np.where(members, excess[:, :, 1:], 0)
-        deviations += (
-            members * (without - without.sum(axis=2, keepdims=True) / n) * np.sqrt(1 - 1 / n)
-        )
+        centred = without - without.sum(axis=2, keepdims=True) / n
+        deviations += members * centred * np.sqrt(1 - 1 / n)
+    # Rounding errors must not pass for variance.
     deviations *= ~(np.abs(deviations) < 1e-13)
     value, left = 0.5 + excess[:, 0, 0], deviations[:, 0]
     whole = np.square(left).sum(axis=1)
     if not covariates.shape[1]:
         return Effect(np.clip(value, 0, 1), whole, left, deletions.fewest)
-    value, left = _adjust(value, left, excess[:, 1:, 0], deviations[:, 1:], count[..., 0])
+    value, left = _adjust_for_covariates(
+        value, left, excess[:, 1:, 0], deviations[:, 1:], count[..., 0]
+    )
     variance = np.square(left).sum(axis=1)
     unexplained = np.fmin((variance + 1e-12) / (whole + 1e-12), 1)
     is_confounded = np.asarray(np.any(np.abs(excess[:, 1:, 0]) > 0.5 - 1e-9, axis=1))
@@ -195,22 +182,20 @@ def estimate(sums: Array, most: Array, covariates: Array, deletions: Deletions) 
     return Effect(value, variance, left, deletions.fewest, unexplained, is_confounded)
 
 
-def _adjust(
+def _adjust_for_covariates(
     value: Array, deviations: Array, imbalance: Array, covariates: Array, counts: Array
 ) -> tuple[Array, Array]:
     """Take out what the covariates' own effects explain, after Koch and others (1998).
 
     The variance grows as that of a prediction from a regression does. A small group weighs most in
-    that regression, so the `counts` of each kind of deletion amount to fewer than their sum.
+    that regression, so unequal `counts` of deletions give fewer degrees of freedom than their sum.
     """
     covariates = np.nan_to_num(covariates)
     root, rank = whitener(covariates @ covariates.swapaxes(1, 2))
     basis, imbalance = root @ covariates, (root @ np.nan_to_num(imbalance)[..., None])[..., 0]
     slopes = (basis * np.nan_to_num(deviations)[:, None]).sum(axis=2)
-    left, weight = (
-        deviations - (slopes[..., None] * basis).sum(axis=1),
-        np.maximum(counts, 1) ** -2.0,
-    )
+    left = deviations - (slopes[..., None] * basis).sum(axis=1)
+    weight = np.maximum(counts, 1) ** -2.0
     effective = np.square((counts * weight).sum(axis=1)) / (counts * weight**2).sum(axis=1)
     freedom = np.fmin(np.maximum(np.ceil(effective - 1e-9) - 2, rank + 2), counts.sum(axis=1) - 2)
     growth = (freedom + np.square(imbalance).sum(axis=1)) / (freedom - rank)
@@ -218,32 +203,26 @@ def _adjust(
     return value - (slopes * imbalance).sum(axis=1), left * np.sqrt(growth)[:, None]
 
 
-# Stands for an infinite value, and leaves room for subjects that a dropout rule puts beyond.
-_FAR = 1e300
+def cluster_weights(present: Array, cluster: Array | None) -> Array:
+    """Weights for the present subjects, such that each cluster weighs as one subject."""
+    if cluster is None:
+        return present.astype(float)
+    return np.asarray(present / np.maximum(totals_within(present, cluster), 1))
 
 
 class Compared(NamedTuple):
+    """How the groups compare once an amount is subtracted from b."""
+
     # (row, subject): the weighted signs against the other group.
     signs: Array
-    # (row,): the finite differences of b from a next below the amount, and next above.
+    # (row,): the nearest finite difference b - a below the amount, and the nearest above it.
     previous: Array
     following: Array
 
 
-class Comparisons(Protocol):
-    @property
-    def reach(self) -> Array:
-        """An amount beyond each row's finite differences."""
-
-    def mirrored(self) -> Comparisons:
-        """With every difference negated."""
-
-    def less(self, amount: Array) -> Compared: ...
-
-
 @dataclass(frozen=True)
 class Sorted:
-    """Values (row, subject), compared within strata by sorting."""
+    """Compares the values (row, subject) of two groups within strata, by sorting them."""
 
     values: Measurements
     weight: Array
@@ -254,13 +233,12 @@ class Sorted:
 
     @cached_property
     def _ends(self) -> tuple[Array, Array]:
-        """The finite lower and upper ends side by side, and stand-ins for all that keep order."""
+        """All lower and then all upper ends: NaN unless finite, and again as finite sort keys."""
         ends = np.hstack([self.values.low, self.values.high])
         finite = np.where(np.isinf(ends), np.nan, ends)
-        # About their middle, large values keep the digits of an amount that is taken from them.
-        middle = np.sort(finite, axis=1)[
-            np.arange(len(ends)), np.isfinite(finite).sum(axis=1) // 2 - 1
-        ]
+        # Centring keeps large values from swallowing the digits of a small amount.
+        half = np.isfinite(finite).sum(axis=1) // 2 - 1
+        middle = np.sort(finite, axis=1)[np.arange(len(ends)), half]
         keys = np.clip(ends - np.nan_to_num(middle)[:, None], -_FAR, _FAR)
         if self.beyond is not None:
             beyond = np.tile(self.beyond, 2)
@@ -270,6 +248,7 @@ class Sorted:
 
     @property
     def reach(self) -> Array:
+        """An amount beyond each row's finite differences."""
         finite = self._ends[0]
         width = np.fmax.reduce(finite, axis=1) - np.fmin.reduce(finite, axis=1)
         return np.where(width > 0, 2 * width, 1)
@@ -279,24 +258,29 @@ class Sorted:
         return replace(self, values=self.values.negated(), beyond=beyond)
 
     def signs(self) -> Array:
+        """For each subject, the weight of the other group below it, less the weight above it."""
         return self._signs(self._order(self._ends[1], self.strata))
 
     def ends_less(self, amount: Array) -> tuple[Array, Array]:
-        """Stand-ins for the lower and upper ends once the amount is taken from b. Those of b are
-        a little wider, so that a difference which equals the amount is a tie despite rounding."""
+        """The sort keys of the lower and upper ends once the amount is subtracted from b.
+
+        Those of b are widened a little, so that a difference equal to the amount ties despite
+        rounding.
+        """
         low, high = np.split(self._ends[1], 2, axis=1)
         slack = 1e-12 * self.reach
-        return low - (amount + slack)[:, None] * self.in_b, high - (amount - slack)[
-            :, None
-        ] * self.in_b
+        low = low - (amount + slack)[:, None] * self.in_b
+        return low, high - (amount - slack)[:, None] * self.in_b
 
     def signs_of(self, low: Array, high: Array) -> Array:
         return self._signs(self._order(np.hstack([low, high]), self.strata))
 
     @cached_property
     def _in_runs(self) -> tuple[Array, Array, Array, Array | None]:
-        """An order of the ends in which every later sort is a merge, and their keys, whether they
-        are of b, and their strata in that order."""
+        """Sort the ends within groups, so that later sorts need only merge.
+
+        Returns that order, and in it the keys, which ends are of b, and the strata.
+        """
         n, keys = self.in_b.shape[1], self._ends[1]
         order = np.lexsort((keys[:, :n], self.in_b), axis=1)
         strata = None if self.strata is None else np.take_along_axis(self.strata, order, axis=1)
@@ -305,11 +289,11 @@ class Sorted:
         return ends, np.take_along_axis(keys, ends, axis=1), in_b, strata
 
     def less(self, amount: Array) -> Compared:
+        """Compare the groups after subtracting each row's amount from b."""
         ends, keys, in_b, strata = self._in_runs
         order = np.take_along_axis(ends, self._order(keys - amount[:, None] * in_b, strata), axis=1)
-        finite, in_b = (
-            np.take_along_axis(x, order, 1) for x in (self._ends[0], np.tile(self.in_b, 2))
-        )
+        finite = np.take_along_axis(self._ends[0], order, axis=1)
+        in_b = np.take_along_axis(np.tile(self.in_b, 2), order, axis=1)
         rises, turns = np.diff(finite, axis=1), np.diff(in_b.view(np.int8), axis=1)
         if self.strata is not None:
             turns *= np.diff(np.take_along_axis(np.tile(self.strata, 2), order, axis=1)) == 0
@@ -328,7 +312,7 @@ class Sorted:
         n, is_upper = self.weight.shape[1], order >= self.weight.shape[1]
         places = unsort(np.broadcast_to(np.arange(2 * n), order.shape), order)
         against = []
-        for weight, everybody in zip(self._weights, self._everybody, strict=True):
+        for weight, everybody in zip(self._weights, self._offsets, strict=True):
             ordered = np.take_along_axis(weight, order - n * is_upper, axis=1)
             below = np.take_along_axis(np.cumsum(ordered * is_upper, axis=1), places[:, :n], axis=1)
             not_above = np.take_along_axis(np.cumsum(ordered * ~is_upper, axis=1), places[:, n:], 1)
@@ -340,7 +324,7 @@ class Sorted:
         return self.weight * ~self.in_b, self.weight * self.in_b
 
     @cached_property
-    def _everybody(self) -> list[Array]:
+    def _offsets(self) -> list[Array]:
         """Each group's weight in a subject's stratum, plus twice that in the earlier ones."""
         if self.strata is None:
             return [weight.sum(axis=1, keepdims=True) for weight in self._weights]
@@ -351,7 +335,10 @@ class Sorted:
 
 @dataclass(frozen=True)
 class Listed:
-    """Differences (row, subject of b, subject of a) that no sorting gives; NaN if not compared."""
+    """Compares as `Sorted` does, for differences that do not come from one value per subject.
+
+    The differences are (row, subject of b, subject of a), and NaN for pairs that are not compared.
+    """
 
     differences: Array
     weight: Array
@@ -370,16 +357,13 @@ class Listed:
         return replace(self, differences=-self.differences)
 
     def less(self, amount: Array) -> Compared:
-        above, below = (
-            side(self.differences, amount[:, None, None]) for side in (np.greater, np.less)
-        )
+        above = self.differences > amount[:, None, None]
+        below = self.differences < amount[:, None, None]
         signs, across = above.view(np.int8) - below.view(np.int8), np.empty(self.weight.shape)
         across[:, self.in_b] = (signs @ self.weight[:, ~self.in_b, None])[:, :, 0]
         across[:, ~self.in_b] = -(self.weight[:, None, self.in_b] @ signs)[:, 0]
-        previous = np.fmax.reduce(
-            np.where(below, self._finite, -np.inf), axis=(1, 2), initial=-np.inf
-        )
-        following = np.fmin.reduce(
-            np.where(above, self._finite, np.inf), axis=(1, 2), initial=np.inf
-        )
+        smaller = np.where(below, self._finite, -np.inf)
+        larger = np.where(above, self._finite, np.inf)
+        previous = np.fmax.reduce(smaller, axis=(1, 2), initial=-np.inf)
+        following = np.fmin.reduce(larger, axis=(1, 2), initial=np.inf)
         return Compared(across, previous, following)

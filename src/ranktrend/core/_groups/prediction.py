@@ -1,14 +1,19 @@
-"""Missing values, predicted from what was seen before them.
+"""Predicting missing values from what was seen before them, for dropout='predict'.
 
-Time by time, the normal scores are regressed on the group, the last two scores, the baseline and
-the covariates. That is what a mixed model assumes: who is missing depends only on what was seen. A
-missing value then stands at several points of its predicted distribution, so subjects are compared
-by the chance that one lies above the other. As in Wolbers and others (2022), nothing is drawn at
-random, and the jackknife gives the error.
+Like a mixed model, this assumes that who is missing depends only on what was seen. As in the
+conditional mean imputation of Wolbers and others (2022), nothing is drawn at random.
+
+- `Prediction` regresses the normal scores, time by time, on the group, the last two scores, the
+  baseline (or first score) and the covariates. That gives each missing score a normal distribution.
+- `Prediction.points` puts the missing value at eight quantiles of that distribution and ranks them
+  with the values seen. So two subjects are compared by the chance that one lies above the other.
+- `Prediction.refit` says how each subject moves the regressions, so that the jackknife's standard
+  errors include the error of the predictions.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -16,22 +21,27 @@ import numpy as np
 import scipy
 
 from .._linear import whitener
-from .._measurements import Array, Measurements
-from .._ranks import net_ranks, order_counts, rank_bounds, renumber, totals_within
-from .ranking import Points, Ranked
+from .._measurements import Array, Measurements, no_and_yes
+from .._ranks import net_ranks, rank_bounds, renumber, totals_within
+from .ranking import Points, Ranked, count_below
 
-# Equally likely points of the standard normal distribution, with its variance.
+# A predicted value stands at eight equally likely normal quantiles, scaled to a variance of 1.
 _QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 8) for k in range(8)])
 _QUANTILES /= _QUANTILES.std()
 # The first predictor needs this many degrees of freedom, and each further one so many more.
 FIRST_PREDICTOR, _EACH_PREDICTOR = 3, 4
-# A fit is taken to have no bearing on predictions that lie this many times later.
+# A regression is taken to have no bearing on predictions that lie this many times later.
 _HORIZON = 256
+# A group has an intercept for each stratum if all those that need one have this many values.
+_FEWEST_FOR_INTERCEPT = 3
+# A floor for 1 - leverage, so that no leave-one-out residual explodes.
+_LEAST_UNFITTED = 0.05
 
 
 class Missing(NamedTuple):
     """What is to be predicted, and from what. Arrays are (unit, time, subject)."""
 
+    # True where a value is to be predicted.
     cells: Array
     measured: Measurements
     # (unit, time): whether enough subjects were seen for a regression.
@@ -41,38 +51,8 @@ class Missing(NamedTuple):
     has_baseline: bool
 
 
-class _Fit(NamedTuple):
-    """One time's regression, in arrays (unit, subject)."""
-
-    time: int
-    is_made: Array  # (unit, 1)
-    # The subjects that share an intercept.
-    cell: Array
-    # (unit, term, subject): the predictors about their cell's mean, orthonormal over those seen.
-    basis: Array
-    # (2, unit, 1): the slopes on the last two scores.
-    slopes: Array
-    # Each residual as it would be had its subject been left out; 0 for those not seen.
-    residual: Array
-
-
-def in_order(values: Measurements, beyond: Array | None) -> Measurements:
-    """Values in the order that the dropout rules give, which rank some subjects `beyond` all."""
-    if beyond is None:
-        return values
-    # Ranks leave room beyond the extremes, which infinite values would not.
-    outside = beyond + 2 * values.shape[-1] * (beyond > 0)
-    return rank_bounds(values).map(lambda end: np.where(beyond != 0, outside, end))
-
-
-def normal_scores(values: Measurements) -> Array:
-    """Van der Waerden's, along the last axis; 0 where missing."""
-    count = values.present.sum(axis=-1, keepdims=True)
-    return np.asarray(scipy.special.ndtri(0.5 + net_ranks(values) / (2 * (count + 1))))
-
-
 class Prediction:
-    """The mean and standard deviation of every normal score of some ranked units."""
+    """The predicted mean and standard deviation of each missing normal score of some units."""
 
     def __init__(self, missing: Missing, ranked: Ranked) -> None:
         self.cells, self._ranked = ranked.cells(missing.cells), ranked
@@ -81,11 +61,11 @@ class Prediction:
         known = np.take_along_axis(missing.covariates[ranked.units], ranked.subjects[:, None], 2)
         fixed = list(normal_scores(Measurements(known)).swapaxes(0, 1))
         self.mean, self._deviation = self._scores.copy(), np.zeros(self._scores.shape)
-        self._fits: list[_Fit] = []
+        self._fits: dict[int, _Fit] = {}
 
         group, strata = renumber(ranked.design.group), ranked.design.strata
         within = group if strata is None else renumber(group + group.shape[1] * strata)
-        is_made = missing.fits[ranked.units[:, None], ranked.times]
+        self._is_made = is_made = missing.fits[ranked.units[:, None], ranked.times]
         # The last two scores, their variances and their covariance.
         last, earlier, variance, earlier_variance, covariance = np.zeros((5, *group.shape))
         first = fixed.pop(0) if missing.has_baseline else np.zeros(group.shape)
@@ -95,20 +75,18 @@ class Prediction:
             predicted = np.zeros(group.shape)
             noise, (on_last, on_earlier) = np.zeros((len(group), 1)), np.zeros((2, len(group), 1))
             if not seen.all():
-                # Each stratum of a group has its own level, if all of them can show one.
-                is_rich = (totals_within(seen, within) >= 3) | ~self.cells[:, time]
-                cell = np.where(is_rich.all(axis=1, keepdims=True), within, group)
+                has_enough = (totals_within(seen, within) >= _FEWEST_FOR_INTERCEPT) | ~self.cells[
+                    :, time
+                ]
+                cell = np.where(has_enough.all(axis=1, keepdims=True), within, group)
                 terms = np.stack([last, first, earlier, *fixed], axis=1)
                 predicted, noise, fit = _regress(self._scores[:, time], seen, cell, terms)
-                self._fits.append(fit._replace(time=time, is_made=made))
+                self._fits[time] = fit
                 on_last, on_earlier = fit.slopes
-            carried = ~seen * (on_last * variance + on_earlier * covariance)
-            new = (
-                noise
-                + on_last * carried
-                + on_earlier * (on_last * covariance + on_earlier * earlier_variance)
-            )
-            new = ~seen * np.maximum(new, 0)
+            # A prediction from predicted scores inherits their uncertainty.
+            with_last = ~seen * (on_last * variance + on_earlier * covariance)
+            with_earlier = on_last * covariance + on_earlier * earlier_variance
+            new = ~seen * np.maximum(noise + on_last * with_last + on_earlier * with_earlier, 0)
             self.mean[:, time] = np.where(seen, self._scores[:, time], predicted)
             self._deviation[:, time] = np.sqrt(new)
             if not missing.has_baseline:
@@ -116,10 +94,9 @@ class Prediction:
                 first = np.where(is_first, self.mean[:, time], first)
             last, earlier, variance, earlier_variance, covariance = np.where(
                 made,
-                [self.mean[:, time], last, new, variance, carried],
+                [self.mean[:, time], last, new, variance, with_last],
                 [last, earlier, variance, earlier_variance, covariance],
             )
-        self._is_made = is_made
 
     def refit(self, derivative: Array, times: slice = slice(None)) -> Array:
         """What each subject adds to some totals by its part in the regressions, to first order.
@@ -128,8 +105,9 @@ class Prediction:
         it rises with each score that is predicted at its own time.
         """
         start = times.start or 0
+        # The last two hold the derivatives of the totals by the last two scores.
         added, by_last, by_earlier = np.zeros((3, *derivative.shape))
-        fits = {fit.time: fit for fit in self._fits}
+        fits = self._fits
         # From the last fit back, since a prediction rests on the earlier ones.
         for time in range(min(max(fits), start + derivative.shape[1] - 1), min(fits) - 1, -1):
             later = np.s_[:, max(time - start, 0) : max(time - start + _HORIZON, 0)]
@@ -152,7 +130,7 @@ class Prediction:
         return np.asarray(added)
 
     def points(self, values: Measurements, beyond: Array | None) -> tuple[Points, Measurements]:
-        """The subjects' own `values`, followed by the points of those that are predicted."""
+        """Return the ranks and values of the subjects, followed by the predictions' points."""
         ranked, n = self._ranked, self.cells.shape[2]
         who = np.argsort(~self.cells, axis=2, kind="stable")[..., : self.cells.sum(axis=2).max()]
         is_real, mean, deviation = (
@@ -166,14 +144,8 @@ class Prediction:
         found = found.reshape(*shape)
 
         # A yes/no value is predicted by its chance, which a normal distribution would distort.
-        low, high = (
-            f.reduce(np.where(self._seen, self._scores, np.nan), axis=2, keepdims=True)
-            for f in (np.fmin, np.fmax)
-        )
-        is_yes_no = np.all(
-            (self._scores == low) | (self._scores == high) | ~self._seen, axis=2, keepdims=True
-        )
-        is_yes_no &= (low < high) & (self._seen.sum(axis=2, keepdims=True) > 2)
+        low, high = no_and_yes(Measurements(self._scores).where(self._seen))
+        is_yes_no = ~np.isnan(low) & (self._seen.sum(axis=2, keepdims=True) > 2)
         if is_yes_no.any():
             step = np.zeros(shape)
             step[..., 0], step[..., -1] = -1, 1
@@ -183,34 +155,27 @@ class Prediction:
             derivative = np.where(is_yes_no, step / width, derivative)
             # Both ends stay ranked, since the derivative needs them.
             share = np.where(is_yes_no & (step != 0), np.maximum(share, 1e-12), share)
-            ends = self._as_values(np.concatenate([low, high], axis=2))[
-                ..., None, 1 * (step[0, 0, 0] > 0)
-            ]
-            found = _where(is_yes_no, ends, found)
+            ends = self._as_values(np.concatenate([low, high], axis=2))
+            found = found.overwritten(is_yes_no, ends[..., None, 1 * (step[0, 0, 0] > 0)])
 
         def joined(own: Array, predicted: Array) -> Array:
-            return np.concatenate(
-                [own, np.broadcast_to(predicted, shape).reshape(*shape[:2], -1)], 2
-            )
+            flat = np.broadcast_to(predicted, shape).reshape(*shape[:2], -1)
+            return np.concatenate([own, flat], axis=2)
 
         share = joined(ranked.present, np.where(is_real, share, 0))
         upper = None if values.upper is None else joined(values.upper, found.high)
-        values = Measurements(
-            joined(values.low, found.low), upper, precision=values.precision, is_log=values.is_log
-        ).where(share > 0)
+        values = replace(values, low=joined(values.low, found.low), upper=upper).where(share > 0)
         owner = joined(np.broadcast_to(np.arange(n), self.cells.shape), who[..., None])
         strata = None if ranked.strata is None else np.take_along_axis(ranked.strata, owner, axis=2)
         ordered = in_order(values, None if beyond is None else joined(beyond, np.zeros((), int)))
-        if ordered.upper is not None:
-            ordered = Measurements(net_ranks(ordered, strata)).where(ordered.present)
         derivative = joined(np.zeros(self.cells.shape), np.where(is_real, derivative, 0))
-        return Points(order_counts(ordered, strata)[0], share, strata, owner, n, derivative), values
+        return Points(count_below(ordered, strata), share, strata, owner, n, derivative), values
 
     def _as_values(self, scores: Array) -> Measurements:
-        """The quantiles of the values seen at each time that go with some normal scores."""
+        """Turn normal scores into values, by the quantiles of the values seen at each time."""
         seen, count = self._seen, np.maximum(self._seen.sum(axis=2, keepdims=True), 1)
         order = np.argsort(np.where(seen, self._scores, np.nan), axis=2, kind="stable")
-        ordered = self._measured.map(lambda end: np.take_along_axis(end, order, axis=2))
+        ordered = self._measured.take_along(order, axis=2)
         # Ties leave the scores less spread than a standard normal distribution.
         centre = self._scores.cumsum(axis=2)[..., -1:] / count
         spread = np.sqrt(np.square(seen * (self._scores - centre)).cumsum(axis=2)[..., -1:] / count)
@@ -219,8 +184,7 @@ class Prediction:
         place = count * scipy.special.ndtr(scores) - 0.5
 
         def at(places: Array) -> Measurements:
-            index = np.clip(places, 0, count - 1).astype(np.intp)
-            return ordered.map(lambda end: np.take_along_axis(end, index, axis=2))
+            return ordered.take_along(np.clip(places, 0, count - 1).astype(np.intp), axis=2)
 
         before = np.floor(place)
         a, b, nearest, middle = at(before), at(before + 1), at(np.rint(place)), at(count // 2)
@@ -230,21 +194,32 @@ class Prediction:
         outside = np.abs(scores) > edge
         side = np.where(scores > 0, at((count - 1) // 2).low, middle.low)
         between = np.where(outside, side + (nearest.low - side) * np.abs(scores) / edge, between)
-        # Grades, limits and other tied values have nothing in between.
+        # Grades, detection limits and other tied values are not interpolated.
         is_tied = (at(before - 1).low == a.low) & (before > 0)
         is_tied |= (at(before + 2).low == b.low) & (before + 2 < count)
         is_smooth = np.isfinite(between) & ~(is_tied | a.censored | b.censored)
-        return _where(is_smooth, Measurements(between), nearest)
+        return nearest.overwritten(is_smooth, Measurements(between))
 
 
-def _where(condition: Array, first: Measurements, second: Measurements) -> Measurements:
-    upper = None if second.upper is None else np.where(condition, first.high, second.upper)
-    return Measurements(np.where(condition, first.low, second.low), upper)
+class _Fit(NamedTuple):
+    """One time's regression, in arrays (unit, subject)."""
+
+    # The subjects that share an intercept.
+    cell: Array
+    # (unit, term, subject): the predictors about their cell's mean, orthonormal over those seen.
+    basis: Array
+    # (2, unit, 1): the slopes on the last two scores.
+    slopes: Array
+    # Each residual as it would be had its subject been left out; 0 for those not seen.
+    residual: Array
 
 
 def _regress(scores: Array, seen: Array, cell: Array, terms: Array) -> tuple[Array, Array, _Fit]:
-    """Fit scores (unit, subject) by their cell and as many terms (unit, term, subject) as those
-    seen can bear. Returns the predictions, the residual variance and the fit."""
+    """Regress scores (unit, subject) on terms (unit, term, subject), with an intercept per cell.
+
+    Terms enter in order while the degrees of freedom allow. Returns the predictions, the residual
+    variance and the fit.
+    """
     count = totals_within(seen, cell)
     share = np.where(count > 0, 1 / count, 0)
     level = totals_within(scores * seen, cell) * share
@@ -261,6 +236,21 @@ def _regress(scores: Array, seen: Array, cell: Array, terms: Array) -> tuple[Arr
     predicted = level + (along * basis).sum(axis=1)
     residual = seen * (scores - predicted)
     noise = np.square(residual).sum(axis=1, keepdims=True) / np.maximum(freedom - rank[:, None], 1)
-    unfitted = np.maximum(1 - share - np.square(basis).sum(axis=1), 0.05)
+    unfitted = np.maximum(1 - share - np.square(basis).sum(axis=1), _LEAST_UNFITTED)
     slopes = (root.swapaxes(1, 2) @ along)[:, [0, 2]].swapaxes(0, 1)
-    return predicted, noise, _Fit(0, seen, cell, basis, slopes, residual / unfitted)
+    return predicted, noise, _Fit(cell, basis, slopes, residual / unfitted)
+
+
+def in_order(values: Measurements, beyond: Array | None) -> Measurements:
+    """Values that sort as the dropout rules ask, which rank some subjects `beyond` all others."""
+    if beyond is None:
+        return values
+    # Ranks leave room beyond the extremes, which infinite values would not.
+    outside = beyond + 2 * values.shape[-1] * (beyond > 0)
+    return rank_bounds(values).map(lambda end: np.where(beyond != 0, outside, end))
+
+
+def normal_scores(values: Measurements) -> Array:
+    """Van der Waerden's scores along the last axis, and 0 where a value is missing."""
+    count = values.present.sum(axis=-1, keepdims=True)
+    return np.asarray(scipy.special.ndtri(0.5 + net_ranks(values) / (2 * (count + 1))))

@@ -1,8 +1,11 @@
-"""The Hodges-Lehmann shift and its confidence interval.
+"""The shift of Hodges and Lehmann (1963) and its confidence interval.
 
-The shift is the amount that, taken from group b, brings the effect to a half. The interval holds
-the amounts that the test does not reject. Three searches find the same numbers: `sweep` is the
-fastest for two plain samples, `Differences` for small strata, and `search` takes any data.
+The shift is the amount that, subtracted from group b, brings the effect to a half. The interval
+holds the amounts that the test does not reject. Three searches find the same numbers: `sweep` is
+the fastest for two plain samples, `Differences` for small strata, and `search` takes any data.
+
+Each returns four amounts, (4, row): the least and the greatest that leave the effect at a half,
+whose midpoint is the shift, and the lower and upper confidence limits.
 """
 
 from __future__ import annotations
@@ -20,17 +23,56 @@ from .._pvalues.thresholds import is_significant
 from .._ranks import totals_within
 from .._results import Columns
 from .intervals import Critical
-from .jackknife import Comparisons, Deletions, Effect, Jackknife
+from .jackknife import Deletions, Effect, Jackknife, Listed, Sorted
+
+# Subtracts amounts from group b, and gives the signs that result.
+Comparisons = Sorted | Listed
+# An effect this close to a half is a half but for rounding.
+_SLACK = 5e-10
+# With more pairs than this for each subject, `search` is faster than `sweep`.
+MOST_PAIRS_EACH = 100
+# With more pairs than this for each subject, `search` is faster than `Differences`.
+MOST_LISTED_EACH = 20
+
+
+def shift_columns(amounts: Array, side: Array, errors: Array) -> Columns:
+    """The shift with its confidence interval and notes, from the four `amounts` of a search.
+
+    `errors` (row, subject) says how far rounding may have moved each value.
+    """
+    least, greatest, low, high = amounts
+    shift = midpoint(least, greatest) + 0.0
+    low = np.minimum(low, np.fmin(low, shift)) + 0.0
+    high = np.maximum(high, np.fmax(high, shift)) + 0.0
+    # On a coarse scale both confidence limits can fall on one tied difference, and are dropped.
+    typical = np.sort(np.nan_to_num(errors), axis=1)[:, errors.shape[1] * 9 // 10]
+    defined = high - low > 8 * typical
+    # Heavy censoring can leave the shift on the other side of 0 than the test.
+    defined &= ~((np.abs(side) == 1) & (low < 0) & (high > 0))
+    note = flag(Note.NO_INTERVAL, ~np.isnan(least) & ~(defined & np.isfinite(high - low)))
+    on_tie = defined & (np.abs(side) == 1) & ((low == 0) | (high == 0))
+    return {
+        "shift": shift,
+        "shift_low": np.where(defined, low, np.nan),
+        "shift_high": np.where(defined, high, np.nan),
+        "note": note | flag(Note.LIMIT_ON_TIE, on_tie),
+    }
+
+
+def bounded(amounts: Array, effect: Effect, deletions: Deletions, level: float) -> Array:
+    """Make the amounts NaN without an effect, and infinite if no p-value could be significant."""
+    amounts[2:, ~is_significant(deletions.least_pvalue, level)] = [[-np.inf], [np.inf]]
+    amounts[:2, np.isnan(effect.value)], amounts[2:, np.isnan(effect.z)] = np.nan, np.nan
+    return amounts
 
 
 def search(comparisons: Comparisons, jackknife: Jackknife, critical: Critical) -> Array:
-    """The least and the greatest amount, taken from b, that leave the effect at a half; and those
-    that leave its test unrejected. The array is (4, row)."""
+    """Find the four amounts by bisection, comparing the groups afresh at each step."""
 
     def is_not_below_half(signs: Array) -> Array:
         if jackknife.covariates.shape[1]:
-            return np.asarray(jackknife.effect(signs).value >= 0.5 - 5e-10)
-        return np.asarray(jackknife.sums(signs)[:, 0] >= -1e-9 * jackknife.most[:, 0])
+            return np.asarray(jackknife.effect(signs).value >= 0.5 - _SLACK)
+        return np.asarray(jackknife.sums(signs)[:, 0] >= -2 * _SLACK * jackknife.most[:, 0])
 
     def is_not_rejected(quantile: Array, signs: Array) -> Array:
         return np.asarray(~(jackknife.effect(signs).z < -quantile))
@@ -53,43 +95,8 @@ def search(comparisons: Comparisons, jackknife: Jackknife, critical: Critical) -
     )
 
 
-def bounded(amounts: Array, effect: Effect, deletions: Deletions, level: float) -> Array:
-    """The amounts of `search`, without those that so few subjects cannot give."""
-    amounts[2:, ~is_significant(deletions.least_pvalue, level)] = [[-np.inf], [np.inf]]
-    amounts[:2, np.isnan(effect.value)], amounts[2:, np.isnan(effect.z)] = np.nan, np.nan
-    return amounts
-
-
-def shift_columns(amounts: Array, side: Array, errors: Array) -> Columns:
-    """From the four `amounts` of a search. `errors` (row, subject) says how far rounding may have
-    moved each value."""
-    least, greatest, low, high = amounts
-    shift = midpoint(least, greatest) + 0.0
-    low, high = (
-        np.minimum(low, np.fmin(low, shift)) + 0.0,
-        np.maximum(high, np.fmax(high, shift)) + 0.0,
-    )
-    # On a coarse scale both limits can fall on one tied difference, which is no interval.
-    typical = np.sort(np.nan_to_num(errors), axis=1)[:, errors.shape[1] * 9 // 10]
-    defined = high - low > 8 * typical
-    # Heavy censoring can leave the shift on the other side of 0 than the test.
-    defined &= ~((np.abs(side) == 1) & (low < 0) & (high > 0))
-    note = flag(Note.NO_INTERVAL, ~np.isnan(least) & ~(defined & np.isfinite(high - low)))
-    on_tie = defined & (np.abs(side) == 1) & ((low == 0) | (high == 0))
-    return {
-        "shift": shift,
-        "shift_low": np.where(defined, low, np.nan),
-        "shift_high": np.where(defined, high, np.nan),
-        "note": note | flag(Note.LIMIT_ON_TIE, on_tie),
-    }
-
-
-# With more pairs than this for each subject, a search is faster than listing them.
-MOST_PAIRS_EACH = 100
-
-
 def sweep(values: Array, in_b: Array, critical: Critical) -> Array:
-    """For rows (row, subject), NaN where missing: the two middle differences, and the limits."""
+    """Find the four amounts in one pass over the sorted differences of values (row, subject)."""
     a, b = (np.sort(np.where(side, values, np.nan), axis=1) for side in (~in_b, in_b))
     n_a, n_b = (np.sum(~np.isnan(side), axis=1, keepdims=True) for side in (a, b))
     a, b = a[:, : n_a.max(initial=1)], b[:, : n_b.max(initial=1)]
@@ -104,6 +111,7 @@ def _sweep(a: Array, b: Array, n_a: Array, n_b: Array, critical: Critical) -> Ar
     n_pairs, width = n_a * n_b, differences.shape[1]
     order = np.argsort(differences, axis=1) + width * np.arange(len(a))[:, None]
     ordered = differences.take(order)
+    # What passing each difference adds to the sums of squares in the jackknife variance.
     of_b = (2 * (n_a - np.arange(a.shape[1])) - 1) / (n_a * n_pairs * (n_b - 1))
     of_a = (2 * np.arange(b.shape[1]) + 1) / (n_b * n_pairs * (n_a - 1))
     squares = (of_a[:, :, None] + of_b[:, None]).take(order).cumsum(axis=1)
@@ -116,7 +124,7 @@ def _sweep(a: Array, b: Array, n_a: Array, n_b: Array, critical: Critical) -> Ar
     z_squared = excess / (variance + 1 / (4 * fewest**2))
     occurs = share <= 1
     occurs[:, :-1] &= ordered[:, :-1] != ordered[:, 1:]
-    # A test need not fall steadily, so each limit is looked for on its own side of zero.
+    # z need not be monotone, so each confidence limit is sought on its own side of zero.
     following = np.insert(ordered[:, 1:], width - 1, np.nan, axis=1)
     too_small = (z_squared > low**2) & (share < 0.5)
     too_small = (too_small | ((side > 0) & (ordered < 0))) & ~((side <= 0) & (following > 0))
@@ -131,18 +139,14 @@ def _sweep(a: Array, b: Array, n_a: Array, n_b: Array, critical: Critical) -> Ar
     return found
 
 
-# With more pairs than this for each subject, sorting the values anew at each step is faster.
-MOST_LISTED_EACH = 20
-
-
 class Differences:
-    """Of each b from each a in its stratum, ascending, for the `rows` of finite values."""
+    """The sorted differences b - a within strata, for those `rows` whose values are all finite."""
 
     def __init__(self, values: Array, jackknife: Jackknife, rows: Array) -> None:
         self._jackknife, (n_rows, n) = jackknife, values.shape
         present, in_b = jackknife.weight > 0, jackknife.in_b
         strata = 0 if jackknife.strata is None else jackknife.strata
-        # Each stratum's a, its b, and those without a value.
+        # Sort each stratum into its a, then its b, then those without a value.
         order = np.argsort(3 * strata + np.where(present, in_b, 2), axis=1, kind="stable")
         order = (order + n * np.arange(n_rows)[:, None]).ravel()
         count = (partners(jackknife) * rows[:, None]).take(order)
@@ -160,12 +164,12 @@ class Differences:
         self._of_a, self._of_b = (jackknife.weight.take(x) * listed for x in (self._a, self._b))
 
     def search(self, critical: Critical) -> Array:
-        """The four amounts of `intervals.search`."""
+        """Find the four amounts by bisection over the listed differences."""
         effect = self._jackknife.effect
         if self._jackknife.covariates.shape[1]:
             middle = [
-                self._crossing(lambda signs: ~(effect(signs).value > 0.5 + 5e-10)),
-                self._crossing(lambda signs: ~(effect(signs).value >= 0.5 - 5e-10)),
+                self._crossing(lambda signs: ~(effect(signs).value > 0.5 + _SLACK)),
+                self._crossing(lambda signs: ~(effect(signs).value >= 0.5 - _SLACK)),
             ]
         else:
             middle = self._weighted_median()
@@ -176,17 +180,15 @@ class Differences:
 
     def _weighted_median(self) -> list[Array]:
         jackknife = self._jackknife
-        size = np.broadcast_to(
-            totals_within(jackknife.weight, jackknife.strata) + 1, jackknife.weight.shape
-        )
+        size = totals_within(jackknife.weight, jackknife.strata) + 1
+        size = np.broadcast_to(size, jackknife.weight.shape)
         share = np.cumsum(self._of_a * self._of_b / size.take(self._a), axis=1)
         share /= share[:, -1:]
-        return [self._at(np.sum(share < 0.5 + slack, axis=1)) for slack in (-5e-10, 5e-10)]
+        return [self._at(np.sum(share < 0.5 + slack, axis=1)) for slack in (-_SLACK, _SLACK)]
 
     def _at(self, place: Array) -> Array:
-        return np.asarray(
-            self._ascending[np.arange(len(place)), place.clip(0, self._ascending.shape[1] - 1)]
-        )
+        place = place.clip(0, self._ascending.shape[1] - 1)
+        return np.asarray(self._ascending[np.arange(len(place)), place])
 
     def _signs_beyond(self, amount: Array) -> Array:
         """Each subject's weighted signs, once a little more than the amount is taken from b."""
@@ -207,7 +209,7 @@ class Differences:
     ) -> Array:
         """The first difference beyond which the signs have passed a test.
 
-        A test need not fall steadily, so some rows are searched only `above` zero, or `below`.
+        The test need not be monotone, so some rows are searched only `above` zero, or `below` it.
         """
         first = np.where(above, np.sum(self._ascending < 0, axis=1), 0)
         last = np.where(below, np.sum(self._ascending <= 0, axis=1), self.count) - 1

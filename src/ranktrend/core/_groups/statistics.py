@@ -1,7 +1,8 @@
-"""Koziol's statistics and their relatives, each as features and a rule for their contrasts.
+"""The statistics of Koziol and others (1981) for groups of curves, and their relatives.
 
-Without strata the contrasts of orthonormal features are uncorrelated already. With strata they
-are whitened by the covariance that the scheme gives.
+Equation numbers are those of Koziol's sequel, "On a class of distribution-free tests for growth
+curves analyses". Without strata, the contrasts of orthonormal features are uncorrelated. With
+strata, they are standardised by `GroupAssignments.covariance`.
 """
 
 from __future__ import annotations
@@ -25,15 +26,20 @@ from .curves import Curves, centre
 from .design import Design
 from .inflation import inflation, inflation_by_time
 
+# A singular value or a weighted sum of this relative size is rounding error.
 _NEGLIGIBLE = 1e-9
+# Data are sparse with no more distinct assignments than this, or fewer effective subjects.
+_FEW_ASSIGNMENTS, _FEW_SUBJECTS = 100, 8
 
 
 @dataclass(frozen=True)
 class Statistic:
+    """Features of the subjects, and the function that makes a statistic of their contrasts."""
+
     features: Array  # (unit, feature, subject), centred within strata
     evaluate: Evaluate
     dof: Array
-    # Finds the factor by which the statistic is too large if the groups are not alike in spread.
+    # Computes kappa, by which the statistic is too large if the groups differ in spread.
     inflation: Callable[[], Array]
 
 
@@ -49,30 +55,13 @@ def quadratic(curves: Curves) -> Statistic:
 
 def weighted_sum(curves: Curves, weights: Array) -> Statistic:
     """Koziol's M_N, his equation (7), with weights (unit, time)."""
-    total = _unit_length(_weigh(curves, weights[:, None, :]))
+    total = _unit_length(_weighted_scores(curves, weights[:, None, :]))
     return _quadratic_form(total, _rescaled(curves, weights[:, None]), curves, total.shape[2] - 1)
-
-
-def _quadratic_form(features: Array, loadings: Array, curves: Curves, factor: int) -> Statistic:
-    """The form of the contrasts of orthonormal features, times `factor` / (subjects - 1)."""
-    n_units, _, n = features.shape
-    n_contrasts, kappa = len(curves.scheme.helmert), partial(inflation, curves, loadings)
-    if curves.scheme.is_free:
-        dof = np.any(features, axis=2).sum(axis=1) * n_contrasts
-        return Statistic(features, lambda terms, *_: factor * _sum_of_squares(terms), dof, kappa)
-    size = features.shape[1] * n_contrasts
-    whiten, rank = whitener(curves.scheme.covariance(features).reshape(n_units, size, size))
-
-    def evaluate(contrasts: Array, units: Units, _: Array | None) -> Array:
-        terms = whiten[units] @ contrasts.reshape(len(contrasts), size, -1)
-        return np.asarray(factor / (n - 1) * _sum_of_squares(terms))
-
-    return Statistic(features, evaluate, rank, kappa)
 
 
 def group_weighted_sum(curves: Curves, weights: Array) -> Statistic:
     """The quadratic form of the group means, each with its own weights (unit, slot, time)."""
-    totals, scheme = _weigh(curves, weights), curves.scheme
+    totals, scheme = _weighted_scores(curves, weights), curves.scheme
     if scheme.is_free:
         n = totals.shape[2]
         covariance = totals @ totals.swapaxes(1, 2) * (np.diag(1 / scheme.sizes) - 1 / n) / (n - 1)
@@ -90,7 +79,7 @@ def group_weighted_sum(curves: Curves, weights: Array) -> Statistic:
 
 def ordered(curves: Curves, weights: Array) -> Statistic:
     """The z of the weighted scores against the position of the group."""
-    total, scheme = _unit_length(_weigh(curves, weights[:, None, :])), curves.scheme
+    total, scheme = _unit_length(_weighted_scores(curves, weights[:, None, :])), curves.scheme
     positions = np.argsort(np.argsort(curves.groups, axis=1), axis=1)
     loadings = ((positions * scheme.sizes)[:, None, :] * scheme.helmert).sum(axis=2)
     if scheme.is_free:
@@ -106,8 +95,117 @@ def ordered(curves: Curves, weights: Array) -> Statistic:
     return Statistic(total, evaluate, np.zeros(len(total), np.int64), kappa)
 
 
-def by_time(curves: Curves) -> Statistic:
-    """M_N at each time, (unit, time, assignment), among the subjects that have a score there."""
+def largest(curves: Curves) -> Statistic:
+    """The largest M_N of a single time."""
+    features, at_each_time, _ = _by_time(curves)
+
+    def evaluate(contrasts: Array, units: Units, encoded: Array | None) -> Array:
+        return np.asarray(np.fmax.reduce(at_each_time(contrasts, units, encoded), axis=1))
+
+    def kappa() -> Array:
+        """The factor by which the maximum falls when each time is divided by its own kappa."""
+        observed = observe(at_each_time, features, curves.slots, curves.scheme)
+        deflated = observed / inflation_by_time(curves)[1]
+        ratio = np.fmax.reduce(observed, axis=1) / np.fmax.reduce(deflated, axis=1)
+        return np.asarray(np.fmax(ratio, 1))
+
+    return Statistic(features, evaluate, np.full(len(features), len(curves.scheme.helmert)), kappa)
+
+
+def single_tests(curves: Curves, options: Options, family_wise: bool = True) -> Columns:
+    """Test each time. Returns its statistic, degrees of freedom, p-values and note."""
+    features, evaluate, dof = _by_time(curves)
+    observed = observe(evaluate, features, curves.slots, curves.scheme)
+    compared = np.any(np.count_nonzero(curves.cell_counts(), axis=3) > 1, axis=2)
+    observed[dof == 0] = np.nan
+    note = flag(Note.TOO_FEW_GROUPS, ~compared)
+    note |= flag(Note.NO_VARIATION, compared & np.isnan(observed))
+    dof = np.where(np.isnan(observed), 0, dof)
+    deflated = jointly = observed
+    if not options.textbook:
+        deflated, jointly = (observed / kappa for kappa in inflation_by_time(curves))
+    # Holm's adjustment is conservative for correlated times, so small studies are permuted.
+    steps_down = observed.shape[1] > 1 and curves.scores.shape[2] < thresholds.STEP_DOWN_SUBJECTS
+
+    def is_accurate() -> Array:
+        if steps_down:
+            return np.zeros(observed.shape, bool)
+        times = range(observed.shape[1])
+        return np.column_stack([is_large(curves.scores[:, [t]], curves) for t in times])
+
+    def rearrange(units: Array) -> Iterator[Rearranged]:
+        problem = reassign(features, curves.scheme, evaluate, units)
+        yield Rearranged(units, problem, deflated[units], jointly=jointly[units])
+
+    asymptotic = scipy.special.chdtrc(dof, deflated)
+    evidence = Evidence(asymptotic, is_accurate, rearrange, sparse=is_sparse(curves))
+    found = find_pvalues(
+        evidence, curves.scheme, options, family_wise=family_wise, step_down_is_cheap=steps_down
+    ).columns
+    return found | {
+        "statistic": observed,
+        "dof": dof,
+        "pvalue_asymptotic": scipy.special.chdtrc(dof, observed),
+        "note": found["note"] | note,
+    }
+
+
+def is_large(features: Array, curves: Curves) -> Array:
+    """Whether the large-sample approximation holds for these orthonormal features."""
+    scheme, n = curves.scheme, features.shape[2]
+    # A group counts in a stratum only as far as it has others to be compared with.
+    smallest = np.minimum(scheme.table, scheme.lengths[:, None] - scheme.table).sum(axis=0).min()
+    size = thresholds.GROUP_SIZE if scheme.is_free else thresholds.STRATIFIED_GROUP_SIZE
+    if smallest < size:
+        return np.zeros(len(features), bool)
+    # Covariates and clusters would hide the ties, so these are the plain scores.
+    coarse = thresholds.is_coarse(curves.scored.plain[curves.rows]).any(axis=1)
+    coarse |= scheme.lengths.mean() < thresholds.STRATUM_SIZE
+    needed = np.where(coarse, thresholds.COARSE_GROUP_SIZE, size)
+    return np.asarray(smallest / n * thresholds.effective_size(features) >= needed)
+
+
+def is_sparse(curves: Curves) -> Array:
+    """Whether there are few assignments, or only a few subjects differ from a common tie."""
+    if curves.scheme.log_partitions <= np.log(_FEW_ASSIGNMENTS):
+        return np.ones(len(curves.units), bool)
+    leverage = np.square(curves.scores).sum(axis=1)
+    return np.asarray(leverage.sum(axis=1) ** 2 < _FEW_SUBJECTS * np.square(leverage).sum(axis=1))
+
+
+def flag_design(enrolled: Array, design: Design) -> Array:
+    """The notes on strata that hold one group, and on subjects that lack a covariate."""
+    note = np.zeros(len(enrolled), np.int64)
+    if design.strata is not None:
+        note |= flag(Note.STRATUM_OF_ONE_GROUP, design.is_alone(enrolled).any(axis=1))
+    if design.covariates is not None:
+        lacking = np.isnan(design.covariates) & enrolled[:, :, None]
+        note |= flag(Note.COVARIATES_MISSING, lacking.any(axis=(1, 2)))
+    return note
+
+
+def _quadratic_form(features: Array, loadings: Array, curves: Curves, factor: int) -> Statistic:
+    """The quadratic form of the contrasts of orthonormal features, times `factor` / (n - 1)."""
+    n_units, _, n = features.shape
+    n_contrasts, kappa = len(curves.scheme.helmert), partial(inflation, curves, loadings)
+    if curves.scheme.is_free:
+        dof = np.any(features, axis=2).sum(axis=1) * n_contrasts
+        return Statistic(features, lambda terms, *_: factor * _sum_of_squares(terms), dof, kappa)
+    size = features.shape[1] * n_contrasts
+    whiten, rank = whitener(curves.scheme.covariance(features).reshape(n_units, size, size))
+
+    def evaluate(contrasts: Array, units: Units, _: Array | None) -> Array:
+        terms = whiten[units] @ contrasts.reshape(len(contrasts), size, -1)
+        return np.asarray(factor / (n - 1) * _sum_of_squares(terms))
+
+    return Statistic(features, evaluate, rank, kappa)
+
+
+def _by_time(curves: Curves) -> tuple[Array, Evaluate, Array]:
+    """The features, function and degrees of freedom of M_N at each time (Kruskal and Wallis 1952).
+
+    The function gives (unit, time, assignment), among the subjects that have a score at that time.
+    """
     scheme, scores, complete = curves.scheme, curves.scores, curves.present.all()
     if curves.ranked.design.cluster is not None and not complete:
         scores = centre(scores, curves.present, scheme.strata)
@@ -117,11 +215,10 @@ def by_time(curves: Curves) -> Statistic:
     n_times, n_subjects = scores.shape[1:]
     count = curves.present.sum(axis=2)[:, :, None]
     factor = np.where(scores.any(axis=2, keepdims=True), count - 1, np.nan)
-    dof, kappa = curves.contrasts_by_time(), lambda: inflation_by_time(curves)[0]
+    dof = np.maximum(np.count_nonzero(curves.cell_counts()[:, :, 0], axis=2) - 1, 0)
     if complete:
-        return Statistic(
-            scores, lambda terms, units, _: factor[units] * _sum_of_squares(terms, 2), dof, kappa
-        )
+        return scores, lambda terms, units, _: factor[units] * _sum_of_squares(terms, 2), dof
+    # With missing values the groups' sizes vary too, so who is present is a further feature.
     expected = count[..., None] * scheme.sizes[:, None] / n_subjects
 
     def evaluate(contrasts: Array, units: Units, _: Array | None) -> Array:
@@ -129,27 +226,28 @@ def by_time(curves: Curves) -> Statistic:
         sizes = np.maximum(np.rint(sums[:, n_times:] + expected[units]), 1)
         return np.asarray(factor[units] * (np.square(sums[:, :n_times]) / sizes).sum(axis=2))
 
-    return Statistic(np.hstack([scores, curves.present - count / n_subjects]), evaluate, dof, kappa)
+    return np.hstack([scores, curves.present - count / n_subjects]), evaluate, dof
 
 
-def _by_time_within_strata(scores: Array, curves: Curves) -> Statistic:
+def _by_time_within_strata(scores: Array, curves: Curves) -> tuple[Array, Evaluate, Array]:
+    """As `_by_time`. Strata with missing values need a new covariance for each assignment."""
     scheme, n_slots = curves.scheme, len(curves.scheme.sizes)
     count = np.add.reduceat(curves.present, scheme.starts, axis=2, dtype=float)
     spread = np.add.reduceat(np.square(scores), scheme.starts, axis=2) / np.maximum(count - 1, 1)
     weight = spread / np.maximum(count, 1)
     factor = np.where(scores.any(axis=2, keepdims=True), 1, np.nan)
-    gappy = np.any(count < scheme.lengths, axis=(0, 1))
+    has_gaps = np.any(count < scheme.lengths, axis=(0, 1))
     present = curves.present.astype(float)
 
     def covariance(stratum: int, sizes: Array, units: Units) -> Array:
-        """Of the sums in all slots but the last, given sizes (slot, unit, time, assignment)."""
+        """The covariance of all slots' sums but the last, given sizes (slot, unit, time, ...)."""
         others = np.eye(n_slots - 1)[..., None, None, None] * sizes.sum(axis=0) - sizes[:-1]
         return np.asarray(sizes[:-1, None] * others * weight[units, :, stratum, None])
 
     observed = np.moveaxis(curves.cell_counts(), (2, 3), (0, 1))[..., None]
     parts = (covariance(stratum, sizes, slice(None)) for stratum, sizes in enumerate(observed))
     fixed, whole = np.zeros((2, n_slots - 1, n_slots - 1, *scores.shape[:2], 1))
-    for varies, part in zip(gappy, parts, strict=True):
+    for varies, part in zip(has_gaps, parts, strict=True):
         whole += part
         fixed += 0 if varies else part
 
@@ -158,41 +256,19 @@ def _by_time_within_strata(scores: Array, curves: Curves) -> Statistic:
         if encoded is None:
             return np.asarray(factor * small_quadratic_forms(whole, sums)[0])
         total = fixed[:, :, units]
-        for stratum in np.flatnonzero(gappy).tolist():
-            subjects = slice(
-                scheme.starts[stratum], scheme.starts[stratum] + scheme.lengths[stratum]
-            )
+        for stratum in np.flatnonzero(has_gaps).tolist():
+            start = scheme.starts[stratum]
+            subjects = slice(start, start + scheme.lengths[stratum])
             slots = scheme.to_sums @ encoded[subjects] + scheme.sizes[:, None] / scores.shape[2]
             sizes = present[units, :, subjects] @ np.rint(slots).swapaxes(0, 1)[:, None]
             total = total + covariance(stratum, sizes, units)
         return np.asarray(factor[units] * small_quadratic_forms(total, sums)[0])
 
     rank = small_quadratic_forms(whole, np.zeros(whole.shape[1:]))[1]
-    return Statistic(scores, evaluate, rank[..., 0], lambda: inflation_by_time(curves)[0])
+    return scores, evaluate, rank[..., 0]
 
 
-def largest(curves: Curves) -> Statistic:
-    """The largest single-time M_N."""
-    single = by_time(curves)
-    dof = len(curves.scheme.helmert)
-
-    def kappa() -> Array:
-        """What the largest statistic loses when each time is divided by its own."""
-        observed = observe(single.evaluate, single.features, curves.slots, curves.scheme)
-        plain, widened = (
-            np.fmax.reduce(x, axis=1) for x in (observed, observed / inflation_by_time(curves)[1])
-        )
-        return np.asarray(np.fmax(plain / widened, 1))
-
-    return Statistic(
-        single.features,
-        lambda *arguments: np.fmax.reduce(single.evaluate(*arguments), axis=1),
-        np.full(len(single.dof), dof),
-        kappa,
-    )
-
-
-def _weigh(curves: Curves, weights: Array) -> Array:
+def _weighted_scores(curves: Curves, weights: Array) -> Array:
     """Weighted sums of the scores over time; exactly zero where only rounding is left."""
     largest = np.abs(curves.scores).max(axis=2, keepdims=True)
     weights = _rescaled(curves, weights)
@@ -202,11 +278,12 @@ def _weigh(curves: Curves, weights: Array) -> Array:
 
 
 def _rescaled(curves: Curves, weights: Array) -> Array:
+    """The weights, rescaled after those of times without variation are set to 0."""
     return rescale(weights * np.asarray(curves.scores.any(axis=2))[:, None])
 
 
 def rescale(weights: Array) -> Array:
-    """Rows of about size 1, so that no square overflows or vanishes. No digit changes."""
+    """Scale rows by a power of 2 to about 1, so that no square overflows and no digit changes."""
     exponent = np.frexp(np.abs(weights).max(axis=-1, keepdims=True, initial=0))[1]
     return np.asarray(np.ldexp(weights, -exponent))
 
@@ -223,75 +300,3 @@ def _sum_of_squares(contrasts: Array, kept: int = 1) -> Array:
         # Reported statistics take the route whose rounding does not depend on the batch.
         return np.asarray(np.square(terms[..., 0]).sum(axis=-1)[..., None])
     return np.asarray(np.einsum("...tb,...tb->...b", terms, terms))
-
-
-def single_tests(curves: Curves, options: Options, family_wise: bool = True) -> Columns:
-    """Each time's statistic, degrees of freedom, p-values and note."""
-    single = by_time(curves)
-    observed = observe(single.evaluate, single.features, curves.slots, curves.scheme)
-    compared = np.any(np.count_nonzero(curves.cell_counts(), axis=3) > 1, axis=2)
-    observed[single.dof == 0] = np.nan
-    note = flag(Note.TOO_FEW_GROUPS, ~compared)
-    note |= flag(Note.NO_VARIATION, compared & np.isnan(observed))
-    dof = np.where(np.isnan(observed), 0, single.dof)
-    widened = jointly = observed
-    if not options.textbook:
-        widened, jointly = (observed / kappa for kappa in inflation_by_time(curves))
-    # Holm's bound falls short of the level when times are correlated, so several are resampled.
-    steps_down = observed.shape[1] > 1 and curves.scores.shape[2] < thresholds.STEP_DOWN_SUBJECTS
-
-    def is_accurate() -> Array:
-        if steps_down:
-            return np.zeros(observed.shape, bool)
-        times = range(observed.shape[1])
-        return np.column_stack([is_large(curves.scores[:, [t]], curves) for t in times])
-
-    def rearrange(units: Array) -> Iterator[Rearranged]:
-        problem = reassign(single.features, curves.scheme, single.evaluate, units)
-        yield Rearranged(units, problem, widened[units], jointly=jointly[units])
-
-    asymptotic = scipy.special.chdtrc(dof, widened)
-    evidence = Evidence(asymptotic, is_accurate, rearrange, sparse=is_sparse(curves))
-    found = find_pvalues(
-        evidence, curves.scheme, options, family_wise=family_wise, step_down_is_cheap=steps_down
-    ).columns
-    return found | {
-        "statistic": observed,
-        "dof": dof,
-        "pvalue_asymptotic": scipy.special.chdtrc(dof, observed),
-        "note": found["note"] | note,
-    }
-
-
-def is_large(features: Array, curves: Curves, factor: int = 1) -> Array:
-    """Whether the limit of a statistic of these orthonormal features can be trusted."""
-    scheme, n = curves.scheme, features.shape[2]
-    # A group counts in a stratum only as far as it has others to be compared with.
-    smallest = np.minimum(scheme.table, scheme.lengths[:, None] - scheme.table).sum(axis=0).min()
-    size = thresholds.GROUP_SIZE if scheme.is_free else thresholds.STRATIFIED_GROUP_SIZE
-    size *= factor
-    if smallest < size:
-        return np.zeros(len(features), bool)
-    coarse = thresholds.is_coarse(curves.plain_scores).any(axis=1)
-    coarse |= scheme.lengths.mean() < thresholds.STRATUM_SIZE
-    needed = np.where(coarse, thresholds.COARSE_GROUP_SIZE, size)
-    return np.asarray(smallest / n * thresholds.effective_size(features) >= needed)
-
-
-def is_sparse(curves: Curves) -> Array:
-    """Whether arrangements, or subjects that stand out from a tie, are few."""
-    if curves.scheme.log_partitions <= np.log(100):
-        return np.ones(len(curves.units), bool)
-    leverage = np.square(curves.scores).sum(axis=1)
-    return np.asarray(leverage.sum(axis=1) ** 2 < 8 * np.square(leverage).sum(axis=1))
-
-
-def flag_design(enrolled: Array, design: Design) -> Array:
-    """Strata that hold one group, and subjects that go unadjusted."""
-    note = np.zeros(len(enrolled), np.int64)
-    if design.strata is not None:
-        note |= flag(Note.STRATUM_OF_ONE_GROUP, design.is_alone(enrolled).any(axis=1))
-    if design.covariates is not None:
-        lacking = np.isnan(design.covariates) & enrolled[:, :, None]
-        note |= flag(Note.COVARIATES_MISSING, lacking.any(axis=(1, 2)))
-    return note

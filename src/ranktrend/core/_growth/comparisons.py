@@ -1,10 +1,13 @@
-"""Koziol's tests of growth curves: over all times, at each time, and for two groups at a time."""
+"""The tests of Koziol and others (1981): over all times, at each time, and for pairs of groups.
+
+Each entry point applies the dropout rules (`Study.follow_up`), ranks and scores within strata
+(`score_curves`), builds a statistic (`statistics`), and finds its p-value (`find_pvalues`).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -12,8 +15,7 @@ import scipy
 from .. import _capacity as capacity
 from .._batches import run
 from .._groups import statistics
-from .._groups import statistics as cautions
-from .._groups.assignments import Reassigned, Units, observe, reassign
+from .._groups.assignments import Units, observe, reassign
 from .._groups.curves import Curves, score_curves
 from .._groups.design import group_sizes
 from .._groups.effects import TwoGroups, fill_effects, overall_effects
@@ -24,7 +26,6 @@ from .._notes import Method, Note, flag
 from .._options import GrowthTest, Options, as_list, normal_pvalue, orient
 from .._pvalues.choice import COMBINED, Evidence, Found, Rearranged, find_pvalues
 from .._pvalues.corrections import adjust_pvalues, bonferroni
-from .._pvalues.resampling import MOST_TERMS, Screened
 from .._ranks import count_distinct
 from .._results import (
     Columns,
@@ -38,42 +39,19 @@ from .._results import (
 from .dropout import FollowUp
 from .study import Study
 
-
-class _Test(NamedTuple):
-    build: Callable[[Curves, Array], Statistic]
-    # A directed statistic is a z, and any other a chi-square.
-    directed: bool = False
-    # The largest of the times' statistics has only Bonferroni's bound for a limit.
-    largest: bool = False
-
-
-def _sum(curves: Curves, weights: Array) -> Statistic:
-    if weights.ndim == 1:
-        return statistics.weighted_sum(curves, weights[curves.times])
-    by_slot = weights[curves.times[:, None, :], curves.groups[:, :, None]]
-    return statistics.group_weighted_sum(curves, by_slot)
-
-
-_TESTS = {
-    "max": _Test(lambda curves, _: statistics.largest(curves), largest=True),
-    "ordered": _Test(lambda curves, w: statistics.ordered(curves, w[curves.times]), directed=True),
-    "quadratic": _Test(lambda curves, _: statistics.quadratic(curves)),
-    "sum": _Test(_sum),
-}
+# The tests that have a statistic of their own. "ordered" has a z, and the others a chi-square.
+_TESTS = ("max", "ordered", "quadratic", "sum")
 # The tests that "combined" joins.
 _PARTS = ("quadratic", "sum", "max")
 _WEIGHTED = ("sum", "ordered", "combined")
 
 
-def check_growth(options: Options) -> None:
-    options.check_tests(GrowthTest, [name for name, test in _TESTS.items() if test.directed])
-
-
 def compare_curves(study: Study, options: Options) -> GrowthResult:
-    weights, options = read_weights(options, study), study.after_baseline(options)
+    """Test whether the groups' curves differ, by each of the tests that the options name."""
+    weights, options = _read_weights(options, study), study.after_baseline(options)
 
     def fill(columns: Columns, chunk: Study) -> None:
-        fill_growth(columns, chunk.follow_up(options), weights, options)
+        _fill_growth(columns, chunk.follow_up(options), weights, options)
 
     n_subjects = study.values.shape[-2]
     cost = n_subjects * weights.shape[-1] * (weights.ndim - 1)
@@ -83,6 +61,75 @@ def compare_curves(study: Study, options: Options) -> GrowthResult:
     return run(GrowthResult, study, options.axis_of_tests, fill, max(cost, study.cost))
 
 
+def compare_at_each_time(study: Study, options: Options) -> GrowthByTimeResult:
+    """Koziol's M_N at each tested time, adjusted over the times."""
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        data = chunk.follow_up(options)
+        _fill_times(columns, data, study.after_baseline(options))
+        columns["n_subjects"][:] = data.values.present.sum(axis=2)
+
+    return run(GrowthByTimeResult, study, (study.n_times,), fill, study.cost)
+
+
+def compare_pairs(study: Study, pairs: Array, options: Options) -> GrowthPairwiseResult:
+    """Compare the groups a and b of each row of `pairs`, ranked afresh, with Holm's adjustment."""
+    options = study.after_baseline(options).but(test="ordered")
+    weights, by_jackknife = _read_weights(options, study), options.method == "jackknife"
+    plan = options.but(method="asymptotic") if by_jackknife else options
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        for paired, pair in chunk.in_pairs(columns, pairs):
+            data = paired.follow_up(options)
+            tested = blank_columns(GrowthResult, len(paired.values), 1)
+            _fill_growth(tested, data, weights, plan)
+            store(pair, ..., {name: column[:, 0] for name, column in tested.items()})
+            store(pair, ..., group_sizes(data.enrolled, data.design))
+            for units, effect, deletions in overall_effects(TwoGroups.of(data.outcomes), weights):
+                if by_jackknife:
+                    is_tested = ~np.isnan(pair["pvalue"][units])
+                    test = score_test(effect, deletions, options.alternative)
+                    store(pair, units[is_tested], {n: c[is_tested] for n, c in test.items()})
+                pvalue = two_sided(pair["pvalue"][units], effect.z, options.alternative)
+                found = effect_columns(effect, pvalue, options.confidence_level)
+                store(pair, units, found | {"note": pair["note"][units] | found["note"]})
+        columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
+
+    return run(GrowthPairwiseResult, study, (len(pairs),), fill, study.cost)
+
+
+def effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffectsResult:
+    """The effect and shift of each pair at each time, with Holm's adjustment for several pairs."""
+    by_jackknife = options.method == "jackknife"
+    plan = options.but(method="asymptotic") if by_jackknife else options
+
+    def fill(columns: Columns, chunk: Study) -> None:
+        for paired, pair in chunk.in_pairs(columns, pairs):
+            data = paired.follow_up(options)
+            _fill_times(pair, data, plan)
+            fill_effects(pair, TwoGroups.of(data.outcomes), options.confidence_level, by_jackknife)
+            store(pair, ..., group_sizes(data.values.present, data.design))
+        several = by_jackknife | (np.any(~np.isnan(columns["pvalue"]), axis=2).sum(axis=1) > 1)
+        pvalues = columns["pvalue"][several]
+        adjusted = adjust_pvalues(pvalues.reshape(len(pvalues), len(pairs) * study.n_times), "holm")
+        columns["pvalue_fwer"][several] = adjusted.reshape(pvalues.shape)
+
+    return run(GrowthEffectsResult, study, (len(pairs), study.n_times), fill, study.cost)
+
+
+def check_growth(options: Options) -> None:
+    options.check_tests(GrowthTest, ["ordered"])
+
+
+def check_pairwise(options: Options) -> None:
+    is_wilcoxon = all(kind == "wilcoxon" for kind in as_list(options.scores))
+    if options.method == "jackknife" and not (is_wilcoxon and options.ties == "average"):
+        raise ValueError(
+            "method='jackknife' tests `effect`, which rests on scores='wilcoxon' and "
+            "ties='average'. Leave both options out."
+        )
+
+
 def check_weighted(tests: Sequence[str], by_group: bool) -> None:
     if not set(_WEIGHTED) & set(tests):
         raise ValueError(f"weights: test={tests[0]!r} takes none. Use test='sum' or 'ordered'.")
@@ -90,8 +137,8 @@ def check_weighted(tests: Sequence[str], by_group: bool) -> None:
         raise ValueError("weights: a test with a direction takes weights by time only.")
 
 
-def read_weights(options: Options, study: Study) -> Array:
-    """Weights by tested time, or by that and group code."""
+def _read_weights(options: Options, study: Study) -> Array:
+    """Check the weights, and return them by tested time, or by tested time and group code."""
     if (weights := options.weights) is None:
         return np.ones(study.n_times)
     try:
@@ -109,11 +156,11 @@ def read_weights(options: Options, study: Study) -> Array:
     return table[study.first :]
 
 
-def fill_growth(columns: Columns, data: FollowUp, weights: Array, options: Options) -> None:
+def _fill_growth(columns: Columns, data: FollowUp, weights: Array, options: Options) -> None:
     enrolled = data.enrolled
     columns["note"][:] = Note.TOO_FEW_GROUPS
     for curves in score_curves(data.outcomes, options):
-        store(columns, curves.units, _test(curves, weights, options))
+        store(columns, curves.units, _test_curves(curves, weights, options))
     counts = {
         "n_subjects": enrolled.sum(axis=1),
         "n_groups": count_distinct(data.design.group, enrolled),
@@ -121,13 +168,21 @@ def fill_growth(columns: Columns, data: FollowUp, weights: Array, options: Optio
         "n_dropouts": data.n_dropouts,
     }
     store(columns, ..., {name: count[:, None] for name, count in counts.items()})
-    columns["note"] |= data.cautions[:, None]
+    columns["note"] |= data.note[:, None]
 
 
-def _test(curves: Curves, weights: Array, options: Options) -> Columns:
+def _fill_times(columns: Columns, data: FollowUp, options: Options) -> None:
+    columns["note"][:] = Note.TOO_FEW_GROUPS
+    for curves in score_curves(data.outcomes, options):
+        store(columns, (curves.units[:, None], curves.times), single_tests(curves, options))
+    columns["note"] |= data.note_by_time
+
+
+def _test_curves(curves: Curves, weights: Array, options: Options) -> Columns:
+    """The statistics, p-values and notes (unit, test) of units that share their permutations."""
     tests, scheme = options.tests, curves.scheme
     wanted = {*tests, *(_PARTS if "combined" in tests else ())}
-    built = {name: test.build(curves, weights) for name, test in _TESTS.items() if name in wanted}
+    built = {name: _statistic(name, curves, weights) for name in _TESTS if name in wanted}
     varying_times = curves.scores.any(axis=2).sum(axis=1)
 
     observed = {}
@@ -137,14 +192,15 @@ def _test(curves: Curves, weights: Array, options: Options) -> Columns:
         observed[name] = np.where(defined, value, np.nan)
 
     def large_sample(values: Columns) -> Columns:
-        """The p-values, and under "smallest" the statistic of the combined test."""
+        """The large-sample p-values, and under "smallest" the statistic of the combined test."""
         tails = {}
         for name, statistic in built.items():
-            if _TESTS[name].directed:
+            if name == "ordered":
                 tails[name] = normal_pvalue(values[name], options.alternative)
             else:
                 tail = scipy.special.chdtrc(statistic.dof, values[name])
-                tails[name] = np.minimum(tail * (varying_times if _TESTS[name].largest else 1), 1)
+                # The maximum over the times has only Bonferroni's bound.
+                tails[name] = np.minimum(tail * (varying_times if name == "max" else 1), 1)
         if "combined" in tests:
             parts = np.stack([tails[part] for part in _PARTS], axis=1)
             tails["smallest"], tails["combined"] = bonferroni(parts)
@@ -152,27 +208,29 @@ def _test(curves: Curves, weights: Array, options: Options) -> Columns:
 
     def is_accurate(name: str) -> Array:
         # Weights by group are whitened afterwards, so their features say little.
-        if name not in built or _TESTS[name].largest or (name == "sum" and weights.ndim == 2):
+        if name not in built or name == "max" or (name == "sum" and weights.ndim == 2):
             return np.zeros(len(curves.units), bool)
-        return cautions.is_large(built[name].features, curves)
+        return statistics.is_large(built[name].features, curves)
 
-    def referred(values: Columns) -> Found:
+    def pvalues_of(values: Columns) -> Found:
         tails = large_sample(values)
         evidence = Evidence(
             np.stack([tails[name] for name in tests], axis=1),
             lambda: np.stack([is_accurate(name) for name in tests], axis=1),
-            partial(_rearrange, curves, built, values, weights.ndim == 2, options),
+            partial(_permute, curves, built, values, weights.ndim == 2, options),
             places=[list(built).index(name) if name in built else COMBINED for name in tests],
-            sparse=cautions.is_sparse(curves),
+            sparse=statistics.is_sparse(curves),
         )
         return find_pvalues(evidence, scheme, options)
 
-    widened = observed if options.textbook else _widened(observed, built, options.alternative)
-    found, smallest = referred(widened)
+    deflated = (
+        observed if options.textbook else _divide_by_kappa(observed, built, options.alternative)
+    )
+    found, smallest = pvalues_of(deflated)
     if "combined" in tests and not options.textbook:
-        # Its statistic is itself a p-value, and stays the published one.
-        unwidened, smallest = referred(observed)
-        found["pvalue"] = np.maximum(found["pvalue"], unwidened["pvalue"])
+        # The combined statistic is itself a p-value, and is reported without kappa.
+        without_kappa, smallest = pvalues_of(observed)
+        found["pvalue"] = np.maximum(found["pvalue"], without_kappa["pvalue"])
     published = large_sample(observed)
     found["pvalue_asymptotic"] = np.stack([published[name] for name in tests], axis=1)
     observed["combined"] = published.get("smallest", smallest)
@@ -192,130 +250,66 @@ def _test(curves: Curves, weights: Array, options: Options) -> Columns:
     return found
 
 
-def _widened(observed: Columns, built: dict[str, Statistic], alternative: str) -> Columns:
-    """Each chi-square over its kappa, and each z that speaks for the alternative over the root."""
-    widened = {}
+def _statistic(test: str, curves: Curves, weights: Array) -> Statistic:
+    if test == "max":
+        return statistics.largest(curves)
+    if test == "quadratic":
+        return statistics.quadratic(curves)
+    if test == "ordered":
+        return statistics.ordered(curves, weights[curves.times])
+    if weights.ndim == 1:
+        return statistics.weighted_sum(curves, weights[curves.times])
+    by_slot = weights[curves.times[:, None, :], curves.groups[:, :, None]]
+    return statistics.group_weighted_sum(curves, by_slot)
+
+
+def _divide_by_kappa(observed: Columns, built: dict[str, Statistic], alternative: str) -> Columns:
+    """Divide each chi-square by its kappa, and a z that favours the alternative by the root."""
+    deflated = {}
     for name, statistic in built.items():
         value, kappa = observed[name], statistic.inflation()
-        if _TESTS[name].directed:
+        if name == "ordered":
             kappa = np.where(orient(value, alternative) > 0, np.sqrt(kappa), 1)
-        widened[name] = value / kappa
-    return widened
+        deflated[name] = value / kappa
+    return deflated
 
 
 def _note_few_subjects(note: Array, dof: Array, curves: Curves) -> None:
-    """The quadratic form spends a degree of freedom on each time and contrast."""
+    """Note where the quadratic test uses up all the degrees of freedom, or more than half."""
     lengths, table = curves.scheme.lengths, curves.scheme.table
     room = ((lengths - 1) * (np.count_nonzero(table, axis=1) - 1)).sum()
     saturated = dof == room
-    note |= flag(Note.SATURATED, saturated) | flag(
-        Note.LOW_POWER, ~saturated & (2 * dof > room + 1)
-    )
+    note |= flag(Note.SATURATED, saturated)
+    note |= flag(Note.LOW_POWER, ~saturated & (2 * dof > room + 1))
     note[saturated] &= ~np.int64(Note.CANNOT_REACH_SIGNIFICANCE)
 
 
-def _rearrange(
+def _permute(
     curves: Curves,
     built: dict[str, Statistic],
-    observed: dict[str, Array],
+    observed: Columns,
     weights_by_group: bool,
     options: Options,
     chosen: Array,
 ) -> Iterator[Rearranged]:
+    """Set up one permutation problem for all the statistics of the `chosen` units."""
     ends = np.cumsum([statistic.features.shape[1] for statistic in built.values()])
 
-    def turn(name: str, value: Array) -> Array:
-        return orient(value, options.alternative) if _TESTS[name].directed else value
+    def oriented(name: str, value: Array) -> Array:
+        return orient(value, options.alternative) if name == "ordered" else value
 
     def evaluate(contrasts: Array, units: Units, encoded: Array | None) -> Array:
         null = np.empty((len(contrasts), len(built), contrasts.shape[3]))
         for place, (name, statistic) in enumerate(built.items()):
             terms = contrasts[:, ends[place] - statistic.features.shape[1] : ends[place]]
-            null[:, place] = turn(name, statistic.evaluate(terms, units, encoded))
+            null[:, place] = oriented(name, statistic.evaluate(terms, units, encoded))
         return null
 
     features = np.hstack([statistic.features for statistic in built.values()])
-    problem = reassign(features, curves.scheme, evaluate, chosen)
-    turned = np.stack([turn(name, observed[name]) for name in built], axis=1)[chosen]
-    parts = None
-    # Whitening afterwards could magnify a rounding error.
-    whitened = weights_by_group or not curves.scheme.is_free
-    screened = isinstance(problem, Reassigned) and not whitened and len(chosen) > 1
-    if "combined" in options.tests:
-        parts = np.tile(np.isin(list(built), _PARTS), (len(turned), 1))
-    elif screened and features.shape[2] <= MOST_TERMS:
-        rough = Reassigned(features.astype(np.float32), curves.scheme, evaluate, chosen)
-        problem = Screened(problem, rough.statistics, turned)
-    yield Rearranged(chosen, problem, turned, parts)
-
-
-def compare_at_each_time(study: Study, options: Options) -> GrowthByTimeResult:
-    """Koziol's M_N at each tested time, adjusted over the times."""
-
-    def fill(columns: Columns, chunk: Study) -> None:
-        data = chunk.follow_up(options)
-        fill_times(columns, data, study.after_baseline(options))
-        columns["n_subjects"][:] = data.values.present.sum(axis=2)
-
-    return run(GrowthByTimeResult, study, (study.n_times,), fill, study.cost)
-
-
-def fill_times(columns: Columns, data: FollowUp, options: Options) -> None:
-    columns["note"][:] = Note.TOO_FEW_GROUPS
-    for curves in score_curves(data.outcomes, options):
-        store(columns, (curves.units[:, None], curves.times), single_tests(curves, options))
-    columns["note"] |= data.cautions_by_time
-
-
-def check_pairwise(options: Options) -> None:
-    is_wilcoxon = all(kind == "wilcoxon" for kind in as_list(options.scores))
-    if options.method == "jackknife" and not (is_wilcoxon and options.ties == "average"):
-        raise ValueError(
-            "method='jackknife' tests `effect`, which rests on scores='wilcoxon' and "
-            "ties='average'. Leave both options out."
-        )
-
-
-def compare_pairs(study: Study, pairs: Array, options: Options) -> GrowthPairwiseResult:
-    """Compare the groups a and b of each row of `pairs`, ranked afresh, with Holm's adjustment."""
-    options = study.after_baseline(options).but(test="ordered")
-    weights, by_jackknife = read_weights(options, study), options.method == "jackknife"
-    plan = options.but(method="asymptotic") if by_jackknife else options
-
-    def fill(columns: Columns, chunk: Study) -> None:
-        for paired, pair in chunk.in_pairs(columns, pairs):
-            data = paired.follow_up(options)
-            tested = blank_columns(GrowthResult, len(paired.values), 1)
-            fill_growth(tested, data, weights, plan)
-            store(pair, ..., {name: column[:, 0] for name, column in tested.items()})
-            store(pair, ..., group_sizes(data.enrolled, data.design))
-            for units, effect, deletions in overall_effects(TwoGroups.of(data.outcomes), weights):
-                if by_jackknife:
-                    is_tested = ~np.isnan(pair["pvalue"][units])
-                    test = score_test(effect, deletions, options.alternative)
-                    store(pair, units[is_tested], {n: c[is_tested] for n, c in test.items()})
-                pvalue = two_sided(pair["pvalue"][units], effect.z, options.alternative)
-                found = effect_columns(effect, pvalue, options.confidence_level)
-                store(pair, units, found | {"note": pair["note"][units] | found["note"]})
-        columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
-
-    return run(GrowthPairwiseResult, study, (len(pairs),), fill, study.cost)
-
-
-def effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffectsResult:
-    """With the tests of `compare_at_each_time`. Several pairs get Holm's adjustment."""
-    by_jackknife = options.method == "jackknife"
-    plan = options.but(method="asymptotic") if by_jackknife else options
-
-    def fill(columns: Columns, chunk: Study) -> None:
-        for paired, pair in chunk.in_pairs(columns, pairs):
-            data = paired.follow_up(options)
-            fill_times(pair, data, plan)
-            fill_effects(pair, TwoGroups.of(data.outcomes), options.confidence_level, by_jackknife)
-            store(pair, ..., group_sizes(data.values.present, data.design))
-        several = by_jackknife | (np.any(~np.isnan(columns["pvalue"]), axis=2).sum(axis=1) > 1)
-        pvalues = columns["pvalue"][several]
-        adjusted = adjust_pvalues(pvalues.reshape(len(pvalues), len(pairs) * study.n_times), "holm")
-        columns["pvalue_fwer"][several] = adjusted.reshape(pvalues.shape)
-
-    return run(GrowthEffectsResult, study, (len(pairs), study.n_times), fill, study.cost)
+    targets = np.stack([oriented(name, observed[name]) for name in built], axis=1)[chosen]
+    is_combined = "combined" in options.tests
+    parts = np.tile(np.isin(list(built), _PARTS), (len(chosen), 1)) if is_combined else None
+    # Screening in float32 is unsafe where whitening afterwards could magnify its rounding error.
+    can_screen = curves.scheme.is_free and not (weights_by_group or is_combined)
+    problem = reassign(features, curves.scheme, evaluate, chosen, targets if can_screen else None)
+    yield Rearranged(chosen, problem, targets, parts)
