@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from ._batches import buckets, run, true_positions
+from ._batches import TILE, buckets, run, slices, true_positions
 from ._bisection import largest_amount
-from ._groups.design import each_pair
+from ._groups.design import pairs_as_units
 from ._groups.intervals import Critical, critical_values, normal_quantile, two_sided
 from ._groups.jackknife import cluster_weights
 from ._groups.shifts import shift_columns
@@ -26,6 +26,10 @@ from ._trend.orders import TimeOrders
 
 # With more levels, each is compared with so many that are evenly spread among them.
 _MOST_OTHERS = 40
+# Up to so many subjects, sorting all Walsh averages is faster than a search among them.
+_MOST_LISTED = 1000
+# A z this close to a critical value counts as equal to it.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -117,12 +121,16 @@ def change_between_pairs(study: Repeated, pairs: Array, options: Options) -> Cha
     """For the levels a and b of each row of `pairs`, with Holm's adjustment."""
 
     def fill(columns: Columns, chunk: Repeated) -> None:
-        for a, b, pair in each_pair(columns, pairs):
-            has = chunk.levels[:, None] == np.array([[a], [b]])
-            places = has.argmax(axis=2)[:, None]
-            both = chunk.values.map(partial(np.take_along_axis, indices=places, axis=2))
-            found = _compare(both.where(has.any(axis=2)[:, None]), chunk.clusters, options)
-            store(pair, ..., found)
+        (n_units, n_subjects, n_levels), clusters = chunk.values.shape, chunk.clusters
+        by_level = chunk.values.swap()
+        for some, flat in pairs_as_units(columns, pairs, 2 * n_units * (n_subjects + n_levels)):
+            units = np.arange(n_units).repeat(len(some))
+            matches = chunk.levels[units, None] == np.tile(some, (n_units, 1))[:, :, None]
+            both = by_level[units[:, None], matches.argmax(axis=2)]
+            both = both.where(matches.any(axis=2, keepdims=True)).map(
+                lambda end: end.swapaxes(1, 2)
+            )
+            store(flat, ..., _compare(both, None if clusters is None else clusters[units], options))
         columns["note"][:, pairs[:, 0] == pairs[:, 1]] = Note.TOO_FEW_LEVELS
         columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
 
@@ -150,9 +158,11 @@ def _compare(both: Measurements, cluster: Array | None, options: Options) -> Col
     count = usable.sum(axis=1) if cluster is None else count_distinct(cluster, usable)
     pvalue = two_sided(found["pvalue"], found["statistic"], options.alternative)
     critical = _critical(found["statistic"], pvalue, count, options)
-    amounts = np.where(
-        usable.any(axis=1) & ~censored, _search(differences, cluster, critical), np.nan
-    )
+    if cluster is None and differences.shape[1] <= _MOST_LISTED:
+        amounts = _select_walsh_averages(differences, critical)
+    else:
+        amounts = _search_walsh_averages(differences, cluster, critical)
+    amounts = np.where(usable.any(axis=1) & ~censored, amounts, np.nan)
     shift = shift_columns(amounts, critical.side, both.rounding_error((1, 2))[..., 1])
     note = found["note"] | shift["note"] | flag(Note.CENSORED_NO_SHIFT, censored)
     note |= flag(Note.ZERO_HAS_NO_RATIO, no_ratio.any(axis=1) & both.is_log)
@@ -160,12 +170,42 @@ def _compare(both: Measurements, cluster: Array | None, options: Options) -> Col
     return found | shift | {"note": note | flag(Note.UNPAIRED_LEFT_OUT, lone.any(axis=1))}
 
 
-def _search(differences: Array, cluster: Array | None, critical: Critical) -> Array:
-    """The least and the greatest amount that balance the signed ranks, and those that leave their
-    test unrejected, (4, unit). Each is a Walsh average."""
-    paired = ~np.isnan(differences)
+def _select_walsh_averages(differences: Array, critical: Critical) -> Array:
+    """The four amounts of `_search_walsh_averages`, read off the sorted averages.
+
+    Without clusters, the sum of the signed ranks is the number of Walsh averages above an amount
+    less the number below it, and its variance is the same for all amounts between two averages.
+    """
+    ranks = signed_ranks(differences + _reach(differences)[:, None]) / 2
+    deviation = np.sqrt(np.square(ranks).sum(axis=1))
+    z = np.array([0 * deviation, 0 * deviation, critical.low, critical.high]) + _ROUNDING
+    first, second = np.triu_indices(differences.shape[1])
+    amounts, outwards = np.empty(z.shape), np.array([[-1], [1], [-1], [1]])
+    for rows in slices(len(differences), len(first), TILE):
+        halves = differences[rows] / 2
+        averages = halves.take(first, axis=1) + halves.take(second, axis=1)
+        averages.sort(axis=1)
+        count = np.count_nonzero(~np.isnan(averages), axis=1)
+        passed = np.floor((count + z[:, rows] * deviation[rows]) / 2)
+        is_bounded = passed < count
+        place = np.where(outwards > 0, passed, count - 1 - passed)
+        found = averages[np.arange(len(count)), np.where(is_bounded, place, 0).astype(np.intp)]
+        amounts[:, rows] = np.where(is_bounded, found, outwards * np.inf)
+    # The confidence interval holds 0 just when the test does not reject.
+    side, (low, high) = critical.side, amounts[2:]
+    low[((side <= 0) & (low > 0)) | ((side > 0) & (low < 0))] = 0
+    high[((side >= 0) & (high < 0)) | ((side < 0) & (high > 0))] = 0
+    return amounts
+
+
+def _search_walsh_averages(differences: Array, cluster: Array | None, critical: Critical) -> Array:
+    """The range of the Hodges-Lehmann estimate and its confidence limits, (4, unit), by bisection.
+
+    These are the least and the greatest amount that balance the signed ranks when taken from the
+    differences, and the least and the greatest that leave the test unrejected.
+    """
+    paired, reach = ~np.isnan(differences), _reach(differences)
     finite = np.where(np.isinf(differences), np.nan, differences)
-    reach = np.nan_to_num(2 * np.fmax.reduce(np.abs(finite), axis=1))
 
     def probe(sign: int, least_z: Array, amount: Array) -> tuple[Array, Array, Array]:
         moved = sign * differences - amount[:, None]
@@ -176,24 +216,30 @@ def _search(differences: Array, cluster: Array | None, critical: Critical) -> Ar
         turns = np.hstack([ordered, (ordered[:, 1:] + ordered[:, :-1]) / 2])
         previous = np.where(turns <= amount[:, None], turns, -np.inf).max(axis=1)
         following = np.where(turns >= amount[:, None], turns, np.inf).min(axis=1)
-        return ~(z < least_z - 1e-9), previous, following
+        return ~(z < least_z - _ROUNDING), previous, following
 
-    reach, level = np.where(reach > 0, reach, 1), np.zeros(len(reach))
+    balanced = np.zeros(len(reach))
     return np.array(
         [
-            -largest_amount(partial(probe, -1, level), reach),
-            largest_amount(partial(probe, 1, level), reach),
+            -largest_amount(partial(probe, -1, balanced), reach),
+            largest_amount(partial(probe, 1, balanced), reach),
             -largest_amount(partial(probe, -1, -critical.low), reach, -critical.side),
             largest_amount(partial(probe, 1, -critical.high), reach, critical.side),
         ]
     )
 
 
+def _reach(differences: Array) -> Array:
+    """For each unit, a positive amount beyond all its finite differences."""
+    largest = np.where(np.isfinite(differences), np.abs(differences), 0).max(axis=1)
+    return np.where(largest > 0, 2 * largest, 1)
+
+
 def _critical(z: Array, pvalue: Array, count: Array, options: Options) -> Critical:
     """The exact critical value without ties, unless the p-value shows that it is another."""
     usual = _critical_z(count, options)
     implied = critical_values(z, pvalue, options.confidence_level, usual)
-    differs = (np.abs(z) > usual + 1e-9) != (np.abs(implied.side) == 1)
+    differs = (np.abs(z) > usual + _ROUNDING) != (np.abs(implied.side) == 1)
     return Critical(
         np.where(differs, implied.low, usual), np.where(differs, implied.high, usual), implied.side
     )

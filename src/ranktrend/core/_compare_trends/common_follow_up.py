@@ -146,7 +146,12 @@ class Cuts:
     """
 
     def __init__(self, visits: Visits, summaries: Summaries, wanted: Array) -> None:
-        self._lay_out(visits, wanted, summaries.is_tau)
+        # Each unit of the visits may occur several times in a row, once for each pair of groups.
+        copies = len(wanted) // len(visits.values)
+        in_any_copy = wanted.reshape(len(visits.values), copies, -1).any(axis=1)
+        self._lay_out(visits, in_any_copy, summaries.is_tau[::copies])
+        self._series = self._series.repeat(copies, axis=0)
+        self._period = self._period.repeat(copies, axis=0)
         self._known = wanted[:, :, None] & ~np.isnan(summaries.value)
         # Summaries are far cheaper in one batch, so the usual windows are worked out in advance.
         usual = [np.zeros(1, np.int64)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._batches import run, slices
 from .._groups.curves import Outcomes, Scored, score_curves
-from .._groups.design import Design, each_pair, group_sizes
+from .._groups.design import Design, group_sizes, pairs_as_units
 from .._groups.effects import TwoGroups, fill_effects
 from .._groups.intervals import critical_values, effect_columns
 from .._groups.jackknife import Jackknife, Listed, cluster_weights
@@ -82,23 +82,22 @@ def compare_trend_pairs(visits: Visits, pairs: Array, options: Options) -> Trend
 
     Slopes are per `options.per` units of time, which for dates and durations are days.
     """
-    rule = options.follow_up
 
     def fill(columns: Columns, chunk: Visits) -> None:
         chunk = chunk.as_asked(options)
         summaries, group = summarise_subjects(chunk, options.summary), chunk.design.group
         enrolled = np.where(summaries.enrolled, group, -1)
         sizes = {code: (enrolled == code).sum(axis=1) for code in np.unique(pairs).tolist()}
-        # Every pair is held against the limits before any is worked on.
-        fits = {
-            (a, b): fits_common(rule, sizes[a] + sizes[b], sizes[a] * sizes[b])
-            for a, b in pairs.tolist()
-            if a != b
-        }
-        for a, b, pair in each_pair(columns, pairs, axis=2):
-            design = replace(chunk.design, group=(group == b).astype(np.intp))
-            both = summaries.where(np.isin(group, [a, b])[:, None])
-            _fill_pair(pair, chunk, both, design, fits[a, b], options)
+        # A pair that is too large is refused before any work is done on the others.
+        for a, b in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
+            fits_common(options.follow_up, sizes[a] + sizes[b], sizes[a] * sizes[b])
+        by_pair = {name: column.swapaxes(1, 2) for name, column in columns.items()}
+        for some, flat in pairs_as_units(by_pair, pairs, len(group) * chunk.cost):
+            units = np.arange(len(group)).repeat(len(some))
+            in_a, in_b = group[units] == np.tile(some.T, len(group))[:, :, None]
+            design = replace(chunk.design.map(itemgetter(units)), group=in_b.astype(np.intp))
+            both = summaries.restricted(units, (in_a | in_b)[:, None])
+            _fill_pairs(flat, chunk, both, design, options)
         adjusted = adjust_pvalues(columns["pvalue"].reshape(len(group), -1), "holm")
         columns["pvalue_fwer"][:] = adjusted.reshape(columns["pvalue"].shape)
         for name in ("slope_a", "slope_b", "shift", "shift_low", "shift_high"):
@@ -107,14 +106,12 @@ def compare_trend_pairs(visits: Visits, pairs: Array, options: Options) -> Trend
     return run(TrendPairsResult, visits, (visits.values.shape[2], len(pairs)), fill, visits.cost)
 
 
-def _fill_pair(
-    columns: Columns,
-    visits: Visits,
-    summaries: Summaries,
-    design: Design,
-    fits: Array,
-    options: Options,
+def _fill_pairs(
+    columns: Columns, visits: Visits, summaries: Summaries, design: Design, options: Options
 ) -> None:
+    """Fill the tests, effects and shifts (unit, variable) of units with the groups 0 and 1."""
+    n_a, n_b = group_sizes(summaries.enrolled, design).values()
+    fits = fits_common(options.follow_up, n_a + n_b, n_a * n_b)
     level, direction = options.confidence_level, np.zeros(columns["note"].shape)
     tested = columns | {"direction": direction}
     common, cuts = fill_variables(

@@ -151,18 +151,16 @@ class Summaries(NamedTuple):
         """(unit, subject) who has any summary."""
         return np.asarray(~np.isnan(self.value).all(axis=1))
 
-    def where(self, keep: Array) -> Summaries:
-        value, middle, censored = (
-            np.where(keep, x, np.nan) for x in (self.value, self.middle, self.censored)
-        )
+    def restricted(self, units: Array, keep: Array) -> Summaries:
+        """These units, which may repeat, with only the subjects to `keep`, (unit, 1, subject)."""
         return Summaries(
-            value,
-            self.error,
-            self.start.where(keep),
-            self.span.where(keep),
-            middle,
-            censored,
-            self.is_tau,
+            value=np.where(keep, self.value[units], np.nan),
+            error=self.error[units],
+            start=self.start[units].where(keep),
+            span=self.span[units].where(keep),
+            middle=np.where(keep, self.middle[units], np.nan),
+            censored=np.where(keep, self.censored[units], np.nan),
+            is_tau=self.is_tau[units],
         )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._batches import portion
+from .._batches import TILE, buckets, portion, slices
 from .._measurements import Array
 from .._notes import Note
 from .._ranks import count_distinct, renumber, totals_within
@@ -86,15 +86,30 @@ def _pair_up(first: Array, second: Array) -> Array:
     return renumber(first.astype(np.intp) * (int(second.max(initial=0)) + 1) + second)
 
 
-def each_pair(columns: Columns, pairs: Array, axis: int = 1) -> Iterator[tuple[int, int, Columns]]:
-    """The groups of each comparison, and its own part of the columns."""
-    for place, (a, b) in enumerate(pairs.tolist()):
-        views = {name: np.moveaxis(column, axis, 0)[place] for name, column in columns.items()}
-        if a == b:
-            views["note"][:] = Note.TOO_FEW_GROUPS
-        else:
-            with portion(place, 1, len(pairs)):
-                yield a, b, views
+def pairs_as_units(
+    columns: Columns, pairs: Array, cost: Array | int
+) -> Iterator[tuple[Array, Columns]]:
+    """Yield batches of pairs, each with columns (unit * pair, ...) for the caller to fill.
+
+    Each pair of each unit thus becomes a unit of its own, and the results are copied back to
+    `columns`, (unit, pair, ...). A pair takes `cost` array elements, and only pairs of equal cost
+    share a batch. A group that is paired with itself gets a note and nothing else.
+    """
+    is_pair = pairs[:, 0] != pairs[:, 1]
+    columns["note"][:, ~is_pair] = Note.TOO_FEW_GROUPS
+    places, done = np.flatnonzero(is_pair), 0
+    for elements, alike in buckets(np.broadcast_to(cost, len(pairs))[places]):
+        for some in slices(len(alike), elements, 4 * TILE):
+            chosen = places[alike[some]]
+            flat = {
+                name: column[:, chosen].reshape(-1, *column.shape[2:])
+                for name, column in columns.items()
+            }
+            with portion(done, len(chosen), len(places)):
+                yield pairs[chosen], flat
+            done += len(chosen)
+            for name, column in columns.items():
+                column[:, chosen] = flat[name].reshape(len(column), -1, *column.shape[2:])
 
 
 def group_sizes(present: Array, design: Design) -> Columns:

@@ -9,10 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _capacity as capacity
-from .._batches import TILE, buckets, portion, slices
-from .._groups.design import Design
+from .._groups.design import Design, pairs_as_units
 from .._measurements import Array, Measurements
-from .._notes import Note
 from .._options import Options
 from .._results import Columns
 from .dropout import NOBODY, FollowUp, Rules, follow_up
@@ -70,25 +68,15 @@ class Study:
         What is put in the columns of those units is copied to `columns`, (unit, pair, ...).
         """
         group, (n_units, n, n_times) = self.design.group, self.values.shape
+        # For each group, the places at which it has a subject in any unit.
         held = np.zeros((int(max(group.max(initial=0), pairs.max(initial=0))) + 2, n), bool)
         held[group, np.arange(n)] = True
-        sizes, done = held.sum(axis=1), 0
-        columns["note"][:, pairs[:, 0] == pairs[:, 1]] = Note.TOO_FEW_GROUPS
-        places = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
-        for size, alike in buckets(np.minimum(sizes[pairs[places]].sum(axis=1), n)):
-            cost = max(n_units * (size + n_times) * n_times * (1 + self.design.n_covariates), n)
-            for some in slices(len(alike), cost, 4 * TILE):
-                chosen = places[alike[some]]
-                subjects = np.argsort(~held[pairs[chosen]].any(axis=1), kind="stable")[:, :size]
-                own = {
-                    name: column[:, chosen].reshape(-1, *column.shape[2:])
-                    for name, column in columns.items()
-                }
-                with portion(done, len(chosen), len(places)):
-                    yield self._paired(pairs[chosen], subjects), own
-                done += len(chosen)
-                for name, column in columns.items():
-                    column[:, chosen] = own[name].reshape(n_units, -1, *column.shape[2:])
+        sizes = np.minimum(held.sum(axis=1)[pairs].sum(axis=1), n)
+        costs = n_units * (sizes + n_times) * n_times * (1 + self.design.n_covariates)
+        for some, flat in pairs_as_units(columns, pairs, np.maximum(costs, n)):
+            in_pair = held[some].any(axis=1)
+            size = held[some].sum(axis=(1, 2)).max()
+            yield self._paired(some, np.argsort(~in_pair, kind="stable")[:, :size]), flat
 
     def _paired(self, pairs: Array, subjects: Array) -> Study:
         def taken(part: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .._batches import CHUNK, run
-from .._groups.design import Design, each_pair
+from .._groups.design import Design
 from .._groups.prediction import normal_scores
 from .._measurements import Array, Measurements
 from .._notes import Method, Note, flag
@@ -172,16 +172,22 @@ def compare_cohorts(members: Members, pairs: Array, options: Options) -> Cohorts
     """Compare the cohorts a and b of each row of `pairs`. Each is ranked and adjusted apart."""
 
     def fill(columns: Columns, chunk: Members) -> None:
-        level = options.confidence_level
-        estimates = {code: _estimate(chunk, code, level) for code in np.unique(pairs).tolist()}
-        for a, b, pair in each_pair(columns, pairs):
-            store(pair, ..., _compare(estimates[a], estimates[b], options.alternative))
+        cohorts, places = np.unique(pairs, return_inverse=True)
+        each = [estimate_cohort(chunk, cohort, options.confidence_level) for cohort in cohorts]
+        estimates = {name: np.column_stack([own[name] for own in each]) for name in each[0]}
+        is_pair = pairs[:, 0] != pairs[:, 1]
+        a, b = (
+            {name: column[:, side] for name, column in estimates.items()}
+            for side in places.reshape(pairs.shape)[is_pair].T
+        )
+        store(columns, np.s_[:, is_pair], _compare(a, b, options.alternative))
+        columns["note"][:, ~is_pair] = Note.TOO_FEW_GROUPS
         columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
 
     return run(CohortsResult, members, (len(pairs),), fill, members.cost)
 
 
-def _estimate(chunk: Members, cohort: int, level: float) -> Columns:
+def estimate_cohort(chunk: Members, cohort: int, level: float) -> Columns:
     values, design, chosen = chunk.values, chunk.design, np.asarray(chunk.cohort == cohort)
     columns = blank_columns(IntrapairResult, len(values), 1)
     columns |= {name: columns["concordance"].copy() for name in ("logit", "logit_error")}
