@@ -1,4 +1,10 @@
-"""Change within subjects: Wilcoxon's (1945) signed-rank test, and its extension to many levels."""
+"""Change within subjects who were measured at several levels.
+
+Two levels are compared by Wilcoxon's (1945) signed-rank test. Their shift is the estimate of Hodges
+and Lehmann (1963): the median of the Walsh averages, which are the means of every two differences.
+Its confidence interval inverts the test. Many levels are tested at once by sums of signed ranks, or
+for a trend by Mann's (1945) score. All p-values come from flipping signs.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +30,7 @@ from ._results import ChangePairsResult, ChangeResult, Columns, store
 from ._sign_flips import cluster_means, flip_test, lower_tails
 from ._trend.orders import TimeOrders
 
-# With more levels, each is compared with so many that are evenly spread among them.
+# With more levels than this, each is compared with this many, evenly spread among them.
 _MOST_OTHERS = 40
 # Up to so many subjects, sorting all Walsh averages is faster than a search among them.
 _MOST_LISTED = 1000
@@ -50,11 +56,13 @@ class Repeated:
 
     @property
     def clusters(self) -> Array | None:
-        """With codes below the number of subjects."""
+        """The clusters, renumbered with codes below the number of subjects."""
         return None if self.cluster is None else renumber(self.cluster)
 
 
 def change_over_levels(study: Repeated, options: Options) -> ChangeResult:
+    """Test for any change between the levels, or for one that follows their order."""
+
     def fill(columns: Columns, chunk: Repeated) -> None:
         count = chunk.values.present.sum(axis=2)
         counted = count > 1
@@ -81,44 +89,8 @@ def change_over_levels(study: Repeated, options: Options) -> ChangeResult:
     return run(ChangeResult, study, options.axis_of_tests, fill, study.cost)
 
 
-def _signed_rank_sums(chunk: Repeated, held: Array) -> Array:
-    """(unit, level, subject): the sum of the signed ranks of a level's differences from the others.
-
-    Each two levels are ranked on their own, so it does no harm that some spread more.
-    """
-    (n_units, n_subjects, n_levels), units = chunk.values.shape, np.arange(len(held))
-    by_level, scores = chunk.values.swap(), np.zeros((n_units, n_levels, n_subjects), np.int64)
-    count, places = held.sum(axis=1), np.argsort(~held, axis=1, kind="stable")
-    for step in range(min(count.max(), _MOST_OTHERS)):
-        place = step * np.maximum(count - 1, 0) // np.clip(count - 1, 1, _MOST_OTHERS - 1)
-        other = by_level[units, places[units, np.minimum(place, n_levels - 1)]][:, None]
-        ends = [
-            np.stack(np.broadcast_arrays(*end), axis=3)
-            for end in ((other.low, by_level.low), (other.high, by_level.high))
-        ]
-        both = Measurements(
-            ends[0],
-            None if by_level.upper is None else ends[1],
-            precision=by_level.precision,
-            is_log=by_level.is_log,
-        )
-        has_both = np.asarray(both.present.all(axis=3, keepdims=True))
-        both = both.where(has_both).reshape(-1, n_subjects, 2)
-        scores += (
-            signed_ranks(differences_of(both)).reshape(scores.shape) * (step < count)[:, None, None]
-        )
-    return scores
-
-
-def _mann_scores(chunk: Repeated) -> Array:
-    """(unit, 1, subject), each over its number of values plus one."""
-    n_units, _, n_levels = chunk.values.shape
-    mann = TimeOrders((n_levels,)).mann(chunk.values.reshape(-1, n_levels))
-    return np.asarray((mann.score / (mann.n_times + 1)).reshape(n_units, 1, -1))
-
-
 def change_between_pairs(study: Repeated, pairs: Array, options: Options) -> ChangePairsResult:
-    """For the levels a and b of each row of `pairs`, with Holm's adjustment."""
+    """Compare the levels a and b of each row of `pairs`, with Holm's (1979) adjustment."""
 
     def fill(columns: Columns, chunk: Repeated) -> None:
         (n_units, n_subjects, n_levels), clusters = chunk.values.shape, chunk.clusters
@@ -130,25 +102,57 @@ def change_between_pairs(study: Repeated, pairs: Array, options: Options) -> Cha
             both = both.where(matches.any(axis=2, keepdims=True)).map(
                 lambda end: end.swapaxes(1, 2)
             )
-            store(flat, ..., _compare(both, None if clusters is None else clusters[units], options))
+            store(
+                flat,
+                ...,
+                _compare_two_levels(both, None if clusters is None else clusters[units], options),
+            )
         columns["note"][:, pairs[:, 0] == pairs[:, 1]] = Note.TOO_FEW_LEVELS
         columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
 
     return run(ChangePairsResult, study, (len(pairs),), fill, study.cost)
 
 
-def _compare(both: Measurements, cluster: Array | None, options: Options) -> Columns:
-    """Of values (unit, subject, 2)."""
+def _signed_rank_sums(chunk: Repeated, held: Array) -> Array:
+    """Sum the signed ranks of each level's differences from the others, (unit, level, subject).
+
+    Each two levels are ranked on their own, so it does no harm that some spread more. `held` says
+    which levels of each unit have values.
+    """
+    n_units, n_subjects, n_levels = chunk.values.shape
+    units, by_level = np.arange(n_units), chunk.values.swap()
+    scores = np.zeros(by_level.shape, np.int64)
+    count, places = held.sum(axis=1), np.argsort(~held, axis=1, kind="stable")
+    for step in range(min(count.max(), _MOST_OTHERS)):
+        place = step * np.maximum(count - 1, 0) // np.clip(count - 1, 1, _MOST_OTHERS - 1)
+        other = places[units, np.minimum(place, n_levels - 1), None]
+        pairs = np.stack(np.broadcast_arrays(other, np.arange(n_levels)), axis=2)
+        both = by_level[units[:, None, None], pairs].swap().reshape(-1, n_subjects, 2)
+        both = both.where(np.asarray(both.present.all(axis=2, keepdims=True)))
+        ranks = _signed_ranks(_differences(both)).reshape(scores.shape)
+        scores += ranks * (step < count)[:, None, None]
+    return scores
+
+
+def _mann_scores(chunk: Repeated) -> Array:
+    """Each subject's Mann score, divided by its number of values plus one, (unit, 1, subject)."""
+    n_units, _, n_levels = chunk.values.shape
+    mann = TimeOrders((n_levels,)).mann(chunk.values.reshape(-1, n_levels))
+    return np.asarray((mann.score / (mann.n_times + 1)).reshape(n_units, 1, -1))
+
+
+def _compare_two_levels(both: Measurements, cluster: Array | None, options: Options) -> Columns:
+    """The signed-rank test, the effect and the shift of values (unit, subject, 2)."""
     paired, lone = (both.present.sum(axis=2) == count for count in (2, 1))
     both = both.where(paired[:, :, None])
     a, b, censored = both[:, :, 0], both[:, :, 1], np.asarray(both.censored.any(axis=(1, 2)))
-    differences = differences_of(both)
-    scores = signed_ranks(differences)
+    differences = _differences(both)
+    scores = _signed_ranks(differences)
     found = flip_test(cluster_means(scores[:, None], paired, cluster), options, directed=True)
     weight, signs = cluster_weights(paired, cluster), 1.0 * (b.low > a.high) - (b.high < a.low)
-    found["effect"] = 0.5 + (weight * signs).cumsum(axis=1)[:, -1] / (
-        2 * weight.cumsum(axis=1)[:, -1]
-    )
+    # A running sum, unlike `sum`, rounds alike however many absent subjects pad the row.
+    net, total = np.cumsum([weight * signs, weight], axis=2)[:, :, -1]
+    found["effect"] = 0.5 + net / (2 * total)
     counted = {"n_subjects": paired, "n_higher": signs > 0, "n_lower": signs < 0}
     found |= {name: subjects.sum(axis=1) for name, subjects in counted.items()}
 
@@ -157,7 +161,7 @@ def _compare(both: Measurements, cluster: Array | None, options: Options) -> Col
     differences, usable = np.where(no_ratio, np.nan, differences), paired & ~no_ratio
     count = usable.sum(axis=1) if cluster is None else count_distinct(cluster, usable)
     pvalue = two_sided(found["pvalue"], found["statistic"], options.alternative)
-    critical = _critical(found["statistic"], pvalue, count, options)
+    critical = _critical_values(found["statistic"], pvalue, count, options)
     if cluster is None and differences.shape[1] <= _MOST_LISTED:
         amounts = _select_walsh_averages(differences, critical)
     else:
@@ -176,9 +180,10 @@ def _select_walsh_averages(differences: Array, critical: Critical) -> Array:
     Without clusters, the sum of the signed ranks is the number of Walsh averages above an amount
     less the number below it, and its variance is the same for all amounts between two averages.
     """
-    ranks = signed_ranks(differences + _reach(differences)[:, None]) / 2
+    ranks = _signed_ranks(differences + _reach(differences)[:, None]) / 2
     deviation = np.sqrt(np.square(ranks).sum(axis=1))
-    z = np.array([0 * deviation, 0 * deviation, critical.low, critical.high]) + _ROUNDING
+    balanced = np.zeros(len(differences))
+    z = np.array([balanced, balanced, critical.low, critical.high]) + _ROUNDING
     first, second = np.triu_indices(differences.shape[1])
     amounts, outwards = np.empty(z.shape), np.array([[-1], [1], [-1], [1]])
     for rows in slices(len(differences), len(first), TILE):
@@ -209,7 +214,7 @@ def _search_walsh_averages(differences: Array, cluster: Array | None, critical: 
 
     def probe(sign: int, least_z: Array, amount: Array) -> tuple[Array, Array, Array]:
         moved = sign * differences - amount[:, None]
-        scores = cluster_means(signed_ranks(moved)[:, None], paired, cluster)[:, 0]
+        scores = cluster_means(_signed_ranks(moved)[:, None], paired, cluster)[:, 0]
         z = scores.sum(axis=1) / np.sqrt(np.square(scores, dtype=float).sum(axis=1))
         # Only neighbours in size can be the next to change places.
         ordered = np.take_along_axis(sign * finite, np.argsort(np.abs(moved), axis=1), axis=1)
@@ -235,9 +240,9 @@ def _reach(differences: Array) -> Array:
     return np.where(largest > 0, 2 * largest, 1)
 
 
-def _critical(z: Array, pvalue: Array, count: Array, options: Options) -> Critical:
-    """The exact critical value without ties, unless the p-value shows that it is another."""
-    usual = _critical_z(count, options)
+def _critical_values(z: Array, pvalue: Array, count: Array, options: Options) -> Critical:
+    """The critical values of untied ranks, unless the p-value shows that they do not apply."""
+    usual = _untied_critical_z(count, options)
     implied = critical_values(z, pvalue, options.confidence_level, usual)
     differs = (np.abs(z) > usual + _ROUNDING) != (np.abs(implied.side) == 1)
     return Critical(
@@ -245,28 +250,25 @@ def _critical(z: Array, pvalue: Array, count: Array, options: Options) -> Critic
     )
 
 
-def _critical_z(count: Array, options: Options) -> Array:
-    """The largest z that is not significant, for so many ranks without ties."""
+def _untied_critical_z(count: Array, options: Options) -> Array:
+    """The largest z that is not significant, for `count` ranks without ties."""
     critical = np.full(len(count), normal_quantile(options.confidence_level))
+    most = {"asymptotic": 0, "exact": np.inf}.get(options.method, thresholds.EXACT_VALUES)
     for n, units in buckets(count):
-        if (
-            n
-            and options.method != "asymptotic"
-            and (n <= thresholds.EXACT_VALUES or options.method == "exact")
-        ):
+        if 0 < n <= most:
             ranks = np.arange(1, n + 1)
-            least = np.argmax(
-                2 * lower_tails(tuple(ranks.tolist())) >= 1 - options.confidence_level
-            )
+            two_tails = 2 * lower_tails(tuple(ranks.tolist()))
+            least = np.argmax(two_tails >= 1 - options.confidence_level)
             z = (ranks.sum() - 2 * least) / np.sqrt(np.square(ranks).sum())
             critical[units] = z if least else np.inf
     return critical
 
 
-def differences_of(both: Measurements) -> Array:
-    """b less a, for values (row, subject, 2). Censored values differ by the least that they can.
+def _differences(both: Measurements) -> Array:
+    """Subtract level a from level b in values (row, subject, 2).
 
-    Sizes that only rounding tells apart are made equal, so that they tie.
+    Censored values differ by the least that they can. Differences whose sizes only rounding tells
+    apart are made equal, so that they tie.
     """
     a, b = both[:, :, 0], both[:, :, 1]
     differences = np.select([b.low > a.high, b.high < a.low], [b.low - a.high, b.high - a.low], 0)
@@ -282,8 +284,8 @@ def differences_of(both: Measurements) -> Array:
     return np.asarray(np.sign(differences) * unsort(np.take_along_axis(sizes, first, 1), order))
 
 
-def signed_ranks(differences: Array) -> Array:
-    """Twice the midranks of the sizes, with their signs. Zeros are dropped."""
+def _signed_ranks(differences: Array) -> Array:
+    """Twice the midranks of the absolute differences, with their signs. Zeros are dropped."""
     sizes = Measurements(np.abs(differences)).where(differences != 0)
     below, above = order_counts(sizes)
     ranks = sizes.present.sum(axis=1, keepdims=True) + 1 + below - above

@@ -1,7 +1,8 @@
-"""Groups that were followed for different periods.
+"""Comparing the trends of groups that were followed for different periods.
 
-A curved course gives a longer series another slope. So each two subjects are then compared over the
-time for which both were followed.
+If the course is curved, a longer series has another slope than a shorter one. So where follow-up
+differs between the groups, each two subjects are compared over the time for which both were
+followed.
 """
 
 from __future__ import annotations
@@ -23,13 +24,17 @@ from .._options import Options
 from .._ranks import renumber, totals_within
 from .summaries import Summaries, Visits, summarise, within
 
-# Generous, since a needless switch costs only time, and a missed one costs the level.
+# The p-value below which "auto" switches to common follow-up. It is generous, since a needless
+# switch costs only time, and a missed one inflates the rate of false positives.
 _PERIODS_DIFFER = 0.2
+# The p-value below which a difference in follow-up or censoring gets a note.
 _CLEARLY = 0.05
+# The most signs of pairs of subjects that are cached, at one byte each.
+_KEPT = 1 << 26
 
 
 def fits_common(rule: str, n_subjects: Array, n_pairs: Array | int = 0) -> Array:
-    """Which comparisons are within the limits of common follow-up. If it was asked for, all are."""
+    """Which comparisons are small enough for common follow-up. The rule "common" refuses others."""
     if rule == "common":
         capacity.COMMON_SUBJECTS.check(int(np.max(n_subjects, initial=0)))
         capacity.COMMON_PAIRS.check(int(np.max(n_pairs, initial=0)))
@@ -39,17 +44,15 @@ def fits_common(rule: str, n_subjects: Array, n_pairs: Array | int = 0) -> Array
 def choose_follow_up(
     summaries: Summaries, design: Design, rule: str, fits: Array
 ) -> tuple[Array, Array]:
-    """Where (unit, variable) to compare over common follow-up, and the notes on that."""
+    """Decide where (unit, variable) to compare over common follow-up, and return notes on that."""
     labels = Design(design.group, design.strata, design.cluster)
-    pvalue = np.fmin(
-        *(_kruskal_wallis(times, labels) for times in (summaries.start, summaries.span))
-    )
+    starts, spans = (_kruskal_wallis(times, labels) for times in (summaries.start, summaries.span))
+    pvalue = np.fmin(starts, spans)
     common = (rule == "common") & ~np.isnan(summaries.value).all(axis=2)
     if rule == "auto":
-        # Past the limit a noted answer is better than none, since spans also differ by chance.
-        common = (
-            (pvalue < _PERIODS_DIFFER) & fits[:, None] & _periods_overlap(summaries, design.group)
-        )
+        # A study that is too large gets a note and no refusal, since spans also differ by chance.
+        overlap = _periods_overlap(summaries, design.group)
+        common = (pvalue < _PERIODS_DIFFER) & fits[:, None] & overlap
     schedule = _kruskal_wallis(Measurements(summaries.middle), labels)
     censoring = _kruskal_wallis(Measurements(summaries.censored), labels)
     return np.asarray(common), (
@@ -63,9 +66,8 @@ def _periods_overlap(summaries: Summaries, group: Array) -> Array:
     """Whether every group has on average started before any has on average ended."""
     start = _group_means(summaries.start.high, group)
     end = _group_means(summaries.start.low + summaries.span.low, group)
-    return np.asarray(
-        np.fmax.reduce(start, 2, initial=-np.inf) < np.fmin.reduce(end, 2, initial=np.inf)
-    )
+    last_start = np.fmax.reduce(start, axis=2, initial=-np.inf)
+    return np.asarray(last_start < np.fmin.reduce(end, axis=2, initial=np.inf))
 
 
 def _group_means(numbers: Array, group: Array) -> Array:
@@ -77,6 +79,7 @@ def _group_means(numbers: Array, group: Array) -> Array:
 
 
 def _kruskal_wallis(values: Measurements, design: Design) -> Array:
+    """Large-sample p-values for a difference between the groups in (unit, variable, subject)."""
     pvalues = np.full(values.shape[:2], np.nan)
     if np.nanmax(values.low, initial=-np.inf) > np.nanmin(values.high, initial=np.inf):
         options = Options(method="asymptotic", textbook=True)
@@ -86,16 +89,15 @@ def _kruskal_wallis(values: Measurements, design: Design) -> Array:
     return pvalues
 
 
-# The most comparisons that are kept between two uses.
-_KEPT = 1 << 26
-
-
 @dataclass(frozen=True)
 class OverCommonFollowUp(Scored):
-    """In the `wanted` (unit, variable) of the chunk, a subject's signs against the others are
-    those of the windows that they share. They take the place of its rank."""
+    """Scores in which each two subjects are compared over the window that they share.
 
-    cuts: Cuts
+    In the `wanted` (unit, variable), the sum of a subject's signs against the others takes the
+    place of its rank.
+    """
+
+    windows: Windows
     wanted: Array
     _kept: dict[tuple[int, int], list[tuple[slice, Array]]] = field(default_factory=dict)
 
@@ -117,7 +119,7 @@ class OverCommonFollowUp(Scored):
         return found
 
     def _tiles(self, row: int, place: int) -> Iterator[tuple[slice, Array]]:
-        """Some subjects' signs against all those of their stratum."""
+        """Yield slices of the subjects, with their signs against all others of their stratum."""
         ranked, kept = self.placed.ranked, self._kept
         if (row, place) in kept:
             yield from kept[row, place]
@@ -125,33 +127,30 @@ class OverCommonFollowUp(Scored):
         subjects, strata = ranked.subjects[row], ranked.design.strata
         has_room, tiles = (len(kept) + 1) * len(subjects) ** 2 <= _KEPT, []
         for rows in slices(len(subjects), len(subjects), 2 * CHUNK):
-            gaps = self.cuts.differences(
+            gaps = self.windows.differences(
                 ranked.units[row], ranked.times[row, place], subjects[rows], subjects
             )
-            tile = (
-                signs(gaps)
-                if strata is None
-                else signs(gaps) * (strata[row, rows, None] == strata[row])
-            )
-            tiles += [(rows, tile)] * has_room
+            tile = signs(gaps)
+            if strata is not None:
+                tile *= strata[row, rows, None] == strata[row]
+            if has_room:
+                tiles.append((rows, tile))
             yield rows, tile
         if has_room:
             kept[row, place] = tiles
 
 
-class Cuts:
-    """The summary of each series between its visits nearest to any other series' first and last.
+class Windows:
+    """The slope or tau of each series within the period of any other series.
 
-    The visits of all series lie end to end, and a window is named by its first and last of them.
+    A window runs between the visits that are nearest to the other series' first and last. The
+    visits of all series lie end to end, and a window is named by the places of its first and last
+    visit. A mark is the place of a time among the distinct times of all visits, and a period is one
+    number that holds two marks.
     """
 
     def __init__(self, visits: Visits, summaries: Summaries, wanted: Array) -> None:
-        # Each unit of the visits may occur several times in a row, once for each pair of groups.
-        copies = len(wanted) // len(visits.values)
-        in_any_copy = wanted.reshape(len(visits.values), copies, -1).any(axis=1)
-        self._lay_out(visits, in_any_copy, summaries.is_tau[::copies])
-        self._series = self._series.repeat(copies, axis=0)
-        self._period = self._period.repeat(copies, axis=0)
+        self._lay_out(visits, wanted, summaries.is_tau)
         self._known = wanted[:, :, None] & ~np.isnan(summaries.value)
         # Summaries are far cheaper in one batch, so the usual windows are worked out in advance.
         usual = [np.zeros(1, np.int64)]
@@ -181,7 +180,7 @@ class Cuts:
         return within(value - their_value, error + their_error)
 
     def _cut(self, unit: int, variable: int, subjects: Array, others: Array) -> list[Array]:
-        """The first and last visit, and the summary with its error, of (subject, other)."""
+        """For (subject, other): the window's first and last visit, and its summary and error."""
         periods, which = np.unique(self._period[unit, variable, others], return_inverse=True)
         first, last = self._windows(unit, variable, subjects, periods)
         last = np.where(self._known[unit, variable, subjects, None], last, first)
@@ -196,11 +195,12 @@ class Cuts:
         return self._nearest(series, start, True), self._nearest(series, end, False)
 
     def _nearest(self, series: Array, mark: Array, at_start: bool) -> Array:
-        """Of two visits that are equally near, the one inside the window counts."""
+        """Each series' visit nearest to a mark. Of two equally near, the inner one counts."""
         bounds = self._bounds[at_start]
         return np.asarray(bounds.searchsorted(series * self._stride + mark, "right") - 1)
 
     def _look_up(self, first: Array, last: Array) -> Array:
+        """The summaries of windows and their rounding errors, computed now if they are new."""
         keys = (first * len(self._elapsed) + last) * (last > first)
         places = np.minimum(self._keys.searchsorted(keys), len(self._keys) - 1)
         estimates, is_new = self._estimates[:, places], self._keys[places] != keys
@@ -212,23 +212,21 @@ class Cuts:
     def _summarise(self, keys: Array) -> Array:
         estimates = np.full((2, len(keys)), np.nan)
         first, last = np.divmod(keys, len(self._elapsed))
-        for (length, is_tau), alike in buckets(
-            np.column_stack([last - first + 1, self._is_tau[first]])
-        ):
+        kinds = np.column_stack([last - first + 1, self._is_tau[first]])
+        for (length, is_tau), alike in buckets(kinds):
             for rows in slices(len(alike) if length > 1 else 0, length):
                 cells = first[alike[rows], None] + np.arange(length)
                 elapsed = self._elapsed[cells] - self._elapsed[cells[:, :1]]
-                estimates[:, alike[rows]] = summarise(
-                    self._values[cells],
-                    elapsed,
-                    self._time_error[cells[:, 0]],
-                    "tau" if is_tau else "slope",
-                )
+                values, time_error = self._values[cells], self._time_error[cells[:, 0]]
+                estimates[:, alike[rows]] = summarise(values, elapsed, time_error, is_tau)
         return estimates
 
     def _lay_out(self, visits: Visits, wanted: Array, is_tau: Array) -> None:
-        """Times become marks: their places among the times of all visits."""
-        every = list(visits.series(wanted))
+        """Put the visits of the `wanted` series end to end, and turn their times into marks."""
+        # Each unit of the visits may occur several times in a row, once for each pair of groups.
+        copies = len(wanted) // len(visits.values)
+        in_any_copy = np.asarray(wanted.reshape(len(visits.values), copies, -1).any(axis=1))
+        every, is_tau = list(visits.series(in_any_copy)), is_tau[::copies]
         self._series, start = np.zeros(visits.shape, np.intp), np.full(visits.shape, np.nan)
         count = 0
         for series in every:
@@ -260,6 +258,8 @@ class Cuts:
         high = _end_to_end([series.values.high for series in every])
         upper = None if visits.values.upper is None else high
         self._values = Measurements(low, upper, precision=visits.values.precision)
+        self._series = self._series.repeat(copies, axis=0)
+        self._period = self._period.repeat(copies, axis=0)
 
 
 def _end_to_end(parts: list[Array]) -> Array:
@@ -267,4 +267,5 @@ def _end_to_end(parts: list[Array]) -> Array:
 
 
 def signs(differences: Measurements) -> Array:
+    """The sign of each difference, and 0 where rounding leaves it in doubt."""
     return np.asarray((differences.low > 0).view(np.int8) - (differences.high < 0).view(np.int8))

@@ -1,4 +1,9 @@
-"""The subjects' trends compared between all groups, or between two at a time."""
+"""The subjects' trends compared between all groups, or between two at a time.
+
+Each subject's series is reduced to a slope or a tau. These are compared by the test of Kruskal and
+Wallis (1952), which for two groups is that of Mann and Whitney (1947). The shift between two
+groups' slopes is the estimate of Hodges and Lehmann (1963).
+"""
 
 from __future__ import annotations
 
@@ -24,57 +29,20 @@ from .._pvalues.corrections import adjust_pvalues
 from .._ranks import count_distinct
 from .._results import Columns, CompareTrendsResult, TrendPairsResult, store
 from .._trend.slopes import sorted_median
-from .common_follow_up import Cuts, OverCommonFollowUp, choose_follow_up, fits_common, signs
+from .common_follow_up import OverCommonFollowUp, Windows, choose_follow_up, fits_common, signs
 from .summaries import Summaries, Visits, summarise_subjects
 
 
 def compare_trends(visits: Visits, options: Options) -> CompareTrendsResult:
+    """Test in each variable whether the trends differ between the groups."""
+
     def fill(columns: Columns, chunk: Visits) -> None:
         chunk = chunk.as_asked(options)
         summaries = summarise_subjects(chunk, options.summary)
         fits = fits_common(options.follow_up, summaries.enrolled.sum(axis=1))
-        fill_variables(columns, chunk, summaries, chunk.design, options, fits, family_wise=True)
+        _fill_tests(columns, chunk, summaries, chunk.design, options, fits, family_wise=True)
 
     return run(CompareTrendsResult, visits, visits.values.shape[2:], fill, visits.cost)
-
-
-def fill_variables(
-    columns: Columns,
-    visits: Visits,
-    summaries: Summaries,
-    design: Design,
-    options: Options,
-    fits: Array,
-    family_wise: bool,
-) -> tuple[Array, Cuts | None]:
-    """Test (unit, variable). Returns where follow-up was common, and the cuts behind that.
-
-    `fits` says which units are small enough for common follow-up.
-    """
-    known, enrolled = ~np.isnan(summaries.value), summaries.enrolled
-    design.check_clusters(enrolled)
-    common, note = choose_follow_up(summaries, design, options.follow_up, fits)
-    note |= flag(Note.COMPARED_BY_TAU, summaries.is_tau & (options.summary == "auto"))
-    cuts = Cuts(visits, summaries, common) if common.any() else None
-    scoring = Scored if cuts is None else partial(OverCommonFollowUp, cuts=cuts, wanted=common)
-    columns["note"][:] = Note.TOO_FEW_GROUPS
-    for curves in score_curves(Outcomes(design, summaries.intervals), options, scoring):
-        cells, found = (
-            (curves.units[:, None], curves.times),
-            single_tests(curves, options, family_wise),
-        )
-        # Between two groups, this has the sign of the second against the first.
-        found["direction"] = (curves.scores * (curves.slots == 0)[:, None]).sum(axis=2)
-        found["direction"] *= np.where(curves.groups[:, :1] == 1, 1, -1)
-        found["note"] |= note[cells] * ~np.isnan(found["statistic"])
-        store(columns, cells, found)
-    counts = {"n_subjects": known.sum(2), "n_groups": count_distinct(design.group[:, None], known)}
-    store(columns, ..., counts)
-    columns["note"] |= flag(
-        Note.CENSORED_LEFT_OUT, np.any((summaries.censored > 0) & ~known, axis=2)
-    )
-    columns["note"] |= flag_design(enrolled, design)[:, None]
-    return common, cuts
 
 
 def compare_trend_pairs(visits: Visits, pairs: Array, options: Options) -> TrendPairsResult:
@@ -106,6 +74,44 @@ def compare_trend_pairs(visits: Visits, pairs: Array, options: Options) -> Trend
     return run(TrendPairsResult, visits, (visits.values.shape[2], len(pairs)), fill, visits.cost)
 
 
+def _fill_tests(
+    columns: Columns,
+    visits: Visits,
+    summaries: Summaries,
+    design: Design,
+    options: Options,
+    fits: Array,
+    family_wise: bool,
+) -> tuple[Array, Windows | None]:
+    """Fill the tests (unit, variable). Return where they used common follow-up, and its windows.
+
+    `fits` says which units are small enough for common follow-up.
+    """
+    known, enrolled = ~np.isnan(summaries.value), summaries.enrolled
+    design.check_clusters(enrolled)
+    common, note = choose_follow_up(summaries, design, options.follow_up, fits)
+    note |= flag(Note.COMPARED_BY_TAU, summaries.is_tau & (options.summary == "auto"))
+    windows = Windows(visits, summaries, common) if common.any() else None
+    scoring = (
+        Scored if windows is None else partial(OverCommonFollowUp, windows=windows, wanted=common)
+    )
+    columns["note"][:] = Note.TOO_FEW_GROUPS
+    for curves in score_curves(Outcomes(design, summaries.intervals), options, scoring):
+        cells = curves.units[:, None], curves.times
+        found = single_tests(curves, options, family_wise)
+        # Between two groups, this has the sign of the second against the first.
+        found["direction"] = (curves.scores * (curves.slots == 0)[:, None]).sum(axis=2)
+        found["direction"] *= np.where(curves.groups[:, :1] == 1, 1, -1)
+        found["note"] |= note[cells] * ~np.isnan(found["statistic"])
+        store(columns, cells, found)
+    counts = {"n_subjects": known.sum(2), "n_groups": count_distinct(design.group[:, None], known)}
+    store(columns, ..., counts)
+    left_out = (summaries.censored > 0) & ~known
+    columns["note"] |= flag(Note.CENSORED_LEFT_OUT, left_out.any(axis=2))
+    columns["note"] |= flag_design(enrolled, design)[:, None]
+    return common, windows
+
+
 def _fill_pairs(
     columns: Columns, visits: Visits, summaries: Summaries, design: Design, options: Options
 ) -> None:
@@ -114,7 +120,7 @@ def _fill_pairs(
     fits = fits_common(options.follow_up, n_a + n_b, n_a * n_b)
     level, direction = options.confidence_level, np.zeros(columns["note"].shape)
     tested = columns | {"direction": direction}
-    common, cuts = fill_variables(
+    common, windows = _fill_tests(
         tested, visits, summaries, design, options, fits, family_wise=False
     )
     columns["statistic"][:] = np.sign(direction) * np.sqrt(columns["statistic"])
@@ -123,28 +129,26 @@ def _fill_pairs(
     for side, name in enumerate("ab"):
         ordered = np.sort(slopes.where(design.group[:, None] == side).low, axis=2)
         if ordered.size:
-            median = sorted_median(
-                ordered.reshape(-1, ordered.shape[2]), columns[f"n_{name}"].ravel()
-            )
+            median = sorted_median(ordered.reshape(common.size, -1), columns[f"n_{name}"].ravel())
             columns[f"slope_{name}"][:] = median.reshape(common.shape)
 
     own_span = ~common[:, :, None]
     data = TwoGroups(Outcomes(design, summaries.intervals.where(own_span)), slopes, summaries.error)
     fill_effects(columns, data, level)
-    if cuts is not None:
+    if windows is not None:
         for ranked in rank_subjects(summaries.intervals.where(~own_span), design):
             errors = ranked.cells(summaries.error)
             for row in range(len(ranked.units)):
-                _fill_common(columns, ranked, row, cuts, errors[row], level)
+                _fill_common(columns, ranked, row, windows, errors[row], level)
     # Taus have no unit, and the slopes that they stand in for are mostly 0.
     for name in ("slope_a", "slope_b", "shift", "shift_low", "shift_high"):
         columns[name][summaries.is_tau] = np.nan
 
 
 def _fill_common(
-    columns: Columns, ranked: Ranked, row: int, cuts: Cuts, errors: Array, level: float
+    columns: Columns, ranked: Ranked, row: int, windows: Windows, errors: Array, level: float
 ) -> None:
-    """One unit's effects and shifts, from the differences of all its pairs of subjects."""
+    """Fill one unit's effects and shifts over common follow-up, from all pairs of subjects."""
     unit, subjects, in_b = ranked.units[row], ranked.subjects[row], ranked.design.group[row] == 1
     n_pairs = int(in_b.sum()) * int((~in_b).sum())
     strata = np.zeros(len(in_b)) if ranked.design.strata is None else ranked.design.strata[row]
@@ -157,24 +161,17 @@ def _fill_common(
         sure, differences = np.empty((2, len(variables), *compared.shape))
         for place, variable in enumerate(variables):
             for rows in slices(*compared.shape):
-                gaps = cuts.differences(unit, variable, subjects[in_b][rows], subjects[~in_b])
+                gaps = windows.differences(unit, variable, subjects[in_b][rows], subjects[~in_b])
                 gaps = gaps.where(compared[rows])
                 sure[place, rows] = signs(gaps)
                 differences[place, rows] = (gaps.low + gaps.high) / 2
         at_zero = Listed(sure, jackknife.weight, in_b).less(np.zeros(len(variables)))
-        effect, listed = (
-            jackknife.effect(at_zero.signs),
-            Listed(differences, jackknife.weight, in_b),
-        )
-        pvalue, note = (columns[name][unit, variables] for name in ("pvalue", "note"))
-        found, critical = (
-            effect_columns(effect, pvalue, level),
-            critical_values(effect.z, pvalue, level),
-        )
+        effect = jackknife.effect(at_zero.signs)
+        listed = Listed(differences, jackknife.weight, in_b)
+        pvalue = columns["pvalue"][unit, variables]
+        found = effect_columns(effect, pvalue, level)
+        critical = critical_values(effect.z, pvalue, level)
         amounts = bounded(search(listed, jackknife, critical), effect, jackknife.deletions, level)
         shift = shift_columns(amounts, critical.side, errors[places])
-        store(
-            columns,
-            (unit, variables),
-            found | shift | {"note": note | found["note"] | shift["note"]},
-        )
+        note = columns["note"][unit, variables] | found["note"] | shift["note"]
+        store(columns, (unit, variables), found | shift | {"note": note})

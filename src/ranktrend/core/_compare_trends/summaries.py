@@ -1,4 +1,7 @@
-"""Each subject's series reduced to its slope or its tau, to be compared between groups."""
+"""Reducing each subject's series to Sen's (1968) slope or Kendall's tau.
+
+Each summary comes with a bound on its rounding error, so that summaries that may be equal tie.
+"""
 
 from __future__ import annotations
 
@@ -20,19 +23,11 @@ from .._trend.seasons import as_number, elapsed_time
 from .._trend.series import Series, score_columns, sen_slope
 from .._trend.slopes import slope_error
 
-
-class Followed(NamedTuple):
-    """Series of one length without gaps, (series, visit)."""
-
-    # Each one's unit, variable and subject.
-    owners: tuple[Array, Array, Array]
-    values: Measurements
-    # From each one's first value.
-    elapsed: Array
-    # (series,) that value's time on the study's clock. Dates are no such clock, and all start at 0.
-    start: Array
-    # (series,) how far rounding may have moved a time.
-    time_error: Array
+# A bound on the relative error that arithmetic adds to a slope, a tau or a span.
+_ARITHMETIC_ERROR = 1e-11
+# A rough bound on a slope's rounding error will do for up to this many times, or if it is less
+# than this share of the range of the values.
+_SHORT, _NEGLIGIBLE = 3, 1e-7
 
 
 @dataclass(frozen=True)
@@ -53,7 +48,7 @@ class Visits:
         return math.prod(self.values.shape[1:]) * self.per_visit.copies
 
     def as_asked(self, options: Options) -> Visits:
-        """A flat chunk with its non-detects bounded at zero, unless the textbook is followed."""
+        """Bound values below a detection limit at zero, unless `textbook` or `log` is set."""
         if options.textbook or options.log:
             return self
         return replace(self, values=self.values.bounded_at_zero(axis=1))
@@ -79,7 +74,7 @@ class Visits:
 
     @cached_property
     def design(self) -> Design:
-        """Of (unit, subject), and numbered."""
+        """The numbered design of the subjects, (unit, subject), read from their first visits."""
         visit = np.zeros(self.shape[::2], np.intp)
         units, firsts = np.nonzero(self._firsts)
         visit[units, self._numbers[units, firsts]] = firsts
@@ -87,7 +82,7 @@ class Visits:
         return self.per_visit.map(lambda part: np.asarray(part[rows, visit])).numbered()
 
     def series(self, wanted: Array | None = None) -> Iterator[Followed]:
-        """All those with two values or more, or just those of the `wanted` (unit, variable)."""
+        """Yield the series with two values or more, of all or the `wanted` (unit, variable)."""
         n_variables = self.values.shape[2]
         units, firsts = np.nonzero(self._firsts)
         lengths = np.diff(np.flatnonzero(self._firsts), append=self._firsts.size)
@@ -109,22 +104,26 @@ class Visits:
                             np.zeros(len(when)) if when.dtype.kind == "M" else as_number(when[:, 0])
                         )
                         measured = values[chosen[:, None], visits]
-                        yield Followed(index, measured, elapsed_time(when), start, _error(when))
+                        yield Followed(
+                            index, measured, elapsed_time(when), start, _time_error(when)
+                        )
 
 
-def _error(time: Array) -> Array:
-    if time.dtype.kind != "f":
-        return np.zeros(len(time))
-    error = Measurements(time).as_floats().rounding_error(axis=1)
-    # Years such as 2020.25 leave float32 few digits, so none is given away.
-    error = np.minimum(error, np.spacing(np.abs(time))) if time.itemsize < 8 else error
-    return np.asarray(error.max(axis=1))
+class Followed(NamedTuple):
+    """Series of one length without gaps, (series, visit)."""
 
+    # Each one's unit, variable and subject.
+    owners: tuple[Array, Array, Array]
+    values: Measurements
+    # The time since each one's first value.
+    elapsed: Array
+    # (series,) the time of that value. Dates say nothing of time in the study, so they start at 0.
+    start: Array
+    # (series,) how far rounding may have moved a time.
+    time_error: Array
 
-# More than our own arithmetic can lose of a slope, a tau or a span.
-_ARITHMETIC = 1e-11
-# A rough bound on a slope's error will do for so few times, or so small a share of the range.
-_SHORT, _NEGLIGIBLE = 3, 1e-7
+    def summary(self, is_tau: bool) -> tuple[Array, Array]:
+        return summarise(self.values, self.elapsed, self.time_error, is_tau)
 
 
 class Summaries(NamedTuple):
@@ -148,7 +147,7 @@ class Summaries(NamedTuple):
 
     @property
     def enrolled(self) -> Array:
-        """(unit, subject) who has any summary."""
+        """Which of (unit, subject) have a summary in any variable."""
         return np.asarray(~np.isnan(self.value).all(axis=1))
 
     def restricted(self, units: Array, keep: Array) -> Summaries:
@@ -164,54 +163,37 @@ class Summaries(NamedTuple):
         )
 
 
-def within(value: Array, error: Array) -> Measurements:
-    return Measurements(value - error, value + error)
-
-
 def summarise_subjects(visits: Visits, summary: str) -> Summaries:
-    """Where most slopes are exactly 0, a few would decide the test, so "auto" takes tau."""
+    """Summarise every series by its "slope" or "tau", or choose between them ("auto").
+
+    Where most slopes are exactly 0, the few others would decide the test, so "auto" takes tau.
+    """
     value, error, slack, censored, start, span, middle = np.full((7, *visits.shape), np.nan)
-
-    def fill(series: Followed, kind: str) -> None:
-        index = series.owners
-        value[index], error[index] = summarise(
-            series.values, series.elapsed, series.time_error, kind
-        )
-
     for series in visits.series():
         index, elapsed = series.owners, series.elapsed
-        fill(series, "tau" if summary == "tau" else "slope")
-        slack[index] = np.sqrt(elapsed.shape[1]) * (
-            2 * series.time_error + _ARITHMETIC * elapsed[:, -1]
-        )
+        value[index], error[index] = series.summary(is_tau=summary == "tau")
+        span_error = 2 * series.time_error + _ARITHMETIC_ERROR * elapsed[:, -1]
+        slack[index] = np.sqrt(elapsed.shape[1]) * span_error
         start[index], span[index] = series.start, elapsed[:, -1]
         middle[index] = (elapsed.mean(axis=1) / elapsed[:, -1]).round(3)
         censored[index] = series.values.censored.mean(axis=1)
     is_flat = 2 * np.sum(value == 0, axis=2) > np.sum(~np.isnan(value), axis=2)
     is_flat &= summary == "auto"
     for series in visits.series(is_flat) if is_flat.any() else ():
-        fill(series, "tau")
-    start, span = (np.where(np.isnan(value), np.nan, times) for times in (start, span))
-    return Summaries(
-        value,
-        error,
-        within(start, slack),
-        within(span, slack),
-        middle,
-        censored,
-        is_flat | (summary == "tau"),
-    )
+        value[series.owners], error[series.owners] = series.summary(is_tau=True)
+    start, span = (within(np.where(np.isnan(value), np.nan, x), slack) for x in (start, span))
+    return Summaries(value, error, start, span, middle, censored, is_flat | (summary == "tau"))
 
 
 def summarise(
-    values: Measurements, elapsed: Array, time_error: Array, summary: str
+    values: Measurements, elapsed: Array, time_error: Array, is_tau: bool
 ) -> tuple[Array, Array]:
     """The slope or tau of each of (series, visit), and how far rounding may have moved it."""
     series = Series(values, elapsed, TimeOrders(values.shape[1:]))
-    if summary == "tau":
+    if is_tau:
         found = score_columns(series)
         tau = np.where(found["variance"] == 0, 0.0, found["tau"])
-        return tau, np.full(len(tau), _ARITHMETIC)
+        return tau, np.full(len(tau), _ARITHMETIC_ERROR)
     slope = sen_slope(series)
     size = np.nan_to_num(np.abs(slope), posinf=0)
     # An outlier is no part of the median slope, so its own error does not count.
@@ -229,4 +211,19 @@ def summarise(
         if wide.any():
             closer = slope_error(low[wide], elapsed[wide], slope[wide], 2 * rise[wide])
             error[wide] = np.minimum(error[wide], closer)
-    return slope, error + _ARITHMETIC * size
+    return slope, error + _ARITHMETIC_ERROR * size
+
+
+def _time_error(time: Array) -> Array:
+    """How far rounding may have moved any time of each of (series, visit)."""
+    if time.dtype.kind != "f":
+        return np.zeros(len(time))
+    error = Measurements(time).as_floats().rounding_error(axis=1)
+    # Years such as 2020.25 leave float32 few digits, so none is given away.
+    error = np.minimum(error, np.spacing(np.abs(time))) if time.itemsize < 8 else error
+    return np.asarray(error.max(axis=1))
+
+
+def within(value: Array, error: Array) -> Measurements:
+    """The intervals that reach `error` to either side of each value."""
+    return Measurements(value - error, value + error)

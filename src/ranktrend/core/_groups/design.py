@@ -1,4 +1,7 @@
-"""How a study was run: each subject's group, stratum, cluster and covariates."""
+"""The design of a study: each subject's group, stratum, cluster and covariates.
+
+This module also batches the comparisons of two groups at a time.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ class Design:
         return Design(**{name: function(part) for name, part in given.items()})
 
     def broadcast(self, shape: tuple[int, ...]) -> Design:
-        """To the shape (..., subject)."""
+        """Broadcast the codes and covariates to subjects of the shape (..., subject)."""
         labels = replace(self, covariates=None).map(lambda part: np.broadcast_to(part, shape))
         if self.covariates is None:
             return labels
@@ -50,15 +53,17 @@ class Design:
         return 1 + self.n_covariates + min(n_groups, self.group.shape[-1]) // 4
 
     def numbered(self) -> Design:
-        """With codes below the number of subjects. A cluster in two groups is two clusters."""
+        """Renumber strata and clusters compactly. A cluster in two groups becomes two."""
         strata = None if self.strata is None else renumber(self.strata)
-        cluster = None if self.cluster is None else _pair_up(self.group, self.cluster)
+        cluster = None if self.cluster is None else _joint_codes(self.group, self.cluster)
         return replace(self, strata=strata, cluster=cluster)
 
     @property
     def cells(self) -> Array:
         """A code for each group of each stratum."""
-        return renumber(self.group) if self.strata is None else _pair_up(self.strata, self.group)
+        return (
+            renumber(self.group) if self.strata is None else _joint_codes(self.strata, self.group)
+        )
 
     def is_alone(self, enrolled: Array) -> Array:
         """Which of the enrolled subjects have no other group in their stratum."""
@@ -66,9 +71,9 @@ class Design:
         return np.asarray(enrolled & (totals_within(enrolled, self.cells) == in_stratum))
 
     def check_clusters(self, enrolled: Array) -> None:
-        """For a numbered design."""
+        """Refuse a cluster that spans several strata. The design must be `numbered`."""
         if self.cluster is not None and self.strata is not None:
-            parts = _pair_up(self.strata, self.cluster)
+            parts = _joint_codes(self.strata, self.cluster)
             if (count_distinct(parts, enrolled) > count_distinct(self.cluster, enrolled)).any():
                 raise ValueError(
                     "cluster: one label occurs in several strata of one group, and a cluster must "
@@ -80,10 +85,6 @@ class Design:
     def with_covariate(self, covariate: Array) -> Design:
         known = () if self.covariates is None else (self.covariates,)
         return replace(self, covariates=np.concatenate([covariate[..., None], *known], axis=-1))
-
-
-def _pair_up(first: Array, second: Array) -> Array:
-    return renumber(first.astype(np.intp) * (int(second.max(initial=0)) + 1) + second)
 
 
 def pairs_as_units(
@@ -113,6 +114,11 @@ def pairs_as_units(
 
 
 def group_sizes(present: Array, design: Design) -> Columns:
-    """From (unit, ..., subject)."""
+    """Count the subjects of the groups 0 and 1 that are `present`, (unit, ..., subject)."""
     in_b = design.group.reshape(len(present), *(1,) * (present.ndim - 2), -1) == 1
     return {"n_a": (present & ~in_b).sum(axis=-1), "n_b": (present & in_b).sum(axis=-1)}
+
+
+def _joint_codes(first: Array, second: Array) -> Array:
+    """A code for each combination of two codes."""
+    return renumber(first.astype(np.intp) * (int(second.max(initial=0)) + 1) + second)

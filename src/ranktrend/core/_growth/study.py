@@ -1,9 +1,9 @@
-"""A batch of growth studies."""
+"""A batch of growth studies, and the parts of it that single comparisons need."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,8 @@ from .dropout import NOBODY, FollowUp, Rules, follow_up
 
 @dataclass(frozen=True)
 class Study:
+    """Subjects in groups who were measured at the same times, with the rules for dropouts."""
+
     values: Measurements  # (..., subject, time)
     design: Design
     rules: Rules
@@ -28,6 +30,7 @@ class Study:
 
     @classmethod
     def of(cls, values: Measurements, design: Design, rules: Rules, first: int = 0) -> Study:
+        """Check the size of a study, and broadcast its design to the values."""
         n_subjects, n_times = values.shape[-2:]
         capacity.SUBJECTS.check(n_subjects)
         capacity.TIMES.check(n_times)
@@ -49,11 +52,11 @@ class Study:
 
     @property
     def n_times(self) -> int:
-        """Those that are tested."""
+        """The number of times that are tested, which leaves out the baseline."""
         return self.values.shape[-1] - self.first
 
     def after_baseline(self, options: Options) -> Options:
-        """A list of scores may have entries for the times of the baseline too."""
+        """Drop the baseline's entries from a list of scores that has one for every time."""
         scores = options.scores
         if isinstance(scores, list | tuple) and len(scores) == self.values.shape[-1]:
             return options.but(scores=scores[self.first :])
@@ -63,9 +66,10 @@ class Study:
         return follow_up(self.values.swap(), self.design, self.rules, self.first, options.textbook)
 
     def in_pairs(self, columns: Columns, pairs: Array) -> Iterator[tuple[Study, Columns]]:
-        """A flat chunk with each pair of groups as a unit of its own, in which they are 0 and 1.
+        """Yield studies in which each pair of groups is a unit of its own, with groups 0 and 1.
 
-        What is put in the columns of those units is copied to `columns`, (unit, pair, ...).
+        The study must have one batch axis. What the caller puts in the columns of those units is
+        copied to `columns`, (unit, pair, ...).
         """
         group, (n_units, n, n_times) = self.design.group, self.values.shape
         # For each group, the places at which it has a subject in any unit.
@@ -79,39 +83,39 @@ class Study:
             yield self._paired(some, np.argsort(~in_pair, kind="stable")[:, :size]), flat
 
     def _paired(self, pairs: Array, subjects: Array) -> Study:
+        """Make a unit of each unit and pair, from that pair's row of `subjects`."""
+
         def taken(part: Array) -> Array:
             n_units = len(part) * len(pairs)
             return part[:, subjects].reshape(n_units, subjects.shape[1], *part.shape[2:])
 
-        design, (a, b) = self.design.map(taken), np.tile(pairs.T, len(self.values))[:, :, None]
-        paired = Study(
-            self.values.map(taken),
-            replace(design, group=(design.group == b).astype(np.intp)),
-            replace(self.rules, codes=taken(self.rules.codes)),
-            self.first,
-            None if self.across is None else taken(self.across),
-        )
-        return paired._with_only((design.group == a) | (design.group == b))
+        paired = self._map(taken)
+        in_a, in_b = paired.design.group == np.tile(pairs.T, len(self.values))[:, :, None]
+        design = replace(paired.design, group=in_b.astype(np.intp))
+        return replace(paired, design=design)._with_only(in_a | in_b)
 
     def at_level(self, level: int) -> Study:
-        """A flat chunk cut down to one level of `across`."""
+        """Keep the subjects at one level of `across`. The study must have one batch axis."""
         chosen = np.asarray(self.across == level)
         subjects = chosen.any(axis=0)
-        cut = Study(
-            self.values[:, subjects],
-            self.design.map(lambda part: part[:, subjects]),
-            replace(self.rules, codes=self.rules.codes[:, subjects]),
-            self.first,
-        )
+        cut = replace(self, across=None)._map(lambda part: part[:, subjects])
         return cut._with_only(chosen[:, subjects])
 
     def turned(self) -> Study | None:
-        """Two groups at two levels of `across`, with the factors in each other's place."""
+        """Exchange the two groups with `across`. Return None unless that has two levels."""
         if self.across is None or len(levels := np.unique(self.across[self.across >= 0])) != 2:
             return None
         design = replace(self.design, group=(self.across == levels[1]).astype(np.intp))
         return replace(self, design=design, across=self.design.group)._with_only(self.across >= 0)
 
+    def _map(self, function: Callable[[Array], Array]) -> Study:
+        """Apply a function to every array that starts with the axes (unit, subject)."""
+        rules = replace(self.rules, codes=function(self.rules.codes))
+        across = None if self.across is None else function(self.across)
+        design = self.design.map(function)
+        return Study(self.values.map(function), design, rules, self.first, across)
+
     def _with_only(self, subjects: Array) -> Study:
+        """Make the other subjects absent, so that they do not count as dropouts either."""
         rules = replace(self.rules, codes=np.where(subjects, self.rules.codes, NOBODY))
         return replace(self, values=self.values.where(subjects[:, :, None]), rules=rules)

@@ -49,21 +49,23 @@ def members_are_copies(values: Measurements, group: Array) -> bool:
 
 
 def _are_doubles(values: Array, group: Array) -> bool:
+    """Whether one unit's pairs occur twice more often than chance can explain."""
     values, group = values[~np.isnan(values)], group[~np.isnan(values)]
     order = np.lexsort((values, group))
     ranks = np.unique(values[order], return_inverse=True)[1]
     _, family, sizes = np.unique(group[order], return_inverse=True, return_counts=True)
     pairs, fours = (ranks[sizes[family] == size].reshape(-1, size) for size in (2, 4))
     tie = np.square(np.bincount(ranks) / len(ranks)).sum()
-    log_chance = _as_fours(fours, tie) if 2 * len(fours) > len(sizes) else _as_pairs(pairs, tie)
-    return bool(log_chance < np.log(_CHANCE))
+    if 2 * len(fours) > len(sizes):
+        return bool(_log_chance_of_fours(fours, tie) < np.log(_CHANCE))
+    return bool(_log_chance_of_pairs(pairs, tie) < np.log(_CHANCE))
 
 
-def _as_pairs(pairs: Array, tie: float) -> float:
+def _log_chance_of_pairs(pairs: Array, tie: float) -> float:
     """A bound on the log of the chance that so many pairs have doubles.
 
     Each count is even at best half the time. And some way of matching up the pairs must meet
-    nothing but equal ones.
+    nothing but equal ones. `tie` is the chance that two values are equal.
     """
     counts = np.unique(pairs @ [pairs.max(initial=0) + 1, 1], return_counts=True)[1]
     odd = int((counts % 2).sum())
@@ -75,8 +77,8 @@ def _as_pairs(pairs: Array, tie: float) -> float:
     return float(min(np.log(max(even, 1e-300)), matchings + half * np.log(tie**2)))
 
 
-def _as_fours(fours: Array, tie: float) -> float:
-    """Likewise for pairs that kept their label, and so are families (x, x, y, y)."""
+def _log_chance_of_fours(fours: Array, tie: float) -> float:
+    """The log chance for doubled pairs that kept their label, and so are families (x, x, y, y)."""
     if (fours[:, ::2] != fours[:, 1::2]).any():
         return 0
     return float((fours[:, 1] != fours[:, 2]).sum() * np.log(3 * min(tie, 1 / 7)))

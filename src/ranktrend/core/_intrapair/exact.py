@@ -28,6 +28,11 @@ from .walk import (
     tilt_walk,
 )
 
+# Up to this many pairs, a critical value is read off the whole distribution.
+_WHOLE_UP_TO = 60
+# A bound on how much a swap of two neighbouring ranks changes (d - n_pairs) / 2.
+_JUMP = 2
+
 
 def distance_distribution(
     statistic: PairSum,
@@ -36,7 +41,10 @@ def distance_distribution(
     scheme: Regroupings,
     options: Options,
 ) -> ClosedForm | None:
-    """Both tails of a sum of distances between sorted scores. None for squares, or with strata."""
+    """Return a function that finds both exact tails of the sum of distances within families.
+
+    There is none for a sum of squares, or with strata.
+    """
     sizes = scheme.sizes
     if statistic.squared or not scheme.is_free or not options.enumerates(_is_cheap(sizes)):
         return None
@@ -57,56 +65,6 @@ def distance_distribution(
         return tails
 
     return solve
-
-
-def _is_cheap(sizes: Array) -> bool:
-    """Whether the whole distribution is quick to carry along the walk, whatever the ties."""
-    if len(sizes) > 1000 or sizes[-1] > 1000:
-        return False
-    return count_states(tuple(sizes.tolist())) * _span(sizes) <= thresholds.EXACT_WALK
-
-
-def _tails(sizes: Array, gaps: Array, d: Array, mean: float, deviation: float) -> Array:
-    """P(at most d) and P(at least d), (2, len(d)), for whole-number gaps between sorted values."""
-    pattern = tuple(sizes.tolist())
-    if _is_cheap(sizes):
-        least, spacing, tails = _whole(pattern, tuple(gaps.tolist()))
-        return np.asarray(tails[:, (d - least) // spacing])
-    distinct, which = np.unique(d, return_inverse=True)
-    if sizes[-1] == 2 and (gaps == gaps[0]).all():
-        capacity.EXACT_PAIRS.check(len(sizes))
-        found = [untied_tails(len(sizes), value // int(gaps[0])) for value in distinct.tolist()]
-        return np.transpose(found)[:, which]
-
-    if sizes[-1] == 2:
-        capacity.EXACT_TIED_PAIRS.check(len(sizes))
-    else:
-        capacity.EXACT_SPAN.check(_span(sizes))
-        capacity.EXACT_STATES.check(count_states(pattern))
-    walk = build_walk(pattern, gaps)
-    moments = (mean - walk.least) / walk.spacing, (deviation / walk.spacing) ** 2
-    jump = -(-2 * (pattern[-1] - 1) * int(gaps.max()) // walk.spacing)
-    found = [
-        tail_probabilities(partial(tilt_walk, walk), value, *moments, jump)
-        for value in ((distinct - walk.least) // walk.spacing).tolist()
-    ]
-    return np.transpose(found)[:, which]
-
-
-def _span(sizes: Array) -> int:
-    """A bound on d, in ranks."""
-    return int((sizes**2 // 4).sum()) * int(sizes.sum())
-
-
-@lru_cache(maxsize=8)
-def _whole(sizes: tuple[int, ...], gaps: tuple[int, ...]) -> tuple[int, int, Array]:
-    walk = build_walk(sizes, np.array(gaps))
-    chances = full_distribution(walk)
-    return walk.least, walk.spacing, np.stack([chances.cumsum(), chances[::-1].cumsum()[::-1]])
-
-
-_WHOLE_UP_TO = 60
-_JUMP = 2
 
 
 def intrapair_distribution(n_pairs: int) -> tuple[Array, Array]:
@@ -170,20 +128,68 @@ def intrapair_critical_value(n_pairs: int, alpha: float = 0.05) -> int:
     return n_pairs + 2 * place
 
 
-def untied_tails(n_pairs: int, d: int) -> tuple[float, float]:
-    """P(at most d) and P(at least d)."""
+def _is_cheap(sizes: Array) -> bool:
+    """Whether the whole distribution is quick to carry along the walk, whatever the ties."""
+    if len(sizes) > 1000 or sizes[-1] > 1000:
+        return False
+    return count_states(tuple(sizes.tolist())) * _largest_d(sizes) <= thresholds.EXACT_WALK
+
+
+def _tails(sizes: Array, gaps: Array, d: Array, mean: float, deviation: float) -> Array:
+    """P(at most d) and P(at least d), (2, len(d)), for whole-number gaps between sorted values."""
+    pattern = tuple(sizes.tolist())
+    if _is_cheap(sizes):
+        least, spacing, tails = _all_tails(pattern, tuple(gaps.tolist()))
+        return np.asarray(tails[:, (d - least) // spacing])
+    distinct, which = np.unique(d, return_inverse=True)
+    if sizes[-1] == 2 and (gaps == gaps[0]).all():
+        capacity.EXACT_PAIRS.check(len(sizes))
+        found = [_untied_tails(len(sizes), value // int(gaps[0])) for value in distinct.tolist()]
+        return np.transpose(found)[:, which]
+
+    if sizes[-1] == 2:
+        capacity.EXACT_TIED_PAIRS.check(len(sizes))
+    else:
+        capacity.EXACT_SPAN.check(_largest_d(sizes))
+        capacity.EXACT_STATES.check(count_states(pattern))
+    walk = build_walk(pattern, gaps)
+    moments = (mean - walk.least) / walk.spacing, (deviation / walk.spacing) ** 2
+    jump = -(-2 * (pattern[-1] - 1) * int(gaps.max()) // walk.spacing)
+    found = [
+        tail_probabilities(partial(tilt_walk, walk), value, *moments, jump)
+        for value in ((distinct - walk.least) // walk.spacing).tolist()
+    ]
+    return np.transpose(found)[:, which]
+
+
+def _largest_d(sizes: Array) -> int:
+    """An upper bound on d, in ranks, for families of these sizes."""
+    return int((sizes**2 // 4).sum()) * int(sizes.sum())
+
+
+@lru_cache(maxsize=8)
+def _all_tails(sizes: tuple[int, ...], gaps: tuple[int, ...]) -> tuple[int, int, Array]:
+    """The least d, the spacing of its values, and both tail probabilities of every value."""
+    walk = build_walk(sizes, np.array(gaps))
+    chances = full_distribution(walk)
+    return walk.least, walk.spacing, np.stack([chances.cumsum(), chances[::-1].cumsum()[::-1]])
+
+
+def _untied_tails(n_pairs: int, d: int) -> tuple[float, float]:
+    """P(at most d) and P(at least d) for pairs without ties."""
     return tail_probabilities(
-        partial(_tilted, n_pairs), (d - n_pairs) // 2, *_moments(n_pairs), _JUMP
+        partial(_tilted, n_pairs), (d - n_pairs) // 2, *_untied_moments(n_pairs), _JUMP
     )
 
 
-def _moments(k: int) -> tuple[float, float]:
+def _untied_moments(k: int) -> tuple[float, float]:
+    """The mean and variance of (d - k) / 2 for k pairs without ties."""
     return k * (k - 1) / 3, k * (k - 1) * (2 * k + 1) / 45
 
 
 def _quantile(k: int, level: float) -> int:
-    """The last value whose lower tail is within the level, or -1."""
-    mean, variance = _moments(k)
+    """The last value for k pairs whose lower tail is within the level, or -1 if there is none."""
+    mean, variance = _untied_moments(k)
     deviation = np.sqrt(variance)
     z = scipy.special.ndtri(level)
     if abs(z) < 5:
@@ -194,12 +200,13 @@ def _quantile(k: int, level: float) -> int:
     low, high = -1, k * (k - 1) // 2
     while high - low > 1:
         middle = (low + high) // 2
-        within = untied_tails(k, k + 2 * middle)[0] <= level
+        within = _untied_tails(k, k + 2 * middle)[0] <= level
         low, high = (middle, high) if within else (low, middle)
     return low
 
 
 def _tilted(k: int, tilt: float) -> Tilted:
+    """The distribution for k pairs without ties, reweighted by exp(tilt * value)."""
     # The transform near zero gives the moments: its phase the mean, its modulus the variance.
     probe = 1 / (k * (k - 1))
     log_scale, (transform,) = _transform(k, tilt, np.array([probe]))
@@ -209,7 +216,7 @@ def _tilted(k: int, tilt: float) -> Tilted:
 
 
 def _spectrum(k: int, tilt: float, period: int) -> tuple[Array, Array]:
-    """Without ties the transform dies away from zero and never revives."""
+    """The tilted characteristic function, up to where it dies away. Untied, it never revives."""
     transform = np.zeros(0, complex)
     while True:
         more = np.arange(len(transform) + 1, min(2 * len(transform) + 32, period // 2) + 1)

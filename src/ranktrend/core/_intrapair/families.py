@@ -1,9 +1,14 @@
-"""Ranking the members of families, after taking out strata and covariates."""
+"""Ranking the members of families, after taking out strata and covariates.
+
+Strata are taken out by ranking within each. Covariates are taken out by a polynomial regression of
+the values' normal scores on theirs, whose residuals are ranked. Members and families are put in an
+order that their labels do not affect, so that renaming changes no result.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -29,12 +34,29 @@ from .regroupings import Regroupings
 # A tie of an outsider with both members lowers the concordance by a third, so ties with this
 # chance lower it by 0.02. More get a note.
 MOST_TIES = 0.06
-_BY_UNIT = "below", "above", "strata", "measured", "covariates"
+# The terms of a covariate's curve: the families that each needs, whether it is a power of the
+# bounded rank or of the normal score, and which. The two kinds suit flat and steep ends.
+_TERMS = (
+    (0, False, 1),
+    (8, True, 2),
+    (36, False, 2),
+    (50, True, 1),
+    (80, True, 4),
+    (200, False, 3),
+    (300, True, 3),
+    (400, True, 6),
+    (400, False, 4),
+)
+# How often the scores of tied values are redrawn, each time from the latest fit.
+_ROUNDS_FOR_TIES = 20
+# With more terms than this times sqrt(families), the correlation can fall by half its standard
+# error.
+_MOST_TERMS = 0.8
 
 
 @dataclass(frozen=True)
 class Members:
-    """Arrays (..., member). The design's groups are the families."""
+    """A batch of values (..., member), in a design whose groups are the families."""
 
     values: Measurements
     design: Design
@@ -55,7 +77,11 @@ class Members:
 
 @dataclass(frozen=True)
 class Families:
-    """Members are adjacent and ascending, and families ascend by size and then by lowest member."""
+    """The ranked members of units that have the same family sizes and strata.
+
+    A family's members are adjacent and ascending. Families ascend by size, and then by their lowest
+    member.
+    """
 
     sizes: Array  # (family,)
     below: Array  # (unit, member): values below it
@@ -66,8 +92,9 @@ class Families:
     covariates: Array | None  # (unit, member, covariate)
 
     def take(self, units: Array) -> Families:
-        parts = {name: part for name, part in vars(self).items() if name in _BY_UNIT}
-        return replace(self, **{n: part[units] for n, part in parts.items() if part is not None})
+        ranks = self.below[units], self.above[units], self.strata[units]
+        covariates = None if self.covariates is None else self.covariates[units]
+        return Families(self.sizes, *ranks, self.scheme, self.measured[units], covariates)
 
     @property
     def split(self) -> Array | None:
@@ -111,11 +138,15 @@ class Families:
         return np.asarray(2 * place + 1 - np.repeat(self.sizes, self.sizes))
 
     def totals(self, per_member: Array) -> Array:
+        """Sum the last axis over the members of each family."""
         return np.add.reduceat(per_member, self.starts, axis=-1)
 
 
 def rank_families(values: Measurements, design: Design) -> Iterator[tuple[Array, Array, Families]]:
-    """Units of (unit, subject) with the same scheme, their notes on who is left out, and ranks."""
+    """Rank values (unit, member), and yield each set of units that share their regroupings.
+
+    Each set comes with its notes on who was left out, and with its ranked families.
+    """
     family, strata = renumber(design.group), design.numbered().strata
     size, note = _family_sizes(values.present, family, strata, design.covariates)
     measured = values = values.where(size > 0)
@@ -123,13 +154,13 @@ def rank_families(values: Measurements, design: Design) -> Iterator[tuple[Array,
         values = Measurements(net_ranks(values, strata)).where(size > 0)
     if design.covariates is not None:
         before = _tie_chance(values, strata)
-        values, crowded = remove_covariates(values, family, strata, design.covariates)
+        values, crowded = _remove_covariates(values, family, strata, design.covariates)
         after = _tie_chance(values, strata)
         note |= flag(Note.ROUGH_INTERVAL, crowded)
         # The residuals are untied, but the ties that they came from still lower the concordance.
         note |= flag(Note.CONCORDANCE_TOO_LOW, (before > MOST_TIES) & (after < before))
     if strata is not None:
-        values = Measurements(quantiles(values, strata))
+        values = Measurements(_quantiles(values, strata))
     below, above = order_counts(values)
     n = values.shape[1]
     order = np.argsort((size * n + family) * n + below, axis=1)
@@ -202,41 +233,25 @@ def _sort_families(members: Array, ranks: Array, size: int) -> Array:
     return np.take_along_axis(members.reshape(shape), order[:, :, None], 1).reshape(members.shape)
 
 
-# The terms of a covariate's curve: the families that each needs, whether it is a power of the
-# bounded rank or of the normal score, and which. The two kinds suit flat and steep ends.
-_TERMS = (
-    (0, False, 1),
-    (8, True, 2),
-    (36, False, 2),
-    (50, True, 1),
-    (80, True, 4),
-    (200, False, 3),
-    (300, True, 3),
-    (400, True, 6),
-    (400, False, 4),
-)
-_ROUNDS_FOR_TIES = 20
-# With more terms than this times sqrt(families), the correlation can fall by half its standard
-# error.
-_MOST_TERMS = 0.8
-
-
-def quantiles(values: Measurements, strata: Array | None) -> Array:
+def _quantiles(values: Measurements, strata: Array | None) -> Array:
     """Each value's r / (m + 1) within its stratum, NaN where it is missing."""
     count = totals_within(values.present, strata)
     quantile = (count + 1 + net_ranks(values, strata)) / (2 * (count + 1))
     return np.where(values.present, quantile, np.nan)
 
 
-def remove_covariates(
+def _remove_covariates(
     values: Measurements, family: Array, strata: Array | None, covariates: Array
 ) -> tuple[Measurements, Array]:
-    """The residuals of the normal scores of points (unit, member) on those of the covariates, and
-    whether the fit takes enough of the families' differences to spoil an interval."""
+    """Regress the normal scores of uncensored values (unit, member) on those of the covariates.
+
+    Return the residuals, and whether the fit takes enough of the families' differences to spoil a
+    confidence interval.
+    """
     left, strata = values.low.copy(), np.zeros_like(family) if strata is None else strata
     below, above = order_counts(values, strata)
     known = Measurements(covariates.swapaxes(1, 2)).where(values.present[:, None])
-    scores = scipy.special.ndtri(quantiles(known, strata[:, None]))
+    scores = scipy.special.ndtri(_quantiles(known, strata[:, None]))
     # Members in an order that ignores their labels, since draws and sums depend on it.
     digest = mix(below + 1) + mix(net_ranks(known, strata[:, None]) << 32).sum(axis=1)
     digest = short_hash(digest) * values.present
@@ -259,24 +274,26 @@ def remove_covariates(
 def curve_terms(covariates: Array, strata: Array, n_families: int) -> Array:
     """The regressors (unit, term, member) for covariates (unit, member, covariate) without gaps."""
     known = Measurements(covariates.swapaxes(1, 2))
-    scores = scipy.special.ndtri(quantiles(known, strata[:, None]))
+    scores = scipy.special.ndtri(_quantiles(known, strata[:, None]))
     return _powers(scores, int(_count_terms(np.array(n_families), covariates.shape[2])))
 
 
 def _count_terms(n_families: Array, n_covariates: int) -> Array:
+    """How many terms each covariate's curve gets with so many families."""
     return np.asarray(sum(n_families >= needed * n_covariates for needed, *_ in _TERMS))
 
 
 def _powers(scores: Array, count: int) -> Array:
+    """The first `count` of `_TERMS`, for normal scores (unit, covariate, member)."""
     bases = scores, scipy.special.erf(scores / np.sqrt(2))
     return np.hstack([bases[bounded] ** power for _, bounded, power in _TERMS[:count]])
 
 
 def _residuals(below: Array, above: Array, strata: Array, powers: Array, chance: Array) -> Array:
-    """A tied value stands for a normal score somewhere in its range, drawn given the covariates.
+    """The residuals of the normal scores, with those of tied values drawn given the covariates.
 
-    Left at its midrank, it would get a residual that depends on the covariates alone, and
-    families that share those would look alike.
+    A tied value stands for a score somewhere in its range. Left at its midrank, it would get a
+    residual that depends on the covariates alone, and families that share those would look alike.
     """
     count = totals_within(np.ones(below.shape), strata)
     means = totals_within(powers, strata[:, None]) / count[:, None]

@@ -24,23 +24,30 @@ from .._measurements import Array, Measurements
 from .._ranks import net_ranks, renumber, sums_by_label, totals_within
 from .families import Families, curve_terms
 
-# Where no family disagrees, half a disagreement stands in for them. This error of its logarithm
-# makes the limit Poisson's 3.69.
+# Where no family disagrees, half a disagreement is counted. This standard error of its logarithm
+# gives Poisson's upper 95% confidence limit for no events, 3.69.
 HALF_AN_EVENT, NO_EVENT_ERROR = 0.5, 1.02
-
-_MOST_STEPS = 30
+_MOST_NEWTON_STEPS = 30
+# Finer grades are merged, to about this width in standard deviations, and beyond this many widths.
+_WIDTH, _REACH = 0.5, 5
+# With this many terms, Mehler's series is accurate to 0.002 up to a correlation of 0.97.
+_N_TERMS = 40
+# The rounds of Fisher scoring for the probit model, and a cut so far out that nobody passes it.
+_ROUNDS, _FAR = 10, 12.0
 
 
 def from_distances(families: Families, below: Array, above: Array) -> tuple[Array, Array]:
-    """The correlation and its error, from the counts below and above each grade in its stratum."""
+    """The correlation that explains the distances in rank, and its standard error.
+
+    `below` and `above` count the values below and above each member's grade in its stratum.
+    """
     (n_units, n), sizes, strata = below.shape, families.sizes, families.strata
     pool = totals_within(np.ones(below.shape), strata)
     tied = pool - below - above
     # A pair has as many outsiders between it as its distance, less that within its family.
     ordered = np.sort(below - above + 2 * n * families.family, axis=1)
-    among_relatives = (
-        net_ranks(Measurements(ordered * 1.0)) - (2 * families.starts + sizes - n)[families.family]
-    )
+    centres = 2 * families.starts + sizes - n
+    among_relatives = net_ranks(Measurements(ordered * 1.0)) - centres[families.family]
     observed = families.totals(families.steps * (ordered - among_relatives)) / 2
 
     # Weights for which unrelated members give 0, though cuts from a small stratum fit it too well.
@@ -62,7 +69,7 @@ def from_distances(families: Families, below: Array, above: Array) -> tuple[Arra
     one_step = np.bincount(unit, step * count[cuts], n_units) / np.bincount(unit, None, n_units)
     perfect = ~observed.any(axis=1)
     total = np.where(perfect, HALF_AN_EVENT * one_step, observed.sum(axis=1))
-    angle, apart, gradient = _solve(z, step * whole[cuts], unit, total)
+    angle, apart, gradient = _solve_for_angle(z, step * whole[cuts], unit, total)
 
     # Each member also moves the cuts above it.
     by_cut = np.zeros((2, n_units, n))
@@ -77,13 +84,28 @@ def from_distances(families: Families, below: Array, above: Array) -> tuple[Arra
     return np.cos(2 * angle), 2 * np.sin(2 * angle) * error
 
 
-def _solve(z: Array, weight: Array, unit: Array, observed: Array) -> tuple[Array, Array, Array]:
+def from_scores(families: Families, below: Array, above: Array) -> tuple[Array, Array]:
+    """The correlation that explains the likeness of the probit scores, and its standard error."""
+    pool = totals_within(np.ones(below.shape), families.strata)
+    normal_scores = scipy.special.ndtri((pool + below - above) / (2 * pool))
+    grade = _merged_grades(normal_scores, families.strata)
+    found = np.empty((2, len(below)))
+    for _, alike in buckets(grade.max(axis=1)):
+        for some in slices(len(alike), below.shape[1] * _N_TERMS):
+            units = alike[some]
+            found[:, units] = _match_scores(families.take(units), grade[units], pool[units])
+    return found[0], found[1]
+
+
+def _solve_for_angle(
+    z: Array, weight: Array, unit: Array, observed: Array
+) -> tuple[Array, Array, Array]:
     """Each unit's angle, the chance of lying apart at each cut, and the gradient of their sum.
 
     That sum is concave in the angle, so Newton's steps from 0 never overshoot.
     """
     angle, apart = np.zeros(len(observed)), np.zeros(len(z))
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_NEWTON_STEPS):
         density = np.exp(-np.square(z / np.cos(angle)[unit]) / 2)
         gradient = 2 / np.pi * np.bincount(unit, weight * density, len(angle))
         excess = observed - np.bincount(unit, weight * apart, len(angle))
@@ -97,34 +119,13 @@ def _solve(z: Array, weight: Array, unit: Array, observed: Array) -> tuple[Array
     return angle, apart, gradient
 
 
-# Finer grades are merged, to about this width in standard deviations, and beyond this many widths.
-_WIDTH, _REACH = 0.5, 5
-# The series is within 0.002 of its limit up to a correlation of 0.97.
-_N_TERMS = 40
-_ROUNDS, _FAR = 10, 12.0
-
-
-def from_scores(families: Families, below: Array, above: Array) -> tuple[Array, Array]:
-    """The correlation and its error, from the counts below and above each grade in its stratum."""
-    pool = totals_within(np.ones(below.shape), families.strata)
-    grade = _merged_grades(
-        scipy.special.ndtri((pool + below - above) / (2 * pool)), families.strata
-    )
-    found = np.empty((2, len(below)))
-    for _, alike in buckets(grade.max(axis=1)):
-        for some in slices(len(alike), below.shape[1] * _N_TERMS):
-            units = alike[some]
-            found[:, units] = _estimate(families.take(units), grade[units], pool[units])
-    return found[0], found[1]
-
-
-def _estimate(families: Families, grade: Array, pool: Array) -> tuple[Array, Array]:
+def _match_scores(families: Families, grade: Array, pool: Array) -> tuple[Array, Array]:
     """The correlation at which the model expects the scores' own intraclass correlation."""
     strata, sizes = families.strata, families.sizes
     is_under = grade <= np.arange(max(grade.max(), 1))[:, None, None]
     cuts, basis = _fit_cuts(families, grade, totals_within(is_under, strata) / pool)
     by_grade, density, variance = _expected_liabilities(cuts)
-    score, steps = _pick(by_grade, grade), np.diff(by_grade, axis=0) * density
+    score, steps = _at_own_grade(by_grade, grade), np.diff(by_grade, axis=0) * density
 
     def over_pairs(each: Array) -> Array:
         return np.asarray((np.square(families.totals(each)) - families.totals(each**2)) / 2)
@@ -157,11 +158,8 @@ def _estimate(families: Families, grade: Array, pool: Array) -> tuple[Array, Arr
     per_member = totals_within(rise, strata) / np.maximum(totals_within(density, strata), 1e-9)
     moved = (per_member * (is_under - scipy.special.ndtr(cuts))).sum(axis=0)
     moved -= project(rise.sum(axis=0), basis) * score
-    left = (
-        observed
-        - correlation[:, None] * polyval(correlation[:, None], terms, tensor=False)
-        - families.totals(moved)
-    )
+    expected = correlation[:, None] * polyval(correlation[:, None], terms, tensor=False)
+    left = observed - expected - families.totals(moved)
     gradient = polyval(correlation, series * powers, tensor=False)
     left = (left - left.mean(axis=1, keepdims=True)) / (1 - terms[0] / series[0][:, None])
     total = np.square(left).sum(axis=1)
@@ -178,12 +176,12 @@ def _hermite(cuts: Array, first: Array) -> Iterator[Array]:
         earlier, current = current, (cuts * current - degree**0.5 * earlier) / (degree + 1) ** 0.5
 
 
-def _pick(by_grade: Array, grade: Array) -> Array:
+def _at_own_grade(by_grade: Array, grade: Array) -> Array:
     return np.asarray(np.take_along_axis(by_grade, grade[None], axis=0)[0])
 
 
 def _merged_grades(normal_scores: Array, strata: Array) -> Array:
-    """Numbered from 0 in each stratum."""
+    """Merge fine grades by their normal scores, and number the rest from 0 in each stratum."""
     merged = np.clip(np.floor(normal_scores / _WIDTH), -_REACH, _REACH - 1).astype(np.intp)
     levels, width = merged + _REACH + 2 * _REACH * strata, 2 * _REACH * (strata.max() + 1)
     held = sums_by_label(np.ones(levels.shape), levels, width) > 0
@@ -192,7 +190,11 @@ def _merged_grades(normal_scores: Array, strata: Array) -> Array:
 
 
 def _fit_cuts(families: Families, grade: Array, shares: Array) -> tuple[Array, Array]:
-    """Each member's cuts (cut, unit, member), and the regressors, whitened by their information."""
+    """Fit the ordered probit model.
+
+    Return each member's cuts (cut, unit, member), and the regressors, whitened by their
+    information.
+    """
     strata, (n_units, n) = families.strata, grade.shape
     cuts, basis = np.minimum(scipy.special.ndtri(shares), _FAR), np.empty((n_units, 0, n))
     if families.covariates is None:
@@ -201,12 +203,11 @@ def _fit_cuts(families: Families, grade: Array, shares: Array) -> tuple[Array, A
     for _round in range(_ROUNDS):
         by_grade, _, information = _expected_liabilities(cuts)
         weight = information[:, None] + 1e-6
-        means = totals_within(terms * weight, strata[:, None]) / totals_within(
-            weight, strata[:, None]
-        )
+        total = totals_within(weight, strata[:, None])
+        means = totals_within(terms * weight, strata[:, None]) / total
         centred = (terms - means) * (np.abs(terms - means) > 1e-12)
         basis = orthonormal(centred * np.sqrt(weight)) / np.sqrt(weight)
-        cuts -= project(_pick(by_grade, grade), basis)
+        cuts -= project(_at_own_grade(by_grade, grade), basis)
         excess = totals_within(scipy.special.ndtr(cuts) - shares, strata)
         slack = excess / np.maximum(totals_within(_density(cuts), strata), 1e-9)
         cuts = np.where(shares < 1, cuts - np.clip(slack, -0.5, 0.5), _FAR)
@@ -218,7 +219,7 @@ def _density(z: Array) -> Array:
 
 
 def _expected_liabilities(cuts: Array) -> tuple[Array, Array, Array]:
-    """Given each grade; the density at each cut; and the variance of the former."""
+    """The mean liability in each grade, the density at each cut, and the variance of the means."""
     density = _density(cuts)
     chance = np.diff(scipy.special.ndtr(cuts), axis=0, prepend=0, append=1)
     by_grade = -np.diff(density, axis=0, prepend=0, append=0) / np.maximum(chance, 1e-12)

@@ -1,4 +1,8 @@
-"""The test of likeness within families, and the comparison of two kinds of family."""
+"""The permutation test of likeness within families, and the comparison of two cohorts.
+
+The test is that of Lukš (1983), extended to families of any size. Cohorts, such as identical and
+fraternal twins, are compared through their estimates and standard errors.
+"""
 
 from __future__ import annotations
 
@@ -18,24 +22,71 @@ from .._pvalues.choice import Evidence, Rearranged, find_pvalues
 from .._pvalues.corrections import adjust_pvalues
 from .._ranks import count_distinct, renumber, totals_within
 from .._results import CohortsResult, Columns, IntrapairResult, blank_columns, store
-from .correlation import agreeing_limits, estimate_likeness
+from .correlation import estimate_likeness, lower_limits_from_test
 from .exact import distance_distribution
 from .families import Families, Members, rank_families
 from .regroupings import TESTS, PairSum, Regrouped, Regroupings
 
+# The p-value below which the members' labels, such as raters, count as differing in level.
+_LEVELS_DIFFER = 1e-4
+# With a smaller effective size, or no more regroupings than this, a test may be unable to reject.
+_SPARSE_SIZE, _SPARSE_REGROUPINGS = 12, 200
+
 
 def likeness(members: Members, options: Options) -> IntrapairResult:
+    """Test whether the members of a family are alike, and estimate how much."""
+    level = options.confidence_level
+
     def fill(columns: Columns, chunk: Members) -> None:
-        for units, families in testable_families(columns, chunk.values, chunk.design):
-            estimate = estimate_likeness(families, options.confidence_level)
+        for units, families in _testable_families(columns, chunk.values, chunk.design):
+            estimate = estimate_likeness(families, level)
             for place, test in enumerate(options.tests):
                 found = _test(TESTS[test](families.ranks), families, options)
                 found["note"] |= estimate["note"] | columns["note"][units, place]
-                found |= agreeing_limits(estimate, found["for_likeness"], options.confidence_level)
+                found |= lower_limits_from_test(estimate, found["for_likeness"], level)
                 store(columns, (units, place), estimate | found)
-        allow_for_levels(columns, chunk, options.confidence_level)
+        _allow_for_levels(columns, chunk, level)
 
     return run(IntrapairResult, members, options.axis_of_tests, fill, members.cost)
+
+
+def compare_cohorts(members: Members, pairs: Array, options: Options) -> CohortsResult:
+    """Compare the cohorts a and b of each row of `pairs`. Each is ranked and adjusted apart."""
+
+    def fill(columns: Columns, chunk: Members) -> None:
+        is_pair = pairs[:, 0] != pairs[:, 1]
+        if is_pair.any():
+            cohorts, places = np.unique(pairs[is_pair], return_inverse=True)
+            each = [estimate_cohort(chunk, code, options.confidence_level) for code in cohorts]
+            a, b = (
+                {name: np.column_stack([each[place][name] for place in side]) for name in each[0]}
+                for side in places.reshape(-1, 2).T
+            )
+            store(columns, np.s_[:, is_pair], _compare_estimates(a, b, options.alternative))
+        columns["note"][:, ~is_pair] = Note.TOO_FEW_GROUPS
+        columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
+
+    return run(CohortsResult, members, (len(pairs),), fill, members.cost)
+
+
+def estimate_cohort(chunk: Members, cohort: int, level: float) -> Columns:
+    """Estimate the likeness within one cohort, as columns (unit,).
+
+    Beside the columns of `likeness`, `logit` and `logit_error` hold the logit of the concordance
+    that untied values would have, and its standard error.
+    """
+    values, design, chosen = chunk.values, chunk.design, np.asarray(chunk.cohort == cohort)
+    columns = blank_columns(IntrapairResult, len(values), 1)
+    columns |= {name: columns["concordance"].copy() for name in ("logit", "logit_error")}
+    members = chosen.any(axis=0)
+    values = values[:, members].where(chosen[:, members])
+    design = design.map(lambda part: part[:, members])
+    for units, families in _testable_families(columns, values, design):
+        found = estimate_likeness(families, level)
+        found["note"] |= columns["note"][units, 0]
+        found["note"] &= ~int(Note.CONCORDANCE_TOO_LOW | Note.TIES_WEAKEN_TEST)
+        store(columns, (units, 0), found)
+    return {name: column[:, 0] for name, column in columns.items()}
 
 
 def null_sample(values: Measurements, design: Design, test: str, seed: int) -> Array:
@@ -49,10 +100,10 @@ def null_sample(values: Measurements, design: Design, test: str, seed: int) -> A
     return np.concatenate([scheme.total(statistic, ordered, chunk) for chunk in chunks])
 
 
-def testable_families(
+def _testable_families(
     columns: Columns, values: Measurements, design: Design
 ) -> Iterator[tuple[Array, Families]]:
-    """The units that can be tested. It fills in the counts and notes of all, (unit, any)."""
+    """Yield the units that can be tested, and fill the counts and notes of all units."""
     for units, note, families in rank_families(values, design):
         sizes = families.sizes
         store(columns, units, {"n_groups": len(sizes), "n_subjects": sizes.sum()})
@@ -110,20 +161,19 @@ def _choose_tail(tails: Array, alternative: str) -> Array:
 def _is_sparse(statistic: PairSum, scheme: Regroupings) -> Array:
     """Whether there are few regroupings, or few members outside one large tie."""
     centred = statistic.scores - statistic.scores.mean(axis=1, keepdims=True)
-    few = thresholds.effective_size(centred[:, None]) < 12
+    few = thresholds.effective_size(centred[:, None]) < _SPARSE_SIZE
     few[few] = thresholds.is_coarse(statistic.scores[few])
-    return few | (scheme.count <= 200)
+    return few | (scheme.count <= _SPARSE_REGROUPINGS)
 
 
 def _is_accurate(statistic: PairSum, scheme: Regroupings) -> Array:
-    """Where there are enough families for the normal p-value to hold its level."""
+    """Where there are enough families for the normal approximation to hold its level."""
     sizes = scheme.sizes
     # A few very large families dominate the sum, and count as those few.
     pairs = sizes * (sizes - 1.0)
     n_families = pairs.sum() ** 2 / np.square(pairs).sum()
-    if n_families <= (
-        thresholds.PAIRS if sizes[-1] == 2 and scheme.is_free else thresholds.FAMILIES
-    ):
+    are_pairs = sizes[-1] == 2 and scheme.is_free
+    if n_families <= (thresholds.PAIRS if are_pairs else thresholds.FAMILIES):
         return np.zeros(len(statistic.scores), bool)
     centred = statistic.scores - statistic.scores.mean(axis=1, keepdims=True)
     share = thresholds.effective_size(centred[:, None]) / sizes.sum()
@@ -131,11 +181,13 @@ def _is_accurate(statistic: PairSum, scheme: Regroupings) -> Array:
     return np.asarray(coarse_but_many | ~thresholds.is_coarse(statistic.scores))
 
 
-_CLEARLY = 1e-4
+def _allow_for_levels(columns: Columns, members: Members, level: float) -> None:
+    """Note where the members' labels differ in level, and correct the correlation there.
 
-
-def allow_for_levels(columns: Columns, members: Members, level: float) -> None:
-    """In columns (unit, test). Strata or covariates may have taken the levels out already."""
+    It becomes the one-way intraclass correlation of the normal scores, with the confidence interval
+    from its F ratio (Shrout and Fleiss 1979). Strata or covariates may have taken the levels out
+    already, so designs with them are left alone.
+    """
     design = members.design
     if members.label is None or design.strata is not None or design.covariates is not None:
         return
@@ -145,7 +197,7 @@ def allow_for_levels(columns: Columns, members: Members, level: float) -> None:
     scores = normal_scores(members.values.where(counted))
 
     def squares(numbers: Array, labels: Array) -> Array:
-        """Between the labels."""
+        """The sum of squares between the labels."""
         means = totals_within(numbers, labels) / np.maximum(totals_within(counted, labels), 1)
         return np.asarray((counted * means**2).sum(axis=1))
 
@@ -154,7 +206,9 @@ def allow_for_levels(columns: Columns, members: Members, level: float) -> None:
     deviations = counted * (scores - totals_within(scores, family) / np.maximum(size, 1))
     within = np.square(deviations).sum(axis=1) / (n - n_families)
     n_labels = count_distinct(label, counted)
-    differ = scipy.special.chdtrc(n_labels - 1, squares(deviations, label) / within) < _CLEARLY
+    differ = (
+        scipy.special.chdtrc(n_labels - 1, squares(deviations, label) / within) < _LEVELS_DIFFER
+    )
     columns["note"] |= flag(Note.MEMBERS_DIFFER_IN_LEVEL, differ)[:, None]
 
     ratio = squares(scores, family) / (n_families - 1) / within
@@ -168,42 +222,8 @@ def allow_for_levels(columns: Columns, members: Members, level: float) -> None:
         columns[name][is_smooth] = ((own - 1) / (own + typical_size - 1))[is_smooth, None]
 
 
-def compare_cohorts(members: Members, pairs: Array, options: Options) -> CohortsResult:
-    """Compare the cohorts a and b of each row of `pairs`. Each is ranked and adjusted apart."""
-
-    def fill(columns: Columns, chunk: Members) -> None:
-        cohorts, places = np.unique(pairs, return_inverse=True)
-        each = [estimate_cohort(chunk, cohort, options.confidence_level) for cohort in cohorts]
-        estimates = {name: np.column_stack([own[name] for own in each]) for name in each[0]}
-        is_pair = pairs[:, 0] != pairs[:, 1]
-        a, b = (
-            {name: column[:, side] for name, column in estimates.items()}
-            for side in places.reshape(pairs.shape)[is_pair].T
-        )
-        store(columns, np.s_[:, is_pair], _compare(a, b, options.alternative))
-        columns["note"][:, ~is_pair] = Note.TOO_FEW_GROUPS
-        columns["pvalue_fwer"][:] = adjust_pvalues(columns["pvalue"], "holm")
-
-    return run(CohortsResult, members, (len(pairs),), fill, members.cost)
-
-
-def estimate_cohort(chunk: Members, cohort: int, level: float) -> Columns:
-    values, design, chosen = chunk.values, chunk.design, np.asarray(chunk.cohort == cohort)
-    columns = blank_columns(IntrapairResult, len(values), 1)
-    columns |= {name: columns["concordance"].copy() for name in ("logit", "logit_error")}
-    members = chosen.any(axis=0)
-    values = values[:, members].where(chosen[:, members])
-    design = design.map(lambda part: part[:, members])
-    for units, families in testable_families(columns, values, design):
-        found = estimate_likeness(families, level)
-        found["note"] |= columns["note"][units, 0]
-        found["note"] &= ~int(Note.CONCORDANCE_TOO_LOW | Note.TIES_WEAKEN_TEST)
-        store(columns, (units, 0), found)
-    return {name: column[:, 0] for name, column in columns.items()}
-
-
-def _compare(a: Columns, b: Columns, alternative: str) -> Columns:
-    """Welch's test of the logits of untied concordances, and Zou's (2007) limits of r_b - r_a."""
+def _compare_estimates(a: Columns, b: Columns, alternative: str) -> Columns:
+    """Welch's test of the two logits, and Zou's (2007) confidence interval of r_b - r_a."""
     variance_a, variance_b = np.square(a["logit_error"]), np.square(b["logit_error"])
     variance = variance_a + variance_b
     dof = variance**2 / (variance_a**2 / (a["n_groups"] - 1) + variance_b**2 / (b["n_groups"] - 1))

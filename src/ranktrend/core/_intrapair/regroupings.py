@@ -18,6 +18,9 @@ from .._measurements import Array
 from .._pvalues.schemes import Listing, Scheme, partitions
 from .._ranks import unsort
 
+# In larger families, a formula for the sum over all pairs is faster than the pairs themselves.
+_SMALL_FAMILY = 10
+
 
 @dataclass(frozen=True)
 class PairSum:
@@ -29,7 +32,7 @@ class PairSum:
     def total(self, arranged: Array, sizes: Array) -> Array:
         """The statistic of scores (..., member) whose families are adjacent."""
         # A few families of many sizes: one list of their pairs beats a loop over sizes and lags.
-        if len(set(sizes.tolist())) > 2 and sizes.sum() <= 200 and sizes.max() <= 10:
+        if len(set(sizes.tolist())) > 2 and sizes.sum() <= 200 and sizes.max() <= _SMALL_FAMILY:
             family = np.arange(len(sizes)).repeat(sizes)
             first, second = np.nonzero(np.triu(family[:, None] == family, 1))
             gaps = arranged.T[first] - arranged.T[second]
@@ -40,7 +43,7 @@ class PairSum:
             block = arranged[..., start : start + size * count]
             members = block.reshape(*block.shape[:-1], count, size)
             start += size * count
-            if size <= 10:
+            if size <= _SMALL_FAMILY:
                 for lag in range(1, size):
                     gaps = members[..., lag:] - members[..., :-lag]
                     (np.square if self.squared else np.abs)(gaps, out=gaps)
@@ -176,7 +179,7 @@ class Regroupings(Scheme):
 
 
 def _occurrences(labels: Array, ascending: Array) -> Array:
-    """How often each label is among the others."""
+    """How often each label occurs in the sorted array `ascending`."""
     return ascending.searchsorted(labels, side="right") - 1.0 * ascending.searchsorted(labels)
 
 
@@ -202,7 +205,10 @@ def _cross_residual(rows: Array, columns: Array, squares: Array) -> Array:
 
 
 class Regrouped:
-    """The resampling problem: -z and z of a statistic whose scores are sorted within strata."""
+    """The standardised statistic under regroupings, as -z and z for its two tails.
+
+    The statistic's scores must be sorted within strata.
+    """
 
     def __init__(
         self, statistic: PairSum, scheme: Regroupings, mean: Array, deviation: Array

@@ -22,6 +22,13 @@ import numpy as np
 from .._batches import slices
 from .._measurements import Array
 
+# A probability with a smaller logarithm counts as 0.
+_LOG_UNDERFLOW = -720
+# The window, in standard deviations and largest jumps, outside which the chances are negligible.
+_PERIOD = 24
+# States with a smaller chance, and frequencies with a smaller transform, are dropped.
+_NEGLIGIBLE_STATE, _NEGLIGIBLE_FREQUENCY = 1e-17, 1e-11
+
 
 class Step(NamedTuple):
     """The moves that place one value, sorted by the state they leave."""
@@ -33,7 +40,7 @@ class Step(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """d = least + spacing * (the sum of the gains of the states passed)."""
+    """All paths, each of which has d = least + spacing * (the sum of its states' gains)."""
 
     steps: tuple[Step, ...]
     gains: list[Array]
@@ -41,7 +48,19 @@ class Walk(NamedTuple):
     spacing: int
 
 
+class Tilted(NamedTuple):
+    """The distribution reweighted by exp(tilt * value)."""
+
+    tilt: float
+    log_scale: float  # of the sum of the weights
+    mean: float
+    variance: float
+    # For a period M: some j of 1 ... (M - 1) / 2, and the transform at 2πj/M. The rest is nil.
+    spectrum: Callable[[int], tuple[Array, Array]]
+
+
 def count_states(sizes: tuple[int, ...]) -> int:
+    """The number of states that the walk for families of these sizes can pass through."""
     return math.prod(math.comb(count + size, size) for size, count in Counter(sizes).items())
 
 
@@ -75,50 +94,6 @@ def full_distribution(walk: Walk) -> Array:
     return np.concatenate([np.zeros(firsts[0]), weights[0]])
 
 
-@lru_cache(maxsize=4)
-def _kept_steps(sizes: tuple[int, ...]) -> tuple[Step, ...]:
-    return tuple(_steps(sizes))
-
-
-def _steps(sizes: tuple[int, ...]) -> Iterator[Step]:
-    families = Counter(sizes)
-    kinds = [(size, placed) for size in families for placed in range(size + 1)]
-    size, placed = np.array(kinds).T
-    to_come = size - placed
-    # States are told apart by a linear hash, which a move changes by a known amount.
-    hashes = np.random.SFC64(0).random_raw(len(kinds))
-    states = np.array([[0 if done else families[m] for m, done in kinds]])
-    keys = np.zeros(1, np.uint64)
-    for left in range(sum(sizes), 0, -1):
-        source, kind = np.nonzero(states * to_come)
-        chance = states[source, kind] * to_come[kind] / left
-        keys, first, target = np.unique(
-            keys[source] + hashes[kind + 1] - hashes[kind], return_index=True, return_inverse=True
-        )
-        states = states[source[first]]
-        states[np.arange(len(first)), kind[first]] -= 1
-        states[np.arange(len(first)), kind[first] + 1] += 1
-        yield Step(
-            source.astype(np.int32), target.astype(np.int32), chance, states @ (placed * to_come)
-        )
-
-
-_LOG_UNDERFLOW = -720
-# The window, in standard deviations and largest jumps, outside which the chances are negligible.
-_PERIOD = 24
-
-
-class Tilted(NamedTuple):
-    """The distribution reweighted by exp(tilt * value)."""
-
-    tilt: float
-    log_scale: float  # of the sum of the weights
-    mean: float
-    variance: float
-    # For a period M: some j of 1 ... (M - 1) / 2, and the transform at 2πj/M. The rest is nil.
-    spectrum: Callable[[int], tuple[Array, Array]]
-
-
 def tail_probabilities(
     tilted_by: Callable[[float], Tilted], value: int, mean: float, variance: float, jump: int
 ) -> tuple[float, float]:
@@ -148,29 +123,6 @@ def tail_chances(tilted: Tilted, value: int, side: int, jump: int) -> Array:
     return np.asarray(chances * np.exp(tilted.log_scale - tilted.tilt * (value + offsets)))
 
 
-def _centre(
-    tilted_by: Callable[[float], Tilted], target: float, mean: float, variance: float
-) -> Tilted:
-    """Newton's method, kept inside a bracket, for a tilt with its mean near the target."""
-    low, high = (0.0, np.inf) if target > mean else (-np.inf, 0.0)
-    tilt = (target - mean) / variance
-    for _ in range(200):
-        tilted = tilted_by(tilt)
-        miss = target - tilted.mean
-        hopeless = tilted.log_scale - tilt * target < _LOG_UNDERFLOW - abs(tilt)
-        if hopeless or abs(miss) <= np.sqrt(tilted.variance):
-            return tilted
-        low, high = (tilt, high) if miss > 0 else (low, tilt)
-        step = miss / max(tilted.variance, 1e-300)
-        tilt += float(np.clip(step, -3 * abs(tilt), 3 * abs(tilt)))
-        if not low < tilt < high:
-            tilt = (low + high) / 2
-    raise ArithmeticError("The exact p-value did not converge. Use method='permutation'.")
-
-
-_NEGLIGIBLE_STATE, _NEGLIGIBLE_FREQUENCY = 1e-17, 1e-11
-
-
 def tilt_walk(walk: Walk, tilt: float) -> Tilted:
     """Fold the tilt into the chances of the moves, working back from the last value."""
     log_scale, mean, variance = np.zeros((3, 1))
@@ -191,7 +143,57 @@ def tilt_walk(walk: Walk, tilt: float) -> Tilted:
     return Tilted(tilt, log_scale[0], mean[0], variance[0], spectrum)
 
 
+@lru_cache(maxsize=4)
+def _kept_steps(sizes: tuple[int, ...]) -> tuple[Step, ...]:
+    return tuple(_steps(sizes))
+
+
+def _steps(sizes: tuple[int, ...]) -> Iterator[Step]:
+    """Yield the moves for each value in turn. A kind of family is a size and a number placed."""
+    families = Counter(sizes)
+    kinds = [(size, placed) for size in families for placed in range(size + 1)]
+    size, placed = np.array(kinds).T
+    to_come = size - placed
+    # States are told apart by a linear hash, which a move changes by a known amount.
+    hashes = np.random.SFC64(0).random_raw(len(kinds))
+    states = np.array([[0 if done else families[m] for m, done in kinds]])
+    keys = np.zeros(1, np.uint64)
+    for left in range(sum(sizes), 0, -1):
+        source, kind = np.nonzero(states * to_come)
+        chance = states[source, kind] * to_come[kind] / left
+        keys, first, target = np.unique(
+            keys[source] + hashes[kind + 1] - hashes[kind], return_index=True, return_inverse=True
+        )
+        states = states[source[first]]
+        states[np.arange(len(first)), kind[first]] -= 1
+        states[np.arange(len(first)), kind[first] + 1] += 1
+        yield Step(
+            source.astype(np.int32), target.astype(np.int32), chance, states @ (placed * to_come)
+        )
+
+
+def _centre(
+    tilted_by: Callable[[float], Tilted], target: float, mean: float, variance: float
+) -> Tilted:
+    """Newton's method, kept inside a bracket, for a tilt with its mean near the target."""
+    low, high = (0.0, np.inf) if target > mean else (-np.inf, 0.0)
+    tilt = (target - mean) / variance
+    for _ in range(200):
+        tilted = tilted_by(tilt)
+        miss = target - tilted.mean
+        hopeless = tilted.log_scale - tilt * target < _LOG_UNDERFLOW - abs(tilt)
+        if hopeless or abs(miss) <= np.sqrt(tilted.variance):
+            return tilted
+        low, high = (tilt, high) if miss > 0 else (low, tilt)
+        step = miss / max(tilted.variance, 1e-300)
+        tilt += float(np.clip(step, -3 * abs(tilt), 3 * abs(tilt)))
+        if not low < tilt < high:
+            tilt = (low + high) / 2
+    raise ArithmeticError("The exact p-value did not converge. Use method='permutation'.")
+
+
 def _spectrum(walk: Walk, chances: list[Array], period: int) -> tuple[Array, Array]:
+    """The frequencies at which the tilted characteristic function matters, and its values there."""
     stages = _stages(walk, chances)
     roots = np.exp(2j * np.pi * np.arange(period) / period)
     frequencies = np.arange(1, period // 2 + 1)
