@@ -31,12 +31,6 @@ class PairSum:
 
     def total(self, arranged: Array, sizes: Array) -> Array:
         """The statistic of scores (..., member) whose families are adjacent."""
-        # A few families of many sizes: one list of their pairs beats a loop over sizes and lags.
-        if len(set(sizes.tolist())) > 2 and sizes.sum() <= 200 and sizes.max() <= _SMALL_FAMILY:
-            family = np.arange(len(sizes)).repeat(sizes)
-            first, second = np.nonzero(np.triu(family[:, None] == family, 1))
-            gaps = arranged.T[first] - arranged.T[second]
-            return np.asarray((np.square if self.squared else np.abs)(gaps, out=gaps).sum(axis=0).T)
         total = np.zeros(arranged.shape[:-1])
         start = 0
         for size, count in zip(*np.unique(sizes, return_counts=True), strict=True):
