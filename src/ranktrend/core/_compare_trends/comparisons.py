@@ -48,7 +48,7 @@ def compare_trends(visits: Visits, options: Options) -> CompareTrendsResult:
 def compare_trend_pairs(visits: Visits, pairs: Array, options: Options) -> TrendPairsResult:
     """Compare the groups a and b of each row of `pairs` afresh, in every variable.
 
-    Slopes are per `options.per` units of time, which for dates and durations are days.
+    Slopes are per unit of time, which for dates and durations is a day.
     """
 
     def fill(columns: Columns, chunk: Visits) -> None:
@@ -68,8 +68,6 @@ def compare_trend_pairs(visits: Visits, pairs: Array, options: Options) -> Trend
             _fill_pairs(flat, chunk, both, design, options)
         adjusted = adjust_pvalues(columns["pvalue"].reshape(len(group), -1), "holm")
         columns["pvalue_fwer"][:] = adjusted.reshape(columns["pvalue"].shape)
-        for name in ("slope_a", "slope_b", "shift", "shift_low", "shift_high"):
-            columns[name] *= options.per or 1
 
     return run(TrendPairsResult, visits, (visits.values.shape[2], len(pairs)), fill, visits.cost)
 
