@@ -1,4 +1,7 @@
-"""How a study was run: each subject's group, stratum, cluster and covariates."""
+"""The design of a study: each subject's group, stratum, cluster and covariates.
+
+This module also batches the comparisons of two groups at a time.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._batches import portion
+from .._batches import TILE, buckets, portion, slices
 from .._measurements import Array
 from .._notes import Note
 from .._ranks import count_distinct, renumber, totals_within
@@ -28,7 +31,7 @@ class Design:
         return Design(**{name: function(part) for name, part in given.items()})
 
     def broadcast(self, shape: tuple[int, ...]) -> Design:
-        """To the shape (..., subject)."""
+        """Broadcast the codes and covariates to subjects of the shape (..., subject)."""
         labels = replace(self, covariates=None).map(lambda part: np.broadcast_to(part, shape))
         if self.covariates is None:
             return labels
@@ -50,15 +53,17 @@ class Design:
         return 1 + self.n_covariates + min(n_groups, self.group.shape[-1]) // 4
 
     def numbered(self) -> Design:
-        """With codes below the number of subjects. A cluster in two groups is two clusters."""
+        """Renumber strata and clusters compactly. A cluster in two groups becomes two."""
         strata = None if self.strata is None else renumber(self.strata)
-        cluster = None if self.cluster is None else _pair_up(self.group, self.cluster)
+        cluster = None if self.cluster is None else _joint_codes(self.group, self.cluster)
         return replace(self, strata=strata, cluster=cluster)
 
     @property
     def cells(self) -> Array:
         """A code for each group of each stratum."""
-        return renumber(self.group) if self.strata is None else _pair_up(self.strata, self.group)
+        return (
+            renumber(self.group) if self.strata is None else _joint_codes(self.strata, self.group)
+        )
 
     def is_alone(self, enrolled: Array) -> Array:
         """Which of the enrolled subjects have no other group in their stratum."""
@@ -66,9 +71,9 @@ class Design:
         return np.asarray(enrolled & (totals_within(enrolled, self.cells) == in_stratum))
 
     def check_clusters(self, enrolled: Array) -> None:
-        """For a numbered design."""
+        """Refuse a cluster that spans several strata. The design must be `numbered`."""
         if self.cluster is not None and self.strata is not None:
-            parts = _pair_up(self.strata, self.cluster)
+            parts = _joint_codes(self.strata, self.cluster)
             if (count_distinct(parts, enrolled) > count_distinct(self.cluster, enrolled)).any():
                 raise ValueError(
                     "cluster: one label occurs in several strata of one group, and a cluster must "
@@ -82,22 +87,38 @@ class Design:
         return replace(self, covariates=np.concatenate([covariate[..., None], *known], axis=-1))
 
 
-def _pair_up(first: Array, second: Array) -> Array:
-    return renumber(first.astype(np.intp) * (int(second.max(initial=0)) + 1) + second)
+def pairs_as_units(
+    columns: Columns, pairs: Array, cost: Array | int
+) -> Iterator[tuple[Array, Columns]]:
+    """Yield batches of pairs, each with columns (unit * pair, ...) for the caller to fill.
 
-
-def each_pair(columns: Columns, pairs: Array, axis: int = 1) -> Iterator[tuple[int, int, Columns]]:
-    """The groups of each comparison, and its own part of the columns."""
-    for place, (a, b) in enumerate(pairs.tolist()):
-        views = {name: np.moveaxis(column, axis, 0)[place] for name, column in columns.items()}
-        if a == b:
-            views["note"][:] = Note.TOO_FEW_GROUPS
-        else:
-            with portion(place, 1, len(pairs)):
-                yield a, b, views
+    Each pair of each unit thus becomes a unit of its own, and the results are copied back to
+    `columns`, (unit, pair, ...). A pair takes `cost` array elements, and only pairs of equal cost
+    share a batch. A group that is paired with itself gets a note and nothing else.
+    """
+    is_pair = pairs[:, 0] != pairs[:, 1]
+    columns["note"][:, ~is_pair] = Note.TOO_FEW_GROUPS
+    places, done = np.flatnonzero(is_pair), 0
+    for elements, alike in buckets(np.broadcast_to(cost, len(pairs))[places]):
+        for some in slices(len(alike), elements, 4 * TILE):
+            chosen = places[alike[some]]
+            flat = {
+                name: column[:, chosen].reshape(-1, *column.shape[2:])
+                for name, column in columns.items()
+            }
+            with portion(done, len(chosen), len(places)):
+                yield pairs[chosen], flat
+            done += len(chosen)
+            for name, column in columns.items():
+                column[:, chosen] = flat[name].reshape(len(column), -1, *column.shape[2:])
 
 
 def group_sizes(present: Array, design: Design) -> Columns:
-    """From (unit, ..., subject)."""
+    """Count the subjects of the groups 0 and 1 that are `present`, (unit, ..., subject)."""
     in_b = design.group.reshape(len(present), *(1,) * (present.ndim - 2), -1) == 1
     return {"n_a": (present & ~in_b).sum(axis=-1), "n_b": (present & in_b).sum(axis=-1)}
+
+
+def _joint_codes(first: Array, second: Array) -> Array:
+    """A code for each combination of two codes."""
+    return renumber(first.astype(np.intp) * (int(second.max(initial=0)) + 1) + second)
