@@ -19,8 +19,8 @@ from ..core._growth.dropout import check_reason
 from ..core._measurements import logarithms
 from ..core._notes import Method, Note
 from ..core._options import Options, check_choice
-from ..core._results import Column, Percents, Ratios, declared_columns
-from .label_options import LabelOption, is_dated
+from ..core._results import Column, Percents, Ratios, declared_columns, scale_slopes
+from .label_options import LabelOption, days_in_period, is_dated
 from .roles import CLUSTER, COVARIATES, STRATA, Along, Batch, Labels, Role, Roles
 from .rows import Rows
 
@@ -111,6 +111,8 @@ class Request:
         check_reason(options.dropout, roles.reason is not None)
         if roles.time is None and analysis.may_lack_time:
             analysis = at_one_occasion(analysis, options)
+        if options.per is not None:
+            analysis = per_period(analysis, options.per)
         if options.log:
             analysis = on_logarithms(analysis)
         return cls(analysis, roles, options, duplicates, progress)
@@ -200,6 +202,15 @@ def at_one_occasion(analysis: Analysis, options: Options) -> Analysis:
         rows=tuple(rows for rows in analysis.rows if rows.role != "time"),
         compute=lambda batch: analysis.compute(replace(batch, values=batch.values[..., None])),
     )
+
+
+def per_period(analysis: Analysis, per: str) -> Analysis:
+    """The analysis for `per`, whose slopes are for that period and not for one day."""
+
+    def compute(batch: Batch) -> Any:
+        return scale_slopes(analysis.compute(batch), days_in_period(per, batch.labels))
+
+    return replace(analysis, compute=compute)
 
 
 def on_logarithms(analysis: Analysis) -> Analysis:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from .._declarations.catalogue import design_of
+from .._declarations.studies import design_of
 from .._declarations.request import Analysis, Request
 from .._declarations.roles import Batch
 from .._reading.columns import get_column

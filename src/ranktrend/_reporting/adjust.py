@@ -31,7 +31,7 @@ def adjust_result(result: Any, correction: str) -> Any:
 
 def _are_our_tests(labels: Iterable[Any]) -> bool:
     """Whether a key called `test` lists statistical tests, and not a laboratory's."""
-    return any(set(labels) <= tests for tests in _FAMILIES)
+    return any({str(label).lower() for label in labels} <= tests for tests in _FAMILIES)
 
 
 def _test_of_each_row(result: pd.DataFrame) -> Array:

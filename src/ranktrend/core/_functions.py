@@ -31,7 +31,7 @@ from ._options import (
     check_count,
     read_tests,
 )
-from ._results import GrowthResult, IntrapairResult, TrendByVariableResult, TrendResult
+from ._results import GrowthResult, IntrapairResult, TrendByVariableResult, TrendResult, scale_slopes
 from ._trend.by_variable import series_trends
 from ._trend.joint import check_trend, choose_tests, joint_trends, score_covariances
 from ._trend.sampling import Sampling
@@ -139,8 +139,8 @@ def trend_by_variable(
     )  # fmt: skip
     check_serial(options, joint=False, strata=strata, covariates=covariates)
     sampling = _read_sampling(x, upper, time, strata, covariates)
-    step = per and slope_step(per, dated=sampling.time.dtype.kind in "mM")
-    return series_trends(sampling, options.but(per=step))
+    days = 1 if per is None else slope_step(per, dated=sampling.time.dtype.kind in "mM")
+    return scale_slopes(series_trends(sampling, options), days)
 
 
 def trend_covariance(

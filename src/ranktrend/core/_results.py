@@ -328,3 +328,11 @@ def finish(result: type[Result], columns: Columns, shape: tuple[int, ...]) -> Re
     if "pvalue_method" in columns:
         columns["pvalue_method"][np.isnan(columns["pvalue"])] = Method.NONE
     return result(**{name: column.reshape(shape) for name, column in columns.items()})
+
+
+def scale_slopes(result: Result, factor: float) -> Result:
+    """Change the unit of time of all slopes in a result, in place."""
+    for name, column in declared_columns(type(result)).items():
+        if column.unit == "slope":
+            getattr(result, name)[...] *= factor
+    return result

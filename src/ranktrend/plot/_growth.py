@@ -14,7 +14,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from .._declarations.catalogue import GROWTH, GROWTH_BY_TIME, study_of
+from .._declarations.catalogue import GROWTH, GROWTH_BY_TIME
+from .._declarations.studies import study_of
 from .._declarations.roles import group_label
 from .._labelled.units import Observations, Unit, split_by_unit
 from .._reading.messages import show, some

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._declarations.catalogue import TREND
+from .._declarations.label_options import days_in_period
 from .._labelled.units import Observations
 from .._reporting.wording import (
     show_design,
@@ -44,7 +45,8 @@ def draw_trend(data: Observations, tests: list[Any], ax: Axes | None) -> Figure:
     for axes in panels[1:]:
         axes.sharex(panels[0])
     labels, meanings = data.table.labels["time"], data.table.roles["time"][0].meanings
-    step = data.request.bind(data.table.labels).per or 1
+    period = data.request.options.per
+    step = days_in_period(period, data.table.labels) if period else 1
     counted_in = data.measured_in.get(labels.name) if labels.dtype.kind in "iuf" else None
     per = (counted_in or result.attrs["slope_per"]).partition(" since ")[0]
     pvalues = "" if joint is None else show_tests(joint.set_axis(tests), joint.attrs)

@@ -17,7 +17,7 @@ from .. import _capacity as capacity
 from .._batches import CHUNK, buckets, slices
 from .._groups.curves import Outcomes, Scored, score_curves
 from .._groups.design import Design
-from .._groups.statistics import single_tests
+from .._groups.statistics import compare_by_time
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._options import Options
@@ -84,7 +84,7 @@ def _kruskal_wallis(values: Measurements, design: Design) -> Array:
     if np.nanmax(values.low, initial=-np.inf) > np.nanmin(values.high, initial=np.inf):
         options = Options(method="asymptotic", textbook=True)
         for curves in score_curves(Outcomes(design, values), options):
-            found = single_tests(curves, options, family_wise=False)
+            found = compare_by_time(curves, options, family_wise=False)
             pvalues[curves.units[:, None], curves.times] = found["pvalue"]
     return pvalues
 

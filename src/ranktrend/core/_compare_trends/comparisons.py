@@ -18,10 +18,10 @@ from .._groups.curves import Outcomes, Scored, score_curves
 from .._groups.design import Design, group_sizes, pairs_as_units
 from .._groups.effects import TwoGroups, fill_effects
 from .._groups.intervals import critical_values, effect_columns
-from .._groups.jackknife import Jackknife, Listed, cluster_weights
+from .._groups.jackknife import Jackknife, ListedDifferences, cluster_weights
 from .._groups.ranking import Ranked, rank_subjects
-from .._groups.shifts import bounded, search, shift_columns
-from .._groups.statistics import flag_design, single_tests
+from .._groups.shifts import bound_amounts, search, shift_columns
+from .._groups.statistics import flag_design, compare_by_time
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._options import Options
@@ -96,7 +96,7 @@ def _fill_tests(
     columns["note"][:] = Note.TOO_FEW_GROUPS
     for curves in score_curves(Outcomes(design, summaries.intervals), options, scoring):
         cells = curves.units[:, None], curves.times
-        found = single_tests(curves, options, family_wise)
+        found = compare_by_time(curves, options, family_wise)
         # Between two groups, this has the sign of the second against the first.
         found["direction"] = (curves.scores * (curves.slots == 0)[:, None]).sum(axis=2)
         found["direction"] *= np.where(curves.groups[:, :1] == 1, 1, -1)
@@ -163,13 +163,13 @@ def _fill_common(
                 gaps = gaps.where(compared[rows])
                 sure[place, rows] = signs(gaps)
                 differences[place, rows] = (gaps.low + gaps.high) / 2
-        at_zero = Listed(sure, jackknife.weight, in_b).less(np.zeros(len(variables)))
+        at_zero = ListedDifferences(sure, jackknife.weight, in_b).less(np.zeros(len(variables)))
         effect = jackknife.effect(at_zero.signs)
-        listed = Listed(differences, jackknife.weight, in_b)
+        listed = ListedDifferences(differences, jackknife.weight, in_b)
         pvalue = columns["pvalue"][unit, variables]
         found = effect_columns(effect, pvalue, level)
         critical = critical_values(effect.z, pvalue, level)
-        amounts = bounded(search(listed, jackknife, critical), effect, jackknife.deletions, level)
+        amounts = bound_amounts(search(listed, jackknife, critical), effect, jackknife.deletions, level)
         shift = shift_columns(amounts, critical.side, errors[places])
         note = columns["note"][unit, variables] | found["note"] | shift["note"]
         store(columns, (unit, variables), found | shift | {"note": note})

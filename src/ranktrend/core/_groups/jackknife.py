@@ -334,7 +334,7 @@ class Sorted:
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedDifferences:
     """Compares as `Sorted` does, for differences that do not come from one value per subject.
 
     The differences are (row, subject of b, subject of a), and NaN for pairs that are not compared.
@@ -353,7 +353,7 @@ class Listed:
         largest = np.fmax.reduce(np.abs(self._finite), axis=(1, 2))
         return np.where(largest > 0, 2 * largest, 1)
 
-    def mirrored(self) -> Listed:
+    def mirrored(self) -> ListedDifferences:
         return replace(self, differences=-self.differences)
 
     def less(self, amount: Array) -> Compared:

@@ -23,10 +23,10 @@ from .._pvalues.thresholds import is_significant
 from .._ranks import totals_within
 from .._results import Columns
 from .intervals import Critical
-from .jackknife import Deletions, Effect, Jackknife, Listed, Sorted
+from .jackknife import Deletions, Effect, Jackknife, ListedDifferences, Sorted
 
 # Subtracts amounts from group b, and gives the signs that result.
-Comparisons = Sorted | Listed
+Comparisons = Sorted | ListedDifferences
 # An effect this close to a half is a half but for rounding.
 _SLACK = 5e-10
 # With more pairs than this for each subject, `search` is faster than `sweep`.
@@ -59,7 +59,7 @@ def shift_columns(amounts: Array, side: Array, errors: Array) -> Columns:
     }
 
 
-def bounded(amounts: Array, effect: Effect, deletions: Deletions, level: float) -> Array:
+def bound_amounts(amounts: Array, effect: Effect, deletions: Deletions, level: float) -> Array:
     """Make the amounts NaN without an effect, and infinite if no p-value could be significant."""
     amounts[2:, ~is_significant(deletions.least_pvalue, level)] = [[-np.inf], [np.inf]]
     amounts[:2, np.isnan(effect.value)], amounts[2:, np.isnan(effect.z)] = np.nan, np.nan

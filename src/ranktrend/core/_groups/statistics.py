@@ -112,7 +112,7 @@ def largest(curves: Curves) -> Statistic:
     return Statistic(features, evaluate, np.full(len(features), len(curves.scheme.helmert)), kappa)
 
 
-def single_tests(curves: Curves, options: Options, family_wise: bool = True) -> Columns:
+def compare_by_time(curves: Curves, options: Options, family_wise: bool = True) -> Columns:
     """Test each time. Returns its statistic, degrees of freedom, p-values and note."""
     features, evaluate, dof = _by_time(curves)
     observed = observe(evaluate, features, curves.slots, curves.scheme)

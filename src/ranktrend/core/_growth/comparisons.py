@@ -20,7 +20,7 @@ from .._groups.curves import Curves, score_curves
 from .._groups.design import group_sizes
 from .._groups.effects import TwoGroups, fill_effects, overall_effects
 from .._groups.intervals import effect_columns, score_test, two_sided
-from .._groups.statistics import Statistic, single_tests
+from .._groups.statistics import Statistic, compare_by_time
 from .._measurements import Array
 from .._notes import Method, Note, flag
 from .._options import GrowthTest, Options, as_list, normal_pvalue, orient
@@ -174,7 +174,7 @@ def _fill_growth(columns: Columns, data: FollowUp, weights: Array, options: Opti
 def _fill_times(columns: Columns, data: FollowUp, options: Options) -> None:
     columns["note"][:] = Note.TOO_FEW_GROUPS
     for curves in score_curves(data.outcomes, options):
-        store(columns, (curves.units[:, None], curves.times), single_tests(curves, options))
+        store(columns, (curves.units[:, None], curves.times), compare_by_time(curves, options))
     columns["note"] |= data.note_by_time
 
 
