@@ -1,7 +1,5 @@
 """Likeness of yes/no, graded and censored traits, and roles for each member."""
 
-import re
-
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -184,11 +182,12 @@ def test_a_column_for_each_member_is_the_long_table(couples):
 
 def test_a_list_that_may_be_by_member_is_refused(couples):
     call = {"members": ["wt1", "wt2"], **QUICK}
-    with pytest.raises(ValueError, match="whole family") as caught:
+    with pytest.raises(ValueError, match="whole family"):
         couples.ranktrend.intrapair(**call, strata=["sex1", "sex2"])
-    each, shared = re.findall(r"strata=(.*?[}\]])\.", str(caught.value))
-    assert couples.ranktrend.intrapair(**call, strata=eval(each)).correlation > 0.1
-    silent = couples.ranktrend.intrapair(**call, strata=eval(shared))
+    each = {"wt1": "sex1", "wt2": "sex2"}
+    shared = [{"wt1": "sex1", "wt2": "sex1"}, "sex2"]
+    assert couples.ranktrend.intrapair(**call, strata=each).correlation > 0.1
+    silent = couples.ranktrend.intrapair(**call, strata=shared)
     renamed = couples.rename(columns={"sex1": "north", "sex2": "urban"})
     plain = renamed.ranktrend.intrapair(**call, strata=["north", "urban"])
     assert silent.correlation == plain.correlation < 0

@@ -35,5 +35,5 @@ def test_results_as_text(cdisc):
 
 
 def test_visit_names_are_refused(cdisc):
-    with pytest.raises(ValueError, match=r"(?s)'SCREENING 1'.*df\['VISIT'\] = .*pd.Categorical"):
+    with pytest.raises(ValueError, match=r"'VISIT'.*'SCREENING 1'.*pd.Categorical"):
         cdisc.ranktrend.trend(time="VISIT", value="LBSTRESN", **ROLES)

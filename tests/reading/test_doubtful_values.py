@@ -1,4 +1,4 @@
-"""Input that once gave a wrong number or bad advice. Each line of advice is run, and checked."""
+"""Values that could be misread, such as grades, fill values and units, are read or refused."""
 
 import io
 import re
@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import ranktrend
-from ranktrend import RankTrendWarning, trend_by_variable
+from ranktrend import trend_by_variable
 
 GRADES = ["none", "mild", "moderate", "severe"]
 
@@ -25,22 +25,10 @@ def number(data, name="score", **roles):
     return np.asarray(analyse(data, **roles)[name]).item()
 
 
-def advice(data, match, **roles):
-    with pytest.raises((ValueError, RankTrendWarning), match=match) as caught:
+def refusal(data, match, **roles):
+    with pytest.raises(ValueError, match=match) as caught:
         analyse(data, **roles)
     return str(caught.value)
-
-
-def follow(data, match, blank=None, line=0, **roles):
-    """The data after a line of the message's code, with `blank` in place of its dots."""
-    message = advice(data, match, **roles)
-    code = re.findall(r"(?m)^(?:df|data|tree)\b.*", message)[line]
-    name = re.match(r"\w+", code)[0]
-    if "That is code for a table" in message:
-        data = eval(message.rpartition("df = ")[2], {"data": data})
-    names = {name: data.copy(), "pd": pd, "xr": xr, "dd": dd}
-    exec(code if blank is None else re.sub(r"\[\.\.\.\]|\.\.\.", repr(blank), code), names)
-    return names[name]
 
 
 def laid_out(values, layout="frame"):
@@ -66,21 +54,26 @@ def through_stata(table, **options):
 def test_grades_that_stata_sorted(layout):
     grades = through_stata(laid_out(pd.Categorical(np.repeat(GRADES, 2))))["x"]
     shown = "alphabetical order.*'mild', 'moderate', 'none', 'severe'"
-    assert number(follow(laid_out(grades, layout), shown, GRADES)) == 24
+    refusal(laid_out(grades, layout), f"{shown}.*set_categories")
+    assert number(laid_out(grades.cat.set_categories(GRADES), layout)) == 24
 
 
 @pytest.mark.parametrize("layout", ["frame", "dask"])
 def test_keeping_an_order_that_is_alphabetical(layout):
-    data = laid_out(ordered(["mild", "moderate", "NA", "severe"]), layout)
-    assert number(follow(data, "alphabetical", line=1)) == 3
+    grades = ordered(["mild", "moderate", "NA", "severe"])
+    refusal(laid_out(grades, layout), "alphabetical.*rename_categories")
+    numbered = grades.rename_categories(["NA", "1 mild", "2 moderate", "3 severe"])
+    assert number(laid_out(numbered, layout)) == 3
 
 
 def test_sorted_words_as_times_and_covariates():
     table = pd.DataFrame({"time": ordered(GRADES), "x": range(4)})
-    assert number(follow(table, "time: .*alphabetical", GRADES)) == 6
+    refusal(table, "time: .*alphabetical")
+    assert number(table.assign(time=ordered(GRADES, GRADES))) == 6
     table = laid_out([1, 3, 2, 4, 6, 5, 8, 7]).assign(c=ordered(GRADES * 2))
     roles = {"value": "x", "covariates": "c", "name": "pvalue"}
-    mended = follow(table, "covariates: .*alphabetical", GRADES, value="x", covariates="c")
+    refusal(table, "covariates: .*alphabetical", value="x", covariates="c")
+    mended = table.assign(c=ordered(GRADES * 2, GRADES))
     assert number(mended, **roles) == number(table.assign(c=[0, 1, 2, 3] * 2), **roles)
 
 
@@ -88,14 +81,15 @@ def test_sorted_words_as_times_and_covariates():
 def test_sorted_words_as_ordered_groups(doses):
     table = pd.DataFrame({"id": range(9), "time": 0, "x": range(9)})
     roles = {"function": ranktrend.growth, "subject": "id", "group": "dose", "test": "ordered"}
-    mended = follow(table.assign(dose=ordered(np.repeat(doses, 3))), "alphab", doses, **roles)
+    refusal(table.assign(dose=ordered(np.repeat(doses, 3))), "alphabetical", **roles)
+    mended = table.assign(dose=ordered(np.repeat(doses, 3), doses))
     expected = number(table.assign(dose=table["id"] // 3), "statistic", **roles)
     assert number(mended, "statistic", **roles) == expected > 0
 
 
 def test_sorted_words_as_members():
     table = pd.DataFrame({"a": ordered(GRADES), "b": ordered(GRADES[::-1])})
-    advice(table, "alphabetical", function=ranktrend.intrapair, members=["a", "b"])
+    refusal(table, "alphabetical", function=ranktrend.intrapair, members=["a", "b"])
 
 
 @pytest.mark.parametrize(
@@ -113,7 +107,7 @@ def test_sorted_words_as_members():
         "none,mild,severe",
     ],
 )
-def test_grades_that_show_their_order_draw_no_warning(labels):
+def test_grades_that_show_their_order_are_read(labels):
     labels = labels.split(",")
     assert number(laid_out(ordered(labels, labels))) == len(labels) * (len(labels) - 1) / 2
 
@@ -123,15 +117,18 @@ def test_values_that_stata_labelled_in_part(layout):
     months = through_stata(laid_out([0, 6, 12, 18]), value_labels={"x": {0: "none"}})["x"]
     if layout == "dask":
         months = months.cat.rename_categories(str)
-    assert number(follow(laid_out(months, layout), "equal steps", 0), "slope") == 6
+    refusal(laid_out(months, layout), "equal steps.*replace")
+    assert number(laid_out(months.astype(str).replace("none", "0"), layout), "slope") == 6
     answers = through_stata(laid_out([1, 9, 2, 3]), value_labels={"x": {9: "Refused"}})["x"]
     if layout != "dask":
-        assert number(follow(laid_out(answers, layout), "Refused", "NA")) == 3
+        refusal(laid_out(answers, layout), "Refused.*remove_categories")
+        assert number(laid_out(answers.cat.remove_categories("Refused"), layout)) == 3
 
 
 def test_numbers_as_categories_are_refused_only_for_slopes():
     table = laid_out(ordered([0, 6, 12]))
-    assert number(follow(table, "equal steps"), "slope") == 6
+    refusal(table, "equal steps.*astype")
+    assert number(table.astype(float), "slope") == 6
     assert ranktrend.trend(table)["n_times"] == 3
     assert number(laid_out(ordered([1, 2, 3])), "slope") == 1
 
@@ -141,7 +138,7 @@ def test_a_code_among_ordered_groups():
     roles = {"function": ranktrend.growth, "subject": "id", "group": "dose", "test": "ordered"}
     coded = table.assign(dose=ordered(["none", "none", 1, 1, 2, 2], [1, 2, "none"]))
     expected = number(table.assign(dose=table["id"] // 2), "statistic", **roles)
-    assert number(follow(coded, "grades", 0, **roles), "statistic", **roles) == expected
+    refusal(coded, "equal steps", **roles)
     chosen = table.assign(dose=coded["dose"].cat.reorder_categories(["none", 1, 2]))
     assert number(chosen, "statistic", **roles) == expected
 
@@ -153,7 +150,9 @@ def test_a_category_that_marks_a_missing_value(marker):
 
 def test_a_dash_among_words_may_be_a_grade():
     labels = ["-", "weak", "strong"]
-    assert number(follow(laid_out(ordered(labels, labels)), "dash")) == 3
+    grades = ordered(labels, labels)
+    refusal(laid_out(grades), "dash.*rename_categories")
+    assert number(laid_out(grades.rename_categories({"-": "(-)"}))) == 3
 
 
 @pytest.mark.parametrize("layout", ["frame", "series", "dask", "xarray"])
@@ -173,19 +172,20 @@ def test_durations_are_the_values_only_for_want_of_numbers():
 
 
 @pytest.mark.parametrize("layout", ["frame", "series", "dask", "xarray"])
-def test_any_word_among_values_can_be_a_limit(layout):
+def test_any_word_among_values_can_be_censored(layout):
     data = laid_out(np.array(["1.5", "2.5", "OVRFLW"], object), layout)
-    assert number(follow(data, "'>4'", ">4")) == 3
+    refusal(data, "OVRFLW.*'>4'")
+    assert number(laid_out(np.array(["1.5", "2.5", ">4"], object), layout)) == 3
 
 
 def test_a_sheets_error_in_a_covariate_is_missing():
     table, roles = laid_out([1, 3, 2, 4, 6, 5, 7]), {"value": "x", "covariates": "c"}
     flows = [2, 1, "#DIV/0!", 5, 3, 7, 4]
-    assert "strata" not in advice(table.assign(c=flows), "missing value", **roles)
-    mended = follow(table.assign(c=flows), "missing value", **roles)
+    assert "strata" not in refusal(table.assign(c=flows), "missing value", **roles)
+    mended = table.assign(c=pd.Series(flows).replace({"#DIV/0!": None}))
     expected = number(table.assign(c=pd.to_numeric(flows, "coerce")), "pvalue", **roles)
     assert number(mended, "pvalue", **roles) == expected
-    advice(table.assign(c=list("abcabca")), "strata", **roles)
+    refusal(table.assign(c=list("abcabca")), "strata", **roles)
 
 
 def monthly(**options):
@@ -197,14 +197,14 @@ def monthly(**options):
 def test_an_array_where_a_name_belongs(wrap, as_array):
     series = monthly(name="time")
     data = series.to_xarray() if as_array else series
-    message = advice(data, '"time.month"', strata=wrap(series.index.month))
+    message = refusal(data, '"time.month"', strata=wrap(series.index.month))
     assert len(message) < 200
     assert number(data, strata=re.search('"(.*)"', message)[1]) == 36
 
 
 def test_set_index_is_offered_only_for_a_name_that_the_index_lacks():
-    assert "set_index" not in advice(laid_out(["1", "x"], "series"), "cannot read")
-    advice(laid_out([1, 2], "series"), "set_index", subject="site")
+    assert "set_index" not in refusal(laid_out(["1", "x"], "series"), "cannot read")
+    refusal(laid_out([1, 2], "series"), "set_index", subject="site")
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -235,7 +235,7 @@ def test_parts_in_a_models_calendar():
     for part in ("day_of_year", "dayofyear"):
         assert np.ravel(analyse(data, by=f"time.{part}")[part]).tolist() == list(range(1, 360, 30))
     assert analyse(data, by="time.quarter")["n_times"].values.tolist() == [6] * 4
-    advice(data, "no qyear", by="time.qyear")
+    refusal(data, "no qyear", by="time.qyear")
 
 
 @pytest.mark.parametrize("layout", ["frame", "text", "series", "dask", "xarray"])
@@ -252,8 +252,9 @@ def test_winter_in_two_halves(layout):
         "xarray": series.to_xarray(),
     }[layout]
     roles = {"value": "x", "by": "time.season", "duplicates": "mean"}
-    found = analyse(follow(data, "winter", time="time.year", **roles), time="season_year", **roles)
-    found = found.set_index("season") if layout == "dask" else found
+    refusal(data, "cuts a winter in two.*dt.month == 12", time="time.year", **roles)
+    dates = table["time"].dt
+    found = analyse(table.assign(winter=dates.year + (dates.month == 12)), time="winter", **roles)
     assert [found[name].loc["DJF"].item() for name in ("n_times", "slope")] == [4, 1]
 
 
@@ -261,11 +262,13 @@ def test_a_week_in_two_halves():
     days = pd.date_range("2015-01-05", "2021-12-31")
     table = pd.DataFrame({"time": days, "x": days.isocalendar().year.to_numpy(float)})
     roles = {"value": "x", "by": "time.week", "duplicates": "mean"}
-    found = analyse(follow(table, "week", time="time.year", **roles), time="week_year", **roles)
+    refusal(table, "cuts a week in two.*isocalendar", time="time.year", **roles)
+    table["week_year"] = table["time"].dt.isocalendar().year
+    found = analyse(table, time="week_year", **roles)
     assert [found[name].loc[53].item() for name in ("n_times", "slope")] == [2, 1]
 
 
-def test_winters_that_are_whole_draw_no_warning():
+def test_winters_that_are_whole_are_read():
     means = monthly(name="time").resample("QS-DEC").mean()
     assert analyse(means, time="time.year", by="time.season").loc["DJF", "n_times"].item() == 4
 
@@ -290,7 +293,10 @@ def test_fills_that_decoding_leaves(fill, attrs, as_dataset, lazy):
     data = xr.decode_cf(xr.Dataset({"x": ("time", values, attrs)}))
     data = data if as_dataset else data["x"]
     data = data.chunk(time=2) if lazy else data
-    assert number(follow(data, "not decoded")) == 3
+    refusal(data, "not decoded.*where")
+    mended = data.where(xr.DataArray([True, False, True, True], dims="time"))
+    (mended["x"] if as_dataset else mended).attrs = {}
+    assert number(mended) == 3
     assert number(data.isel(time=[0, 2, 3])) == 3
 
 
@@ -299,11 +305,14 @@ def test_a_packed_range_is_not_held_against_converted_values():
 
 
 def test_fills_in_tables_and_covariates():
-    assert number(follow(laid_out([1, 9.96921e36, 2, 3]), "default fill")) == 3
+    table = laid_out([1, 9.96921e36, 2, 3])
+    refusal(table, "default fill.*where")
+    assert number(table.where(table < 1e36)) == 3
     flow = xr.Variable("time", [2, 1, -99, 5, 3, 7, 4], {"valid_min": 0})
     data = xr.Dataset({"x": ("time", [1, 3, 2, 4, 6, 5, 7]), "flow": flow})
     for given in (data, data.chunk()):
-        mended = follow(given, "'flow' is not decoded", covariates="flow")
+        refusal(given, "'flow' is not decoded", covariates="flow")
+        mended = given.assign(flow=given["flow"].where(given["flow"] >= 0))
         assert number(mended, "n_times", covariates="flow") == 6
 
 
@@ -354,7 +363,8 @@ def test_a_tree_whose_results_do_not_align():
     parent = xr.Dataset({"x": ("t", [1, 2, 3, 4])}, {"site": ("t", list("aabb"))})
     child = xr.Dataset({"x": ("t", [4, 3, 2, 1])}, {"site": ("t", list("cccc"))})
     tree, roles = xr.DataTree.from_dict({"/": parent, "child": child}), {"time": "t", "by": "site"}
-    found = analyse(follow(tree, "cannot hold", **roles), **roles)
+    refusal(tree, "cannot hold.*from_dict", **roles)
+    found = analyse(xr.DataTree.from_dict({"data": parent, "child/data": child}), **roles)
     assert found["data"]["score"].values.tolist() == [1, 1]
     assert found["child/data"]["score"].values.tolist() == [-6]
 
@@ -362,10 +372,9 @@ def test_a_tree_whose_results_do_not_align():
 def test_a_groupby_of_dask_is_told_to_use_by():
     lazy = dd.from_pandas(laid_out([1, 2, 4, 3]).assign(site=list("aabb")), 2)
     for grouped in (lazy.groupby("site"), lazy.groupby(["site"])["x"]):
-        with pytest.raises(TypeError, match="by=") as caught:
+        with pytest.raises(TypeError, match="by="):
             trend_by_variable(grouped)
-        found = analyse(lazy, by=eval(re.search(r"by=(\[.*\])", str(caught.value))[1]))
-        assert found.set_index("site")["score"].to_dict() == {"a": 1, "b": -1}
+    assert analyse(lazy, by="site").set_index("site")["score"].to_dict() == {"a": 1, "b": -1}
 
 
 @pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_64BIT"])

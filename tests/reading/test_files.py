@@ -72,9 +72,9 @@ def test_the_result_is_that_of_the_clean_file(name, way):
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_following_the_hint_mends_a_title(name):
+def test_a_title_above_the_header_shows_among_the_names(name):
     text = "Study 7,,,\n,,,\n" + FILES[name][0]
-    with pytest.raises(ValueError, match="header=2"):
+    with pytest.raises(ValueError, match="'Study 7'"):
         analyse(name, text)
     pd.testing.assert_frame_equal(analyse(name, text, header=2), analyse(name, FILES[name][0]))
 

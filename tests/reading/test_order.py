@@ -214,7 +214,7 @@ DURATIONS = written(
 )
 @settings(max_examples=5 * settings().max_examples)
 @given(data=st.data())
-def test_the_order_is_right_or_questioned(series, data):
+def test_the_order_is_right_or_refused(series, data):
     labels = data.draw(series)
     # Nothing can tell the days 1911 and 2012 from years.
     assume(not all(re.fullmatch(r"(19|20)\d\d", label) for label in labels))

@@ -1,4 +1,4 @@
-"""Times whose distances would distort a slope get a warning, and others get none."""
+"""Times whose distances would distort a slope are refused, and others are read."""
 
 from datetime import datetime
 

@@ -74,7 +74,7 @@ def test_arrow_views(kind):
     """pandas cannot compare such frames, as the check after each public call would."""
     views = pd.DataFrame({name: arrow(kind)(TEXT[name]) for name in TEXT})
     assert read_key(views["id"], "subject").codes.tolist() == [0, 0, 0, 1, 1, 1]
-    assert read_times(views["time"], False).positions.tolist() == [2, 4, 12]
+    assert read_times(views["time"], False).meanings.tolist() == [2, 4, 12]
     assert could_be_values(views["x"])
     assert read_values(views["x"], False).high[1:4].tolist() == [4, 10, 9.5]
 

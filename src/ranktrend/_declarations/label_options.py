@@ -1,4 +1,4 @@
-"""The options that speak of the user's labels, and their translation to codes."""
+"""The options that name the user's labels, such as `control`, and their translation to codes."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._reading.grades import refuse_doubtful_grades
 from .._reading.keys import has_order, is_ordered, match_float
-from .._reading.messages import ColumnCode, InputError, show, some
+from .._reading.messages import AS_ORDERED, show, some
 from .._reading.text import TEXT_TYPES, as_text
 from .._reading.times import find_times, spans_later_times
 from ..core._growth.comparisons import check_weighted
@@ -24,8 +24,10 @@ _DAYS_IN_A_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 36
 
 @dataclass(frozen=True)
 class LabelOption:
+    """An option that `bind` translates for the core, whenever it `applies` to the given value."""
+
     name: str
-    # It needs all the labels of these roles. All units then share one time axis, if time is one.
+    # The roles of which it needs all labels. If time is among them, all units share one time axis.
     roles: tuple[str, ...]
     bind: Callable[[Any, Labels], Any]
     applies: Callable[[Any], bool] = lambda given: given is not None
@@ -38,7 +40,7 @@ class Weights:
     table: Array
 
     def of(self, batch: Batch) -> Array:
-        """For the core. The times of the baseline need none."""
+        """The weights as an array for the core. The times of the baseline need no weight."""
         codes = np.unique(batch.codes["group"])
         lacking = np.isnan(self.table[:, None] if self.table.ndim == 1 else self.table[:, codes])
         lacking &= np.any(batch.values.present, axis=(0, 1))[:, None]
@@ -83,7 +85,10 @@ def _bind_weights(weights: Any, labels: Labels) -> Weights:
 
 
 def _as_times(option: str, given: list[Any], labels: Labels) -> list[Any]:
-    """Only weights are read loosely: a misread one leaves a time without any, which is refused."""
+    """Find the times that an option names.
+
+    Only weights are read loosely, since a misread one leaves a time without any, which is refused.
+    """
     try:
         return find_times(given, labels["time"], labels.get(TIME_TEXTS), option == "weights")
     except ValueError as error:
@@ -91,7 +96,7 @@ def _as_times(option: str, given: list[Any], labels: Labels) -> list[Any]:
 
 
 def _as_group(given: Any, groups: pd.Index[Any]) -> Any:
-    """Among labels that are text, as dask makes those of an object column, 1 stands for "1"."""
+    """Find the group that an option names. 1 also finds "1", as dask turns objects into text."""
     label = match_float(group_label(given), groups)
     return label if label in groups.tolist() else as_text(label)
 
@@ -102,6 +107,8 @@ def _positions(wanted: list[Any], labels: list[Any]) -> Array:
 
 
 def control_among(role: str, noun: str = "") -> LabelOption:
+    """The option `control`, which names one of the labels of this role."""
+
     def bind(control: Any, labels: Labels) -> int:
         groups, label = labels[role].tolist(), _as_group(control, labels[role])
         if label not in groups:
@@ -113,7 +120,7 @@ def control_among(role: str, noun: str = "") -> LabelOption:
 
 
 def _bind_baseline(baseline: Any, labels: Labels) -> int:
-    """The number of times up to it."""
+    """The number of times up to and including the baseline."""
     times, baseline = labels["time"], _scalar(baseline)
     if not len(times):
         return 0
@@ -131,7 +138,7 @@ def _bind_baseline(baseline: Any, labels: Labels) -> int:
 
 
 def _count_up_to(baseline: Any, labels: Labels) -> int:
-    """0 if it cannot be compared with the times."""
+    """Count the times up to the baseline, or give 0 if it cannot be compared with them."""
     if not isinstance(baseline, Hashable) or isinstance(baseline, bool | np.bool_ | tuple):
         return 0
     times, (time,) = labels["time"], _as_times("baseline", [baseline], labels)
@@ -164,7 +171,7 @@ def _bind_reasons(dropout: Mapping[Any, str], _: Labels) -> dict[Any, str]:
 
 
 def _bind_per(per: str, labels: Labels) -> float:
-    """The days in that period."""
+    """The number of days in the period that slopes are given per."""
     if "time" not in labels:
         return np.nan
     times = labels["time"]
@@ -173,21 +180,19 @@ def _bind_per(per: str, labels: Labels) -> float:
 
 
 def is_dated(times: pd.Index[Any]) -> bool:
-    """Only cftime's dates are read as objects."""
+    """Whether the times are dates or durations. Among times, only cftime's dates are objects."""
     return not isinstance(times, pd.CategoricalIndex) and times.dtype.kind in "mMO"
 
 
 def in_order(role: str, noun: str) -> LabelOption:
-    """For test="ordered"."""
+    """The check that the labels of a role have an order, as test="ordered" needs."""
 
     def bind(test: Any, labels: Labels) -> Any:
         given = labels.get(role)
         if given is not None and len(given) and not has_order(given):
-            ordering = ColumnCode(given.name).ordering()
-            raise InputError(
-                f"test='ordered' needs {noun} with an order, and {some(given)} have none.",
-                lambda code: f"Use one numeric column, or give the order:{ordering}",
-                role=role,
+            raise ValueError(
+                f"{role}: test='ordered' needs {noun} with an order, and {some(given)} have none. "
+                f"Use one numeric column, or give the order with {AS_ORDERED}."
             )
         if given is not None and is_ordered(given):
             refuse_doubtful_grades(pd.Series(given), role)

@@ -1,12 +1,11 @@
-"""What an analysis is handed: units of one shape, as plain arrays."""
+"""The roles that columns play, how each is read, and the batch that an analysis is handed."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import repeat
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,10 +18,10 @@ from .._reading.grades import (
     times_shown,
 )
 from .._reading.keys import Key, combine, is_ordered, read_key
-from .._reading.messages import FROM_ARRAY, InputError, in_column, show, some
+from .._reading.keys import Reading as Reading
+from .._reading.messages import AS_ORDERED, in_column, show, some
 from .._reading.text import TEXT_TYPES, as_text, clean_text, is_blank, is_number, tidy
-from .._reading.times import read_labels as times_of_labels
-from .._reading.times import read_times
+from .._reading.times import labels_as_times, read_times
 from .._reading.values import read_values, refuse_default_fill
 from ..core._measurements import Array, Measurements
 from ..core._options import Options
@@ -31,10 +30,13 @@ from ..core._options import Options
 RoleNames = Hashable | Sequence[Any] | Mapping[Any, Any]
 # For each role that was given, the labels of its first column.
 Labels = Mapping[str, "pd.Index[Any]"]
-# Beside the roles stand the texts that the times were read from, if any.
+# The key in `Labels` of the texts that the times were read from, if any.
 TIME_TEXTS = "time as text"
-# Beside their codes stand those of the subjects' bare labels, if different subjects share some.
+# The key in `Batch.codes` of subject ids that ignore the group, if several groups reuse an id.
 SUBJECT_LABELS = "subject label"
+
+# What a role varies over. A unit is the data of one separate analysis.
+Along = Literal["unit", "subject", "time", "variable"]
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,14 @@ class Roles:
     within: RoleNames = None
     # These become the batch's values.
     value: RoleNames = None
-    members: RoleNames = None
+    members: Sequence[Any] | Mapping[Any, Any] | None = None
     censored: RoleNames = None
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Units of one shape as plain arrays, ready for the core. A unit is one separate analysis."""
+
     values: Measurements  # (unit, *axes)
     # The values of each role that was given, (unit, place). One row stands for all units if they
     # share it. "subject" holds a number for each subject.
@@ -71,9 +75,9 @@ class Batch:
     # A subject with a row is enrolled, even if it has no value.
     occurs: Callable[[str], Array]
     labels: Labels
-    # Those that speak of labels are translated to codes.
+    # Options that name labels, such as `control`, hold their codes here.
     options: Options
-    # For messages.
+    # The names and the rule for duplicates serve in error messages.
     names: Roles
     duplicates: str
     # Every unit is to have every row of the result, as in xarray.
@@ -82,29 +86,13 @@ class Batch:
     cycle: float | None = None
 
 
-Along = Literal["unit", "subject", "time", "variable"]
-
-
-class Reading(NamedTuple):
-    """A column as codes, and what the core is given for each code."""
-
-    key: Key
-    # A role that may be missing has one more entry, for the code -1.
-    meanings: Array
-    # For times that were read from text, the distinct texts.
-    texts: pd.Index[Any] | None = None
-
-    def take(self, rows: Array | slice) -> Reading:
-        return self._replace(key=self.key.take(rows))
-
-
 def labels_of(first_columns: Mapping[str, Reading]) -> dict[str, pd.Index[Any]]:
     labels = {role: reading.key.labels for role, reading in first_columns.items()}
     texts = first_columns["time"].texts if "time" in labels else None
     return labels if texts is None else labels | {TIME_TEXTS: texts}
 
 
-def read_labels(column: pd.Series[Any], role: str, partial: bool) -> Reading:
+def _read_plain_labels(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     return _numbered(read_key(column, role))
 
 
@@ -113,7 +101,7 @@ def _numbered(key: Key) -> Reading:
 
 
 def _read_levels(column: pd.Series[Any], role: str, partial: bool) -> Reading:
-    """Labels in the order of the times that they name, or else of the numbers in them."""
+    """Read labels in the order of the times that they name, or else of the numbers in them."""
     codes, labels = key = read_key(column, role)
     texts = labels.tolist()
     if not all(isinstance(text, str) for text in texts) or not re.search(r"\d", "".join(texts)):
@@ -122,7 +110,7 @@ def _read_levels(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     if is_ordered(column) or texts != sorted(texts):
         return _numbered(key)
     try:
-        order = np.argsort(times_of_labels(texts)[0], kind="stable")
+        order = np.argsort(labels_as_times(texts)[0], kind="stable")
     except ValueError:
         shown = times_shown(texts, [tidy(text) for text in texts])[0]
         # Labels without a number, such as "Baseline", come first.
@@ -137,14 +125,13 @@ def _by_number(text: str) -> list[Any]:
 
 
 def read_numbers(column: pd.Series[Any], role: str, partial: bool) -> Reading:
-    """Quantities that only need an order. They are NaN where missing."""
+    """Read a covariate whose values can be fully ordered. It is NaN where missing."""
     values, name = read_values(column, partial, role=role), column.name
     refuse_doubtful_grades(column, role)
-    if FROM_ARRAY not in column.attrs:
-        refuse_default_fill(column)
+    refuse_default_fill(column)
     if np.any(values.censored):
         raise ValueError(
-            f"{role}: {show(name)} holds limits such as '<5', and needs a full order. "
+            f"{role}: {show(name)} holds detection limits such as '<5', and needs a full order. "
             "Replace each by a number, such as 0 for all that lie below every measured value."
         )
     codes, numbers = pd.factorize(values.low, sort=True)
@@ -159,7 +146,7 @@ def _holds_numbers(column: pd.Series[Any], partial: bool) -> bool:
 
 
 def _read_covariate(column: pd.Series[Any], role: str, partial: bool) -> Reading:
-    """Numbers, grades, or two labels, since either order of two gives the same adjustment."""
+    """Read numbers, grades, or two labels, since either order of two adjusts alike."""
     is_labels = isinstance(column.dtype, pd.CategoricalDtype) and not is_ordered(column)
     if column.dtype.kind not in "mM" and not is_labels and _holds_numbers(column, partial):
         return read_numbers(column, role, partial)
@@ -171,17 +158,13 @@ def _read_covariate(column: pd.Series[Any], role: str, partial: bool) -> Reading
             return read_numbers(column, role, partial)
         with in_column(role, column):
             if words and len(given) - len(words) > 1:
-                raise InputError(
-                    f"cannot read {some(words, 5)} as numbers.",
-                    lambda code: (
-                        "Make each a missing value, or put in the number that it stands for:"
-                        + code.replacing(words, repeat("None"))
-                    ),
+                raise ValueError(
+                    f"cannot read {some(words, 5)} as numbers. Use .replace to make each a "
+                    "missing value, or the number that it stands for."
                 )
-            raise InputError(
+            raise ValueError(
                 f"{some(key.labels)} are labels without an order. Labels with more than two "
-                "levels belong in `strata`.",
-                lambda code: f"Or give their order:{code.ordering()}",
+                f"levels belong in `strata`. Or give their order with {AS_ORDERED}."
             )
     return Reading(key, np.append(np.arange(len(key.labels)), np.nan))
 
@@ -192,12 +175,13 @@ def _read_reason(column: pd.Series[Any], role: str, partial: bool) -> Reading:
 
 
 def _read_time(column: pd.Series[Any], role: str, partial: bool, slopes: bool = False) -> Reading:
-    reading = Reading(*read_times(column, partial))
+    reading = read_times(column, partial)
     labels = reading.key.labels
-    if not isinstance(labels, pd.CategoricalIndex):
-        refuse_packed_dates(labels, column, slopes)
-    elif slopes:
-        refuse_unequal_steps(labels, column)
+    with in_column(role, column):
+        if not isinstance(labels, pd.CategoricalIndex):
+            refuse_packed_dates(labels, slopes)
+        elif slopes:
+            refuse_unequal_steps(labels)
     refuse_unchosen_order(column, role)
     return reading
 
@@ -207,7 +191,7 @@ def _read_time_for_slopes(column: pd.Series[Any], role: str, partial: bool) -> R
 
 
 def group_label(label: Any) -> Any:
-    """Text is cleaned as in the data, and the keys of several columns are joined."""
+    """A label as it appears in results: clean text, with those of several columns joined."""
     if isinstance(label, tuple):
         return ", ".join(map(as_text, label))
     return clean_text(label) if isinstance(label, TEXT_TYPES) else label
@@ -223,7 +207,7 @@ def _combinations(readings: list[Reading]) -> tuple[Array, list[pd.Index[Any]]]:
 
 
 def _join(readings: list[Reading]) -> list[Reading]:
-    """One label for each combination, such as "high, female"."""
+    """Combine several columns into one label for each combination, such as "high, female"."""
     codes, parts = _combinations(readings)
     labels = list(map(group_label, zip(*parts, strict=True)))
     name = group_label(tuple(part.name for part in parts))
@@ -231,7 +215,7 @@ def _join(readings: list[Reading]) -> list[Reading]:
 
 
 def _nest(readings: list[Reading]) -> list[Reading]:
-    """One key, whose columns each stay a level of the result."""
+    """Combine several columns into one key, in which each stays a level of the result."""
     codes, parts = _combinations([_numbered(_with_blank(reading.key)) for reading in readings])
     unlabelled = np.all([reading.key.codes < 0 for reading in readings], axis=0)
     codes[unlabelled] = -1
@@ -247,16 +231,18 @@ def _with_blank(key: Key) -> Key:
 
 @dataclass(frozen=True)
 class Role:
+    """A part that a column can play in an analysis, such as the time or the group."""
+
     name: str
-    # Where no axis of an analysis runs along this, the role tells its units apart.
+    # If the analysis lacks this axis, the role acts like `by`.
     along: Along
-    # Given the column, the role's name, and whether this is only a part of the column.
-    reader: Callable[[pd.Series[Any], str, bool], Reading] = read_labels
+    # It is called with the column, the role's name, and whether the column is only a part.
+    reader: Callable[[pd.Series[Any], str, bool], Reading] = _read_plain_labels
     # A key tells rows apart. Any other role holds one value for each subject or visit.
     is_key: bool = True
     # Rows that lack it are left out, as those without a key are.
     is_essential: bool = False
-    # What becomes of several columns. None refuses them.
+    # How several columns are combined, or None if the role takes only one.
     several: Callable[[list[Reading]], list[Reading]] | None = list
     # The core gets its columns along a last axis.
     is_stacked: bool = False

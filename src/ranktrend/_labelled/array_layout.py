@@ -12,7 +12,7 @@ import xarray as xr
 from .._declarations.request import Analysis, Request, unused_name
 from .._declarations.roles import Along
 from .._reading.keys import refuse_look_alikes
-from .._reading.messages import literal, show, some
+from .._reading.messages import show, some
 from .._reading.values import could_be_values
 from .array_values import as_column, pandas_index, read_bounds, refuse_fills
 from .names import match_names
@@ -22,6 +22,8 @@ Dims = dict[Along, list[Hashable]]
 
 @dataclass(frozen=True)
 class Layout:
+    """Where an xarray object holds the values and each role."""
+
     source: xr.Dataset
     measured: list[Hashable]
     marks: list[Hashable]
@@ -32,7 +34,7 @@ class Layout:
     dims: Dims
 
     def core_dims(self, analysis: Analysis) -> list[Hashable]:
-        """Those that one unit spans."""
+        """The dimensions that one unit spans."""
         return [dim for axis in analysis.axes for along in axis for dim in self.dims[along]]
 
 
@@ -61,16 +63,13 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request) -> Layout:
     _find_dims(dims, labels, analysis, source)
 
     used = _flat(dims)
-    if names.listed and not names.values:
-        raise ValueError("value: the list is empty. Name at least one data variable.")
     if not names.values:
         names = names.with_value(_value_candidates(source, names.in_use, used))
     if names.listed and dims["variable"]:
         raise ValueError("variable: give either this dimension or a list in `value`.")
     marks = names.marks_by_value()
     for name in (*names.measured, *names.roles.get("covariates", ())):
-        is_whole = isinstance(data, xr.DataArray) and name in source.data_vars
-        watched = refuse_fills(source[name], "data" if is_whole else f"data[{literal(name)}]")
+        watched = refuse_fills(source[name])
         source = source.assign({name: watched.variable}) if watched.chunks else source
     if "covariates" in labels:
         labels["covariates"] = [source[name] for name in names.roles["covariates"]]
@@ -89,7 +88,7 @@ def find_layout(data: xr.Dataset | xr.DataArray, request: Request) -> Layout:
 
 
 def _as_dataset(data: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, list[Hashable]]:
-    """With the names that the user knows."""
+    """The data as a Dataset, and the names in it that the user knows."""
     if isinstance(data, xr.Dataset):
         return data, list(dict.fromkeys([*data.dims, *data.variables]))
     names = list(dict.fromkeys([*data.dims, *data.coords]))

@@ -121,7 +121,7 @@ def outline_result(
 
 
 def _units(layout: Layout, attrs: dict[Hashable, Any], labels: Labels) -> dict[str | None, str]:
-    """It sets `slope_per` to the units of times that are numbers."""
+    """The CF units of each kind of column. It also sets `slope_per` if numeric times have units."""
     per = attrs.get("slope_per")
     if per and "per" not in attrs and not is_dated(labels["time"]):
         per = (units_of(layout.labels["time"][0]) or "").partition(" since ")[0]
@@ -146,7 +146,7 @@ def _units(layout: Layout, attrs: dict[Hashable, Any], labels: Labels) -> dict[s
 
 
 def _coordinate(dim: Hashable, labels: pd.Index[Any], origin: xr.DataArray | None) -> xr.Variable:
-    """Plain values, since netCDF and zarr cannot hold categoricals."""
+    """A coordinate of plain values, since netCDF and zarr cannot hold categoricals."""
     values, attrs = np.asarray(labels), {}
     if origin is not None:
         attrs = {key: origin.attrs[key] for key in _DESCRIPTIONS if key in origin.attrs}
@@ -164,7 +164,7 @@ def _coords_along(layout: Layout, dims: list[Hashable]) -> Coords:
 
 
 def _with_units(variable: xr.Variable, units: str | None) -> xr.Variable:
-    """pint holds them in the data, and not in the attributes."""
+    """The variable with its units in `attrs`, where pint does not keep them."""
     if units is None or "units" in variable.attrs:
         return variable
     variable = variable.copy(deep=False)

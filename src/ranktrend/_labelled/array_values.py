@@ -11,60 +11,13 @@ import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasIndex
 
-from .._reading.messages import FROM_ARRAY, Complaints, show, some
+from .._reading.messages import Complaints, show, some
 from .._reading.values import NETCDF_FILL, apply_marks, check_one_scale, read_values
 from ..core._measurements import Array, Measurements
 
-
-def plain(array: xr.DataArray) -> xr.Variable:
-    """Without pint's units, and with NaN for what a lazy array masks."""
-    data = array.variable._data if hasattr(array.variable._data, "magnitude") else None
-    variable = array.variable if data is None else xr.Variable(array.dims, array.data.magnitude)
-    if variable.chunks and variable.dtype.kind in "biuf":
-        lazy = variable.data
-        if isinstance(getattr(lazy, "_meta", None), np.ma.MaskedArray):
-            dtype = lazy.dtype if lazy.dtype.kind == "f" else float
-            return xr.Variable(array.dims, lazy.map_blocks(unmasked, meta=np.empty(0, dtype)))
-    return variable
-
-
-def units_of(array: xr.DataArray) -> str | None:
-    units = getattr(array.variable._data, "units", array.attrs.get("units"))
-    return None if units is None else str(units)
-
-
-def unmasked(chunk: Array) -> Array:
-    if not isinstance(chunk, np.ma.MaskedArray):
-        return chunk
-    return np.asarray(
-        np.ma.filled(chunk if chunk.dtype.kind == "f" else chunk.astype(float), np.nan)
-    )
-
-
-def pandas_index(array: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index[Any] | None:
-    index = array.xindexes.get(dim)
-    return index.to_pandas_index() if isinstance(index, PandasIndex) else None
-
-
-def as_column(array: xr.DataArray) -> pd.Series[Any]:
-    """The flattened values, with categories and time zones intact."""
-    index = pandas_index(array, array.name) if array.dims == (array.name,) else None
-    if index is not None and not isinstance(index, pd.MultiIndex):
-        return pd.Series(index, name=array.name)
-    if isinstance(array.dtype, np.dtype):
-        return pd.Series(plain(array).to_numpy().ravel(), name=array.name)
-    # Some versions of xarray hand out their wrapper of the pandas array.
-    return pd.Series(getattr(array.data, "array", array.data), name=array.name)
-
-
-def broadcast_column(array: xr.DataArray, sizes: dict[Hashable, int]) -> pd.Series[Any]:
-    """The column of a table with a row for each cell of these dimensions."""
-    column = as_column(array)
-    if array.dims != tuple(sizes):
-        places = xr.Variable(array.dims, np.arange(array.size).reshape(array.shape))
-        column = column.take(places.set_dims(sizes).values.ravel()).reset_index(drop=True)
-    column.attrs[FROM_ARRAY] = True
-    return column
+# What netCDF leaves in the cells that were never written, if the file names no fill value.
+_DEFAULT_FILLS = {"f4": NETCDF_FILL, "f8": NETCDF_FILL, "i2": -32767, "i4": -2147483647}
+_ANY = -np.inf, np.inf
 
 
 def read_bounds(
@@ -171,13 +124,8 @@ def _read_chunk(chunk: Array, name: Hashable) -> tuple[Array, Array]:
     return values.low, values.high
 
 
-# What netCDF leaves in the cells that were never written, if the file names no fill value.
-_DEFAULT_FILLS = {"f4": NETCDF_FILL, "f8": NETCDF_FILL, "i2": -32767, "i4": -2147483647}
-_ANY = -np.inf, np.inf
-
-
-def refuse_fills(array: xr.DataArray, code: str) -> xr.DataArray:
-    """A lazy array is refused only when it is computed. `code` selects it in advice."""
+def refuse_fills(array: xr.DataArray) -> xr.DataArray:
+    """Refuse fill values that would count as data. A lazy array is returned with that check."""
     if not isinstance(array.dtype, np.dtype) or array.dtype.kind not in "iuf":
         return array
     if _is_undecoded(array):
@@ -193,7 +141,7 @@ def refuse_fills(array: xr.DataArray, code: str) -> xr.DataArray:
         numbers = plain(array).to_numpy()
         if not ((numbers >= low) & (numbers <= high)).any():
             low, high = _ANY
-    check = partial(_check, name=array.name, code=code, low=low, high=high, fill=fill)
+    check = partial(_check_range, name=array.name, low=low, high=high, fill=fill)
     if not array.chunks:
         check(plain(array).to_numpy())
     elif not hasattr(array.variable._data, "magnitude"):
@@ -202,7 +150,7 @@ def refuse_fills(array: xr.DataArray, code: str) -> xr.DataArray:
 
 
 def _is_undecoded(array: xr.DataArray) -> bool:
-    """xarray moves these attributes to `encoding` when it applies them."""
+    """Whether a fill value or scale is still in `attrs`, which xarray clears on applying it."""
     # It also misses a fill of float32 values that is given as a double.
     is_narrow = array.dtype == np.float32
     given = array.encoding | array.attrs if is_narrow and not array.chunks else array.attrs
@@ -215,7 +163,7 @@ def _is_undecoded(array: xr.DataArray) -> bool:
 
 
 def _valid_range(array: xr.DataArray) -> tuple[float, float]:
-    """In the unit of the decoded values. xarray never applies it."""
+    """CF's valid range, which xarray never applies, in the unit of the decoded values."""
     given = np.ravel(array.attrs.get("valid_range", []))
     ends = given if len(given) == 2 else [array.attrs.get(f"valid_{x}") for x in ("min", "max")]
     low, high = sorted(
@@ -244,23 +192,71 @@ def _unpack(end: Any, open_end: float, encoding: dict[Any, Any]) -> float:
     return float((bound + outwards / 2) * scale + offset)
 
 
-def _check(values: Array, name: Any, code: str, low: float, high: float, fill: float) -> Array:
+def _check_range(values: Array, name: Any, low: float, high: float, fill: float) -> Array:
+    """Return the values as they are, unless some are `fill` or lie outside the valid range."""
     numbers = np.ma.compressed(values) if isinstance(values, np.ma.MaskedArray) else values
     if not numbers.size:
         return values
     least, most = (float(end.reduce(numbers, axis=None)) for end in (np.fmin, np.fmax))
-    too_high = fill > 0 and abs(most / fill - 1) < 1e-6
-    unwritten = too_high or least == fill
-    if too_high:
-        high = min(high, 9.9e36)
-    elif unwritten:
-        low = max(low, fill + 1)
-    if least < low or most > high:
-        what = "netCDF's default fill value" if unwritten else "values outside its valid range"
-        kept = [f"({code} {is_} {x})" for is_, x in ((">=", low), ("<=", high)) if np.isfinite(x)]
+    if least == fill or (fill > 0 and abs(most / fill - 1) < 1e-6):
         raise ValueError(
-            f"{show(name)} is not decoded in full: it holds {what}, which would count as data. "
-            + "If the range no longer applies, remove it from `attrs`. " * (not unwritten)
-            + f"To mask them:\n{code} = {code}.copy(data={code}.where({' & '.join(kept)}).data)"
+            f"{show(name)} is not decoded in full: it holds netCDF's default fill value, "
+            f"{fill}, which would count as data. Mask it with .where."
+        )
+    if least < low or most > high:
+        raise ValueError(
+            f"{show(name)} is not decoded in full: it holds values outside its valid range, "
+            f"{low:g} to {high:g}, which would count as data. Mask them with .where if the range "
+            "still applies, and then remove it from `attrs`."
         )
     return values
+
+
+def plain(array: xr.DataArray) -> xr.Variable:
+    """The array's data without pint's units, and with NaN for what a lazy array masks."""
+    data = array.variable._data if hasattr(array.variable._data, "magnitude") else None
+    variable = array.variable if data is None else xr.Variable(array.dims, array.data.magnitude)
+    if variable.chunks and variable.dtype.kind in "biuf":
+        lazy = variable.data
+        if isinstance(getattr(lazy, "_meta", None), np.ma.MaskedArray):
+            dtype = lazy.dtype if lazy.dtype.kind == "f" else float
+            return xr.Variable(array.dims, lazy.map_blocks(unmasked, meta=np.empty(0, dtype)))
+    return variable
+
+
+def units_of(array: xr.DataArray) -> str | None:
+    units = getattr(array.variable._data, "units", array.attrs.get("units"))
+    return None if units is None else str(units)
+
+
+def unmasked(chunk: Array) -> Array:
+    if not isinstance(chunk, np.ma.MaskedArray):
+        return chunk
+    return np.asarray(
+        np.ma.filled(chunk if chunk.dtype.kind == "f" else chunk.astype(float), np.nan)
+    )
+
+
+def pandas_index(array: xr.DataArray | xr.Dataset, dim: Hashable) -> pd.Index[Any] | None:
+    index = array.xindexes.get(dim)
+    return index.to_pandas_index() if isinstance(index, PandasIndex) else None
+
+
+def as_column(array: xr.DataArray) -> pd.Series[Any]:
+    """The flattened values, with categories and time zones intact."""
+    index = pandas_index(array, array.name) if array.dims == (array.name,) else None
+    if index is not None and not isinstance(index, pd.MultiIndex):
+        return pd.Series(index, name=array.name)
+    if isinstance(array.dtype, np.dtype):
+        return pd.Series(plain(array).to_numpy().ravel(), name=array.name)
+    # Some versions of xarray hand out their wrapper of the pandas array.
+    return pd.Series(getattr(array.data, "array", array.data), name=array.name)
+
+
+def broadcast_column(array: xr.DataArray, sizes: dict[Hashable, int]) -> pd.Series[Any]:
+    """The column of a table with a row for each cell of these dimensions."""
+    column = as_column(array)
+    if array.dims != tuple(sizes):
+        places = xr.Variable(array.dims, np.arange(array.size).reshape(array.shape))
+        column = column.take(places.set_dims(sizes).values.ravel()).reset_index(drop=True)
+    return column

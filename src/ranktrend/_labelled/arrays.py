@@ -29,6 +29,7 @@ from .table import Table, check_table, counter
 
 
 def analyse_array(data: xr.Dataset | xr.DataArray, request: Request) -> Any:
+    """Analyse each cell of the dimensions that play no role, and label the result."""
     analysis, layout = request.analysis, find_layout(data, request)
     if analysis.spans("variable") and len(layout.dims["variable"]) > 1:
         return _analyse_stacked(data, request, layout.dims["variable"])
@@ -65,7 +66,7 @@ def analyse_array(data: xr.Dataset | xr.DataArray, request: Request) -> Any:
 def _analyse_stacked(
     data: xr.Dataset | xr.DataArray, request: Request, dims: list[Hashable]
 ) -> Any:
-    """Variables that run along several dimensions are one panel."""
+    """Analyse variables that run along several dimensions, by stacking those into one."""
     if request.analysis.is_matrix:
         raise ValueError(f"variable: a matrix takes one dimension. Stack {some(dims)} first.")
     name = unused_name("variable", [*data.dims, *data.coords, *getattr(data, "data_vars", ())])
@@ -161,10 +162,10 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Kernel:
-    """Called with the bounds and then the labels, whose core dimensions come last.
+    """The function that `apply_ufunc` calls on each chunk, with the bounds and then the labels.
 
-    The core dimensions run down the table's rows, and so do any others that a label varies over.
-    The rest are copies of it, but for the variables of a unit, which come last of all.
+    The core dimensions come last. They become the rows of a `Table`, as do any others that a label
+    varies over. The remaining dimensions are copies of those rows, except for a unit's variables.
     """
 
     request: Request

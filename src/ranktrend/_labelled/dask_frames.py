@@ -13,7 +13,7 @@ import pandas as pd
 from .._declarations.request import Request, unused_name
 from .._reading.columns import distinct_values
 from .._reading.keys import is_ordered
-from .._reading.messages import advice_for, show, some
+from .._reading.messages import show, some
 from .._reading.text import as_text
 from .frames import analyse_frame, find_names
 from .names import Names
@@ -22,8 +22,8 @@ from .names import Names
 Catalogue = dict[str, pd.DataFrame]
 
 
-@advice_for("dask")
 def analyse_lazy_frame(frame: Any, request: Request) -> Any:
+    """A lazy result, for which the rows of each unit are first moved into one partition."""
     request = replace(request, partial=True, progress=False)
     names = find_names(frame._meta, request)
     if request.roles.value is None and request.roles.members is None:
@@ -87,7 +87,7 @@ def _has_categories(frame: Any, name: Hashable, known: bool) -> bool:
 
 
 def _known_categories(frame: Any, names: Names, request: Request) -> Catalogue:
-    """Partitions must agree on an order, on the columns of a matrix, and on dtypes."""
+    """The categories of each role that dask knows. Refuse unknown ones that must agree."""
     across = [name for r in request.analysis.rows if r.across for name in names.roles[r.role or ""]]
     if len(across) > 1:
         raise ValueError(f"On dask a matrix takes one `variable`. Join {some(across)} first.")
@@ -113,7 +113,7 @@ def _catalogue(columns: Any) -> Any:
 
 
 def _distinct(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """Categories keep their order if all the parts agree on it."""
+    """The distinct rows of all parts. Categories keep their order if the parts agree on it."""
     return pd.concat([part for part in parts if len(part)] or parts[:1]).drop_duplicates()
 
 
@@ -153,7 +153,6 @@ def _tag(
     return tagged
 
 
-@advice_for("dask")
 def _analyse(
     part: pd.DataFrame,
     gathered: pd.Series[Any],

@@ -15,7 +15,7 @@ from .._declarations.request import Request
 from .._reading.columns import as_names, get_column, is_several, plain_column, plain_name
 from .._reading.dates import without_zone
 from .._reading.keys import Key, combine
-from .._reading.messages import ColumnCode, in_column, literal, show
+from .._reading.messages import in_column, show
 from .._reading.times import read_times
 from .array_values import as_column
 from .names import names_in
@@ -28,23 +28,30 @@ _CYCLES = {
     1: "hour",
     1 / 24: "minute",
 }
+# Spellings that pandas or xarray are giving up, and their successors.
+_RENAMED = {"weekday": "day_of_week", "daysinmonth": "days_in_month", "weekofyear": "week"}
+_RENAMED |= {"dayofweek": "day_of_week", "dayofyear": "day_of_year"}
+_WITH_DT: Any = pd.Series, xr.DataArray
 
 
 def with_date_parts(data: Any, request: Request) -> tuple[Any, Request]:
-    """A part goes by its own name, as in xarray, unless the data has that name already."""
+    """Add each part of a date that a role names to the data, and point the role at it.
+
+    The new column is called "month", as in xarray, or "date.month" if that name is taken.
+    """
     roles, available = request.names, names_in(data)
-    as_time = split_part(roles.get("time"), available)
+    as_time = _split_part(roles.get("time"), available)
     years, is_changed = [], False
     for role, given in request.names.items():
         names = as_names(given, available)
         for place, name in enumerate(names):
-            if found := split_part(name, available):
+            if found := _split_part(name, available):
                 names[place] = name if found[1] in names_in(data) else found[1]
                 data, is_changed = _add(data, names[place], *found), True
                 years += [(found[0], name)] if found[1] == "year" else []
                 roles[role] = names if is_several(given, available) else names[0]
     if as_time:
-        _check_time(data, roles, *as_time)
+        _refuse_if_it_starts_again(data, roles, *as_time)
     named = [name for given in roles.values() for name in as_names(given, available)]
     for (column, year), part in product(years, ("season", "week")):
         if any(isinstance(name, str) and name in (part, f"{column}.{part}") for name in named):
@@ -58,10 +65,26 @@ def with_date_parts(data: Any, request: Request) -> tuple[Any, Request]:
     )
 
 
+def _split_part(name: Any, available: Sequence[Hashable]) -> tuple[Hashable, str] | None:
+    """The column and the part that a name stands for, unless a column has that very name."""
+    if not isinstance(name, str) or "." not in name:
+        return None
+    by_plain = {plain_name(known): known for known in available}
+    column, _, part = name.rpartition(".")
+    is_part = any(_offers(kind.dt, _RENAMED.get(part, part)) for kind in _WITH_DT)
+    if plain_name(name) in by_plain or plain_name(column) not in by_plain or not is_part:
+        return None
+    return column if column in available else by_plain[plain_name(column)], part
+
+
+def _offers(accessor: Any, part: str) -> bool:
+    return isinstance(getattr(accessor, part, None), property)
+
+
 def _cycle(request: Request, available: list[Hashable]) -> float | None:
-    """Of several recurring parts, the one with the longest cycle decides what is tied in time."""
+    """The days after which the strata recur, if they are parts of the time; the longest decides."""
     strata, time = as_names(request.roles.strata, available), request.roles.time
-    found = filter(None, (split_part(name, available) for name in strata))
+    found = filter(None, (_split_part(name, available) for name in strata))
     parts = [
         part
         for column, part in found
@@ -71,7 +94,10 @@ def _cycle(request: Request, available: list[Hashable]) -> float | None:
     return max(cycles) if cycles and "year" not in parts else None
 
 
-def _check_time(data: Any, roles: dict[str, Any], column: Hashable, part: str) -> None:
+def _refuse_if_it_starts_again(
+    data: Any, roles: dict[str, Any], column: Hashable, part: str
+) -> None:
+    """Refuse a part as the time if it falls within a series, as the month does in January."""
     known = {plain_name(name): name for name in names_in(data)}
     keyed = sorted(roles.keys() - {"time", "covariates"})
     given = [name for role in keyed for name in as_names(roles[role], [*known.values()])]
@@ -83,35 +109,36 @@ def _check_time(data: Any, roles: dict[str, Any], column: Hashable, part: str) -
         dates, parts, *keys = (as_column(data[name]) for name in (column, roles["time"], *others))
     else:
         return
-    refuse_if_it_starts_again(dates, part, parts.to_numpy(), keys)
+    numbers = parts.to_numpy()
+    if numbers.dtype.kind not in "if":
+        return
+    moment = read_times(dates, partial=False).key.codes
+    coded = [Key(*pd.factorize(key, use_na_sentinel=False)) for key in keys]
+    series = combine(coded, len(moment))[0]
+    order = np.lexsort((moment, series))
+    if np.any((np.diff(numbers[order]) < 0) & (np.diff(series[order]) == 0)):
+        raise ValueError(
+            f"time: the {part} of {show(dates.name)} starts again within a series, so later "
+            f"dates would count as earlier times. For a trend, use time={show(dates.name)}."
+        )
 
 
 def _refuse_split_at_new_year(data: Any, column: Hashable, year: Hashable, part: str) -> None:
-    """If a winter or week has dates in both December and January. Lazy dates always may."""
-    is_array = isinstance(data, xr.Dataset | xr.DataArray)
-    is_lazy = not is_array and not isinstance(data, pd.DataFrame)
-    frame = data._meta if is_lazy else data
-    dates = as_column(data[column]) if is_array else get_column(frame, column)
-    if not is_lazy:
+    """Refuse the year beside a winter or week that spans the new year, as lazy dates always may."""
+    if isinstance(data, xr.Dataset | xr.DataArray | pd.DataFrame):
+        dates = (
+            get_column(data, column) if isinstance(data, pd.DataFrame) else as_column(data[column])
+        )
         months, parts = (_part_of_each(dates, name) for name in ("month", part))
         if not set(parts[months == 12]) & set(parts[months < 3]):
             return
-    whole_year = "{0}.year + ({0}.month == 12)" if part == "season" else "{0}.isocalendar().year"
-    if is_array:
-        years = whole_year.format(f"data[{literal(column)}].dt")
-        way = f"\ndata = data.assign_coords({part}_year={years})"
+    if part == "season":
+        period, whole_year = "winter", "dt.year + (dt.month == 12)"
     else:
-        code = ColumnCode.of(dates)
-        if is_lazy and code.first_step:
-            # dask's reset_index takes no level.
-            code = ColumnCode(code.name, "df = df.reset_index(); ")
-        is_dated = dates.dtype.kind == "M" or isinstance(dates.dtype, pd.PeriodDtype)
-        dated = code if is_dated else f"{'dd' if is_lazy else 'pd'}.to_datetime({code})"
-        way = code.line(f"df['{part}_year'] = " + whole_year.format(f"{dated}.dt"))
-    earlier = "If yours starts before December, adapt the month below. " * (part == "season")
+        period, whole_year = "week", "dt.isocalendar().year"
     raise ValueError(
-        f"{show(year)} cuts a {'winter' if part == 'season' else part} in two: December would "
-        f"join the January before it. {earlier}Use '{part}_year' in its place, after:{way}"
+        f"{show(year)} cuts a {period} in two: December would join the January before it. "
+        f"Add the year of the {period}, such as {whole_year}, and use that in its place."
     )
 
 
@@ -127,41 +154,19 @@ def _add(data: Any, name: Any, column: Hashable, part: str) -> Any:
 
 
 def _part_of_each(column: pd.Series[Any], part: str) -> Any:
-    codes, parts = date_parts(column, part, partial=False)
+    codes, parts = _read_part(column, part, partial=False)
     return pd.api.extensions.take(np.asarray(parts), codes, allow_fill=True)
 
 
 def _add_to_partition(frame: pd.DataFrame, name: str, column: Hashable, part: str) -> pd.DataFrame:
     """Every partition gets the same dtype, whether it has gaps or not."""
-    codes, parts = date_parts(get_column(frame, column), part, partial=True)
+    codes, parts = _read_part(get_column(frame, column), part, partial=True)
     nullable = {"i": "Int64", "b": "boolean"}.get(parts.dtype.kind, parts.dtype)
     values: Any = parts.astype("string" if part == "season" else nullable).array
     return frame.assign(**{name: values.take(codes, allow_fill=True)})
 
 
-# Our releases knew these spellings, which pandas or xarray are giving up.
-_RENAMED = {"weekday": "day_of_week", "daysinmonth": "days_in_month", "weekofyear": "week"}
-_RENAMED |= {"dayofweek": "day_of_week", "dayofyear": "day_of_year"}
-_WITH_DT: Any = pd.Series, xr.DataArray
-
-
-def _offers(accessor: Any, part: str) -> bool:
-    return isinstance(getattr(accessor, part, None), property)
-
-
-def split_part(name: Any, available: Sequence[Hashable]) -> tuple[Hashable, str] | None:
-    """The column and the part that a name stands for, unless a column has that very name."""
-    if not isinstance(name, str) or "." not in name:
-        return None
-    by_plain = {plain_name(known): known for known in available}
-    column, _, part = name.rpartition(".")
-    is_part = any(_offers(kind.dt, _RENAMED.get(part, part)) for kind in _WITH_DT)
-    if plain_name(name) in by_plain or plain_name(column) not in by_plain or not is_part:
-        return None
-    return column if column in available else by_plain[plain_name(column)], part
-
-
-def date_parts(column: pd.Series[Any], part: str, partial: bool) -> Key:
+def _read_part(column: pd.Series[Any], part: str, partial: bool) -> Key:
     """The part of each distinct date, in its own time zone and calendar."""
     codes, dates = read_times(column, partial).key
     if getattr(dates, "tz", None) is not None and column.dtype.kind != "M":
@@ -173,23 +178,6 @@ def date_parts(column: pd.Series[Any], part: str, partial: bool) -> Key:
     with in_column(f"{column.name}.{part}", column):
         parts = _parts(dates, _RENAMED.get(part, part))
     return Key(codes, pd.Index(parts, dtype=np.int64 if parts.dtype.kind == "i" else None))
-
-
-def refuse_if_it_starts_again(
-    column: pd.Series[Any], part: str, parts: Any, keys: list[pd.Series[Any]]
-) -> None:
-    """For a part that serves as the time of the series that the `keys` tell apart."""
-    if parts.dtype.kind not in "if":
-        return
-    moment = read_times(column, partial=False).key.codes
-    coded = [Key(*pd.factorize(key, use_na_sentinel=False)) for key in keys]
-    series = combine(coded, len(moment))[0]
-    order = np.lexsort((moment, series))
-    if np.any((np.diff(parts[order]) < 0) & (np.diff(series[order]) == 0)):
-        raise ValueError(
-            f"time: the {part} of {show(column.name)} starts again within a series, so later "
-            f"dates would count as earlier times. For a trend, use time={show(column.name)}."
-        )
 
 
 def _parts(dates: Any, part: str) -> Any:

@@ -15,7 +15,6 @@ from xarray.core.groupby import GroupBy
 from .._declarations.request import Request, unused_name
 from .._declarations.roles import MEMBER_STRATA
 from .._reading.columns import as_names, frame_names, get_column, plain_name
-from .._reading.messages import FROM_SERIES, advice_for
 from ..core._batches import progress_bar
 from ..core._measurements import Array
 from .arrays import analyse_array
@@ -24,8 +23,18 @@ from .date_parts import with_date_parts
 from .frames import analyse_frame
 from .names import names_in, with_member_roles
 
+_DATED = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex | xr.CFTimeIndex
+# The name of each xarray grouper's key. Resampled periods cannot take that of the time.
+_KEY_NAMES = {
+    "BinGrouper": "{}_bins",
+    "SeasonGrouper": "season",
+    "SeasonResampler": "period",
+    "TimeResampler": "period",
+}
+
 
 def analyse(data: Any, request: Request) -> Any:
+    """Run the request on any kind of data, and return a result of the same kind."""
     if is_tree(data):
         return map_nodes(lambda node: analyse(node, request), data)
     if is_array_groupby(data):
@@ -34,8 +43,7 @@ def analyse(data: Any, request: Request) -> Any:
         return analyse_lazy_frame(*with_implied_roles(data, request))
     with progress_bar(request.progress, request.analysis.name):
         if isinstance(data, xr.Dataset | xr.DataArray):
-            with advice_for("xarray"):
-                return analyse_array(*with_implied_roles(data, request))
+            return analyse_array(*with_implied_roles(data, request))
         frame, groupers = as_frame(data)
         is_series = isinstance(data, pd.Series | SeriesGroupBy)
         if is_series and request.roles.value is None and request.roles.members is None:
@@ -44,28 +52,27 @@ def analyse(data: Any, request: Request) -> Any:
 
 
 def with_implied_roles(data: Any, request: Request) -> tuple[Any, Request]:
-    data, request = with_date_parts(*with_lone_time(data, request.nested(names_in(data))))
+    """Spell out what the roles imply: a dated index, parts of dates, and columns by member."""
+    data, request = with_date_parts(*_with_lone_time(data, request.nested(names_in(data))))
     has_members = MEMBER_STRATA in request.analysis.roles
     return data, with_member_roles(request, names_in(data)) if has_members else request
-
-
-_DATED = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex | xr.CFTimeIndex
 
 
 def as_frame(data: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
     """The table, and the keys of a groupby."""
     if isinstance(data, DataFrameGroupBy):
-        return split_groupby(data)
+        return _split_groupby(data)
     if isinstance(data, SeriesGroupBy):
-        return split_series_groupby(data)
+        return _split_series_groupby(data)
     if isinstance(data, pd.DataFrame | pd.Series):
-        return data if isinstance(data, pd.DataFrame) else series_as_frame(data), []
+        return data if isinstance(data, pd.DataFrame) else _series_as_frame(data), []
     if isinstance(data, Resampler):
         raise TypeError("To test each period apart, use .groupby(pd.Grouper(freq=...)).")
     if type(data).__module__.startswith(("dask.dataframe", "dask_expr")):
-        keys = [getattr(key, "name", key) for key in getattr(data, "by", ())]
-        way = f"with by={keys!r}" if keys else "which a Series gives by .reset_index()"
-        raise TypeError(f"Of dask's tables only a DataFrame is analysed. Pass that, {way}.")
+        raise TypeError(
+            "Of dask's tables only a DataFrame is analysed. Pass that, with by= in place of a "
+            "groupby, or after .reset_index() for a Series."
+        )
     raise TypeError(
         f"data must be a pandas or xarray object, or a groupby of one, not {type(data).__name__}. "
         "Use ranktrend.core for arrays."
@@ -78,7 +85,7 @@ def is_lazy_frame(data: Any) -> bool:
     return module is not None and isinstance(data, module.DataFrame)
 
 
-def with_lone_time(data: Any, request: Request) -> tuple[Any, Request]:
+def _with_lone_time(data: Any, request: Request) -> tuple[Any, Request]:
     """Where nothing is called "time", the only index of dates or durations serves."""
     time = request.roles.time
     if not isinstance(time, str) or time != "time" or "time" in map(plain_name, names_in(data)):
@@ -129,14 +136,12 @@ def map_nodes(function: Callable[[xr.Dataset], Any], tree: Any) -> Any:
     except ValueError:
         raise ValueError(
             "The results of a node and of one below it differ along a dimension, which a tree "
-            "cannot hold. Move each node's data to a leaf of its own:\n"
-            "tree = xr.DataTree.from_dict({node.path.rstrip('/') + '/data': node.to_dataset() "
-            "for node in tree.subtree if node.data_vars})"
+            "cannot hold. Move each node's data to a leaf of its own, with xr.DataTree.from_dict."
         ) from None
 
 
-def split_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
-    """Only the keys are used: not `sort`, `as_index` or `dropna`."""
+def _split_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
+    """The frame and the keys of a groupby. Its `sort`, `as_index` and `dropna` are ignored."""
     frame, keys, level = grouped.obj, grouped.keys, grouped.level
     available = frame_names(frame)
     names = keys if isinstance(keys, list) else [keys]
@@ -165,15 +170,12 @@ def _computed_keys(frame: pd.DataFrame, keys: Any, level: Any) -> list[pd.Series
     return _spread(rows.index, codes)
 
 
-def series_as_frame(series: pd.Series[Any], grouped: bool = False) -> pd.DataFrame:
+def _series_as_frame(series: pd.Series[Any]) -> pd.DataFrame:
     taken = series.name is None or series.name in series.index.names
-    frame = series.to_frame(unused_name("value", series.index.names) if taken else series.name)
-    # Advice for a grouped column is code for the table that it came from.
-    frame.attrs = {FROM_SERIES: not grouped}
-    return frame
+    return series.to_frame(unused_name("value", series.index.names) if taken else series.name)
 
 
-def split_series_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
+def _split_series_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any]]]:
     """The keys may be columns of a frame that is gone, so they are read from the groups."""
     sizes = grouped.size()
     if isinstance(sizes, pd.DataFrame):
@@ -181,7 +183,7 @@ def split_series_groupby(grouped: Any) -> tuple[pd.DataFrame, list[pd.Series[Any
     numbers = grouped.ngroup()
     # Empty groups may or may not have a number.
     codes, _ = pd.factorize(numbers.where(numbers >= 0).to_numpy(), sort=True)
-    return series_as_frame(grouped.obj, grouped=True), _spread(sizes.index[sizes > 0], codes)
+    return _series_as_frame(grouped.obj), _spread(sizes.index[sizes > 0], codes)
 
 
 def _spread(keys: pd.Index[Any], codes: Array) -> list[pd.Series[Any]]:
@@ -189,25 +191,17 @@ def _spread(keys: pd.Index[Any], codes: Array) -> list[pd.Series[Any]]:
     return [pd.Series(labels, name=labels.name).reindex(codes) for labels in levels]
 
 
-# As xarray names them, but resampled periods cannot take the name of the time, which is in use.
-_NAMES = {
-    "BinGrouper": "{}_bins",
-    "SeasonGrouper": "season",
-    "SeasonResampler": "period",
-    "TimeResampler": "period",
-}
-
-
 def is_array_groupby(data: Any) -> bool:
     return isinstance(data, GroupBy)
 
 
 def ungroup(grouped: Any, request: Request) -> tuple[Any, Request]:
+    """The object behind an xarray groupby, and the request with its keys added to `by`."""
     data, keys = grouped.groupers[0].obj, []
     for grouper in grouped.groupers:
         group, labels = grouper.group, grouper.full_index
         kind = type(grouper.grouper).__name__
-        name = _NAMES[kind].format(group.name) if kind in _NAMES else group.name
+        name = _KEY_NAMES[kind].format(group.name) if kind in _KEY_NAMES else group.name
         known = [*data.dims, *data.coords, *getattr(data, "data_vars", ())]
         codes = np.ravel(grouper.codes)
         if codes.size != group.size or grouper.codes.ndim > group.ndim:

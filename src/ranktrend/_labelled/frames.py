@@ -47,7 +47,10 @@ def analyse_frame(
     elsewhere: Mapping[str, pd.DataFrame] | None = None,
     outline: bool = False,
 ) -> Any:
-    """With `outline`, the result has its columns and dtypes, but no rows."""
+    """Read the frame, analyse it batch by batch, and label the result.
+
+    With `outline`, the result has its columns and dtypes, but no rows.
+    """
     analysis, options = request.analysis, request.options
     table, names = read_table(frame, request, groupers, elsewhere)
     labels = table.labels
@@ -73,7 +76,7 @@ def analyse_frame(
         empty = {name: np.empty((0, *width), c.dtype) for name, c in analysis.columns.items()}
         parts = [_Part(empty, [np.empty(0, np.intp)] * len(levels))]
     columns, codes = _join(parts, len(unit_levels))
-    result = label_rows(columns, list(map(Key, codes, levels)), across, request)
+    result = _label_rows(columns, list(map(Key, codes, levels)), across, request)
     within = [level for rows, indexes in row_levels if rows.role for level in indexes]
     within_names = [name for level in within for name in level.names]
     result.attrs = describe(request, labels, within_names)
@@ -81,7 +84,7 @@ def analyse_frame(
 
 
 def _flatten(columns: Columns, batch: Batch, kinds: list[Rows], width: tuple[int, ...]) -> _Part:
-    """The rows that the units have. The first level is the place in the batch."""
+    """A batch's result as rows, without those that a unit lacks. The first level is the unit."""
     selections = [rows.select(batch) for rows in kinds]
     if width:
         (places,), _ = selections.pop()
@@ -115,7 +118,7 @@ def _spread(matrices: Array, places: Array, width: int) -> Array:
 
 
 def _join(parts: list[_Part], n_sorted: int) -> _Part:
-    """All parts, in the order of the first `n_sorted` levels. It empties the parts."""
+    """Concatenate the parts, sorted by their first `n_sorted` levels. It empties them."""
     if len(parts) == 1:
         return parts[0]
     codes = [np.concatenate(level) for level in zip(*(p.codes for p in parts), strict=True)]
@@ -144,8 +147,6 @@ def find_names(frame: pd.DataFrame, request: Request, taken: Sequence[Hashable] 
 
 def _check_combination(request: Request, names: Names) -> None:
     analysis, roles = request.analysis, names.roles
-    if names.listed and not names.values:
-        raise ValueError("value: the list is empty. Name at least one column.")
     if names.listed and roles["variable"]:
         raise ValueError(
             "variable: a long table has one `value` column, and a wide table has no `variable`. "
@@ -167,7 +168,10 @@ def read_table(
     groupers: Sequence[pd.Series[Any]] = (),
     elsewhere: Mapping[str, pd.DataFrame] | None = None,
 ) -> tuple[Table, Names]:
-    """`elsewhere` has, for some roles, the labels that other parts of the data hold."""
+    """Read all the columns that the request names, and report their errors together.
+
+    `elsewhere` has, for some roles, the labels that other partitions of the data hold.
+    """
     analysis, complaints = request.analysis, Complaints()
     names = find_names(frame, request, [column.name for column in groupers])
     marks = names.marks_by_value()
@@ -217,7 +221,7 @@ def read_table(
         values, n_members = _one_row_per_member(roles, measured, names, len(frame), request.places)
     values = values[:, None, :] if analysis.spans("variable") else values[:, :, None]
     values = replace(values, precision=narrowest(dtypes))
-    variables = as_index(*names.values, name="variable")
+    variables = _cached_index(*names.values, name="variable")
     return check_table(Table(roles, values, variables, n_members), request), names
 
 
@@ -248,7 +252,7 @@ def _read_role(
 
 
 def _read_by_member(role: Role, columns: list[pd.Series[Any]], request: Request) -> list[Reading]:
-    """One row for each member, family by family."""
+    """Read a role that has a column for each member, as a row for each member of each family."""
     parts, n = request.places[role.name], len(columns[0])
     joined = [pd.concat([columns[at] for at in part], ignore_index=True) for part in parts]
     rows = np.arange(n * len(parts[0])).reshape(len(parts[0]), n).T.ravel()
@@ -257,7 +261,7 @@ def _read_by_member(role: Role, columns: list[pd.Series[Any]], request: Request)
     try:
         return [reading.take(rows) for reading in role.read(joined, request.partial)]
     except ValueError:
-        # The advice must name the column that is at fault.
+        # Read the columns apart, so that the error names the one that is at fault.
         role.read(columns, request.partial)
         raise
 
@@ -290,10 +294,10 @@ def _one_row_per_member(
     return stack_columns(families, axis=2).reshape(n * n_members, len(families)), n_members
 
 
-def label_rows(
+def _label_rows(
     columns: Columns, keys: list[Key], across: pd.Index[Any] | None, request: Request
 ) -> Any:
-    """`across` labels the columns of a matrix."""
+    """The result as a frame, or a Series if it has no keys. `across` labels a matrix's columns."""
     result: pd.DataFrame | pd.Series[Any]
     if across is not None:
         names = pd.Index(across.tolist(), tupleize_cols=isinstance(across, pd.MultiIndex))
@@ -306,15 +310,15 @@ def label_rows(
         if keys or request.partial:
             index = _index(keys) if keys else None
             result = pd.DataFrame(dict(enumerate(data.values())), index=index, copy=False)
-            result.columns = as_index(*data).view()
+            result.columns = _cached_index(*data).view()
         else:
             result = pd.Series({name: column.tolist()[0] for name, column in data.items()})
     return result
 
 
 @lru_cache(maxsize=32, typed=True)
-def as_index(*labels: Hashable, name: str | None = None) -> pd.Index[Any]:
-    """Cached, since groupby-apply asks for the same ones again and again."""
+def _cached_index(*labels: Hashable, name: str | None = None) -> pd.Index[Any]:
+    """An index of these labels, cached since groupby-apply asks for the same one many times."""
     return pd.Index(list(labels), name=name, tupleize_cols=False)
 
 
@@ -327,7 +331,7 @@ def _words(codes: Array, word: Callable[[int], str]) -> Any:
 
 @lru_cache(maxsize=256)
 def _as_text(word: Callable[[int], str], *codes: int) -> Any:
-    """Cached, since pandas takes longer to make text than a short series takes to test."""
+    """The words for these codes, cached since pandas makes text slower than we test a series."""
     # The extra word makes pandas infer its text dtype for an empty result too.
     words = pd.Series([*map(word, codes), ""]).iloc[:-1]
     return words.to_numpy() if words.dtype == object else words.array

@@ -7,7 +7,6 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
 from typing import Any
 
 import pandas as pd
@@ -15,11 +14,8 @@ import xarray as xr
 
 from .._declarations.request import Request
 from .._declarations.roles import VISIT_CLUSTER
-from .._reading import visits as known
 from .._reading.columns import as_names, frame_names, is_several, plain_name
-from .._reading.dates import looks_like_date
-from .._reading.messages import FROM_SERIES, literal, show, some
-from .._reading.text import as_text, is_number, tidy
+from .._reading.messages import show, some
 
 
 @dataclass(frozen=True)
@@ -31,7 +27,7 @@ class Names:
     values: dict[Hashable, list[Hashable]]
     # Whether the variables came as a list, and so label the result.
     listed: bool
-    # The columns that mark values as detection limits.
+    # The columns that mark values as censored.
     marks: list[Hashable]
 
     @property
@@ -40,7 +36,7 @@ class Names:
 
     @property
     def in_use(self) -> set[Hashable]:
-        """Those that cannot be the measurements."""
+        """The names that play another role, and so cannot be the measurements."""
         return {name for columns in (*self.roles.values(), self.marks) for name in columns}
 
     def with_value(self, candidates: Sequence[Hashable]) -> Names:
@@ -61,15 +57,15 @@ class Names:
 def match_names(
     request: Request, available: Sequence[Hashable], frame: pd.DataFrame | None = None
 ) -> Names:
-    """Report all the names that are not `available` at once. A `frame` gives better hints."""
-    given, finder = request.roles, _NameFinder(available, request.roles.time, frame)
+    """Find the name that each role gives, and report all that are not `available` at once."""
+    given, finder = request.roles, _NameFinder(available, frame)
     roles = {role: finder.find(role, names) for role, names in request.names.items()}
     if given.members is None:
         value_role, measured = "value", finder.find("value", given.value)
         values = {name: [name] for name in measured}
         listed = is_several(given.value, available)
     else:
-        lists = member_lists(given.members, available)
+        lists = _member_lists(given.members, available)
         values = {label: finder.find("members", names) for label, names in lists.items()}
         value_role, measured = "members", [name for names in values.values() for name in names]
         listed = None not in values
@@ -78,6 +74,8 @@ def match_names(
         if request.analysis.may_lack_time and given.time is not None and not roles["time"]:
             finder.misses[-1] += "\nIf there is just one occasion, give time=None."
         raise ValueError("\n".join(dict.fromkeys(finder.misses)))
+    if listed and not values:
+        raise ValueError("value: the list is empty. Name at least one column or data variable.")
     for role in request.analysis.roles:
         if role.several is None and len(roles[role.name]) > 1:
             raise ValueError(f"{role.name}: name one column. Further keys belong in `by`.")
@@ -91,7 +89,7 @@ def match_names(
     return Names(roles, values, listed, marks)
 
 
-def member_lists(members: Any, available: Sequence[Hashable]) -> dict[Hashable, list[Hashable]]:
+def _member_lists(members: Any, available: Sequence[Hashable]) -> dict[Hashable, list[Hashable]]:
     """The members' columns for each variable; the one key is None for a plain list."""
     given = members if isinstance(members, Mapping) else {None: members}
     lists = {name: as_names(columns, available) for name, columns in given.items()}
@@ -116,13 +114,9 @@ def _refuse_two_roles(roles: Mapping[str, Sequence[Hashable]]) -> None:
 class _NameFinder:
     """Finds names exactly, or else without case and surrounding spaces, and notes the misses."""
 
-    def __init__(
-        self, available: Sequence[Hashable], time: Any, frame: pd.DataFrame | None
-    ) -> None:
+    def __init__(self, available: Sequence[Hashable], frame: pd.DataFrame | None) -> None:
         self._available, self._frame = available, frame
-        self._time = time if isinstance(time, str) and "time" not in available else "time"
         self.misses: list[str] = []
-        self._must_melt = False
         self._exact: dict[Hashable, list[Hashable]] = defaultdict(list)
         self._by_plain: dict[str, list[Hashable]] = defaultdict(list)
         for name in available:
@@ -136,7 +130,7 @@ class _NameFinder:
         if is_array or not all(isinstance(x, Hashable) for x in unknown):
             self.misses.append(
                 f"{role}: give names among {some(self._available, 12)}, not other labels. Add "
-                f'an array to the data first, or name a part of dates: "{self._time}.month".'
+                'an array to the data first, or name a part of dates, as in "time.month".'
             )
             return []
         self.misses += [self._explain(role, x) for x in names if len(self._matches(x)) != 1]
@@ -152,25 +146,29 @@ class _NameFinder:
                 "Use the exact name, and rename columns that share one."
             )
         kind = "dimension or variable" if self._frame is None else "column or index level"
-        hint = self._hint(role, wanted) or suggest(role, wanted, self._available)
-        if role != "value" and self._frame is not None and FROM_SERIES in self._frame.attrs:
-            hint += "\nA Series has only its index to play roles. Fill that with set_index."
-        return f"{role}: there is no {kind} {show(wanted)}. {hint}"
+        message = f"{role}: there is no {kind} {show(wanted)}. "
+        message += _suggest(role, wanted, self._available)
+        if self._frame is None or role == "value":
+            return message
+        if self._frame.shape[1] == 1:
+            return f"{message} A Series needs a named index level for each role: use set_index."
+        if role == "time":
+            return f"{message} If each time has a column of its own, use .melt first."
+        return message
 
-    def _hint(self, role: str, wanted: Hashable) -> str | None:
-        if self._frame is None:
-            return None
-        if role == "value" and self._must_melt:
-            return f"Melt with value_name={literal(wanted)}."
-        hint = misread_file(self._frame, wanted)
-        if hint is None and role == "time":
-            hint = misplaced_times(self._frame, wanted)
-            self._must_melt = ".melt(" in (hint or "")
-        return hint
+
+def _suggest(role: str, wanted: Hashable, available: Sequence[Hashable]) -> str:
+    """The names that are nearest to a missing one, and the list of all."""
+    if not available:
+        return "There are none."
+    by_plain = {plain_name(name): name for name in available}
+    nearest = difflib.get_close_matches(plain_name(wanted), by_plain)
+    guess = f"Did you mean {some(by_plain[name] for name in nearest)}? " if nearest else ""
+    return f"{guess}Set `{role}` to one of {some(available, 12)}."
 
 
 def names_in(data: Any) -> list[Hashable]:
-    """Those that a role may give."""
+    """All the names that a role may give."""
     if isinstance(data, xr.Dataset):
         return [*data.dims, *data.variables]
     if isinstance(data, xr.DataArray):
@@ -181,7 +179,7 @@ def names_in(data: Any) -> list[Hashable]:
 def with_member_roles(request: Request, available: Sequence[Hashable]) -> Request:
     """Turn mappings into plain lists of names, and note which member each belongs to."""
     members = request.roles.members
-    lists = [] if members is None else list(member_lists(members, available).values())
+    lists = [] if members is None else list(_member_lists(members, available).values())
     for role in ("strata", "covariates"):
         given = as_names(getattr(request.roles, role), available)
         if any(isinstance(entry, Mapping) for entry in given):
@@ -190,22 +188,22 @@ def with_member_roles(request: Request, available: Sequence[Hashable]) -> Reques
             places = {role: [list(map(names.index, entry)) for entry in entries]}
             request = replace(request.with_roles(**{role: names}), places=request.places | places)
         elif lists and len(given) == len(lists[0]) and _share_a_stem(given):
-            own, shared = dict(zip(lists[0], given, strict=True)), dict.fromkeys(lists[0], given[0])
             raise ValueError(
-                f"{role}: {some(given)} may be one for each member. If so, give "
-                f"{role}={_written(own)}. If each holds for the whole family, give "
-                f"{role}=[{_written(shared)}, {', '.join(map(literal, given[1:]))}]."
+                f"{role}: {some(given)} may be one for each member. If so, give a mapping from "
+                "each member's column to its own. If each holds for the whole family, give a list "
+                "of mappings that each name one column for all members."
             )
     return request
 
 
 def _share_a_stem(names: list[Hashable]) -> bool:
-    """As "age1" and "age2" do, or "mother_age" and "father_age", but not "age" and "sex"."""
+    """Whether the names share a word, as "age1" and "age2" or "mother_age" and "father_age" do."""
     words = [set(re.findall(r"[A-Z]?[a-z]+|[^\W\d_]+", str(name))) for name in names]
     return not any(words) or bool(set.intersection(*words))
 
 
 def _for_each_member(role: str, entry: Any, lists: list[list[Hashable]]) -> list[Hashable]:
+    """The column of each member, given a mapping by member or one name for the whole family."""
     if not lists:
         raise ValueError(f"{role}: a mapping goes with `members`. Here, name the column itself.")
     longest = max(lists, key=len)
@@ -217,91 +215,3 @@ def _for_each_member(role: str, entry: Any, lists: list[list[Hashable]]) -> list
     if sorted(member for member, _ in pairs) != list(range(len(longest))):
         raise ValueError(f"{role}: give one column for each of {some(longest, 12)}, not {entry}.")
     return [name for _, name in sorted(pairs)]
-
-
-def _written(mapping: Mapping[Hashable, Hashable]) -> str:
-    return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in mapping.items()) + "}"
-
-
-_OF_TIME = frozenset(known.DAYS_IN) | {"time", "timepoint", "t", "tp", "visit", "v", "m"}
-_NAMES_A_TIME = re.compile("date|time|visit|dtc$|dy$")
-
-
-def suggest(role: str, wanted: Hashable, available: Sequence[Hashable]) -> str:
-    if not available:
-        return "There are none."
-    nearest = _nearest(role, wanted, available)
-    guess = f"Did you mean {some(nearest)}? " if nearest else ""
-    return f"{guess}Set `{role}` to one of {some(available, 12)}."
-
-
-def _nearest(role: str, wanted: Hashable, available: Sequence[Hashable]) -> list[Hashable]:
-    by_plain, target = {plain_name(name): name for name in available}, plain_name(wanted)
-    nearest = difflib.get_close_matches(target, by_plain, cutoff=0.65)
-    nearest += [name for name in by_plain if target in known.words_in(name)]
-    if role == "time":
-        timely = [name for name in by_plain if _names_a_time(name)]
-        # "time" is the default, so it is not a misspelling of some column.
-        nearest = timely if target == "time" else nearest or timely
-    return [by_plain[name] for name in dict.fromkeys(nearest)]
-
-
-def _names_a_time(name: str) -> bool:
-    words = {word for word in known.words_in(name) if len(word) > 2 or name == "t"}
-    return bool(_OF_TIME & words or _NAMES_A_TIME.search(name))
-
-
-def misread_file(frame: pd.DataFrame, wanted: Hashable) -> str | None:
-    """The `read_csv` argument that was missed, if the header gives it away."""
-    names, target = list(frame.columns), plain_name(wanted)
-    headers = [name for name in names if isinstance(name, str)]
-    for separator in ";\t|,":
-        if any(target in map(plain_name, name.split(separator)) for name in headers) or (
-            len(names) == 1 and any(separator in name.replace(",", "") for name in headers)
-        ):
-            return (
-                f"The header {some(names, 1)} was not split into columns: "
-                f"read the file with pd.read_csv(..., sep={separator!r})."
-            )
-    if len(names) > 1 and not any(name.startswith("Unnamed: ") for name in headers):
-        return None
-    for number, (index, *cells) in enumerate(frame.head(20).itertuples(name=None)):
-        labels = index if isinstance(index, tuple) else (index,)
-        if target in (plain_name(cell) for cell in (*labels, *cells) if isinstance(cell, str)):
-            return (
-                "The real header is among the first rows: "
-                f"read the file with pd.read_csv(..., header={number + 1}), or use skiprows."
-            )
-    return None
-
-
-def misplaced_times(frame: pd.DataFrame, wanted: Hashable) -> str | None:
-    """How to get a time column, if the times are in the index or in the header."""
-    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-        return f"To use the index, name it:\ndf = df.rename_axis({literal(wanted)})"
-    numbered = [name for name in frame.columns if re.fullmatch(r"\D+\d+", str(name))]
-    times = [name for name in frame.columns if _is_a_time(name)] or numbered
-    others = [name for name in frame.columns if name not in times]
-    levels = [name for name in frame.index.names if name is not None]
-    nearest = _nearest("time", wanted, others + levels)
-    if len(times) < (3 if nearest or times is numbered else 2):
-        return None
-    guess = f"Did you mean {some(nearest)}? " if nearest else ""
-    value = "measured" if "value" in others else "value"
-    added = [] if "subject" in others + levels else ["subject"]
-    start = "df.assign(subject=range(len(df)))" if added else "df"
-    return (
-        f"{guess}If the columns {some(times)} are the times, melt the sheet:\n"
-        f"df = {start}.melt([{', '.join(map(literal, others + added))}], "
-        f"var_name={literal(wanted)}, value_name={value!r}, ignore_index=False)\n"
-        "If each row was one subject, then give subject='subject', or the column that names it."
-    )
-
-
-def _is_a_time(name: Hashable) -> bool:
-    if isinstance(name, date | timedelta | pd.Period):
-        return True
-    text = tidy(as_text(name))
-    if isinstance(name, tuple) or not re.search(r"\d", text):
-        return text in known.BASELINES
-    return is_number(text) or looks_like_date(text) or bool(_OF_TIME & set(known.words_in(text)))

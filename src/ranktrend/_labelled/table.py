@@ -18,6 +18,8 @@ from ..core._measurements import Array, Measurements
 
 @dataclass(frozen=True)
 class Table:
+    """The data after reading: codes for each role, and the values, in the rows of a long table."""
+
     # The columns of each role of the analysis; none for one that was not given.
     roles: dict[str, list[Reading]]
     # (row, copy, variable). Each copy of the rows is analysed apart, like the cells of a grid.
@@ -52,7 +54,7 @@ class Table:
 
 
 def counter(codes: Array, count: int, name: Any = None) -> Reading:
-    """Labels that only number things."""
+    """A reading whose labels are just the numbers from 0 to `count` - 1."""
     return Reading(Key(codes, pd.RangeIndex(count, name=name)), np.arange(count))
 
 
@@ -125,7 +127,7 @@ def _check_one_level_each(table: Table, analysis: Analysis) -> None:
 
 
 def _check_subjects(table: Table, analysis: Analysis) -> None:
-    """Tell subjects that are numbered within their group from one that changed group."""
+    """Refuse a subject that changed group, but accept ids that start again in each group."""
     naming = [role for role in analysis.roles if role.name in ("by", "subject")]
     placing = [role for role in analysis.roles_along("subject") if role not in naming]
     label, n_labels, _ = combine(table.keys(naming), len(table))

@@ -10,25 +10,33 @@ import numpy as np
 import pandas as pd
 
 from ..core._measurements import Array
-from .messages import FIRST_STEP, FROM_SERIES, literal, show
+from .messages import show
 from .text import as_text, fold
+
+_AWKWARD_ARROW_TYPES = (
+    *("dictionary", "string_view", "halffloat", "duration"),
+    *("binary", "large_binary", "fixed_size_binary"),
+)
+# A whole column at once would take several times the memory of its codes.
+_ROWS_AT_ONCE = 1 << 22
 
 
 def as_names(given: Any, available: Sequence[Hashable]) -> list[Hashable]:
+    """What was given for a role, as a list of names."""
     if given is None:
         return []
     return list(given) if is_several(given, available) else [given]
 
 
 def is_several(given: Any, available: Sequence[Hashable]) -> bool:
-    """A tuple is one name where the names are tuples, and a list otherwise."""
+    """Whether `given` lists names. A tuple does, unless the columns are named by tuples."""
     if isinstance(given, tuple):
         return not any(isinstance(name, tuple) and len(name) == len(given) for name in available)
     return isinstance(given, list | range | pd.Index | np.ndarray)
 
 
 def plain_name(name: Hashable) -> str:
-    """Without case and surrounding spaces."""
+    """The name without case and surrounding spaces, for matching it loosely."""
     parts = name if isinstance(name, tuple) else (name,)
     return "\0".join(fold(as_text(part)) for part in parts)
 
@@ -41,17 +49,15 @@ def frame_names(frame: pd.DataFrame) -> list[Hashable]:
 
 
 def get_column(frame: pd.DataFrame, name: Any) -> pd.Series[Any]:
+    """The column or index level of this name."""
     place = _place(frame.columns, name)
-    if place is not None:
-        column = plain_column(frame.iloc[:, place])
-        step = f"df = df.to_frame({literal(name)}); " if frame.attrs.get(FROM_SERIES) else ""
+    if place is None:
+        column = pd.Series(frame.index.get_level_values(frame.index.names.index(name)), name=name)
     else:
-        level = frame.index.get_level_values(frame.index.names.index(name))
-        column = plain_column(pd.Series(level, name=name))
-        step = f"df = df.reset_index({literal(name)}); "
+        column = frame.iloc[:, place]
     # pandas copies attrs in every operation, unless they are empty.
-    column.attrs = {FIRST_STEP: step} if step else {}
-    return column
+    column.attrs = {}
+    return plain_column(column)
 
 
 def _place(columns: pd.Index[Any], name: Any) -> int | None:
@@ -66,12 +72,6 @@ def _place(columns: pd.Index[Any], name: Any) -> int | None:
         ):
             return place
     return next((place for place, label in enumerate(columns) if label in {name}), None)
-
-
-_AWKWARD_ARROW_TYPES = (
-    *("dictionary", "string_view", "halffloat", "duration"),
-    *("binary", "large_binary", "fixed_size_binary"),
-)
 
 
 def plain_column(column: pd.Series[Any]) -> pd.Series[Any]:
@@ -89,17 +89,6 @@ def plain_column(column: pd.Series[Any]) -> pd.Series[Any]:
         return column
     native = np.asarray(column.values).astype(dtype.newbyteorder("="))
     return pd.Series(native, column.index, name=column.name)
-
-
-def stored_as(column: pd.Series[Any]) -> Any:
-    """The numpy dtype of the numbers in any kind of column, or else object."""
-    dtype: Any = column.dtype
-    if dtype == np.dtype(object):
-        first = next((x for x in column.iloc[:100] if isinstance(x, np.floating) and x == x), None)
-        return object if first is None else first.dtype
-    dtype = dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
-    dtype = getattr(dtype, "subtype", getattr(dtype, "numpy_dtype", dtype))
-    return dtype if isinstance(dtype, np.dtype) else object
 
 
 def _from_arrow(column: pd.Series[Any]) -> pd.Series[Any]:
@@ -120,12 +109,19 @@ def _from_arrow(column: pd.Series[Any]) -> pd.Series[Any]:
     return plain_column(pd.Series(plain, column.index, plain.dtype, column.name))
 
 
-# A whole column at once would take several times the memory of its codes.
-_ROWS_AT_ONCE = 1 << 22
+def stored_as(column: pd.Series[Any]) -> Any:
+    """The numpy dtype of the numbers in any kind of column, or else object."""
+    dtype: Any = column.dtype
+    if dtype == np.dtype(object):
+        first = next((x for x in column.iloc[:100] if isinstance(x, np.floating) and x == x), None)
+        return object if first is None else first.dtype
+    dtype = dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
+    dtype = getattr(dtype, "subtype", getattr(dtype, "numpy_dtype", dtype))
+    return dtype if isinstance(dtype, np.dtype) else object
 
 
 def distinct_values(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
-    """Codes in the narrowest type, -1 for missing, and the values that occur."""
+    """A code for each row, -1 if it is missing, and the values that the codes stand for."""
     column = plain_column(column)
     first, known = _factorize(
         column.iloc[:_ROWS_AT_ONCE] if len(column) > _ROWS_AT_ONCE else column
@@ -149,27 +145,6 @@ def distinct_values(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
     return codes, known
 
 
-def _is_zoned(label: Any) -> bool:
-    return isinstance(label, datetime) and label.tzinfo is not None
-
-
-def in_utc(label: Any) -> Any:
-    return label.astimezone(timezone.utc) if _is_zoned(label) else label
-
-
-def _hash(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
-    dtype = column.dtype
-    python_strings = isinstance(dtype, pd.StringDtype) and dtype.storage == "python"
-    if dtype == np.dtype(float):
-        codes, numbers = pd.factorize(column.to_numpy())
-        return codes, pd.Index(numbers, copy=False)
-    if column.dtype != object and not python_strings:
-        return pd.factorize(column)
-    # Given nothing but text, pandas compares it only up to the first NUL.
-    codes, labels = pd.factorize(np.append(column.to_numpy(object), np.array([None])))
-    return codes[:-1], pd.Index(labels, dtype=dtype, tupleize_cols=False)
-
-
 def _factorize(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
@@ -189,6 +164,27 @@ def _factorize(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
             f"Column {show(column.name)} holds lists or other containers. "
             "Give each value its own row, for example with df.explode."
         ) from None
+
+
+def _hash(column: pd.Series[Any]) -> tuple[Array, pd.Index[Any]]:
+    dtype = column.dtype
+    python_strings = isinstance(dtype, pd.StringDtype) and dtype.storage == "python"
+    if dtype == np.dtype(float):
+        codes, numbers = pd.factorize(column.to_numpy())
+        return codes, pd.Index(numbers, copy=False)
+    if column.dtype != object and not python_strings:
+        return pd.factorize(column)
+    # Given nothing but text, pandas compares it only up to the first NUL.
+    codes, labels = pd.factorize(np.append(column.to_numpy(object), np.array([None])))
+    return codes[:-1], pd.Index(labels, dtype=dtype, tupleize_cols=False)
+
+
+def _is_zoned(label: Any) -> bool:
+    return isinstance(label, datetime) and label.tzinfo is not None
+
+
+def in_utc(label: Any) -> Any:
+    return label.astimezone(timezone.utc) if _is_zoned(label) else label
 
 
 def compress(codes: Array, size: int) -> tuple[Array, Array]:

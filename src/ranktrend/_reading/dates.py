@@ -1,4 +1,7 @@
-"""Dates written as text. A column is read only if one reading fits all of it."""
+"""Dates that are written as text, or packed into numbers.
+
+A column of text is read only if exactly one format fits all of it.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .messages import Advice, ColumnCode, InputError, refuse, show, some
+from .messages import some
 from .text import TEXT_TYPES, tidy
 from .visits import DAY, MINUTE, MONTH, MONTH_NAMES, YEAR
 
@@ -47,18 +50,25 @@ _ISO_ONLY = {"ISO": _compile(rf"(?P<year>\d{{4}})-{_MONTH}-{_DAY}{_CLOCK}")}
 _PIVOT = 69
 _NUMERIC = re.compile(rf"{_DAY}{_MARK}{_MONTH}{_MARK}", re.ASCII)
 _EITHER_END = re.compile(r"(\d\d)(?:\.\d\d?\.|([- /]?)[a-z]+\2)\d\d?", re.ASCII)
+# A longer gap, as to the year 0213 or 9999, is a typing error or a code for an unknown date.
+_LONGEST_GAP_IN_YEARS = 800
+_GIVE_FORMAT = "Convert them with pd.to_datetime(..., format=...)."
 
-
-def looks_like_date(text: str) -> bool:
-    return any(pattern.fullmatch(text) for reading in _READINGS.values() for pattern in reading)
-
-
-def looks_like_month(text: str) -> bool:
-    return any(pattern.fullmatch(text) for pattern in _READINGS["months"])
+# Ways to pack a date into a number. The first entry with a form that fits is taken.
+_FORMS = (
+    *("YYYYMMDD", "YYYYMMDD.fraction", "YYYYMMDDhh", "YYYYMMDDhhmm", "YYYYMMDDhhmmss", "YYYYMM"),
+    *("YYYYDDD", "YYMMDD YYYYWW DDMMYY MMDDYY", "YYYY.MM", "YYYYQ", "YYYY.Q"),
+    *("DDMMYYYY MMDDYYYY", "MMYYYY"),
+)
+_BELOW_ALL_FORMS = 1300
+_FIELD = re.compile("YYYY|YY|MM|DDD|DD|hh|mm|ss|WW|Q|fraction")
+_PATTERNS = {"YYYY": YEAR, "YY": r"\d\d", "MM": MONTH, "DD": DAY, "Q": "[1-4]", "fraction": r"\d+"}
+_PATTERNS |= {"DDD": r"(?!000)([0-2]\d\d|3[0-5]\d|36[0-6])", "WW": r"([0-4]\d|5[0-3])"}
+_PATTERNS |= {"hh": r"([01]\d|2[0-4])", "mm": MINUTE, "ss": MINUTE}
 
 
 def parse_dates(texts: Sequence[str], partial: bool) -> pd.Index[Any]:
-    """Read tidied texts. A `partial` column must be in ISO form."""
+    """Read tidied texts as dates. A `partial` column, as on dask, must be in ISO form."""
     fitting: dict[str, list[pd.Timestamp]] = {}
     fewest_misfits = list(texts)
     for name, patterns in (_ISO_ONLY if partial else _READINGS).items():
@@ -72,40 +82,55 @@ def parse_dates(texts: Sequence[str], partial: bool) -> pd.Index[Any]:
             break
     if not fitting:
         rule = "on dask only ISO dates are read" if partial else "no one date format fits them all"
-        has_midnight = any(re.search("[ t]24:00", text) for text in texts)
-        remedy = _mend_midnight if has_midnight else _give_format
-        raise InputError(f"{rule}: see {some(fewest_misfits)}.", remedy)
+        if any(re.search("[ t]24:00", text) for text in texts):
+            rule += ", and 24:00 must be written as 00:00 of the next day"
+        raise ValueError(f"{rule}: see {some(fewest_misfits)}. {_GIVE_FORMAT}")
     if len(fitting) > 1:
-        raise InputError(f"{some(texts)} are ambiguous: {' or '.join(fitting)}?", _give_format)
+        raise ValueError(f"{some(texts)} are ambiguous: {' or '.join(fitting)}? {_GIVE_FORMAT}")
     (dates,) = fitting.values()
     zoned = {date.tzinfo is not None for date in dates}
     if len(zoned) > 1:
         raise ValueError("some dates have a time zone and others have none. Give each its zone.")
-    # A year such as 0213 or 9999 among modern ones is a typing error, or a code for unknown.
     for early, late in pairwise(sorted({date.year for date in dates})):
-        if late - early > 800:
-            raise InputError(f"the years jump from {early} to {late}.", _confirm_years)
+        if late - early > _LONGEST_GAP_IN_YEARS:
+            raise ValueError(
+                f"the years jump from {early} to {late}. Correct the dates or, if they are right, "
+                "convert them with .to_numpy('datetime64[us]')."
+            )
     return in_shared_zone(_as_index(dates, zoned == {True}), dates)
 
 
-def _converting(code: ColumnCode, style: str = "...") -> str:
-    return code.assign(f"{code.module}.to_datetime({code.as_text}, format={style})")
+def _parse(text: str, patterns: list[re.Pattern[str]]) -> pd.Timestamp | None:
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
+    if match is None:
+        return None
+    parts = {name: part for name, part in match.groupdict().items() if part is not None}
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 2000 if year < _PIVOT else 1900
+    hour, minute, second = (int(parts.get(name, 0)) for name in ("hour", "minute", "second"))
+    if "half" in parts:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (parts["half"] == "pm")
+    month = _MONTHS.get(parts["month"]) or int(parts["month"])
+    try:
+        moment = datetime(year, month, int(parts.get("day", 1)), hour, minute, second).isoformat()
+        fraction = f".{parts['fraction']}" if "fraction" in parts else ""
+        zone = parts.get("zone", "").replace("utc", "z").upper()
+        return pd.Timestamp(moment + fraction + zone)
+    except ValueError:
+        return None
 
 
-def _give_format(code: ColumnCode) -> str:
-    return f"Correct them, or give their format:{_converting(code)}"
-
-
-def _mend_midnight(code: ColumnCode) -> str:
-    return "Give their format, and write 24:00 as the start of the next day:" + code.line(
-        f"x = {code.as_text}; y = x.str.replace('([ T])24:00', r'\\g<1>00:00', regex=True); "
-        f"{code} = pd.to_datetime(y, format=...) + pd.to_timedelta((x != y).astype(float), 'D')"
-    )
-
-
-def _confirm_years(code: ColumnCode) -> str:
-    way = code.assign(f"{code}.to_numpy('datetime64[us]')")
-    return f"Correct the dates, or if they are right:{way}"
+def _as_index(dates: list[pd.Timestamp], zoned: bool) -> pd.Index[Any]:
+    if all(1678 <= date.year <= 2261 for date in dates):
+        return pd.Index(pd.to_datetime(dates, utc=zoned))
+    if any(date.nanosecond for date in dates):
+        raise ValueError("nanoseconds can be held only from 1678 to 2261. Round to microseconds.")
+    # pandas 2 would insist on nanoseconds.
+    index = pd.DatetimeIndex(np.array([date.to_datetime64() for date in dates], "datetime64[us]"))
+    return index.tz_localize("UTC") if zoned else index
 
 
 def in_shared_zone(index: pd.Index[Any], dates: Iterable[Any]) -> pd.Index[Any]:
@@ -134,106 +159,57 @@ def without_zone(label: Any) -> Any:
     return label.replace(tzinfo=None)
 
 
-def _as_index(dates: list[pd.Timestamp], zoned: bool) -> pd.Index[Any]:
-    if all(1678 <= date.year <= 2261 for date in dates):
-        return pd.Index(pd.to_datetime(dates, utc=zoned))
-    if any(date.nanosecond for date in dates):
-        raise ValueError("nanoseconds can be held only from 1678 to 2261. Round to microseconds.")
-    # pandas 2 would insist on nanoseconds.
-    index = pd.DatetimeIndex(np.array([date.to_datetime64() for date in dates], "datetime64[us]"))
-    return index.tz_localize("UTC") if zoned else index
-
-
-def doubt_about_dates(labels: list[Any], texts: list[str], dates: pd.Index[Any]) -> Advice | None:
-    """What to do, if one reading fits these dates but they bear the marks of another."""
+def doubt_about_dates(labels: list[Any], texts: list[str], dates: pd.Index[Any]) -> str:
+    """Why these dates may have been misread although one format fits them all, or else ""."""
     if any(re.search(r"[t ]\d\d?-\d\d(?::?\d\d)?$", text) for text in texts):
-        cause = f"{some(texts)} may hold an hour and a zone, or minutes"
-        return lambda code: f"{cause}. Give their format:{_converting(code)}"
+        return f"{some(texts)} may hold an hour and a zone, or minutes. {_GIVE_FORMAT}"
     years = [day.year for day, text in zip(dates, texts, strict=True) if str(day.year) not in text]
     span = f"from {min(years, default=0)} to {max(years, default=0)}"
-    if straddle_the_pivot(year % 100 for year in years):
-        cause = (
-            f"the two-digit years in {some(texts)} would run {span}. "
-            "Write them in full or, if all lie in the last hundred years, give their format:"
-        )
-        return lambda code: (
-            cause
-            + code.line(
-                f"x = pd.to_datetime({code.as_text}, format=...); "
-                f"{code} = x.mask(x > pd.Timestamp.now(), x - pd.DateOffset(years=100))"
-            )
-        )
-    short = [match for text in texts if (match := _EITHER_END.fullmatch(text))]
-    firsts = {int(match[1]) for match in short}
-    if len(short) == len(texts) > 2 and not firsts <= {1, 15}:
-        fits = all(1 <= year % 100 <= 31 for year in years)
-        if fits and max(years) - min(years) > 3 * (max(firsts) - min(firsts) + 1):
-            style = "%y.%m.%d" if short[0][2] is None else short[0][2].join(["%y", "%b", "%d"])
-            cause = f"{some(texts)} would run {span} with the year last"
-            return lambda code: f"{cause}. If it comes first:{_converting(code, repr(style))}"
+    if _straddle_the_pivot(years):
+        return f"the two-digit years in {some(texts)} would run {span}. Write the years in full."
+    if _year_may_come_first(texts, years):
+        return f"{some(texts)} would run {span} with the year last. {_GIVE_FORMAT}"
     real = [label for label in labels if hasattr(label, "day")]
     written = [_NUMERIC.match(tidy(label)) for label in labels if isinstance(label, TEXT_TYPES)]
     unswappable = all(match and max(int(match[1]), int(match[2])) > 12 for match in written)
     swappable = all(day.day <= 12 for day in real) and any(day.day != day.month for day in real)
     if written and unswappable and swappable:
-        return lambda code: (
+        return (
             f"the dates {some(real)} have days up to 12, and those with later days are text. "
             "A spreadsheet does this when it swaps day and month. Check them against the source, "
             "and write them all in one way."
         )
-    return None
+    return ""
 
 
-def straddle_the_pivot(years: Iterable[int]) -> bool:
+def _year_may_come_first(texts: list[str], years: list[int]) -> bool:
+    """Whether dates such as 24.01.15 span over three times as many years as if read backwards."""
+    firsts = [int(match[1]) for text in texts if (match := _EITHER_END.fullmatch(text))]
+    # Monthly samples are often taken on the 1st or the 15th.
+    if len(firsts) < max(len(texts), 3) or set(firsts) <= {1, 15}:
+        return False
+    may_be_days = all(1 <= year % 100 <= 31 for year in years)
+    return may_be_days and max(years) - min(years) > 3 * (max(firsts) - min(firsts) + 1)
+
+
+def _straddle_the_pivot(years: Iterable[int]) -> bool:
     """Whether two-digit years lie closer together in one century than either side of 2000."""
-    ordered = sorted(years)
+    ordered = sorted(year % 100 for year in years)
     late = [year for year in ordered if year >= _PIVOT]
     early = ordered[: len(ordered) - len(late)]
     return bool(early and late) and late[-1] - early[0] < early[-1] + 100 - late[0]
 
 
-def _parse(text: str, patterns: list[re.Pattern[str]]) -> pd.Timestamp | None:
-    match = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
-    if match is None:
-        return None
-    parts = {name: part for name, part in match.groupdict().items() if part is not None}
-    year = int(parts["year"])
-    if len(parts["year"]) == 2:
-        year += 2000 if year < _PIVOT else 1900
-    hour, minute, second = (int(parts.get(name, 0)) for name in ("hour", "minute", "second"))
-    if "half" in parts:
-        if not 1 <= hour <= 12:
-            return None
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
-    month = _MONTHS.get(parts["month"]) or int(parts["month"])
-    try:
-        moment = datetime(year, month, int(parts.get("day", 1)), hour, minute, second).isoformat()
-        fraction = f".{parts['fraction']}" if "fraction" in parts else ""
-        zone = parts.get("zone", "").replace("utc", "z").upper()
-        return pd.Timestamp(moment + fraction + zone)
-    except ValueError:
-        return None
+def refuse_packed_dates(labels: pd.Index[Any], for_slopes: bool) -> None:
+    """Refuse sorted times that are dates packed into numbers, such as 31122019.
 
-
-# The first entry with a form that fits is taken.
-_FORMS = (
-    *("YYYYMMDD", "YYYYMMDD.fraction", "YYYYMMDDhh", "YYYYMMDDhhmm", "YYYYMMDDhhmmss", "YYYYMM"),
-    *("YYYYDDD", "YYMMDD YYYYWW DDMMYY MMDDYY", "YYYY.MM", "YYYYQ", "YYYY.Q"),
-    *("DDMMYYYY MMDDYYYY", "MMYYYY"),
-)
-_BELOW_ALL_FORMS = 1300
-_FIELD = re.compile("YYYY|YY|MM|DDD|DD|hh|mm|ss|WW|Q|fraction")
-_PATTERNS = {"YYYY": YEAR, "YY": r"\d\d", "MM": MONTH, "DD": DAY, "Q": "[1-4]", "fraction": r"\d+"}
-_PATTERNS |= {"DDD": r"(?!000)([0-2]\d\d|3[0-5]\d|36[0-6])", "WW": r"([0-4]\d|5[0-3])"}
-_PATTERNS |= {"hh": r"([01]\d|2[0-4])", "mm": MINUTE, "ss": MINUTE}
-
-
-def refuse_packed_dates(labels: pd.Index[Any], column: pd.Series[Any], for_slopes: bool) -> None:
-    """Without slopes only the order counts, which the forms with the year first keep."""
-    where = f"in column {show(labels.name)}"
+    Forms with the year first are in the right order, so they are refused only for slopes.
+    """
     if for_slopes and len(labels) and getattr(labels[-1], "year", None) == 9999:
-        cause = "looks like a code for an unknown date, and would distort slopes"
-        refuse(column, f"time: {labels[-1]} {where} {cause}. Leave its rows out.")
+        raise ValueError(
+            f"{labels[-1]} looks like a code for an unknown date, and would distort slopes. "
+            "Leave its rows out."
+        )
     numbers = labels.tolist() if labels.dtype.kind in "iuf" else []
     if not numbers or numbers[-1] <= _BELOW_ALL_FORMS:
         return
@@ -245,27 +221,16 @@ def refuse_packed_dates(labels: pd.Index[Any], column: pd.Series[Any], for_slope
     if not any(for_slopes or not form.startswith("YY") for form in forms):
         return
     harm = "distort slopes" if for_slopes else "distort their order"
-    refuse(
-        column,
-        f"time: {some(labels)} {where} look like dates, such as {' or '.join(forms)}, and as "
-        f"numbers they would {harm}. Write them as text, and convert that by pd.to_datetime with "
-        "their format. If they are no dates, count them from the first.",
+    raise ValueError(
+        f"{some(labels)} look like dates, such as {' or '.join(forms)}, and as numbers they would "
+        f"{harm}. {_GIVE_FORMAT} If they are no dates, count them from the first."
     )
 
 
-@cache
-def _style(form: str) -> str:
-    whole, _, decimals = form.partition(".")
-    return f"{{:0{len(whole)}.{len(decimals)}f}}"
-
-
-@cache
-def _pattern(form: str) -> re.Pattern[str]:
-    return re.compile(_FIELD.sub(lambda field: _PATTERNS[field[0]], re.escape(form)))
-
-
 def _fits(numbers: list[float], form: str) -> bool:
-    write, pattern = _style(form).format, _pattern(form)
+    """Whether all the numbers can be dates of this form."""
+    whole, _, decimals = form.partition(".")
+    write, pattern = f"{{:0{len(whole)}.{len(decimals)}f}}".format, _pattern(form)
     # The margin is for float32.
     if not all(pattern.fullmatch(write(x)) and abs(float(write(x)) - x) <= 2e-4 for x in numbers):
         return False
@@ -279,3 +244,16 @@ def _fits(numbers: list[float], form: str) -> bool:
         is_round = all(number % 1000 == 0 for number in numbers)
         return len(numbers) > 2 and len(starts) > 1 and not is_round
     return True
+
+
+@cache
+def _pattern(form: str) -> re.Pattern[str]:
+    return re.compile(_FIELD.sub(lambda field: _PATTERNS[field[0]], re.escape(form)))
+
+
+def looks_like_date(text: str) -> bool:
+    return any(pattern.fullmatch(text) for reading in _READINGS.values() for pattern in reading)
+
+
+def looks_like_month(text: str) -> bool:
+    return any(pattern.fullmatch(text) for pattern in _READINGS["months"])

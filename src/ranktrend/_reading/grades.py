@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from datetime import timedelta
-from itertools import groupby, pairwise, repeat
+from itertools import groupby, pairwise
 from numbers import Real
 from typing import Any
 
@@ -15,48 +15,23 @@ import pandas as pd
 from . import visits as known
 from .dates import parse_dates
 from .keys import is_ordered, with_clean_categories
-from .messages import ColumnCode, refuse, show, some
+from .messages import in_column, show, some
 from .text import TEXT_TYPES, as_text, tidy
-from .times import read_labels
+from .times import labels_as_times
 
 # A number, a letter as in "b) mild" or "Grade B", or a Roman numeral, gives the order itself.
 _RANKED = re.compile(r"\d|^\W*$|(?<![^\W_])(?:([a-z])\1*|[ivx]+[a-c]?)(?![^\W_])")
 _NO_ANSWER = re.compile(r"(?i)unknown|refused|missing|don.?t know|not (done|known|assessed)")
-
-
-def refuse_unchosen_order(column: pd.Series[Any], role: str) -> None:
-    """Categories that were declared ordered without being listed are sorted as text."""
-    labels = with_clean_categories(column).cat.categories.tolist() if is_ordered(column) else []
-    is_text = labels and all(isinstance(label, str) for label in labels)
-    if not is_text or labels not in (sorted(labels), sorted(labels, key=str.casefold)):
-        return
-    code = ColumnCode.of(column)
-    way = "List them in their true order:" + code.assign(f"{code}.cat.set_categories([...])")
-    alike = ([*run] for _, run in groupby(labels, lambda label: re.sub(r"[\d.]", "", label)))
-    if sum(not _RANKED.search(label.lower()) for label in labels) > 2:
-        given = [label for label in column.cat.categories if as_text(label) in labels]
-        names = {label: f"{place} {as_text(label)}" for place, label in enumerate(given, 1)}
-        way += "\nIf it is right, number them:"
-        way += code.assign(f"{code}.cat.rename_categories({names})")
-    elif not any(map(_numbers_disagree, [labels, *alike])):
-        return
-    cause = f"are in alphabetical order, which nobody may have chosen: {some(labels, 12)}"
-    refuse(column, f"{role}: the categories of {show(column.name)} {cause}. {way}")
-
-
-def _numbers_disagree(labels: list[str]) -> bool:
-    # Ranges, such as "5-9" and "10+", go by where they start.
-    if all(ranges := [re.match(r"(\d+) ?[-–+]", label) for label in labels]):
-        return not pd.Index([int(found[1]) for found in ranges if found]).is_monotonic_increasing
-    with suppress(ValueError):
-        times, doubt = read_labels(labels)
-        # Numbers that may count back or start again are no evidence against the declared order.
-        return not (times.is_monotonic_increasing or (doubt and times[-1] < times[0]))
-    return False
+_AMOUNT = re.compile(r"(?:(?<![^\W\d])(?<!\d)-)?\d+(?:[.,]\d+)?")
+# Relative margins of equal steps. Thirds are written 0.33, and months differ in length.
+_EXACT, _BY_CALENDAR = 0.011, 0.12
 
 
 def refuse_doubtful_grades(column: pd.Series[Any], role: str, in_units: bool = False) -> None:
-    """`in_units` says that slopes or shifts will be given, for which the steps' size matters."""
+    """Refuse ordered categories that would be misread as consecutive steps.
+
+    `in_units` says that slopes or shifts will be given, for which the size of a step matters.
+    """
     if not is_ordered(column):
         return
     refuse_unchosen_order(column, role)
@@ -68,43 +43,69 @@ def refuse_doubtful_grades(column: pd.Series[Any], role: str, in_units: bool = F
     words = [x for text, x in texts.items() if text in labels and text not in numbers]
     is_control = role == "group" and labels[len(words) :] == numbers  # "placebo", then the doses
     uneven = in_units and any(abs(float(b) - float(a)) != 1 for a, b in pairwise(numbers))
-    code = ColumnCode.of(column)
-    if blanks := [x for text, x in texts.items() if text in labels and _NO_ANSWER.fullmatch(text)]:
-        way = code.assign(f"{code}.cat.remove_categories({blanks!r})")
-        refuse(column, f"{role}: {some(blanks)} would count as a grade. To make it missing:{way}")
-    if numbers and (coded and not is_control if words else uneven):
-        way = code.replacing(words, repeat("...")) + (".astype(float)" if role == "group" else "")
-        refuse(
-            column,
-            f"{role}: the categories {some(labels, 12)} of {show(column.name)} would count as "
-            "equal steps, whatever their numbers. To use the numbers, give any word its own, "
-            "or None if it means no answer:"
-            f"{way}\nIf they are just grades in that order:{code.as_steps()}",
+    blanks = [x for text, x in texts.items() if text in labels and _NO_ANSWER.fullmatch(text)]
+    with in_column(role, column):
+        if blanks:
+            raise ValueError(
+                f"{some(blanks)} would count as a grade. Make it missing with "
+                ".cat.remove_categories."
+            )
+        if numbers and (coded and not is_control if words else uneven):
+            raise ValueError(
+                f"the categories {some(labels, 12)} would count as equal steps, whatever their "
+                "numbers. Give each word a number with .replace and use .astype(float), or count "
+                "steps with .cat.codes, masking the -1 of missing values."
+            )
+        if not numbers and any(dash in texts and dash not in labels for dash in "-—"):
+            raise ValueError(
+                "the dash may be a grade, or a missing value. Rename it with "
+                ".cat.rename_categories, or remove it with .cat.remove_categories."
+            )
+
+
+def refuse_unchosen_order(column: pd.Series[Any], role: str) -> None:
+    """Refuse the alphabetical order that categories get if nobody lists them.
+
+    It is accepted for up to two plain words, and where it agrees with the numbers in the labels.
+    """
+    labels = with_clean_categories(column).cat.categories.tolist() if is_ordered(column) else []
+    is_text = labels and all(isinstance(label, str) for label in labels)
+    if not is_text or labels not in (sorted(labels), sorted(labels, key=str.casefold)):
+        return
+    n_words = sum(not _RANKED.search(label.lower()) for label in labels)
+    alike = ([*run] for _, run in groupby(labels, lambda label: re.sub(r"[\d.]", "", label)))
+    if n_words > 2 or any(map(_numbers_disagree, [labels, *alike])):
+        raise ValueError(
+            f"{role}: the categories of {show(column.name)} are in alphabetical order, which "
+            f"nobody may have chosen: {some(labels, 12)}. Give their true order with "
+            ".cat.set_categories or, if this is it, number them with .cat.rename_categories."
         )
-    elif not numbers and (dashes := [texts[x] for x in "-—" if x in texts and x not in labels]):
-        way = code.assign(f"{code}.cat.rename_categories({{{dashes[0]!r}: '(-)'}})")
-        cause = f"the dash in {show(column.name)} may be a grade, or a missing value"
-        refuse(column, f"{role}: {cause}. Remove that category or, if it is a grade:{way}")
 
 
-_AMOUNT = re.compile(r"(?:(?<![^\W\d])(?<!\d)-)?\d+(?:[.,]\d+)?")
-# Relative margins of equal steps. Thirds are written 0.33, and months differ in length.
-_EXACT, _BY_CALENDAR = 0.011, 0.12
+def _numbers_disagree(labels: list[str]) -> bool:
+    """Whether the numbers in the labels contradict their order, as "Day 10" before "Day 2" do."""
+    # Ranges, such as "5-9" and "10+", go by where they start.
+    if all(ranges := [re.match(r"(\d+) ?[-–+]", label) for label in labels]):
+        return not pd.Index([int(found[1]) for found in ranges if found]).is_monotonic_increasing
+    with suppress(ValueError):
+        times, doubt = labels_as_times(labels)
+        # Numbers that may count back or start again are no evidence against the declared order.
+        return not (times.is_monotonic_increasing or (doubt and times[-1] < times[0]))
+    return False
 
 
-def refuse_unequal_steps(labels: pd.CategoricalIndex, column: pd.Series[Any]) -> None:
+def refuse_unequal_steps(labels: pd.CategoricalIndex) -> None:
+    """Slopes over ordered categories are per step, so the steps must not be visibly unequal."""
     if not _seem_even(labels):
-        code = ColumnCode.of(column)
-        refuse(
-            column,
-            f"time: the categories {some(labels, 5)} of column {show(labels.name)} are not equally "
-            "far apart, or do not show it, and slopes would be per step. Give each its real time:"
-            + code.assign(f"{code}.cat.rename_categories([...]).astype(float)")
-            + f"\nOr count steps:{code.as_steps()}",
+        raise ValueError(
+            f"the categories {some(labels, 5)} are not equally far apart, or do not show it, and "
+            "slopes would be per step. Give each its real time with "
+            ".cat.rename_categories([...]).astype(float)."
         )
 
 
 def _seem_even(labels: pd.CategoricalIndex) -> bool:
+    """Whether the times that the labels show, if any, are equally far apart."""
     texts, places = [tidy(as_text(label)) for label in labels], np.asarray(labels.codes, float)
     times, margin = times_shown(labels.tolist(), texts)
     if times is None:
@@ -128,7 +129,10 @@ def _seem_even(labels: pd.CategoricalIndex) -> bool:
 
 
 def times_shown(labels: list[Any], texts: list[str]) -> tuple[Any, float]:
-    """The time that each label shows, or NaN, and the margin. None if several numbers vary."""
+    """The time that each label shows, or NaN, and the relative margin of equal steps.
+
+    The times are None if more than one number varies between the labels.
+    """
     # Intervals have a middle, and periods an ordinal.
     labels = [getattr(label, "mid", getattr(label, "ordinal", label)) for label in labels]
     labels = [x.total_seconds() if isinstance(x, timedelta) else x for x in labels]

@@ -1,4 +1,4 @@
-"""Labels as sorted integer codes."""
+"""Labels, such as subjects and groups, as sorted integer codes."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ import pandas as pd
 
 from ..core._measurements import Array
 from .columns import compress, distinct_values
-from .messages import ColumnCode, refuse, show
+from .messages import AS_ORDERED, show
 from .text import TEXT_TYPES, as_text, clean_text, fold, is_blank
 
+# Words that are seldom real labels, the roles that refuse them, and what they probably are.
 _NO_LABELS = (
     (("total", "totals", "grand total", "sum", "mean"), ("group", "subject"), "a summary row"),
     ((".", "na", "n/a", "nan", "<na>"), ("group", "cohort", "cluster"), "a missing label"),
@@ -22,7 +23,7 @@ _NO_LABELS = (
 
 
 class Key(NamedTuple):
-    """Positions in `labels`, which are sorted and carry the column's name; -1 for no label.
+    """The sorted `labels` of a column, and each row's position in them, or -1 for no label.
 
     The codes may be of a narrow type, so widen them before any arithmetic.
     """
@@ -34,8 +35,58 @@ class Key(NamedTuple):
         return Key(self.codes[rows], self.labels)
 
 
-def is_ordered(values: Any) -> bool:
-    return isinstance(values.dtype, pd.CategoricalDtype) and bool(values.dtype.ordered)
+class Reading(NamedTuple):
+    """A column that has been read: its key, and the value that the core gets for each code."""
+
+    key: Key
+    # A role that may be missing has one more entry, for the code -1.
+    meanings: Array
+    # For times that were read from text or other objects, the distinct entries.
+    texts: pd.Index[Any] | None = None
+
+    def take(self, rows: Array | slice) -> Reading:
+        return self._replace(key=self.key.take(rows))
+
+
+def read_key(column: pd.Series[Any], role: str) -> Key:
+    """Read a column of labels. Invisible differences are ignored, and a blank is no label."""
+    codes, distinct = distinct_values(column)
+    categorical = isinstance(distinct, pd.CategoricalIndex)
+    plain = pd.Index(np.asarray(distinct)) if categorical else distinct
+    kind = pd.api.types.infer_dtype(plain) if plain.dtype.kind in "OU" else ""
+    if kind not in ("string", "bytes", "mixed", "mixed-integer"):
+        return recode(codes, distinct, column.name)
+    labels = plain.tolist()
+    if kind != "string" and not any(isinstance(label, TEXT_TYPES) for label in labels):
+        return recode(codes, distinct, column.name)
+    texts = [as_text(label) for label in labels]
+    if not is_ordered(column):
+        _refuse_suspects(texts, role, column.name)
+    if texts != labels or "" in texts:
+        dtype = distinct.dtype if kind == "string" and not categorical else None
+        distinct = pd.Index([text or None for text in texts], dtype=dtype)
+        if categorical:
+            order = distinct.dropna().unique()
+            distinct = pd.CategoricalIndex(distinct, categories=order, ordered=is_ordered(column))
+    return recode(codes, distinct, column.name)
+
+
+def _refuse_suspects(texts: list[str], role: str, name: Any) -> None:
+    """Refuse two spellings of one label, and words such as "Total" that are no label at all."""
+    spellings = {fold(text): text for text in texts}
+    otherwise = f"If the labels are right, list them with {AS_ORDERED}."
+    if len(spellings) < len(set(texts)):
+        first = next(text for text in texts if spellings[fold(text)] != text)
+        raise ValueError(
+            f"{role}: {show(first)} and {show(spellings[fold(first)])} in column {show(name)} "
+            f"differ only in case or width. Merge them with .str.upper or .replace. {otherwise}"
+        )
+    for words, roles, what in _NO_LABELS:
+        if role in roles and (found := [spellings[word] for word in words if word in spellings]):
+            raise ValueError(
+                f"{role}: {show(found[0])} in column {show(name)} looks like {what}, and not like "
+                f"a {role}. Leave its rows out with .query. {otherwise}"
+            )
 
 
 def recode(codes: Array, meanings: pd.Index[Any], name: Any) -> Key:
@@ -50,27 +101,21 @@ def recode(codes: Array, meanings: pd.Index[Any], name: Any) -> Key:
     return Key(codes, labels.set_names([name]))
 
 
-def read_key(column: pd.Series[Any], role: str) -> Key:
-    """What the eye cannot see makes no new label, and a blank is no label."""
-    codes, distinct = distinct_values(column)
-    categorical = isinstance(distinct, pd.CategoricalIndex)
-    plain = pd.Index(np.asarray(distinct)) if categorical else distinct
-    kind = pd.api.types.infer_dtype(plain) if plain.dtype.kind in "OU" else ""
-    if kind not in ("string", "bytes", "mixed", "mixed-integer"):
-        return recode(codes, distinct, column.name)
-    labels = plain.tolist()
-    if kind != "string" and not any(isinstance(label, TEXT_TYPES) for label in labels):
-        return recode(codes, distinct, column.name)
-    texts = [as_text(label) for label in labels]
-    if not is_ordered(column):
-        _refuse_suspects(texts, role, column)
-    if texts != labels or "" in texts:
-        dtype = distinct.dtype if kind == "string" and not categorical else None
-        distinct = pd.Index([text or None for text in texts], dtype=dtype)
-        if categorical:
-            order = distinct.dropna().unique()
-            distinct = pd.CategoricalIndex(distinct, categories=order, ordered=is_ordered(column))
-    return recode(codes, distinct, column.name)
+def combine(keys: Sequence[Key], n_rows: int) -> tuple[Array, int, list[Key]]:
+    """A code for each row's combination of keys, their number, and the keys of each."""
+    codes, count = np.zeros(n_rows, np.intp), 1
+    parts: list[Key] = []
+    for key in keys:
+        size = max(len(key.labels), 1)
+        codes = codes * size + key.codes if parts else key.codes.astype(np.intp)
+        codes, used = compress(codes, count * size)
+        parts = [part.take(used // size) for part in parts] + [Key(used % size, key.labels)]
+        count = len(used)
+    return codes, count, parts
+
+
+def is_ordered(values: Any) -> bool:
+    return isinstance(values.dtype, pd.CategoricalDtype) and bool(values.dtype.ordered)
 
 
 def with_clean_categories(column: pd.Series[Any]) -> pd.Series[Any]:
@@ -109,7 +154,7 @@ def has_order(labels: pd.Index[Any]) -> bool:
 
 
 def refuse_look_alikes(labels: pd.Index[Any], role: str) -> None:
-    """For a dimension that the result keeps, whose places cannot be merged."""
+    """Refuse labels that look the same along an xarray dimension, where they cannot be merged."""
     if labels.inferred_type not in ("string", "bytes"):
         return
     first: dict[str, Any] = {}
@@ -120,37 +165,3 @@ def refuse_look_alikes(labels: pd.Index[Any], role: str) -> None:
                 "but each place of a dimension is analysed apart. To merge them, analyse the "
                 "table data.to_dataframe()."
             )
-
-
-def _refuse_suspects(texts: list[str], role: str, column: pd.Series[Any]) -> None:
-    """Labels that may be one, or none. Those of ordered categories are taken as they are."""
-    spellings, code = dict(zip(map(fold, texts), texts, strict=True)), ColumnCode.of(column)
-    where = f"in column {show(column.name)}"
-    as_meant = f"\nIf the labels are right, list them:{code.ordering()}"
-    if len(spellings) < len(set(texts)):
-        first = next(text for text in texts if spellings[fold(text)] != text)
-        dashes = ".str.replace('[–−]', '-', regex=True)" * any({*"–−"} & {*x} for x in texts)
-        way = code.assign(f"{code.as_text}.str.normalize('NFKC').str.upper(){dashes}")
-        refuse(
-            column,
-            f"{role}: {show(first)} and {show(spellings[fold(first)])} {where} differ only in case "
-            f"or width. To merge them:{way}{as_meant}",
-        )
-    for words, roles, what in _NO_LABELS:
-        if role in roles and (found := [spellings[word] for word in words if word in spellings]):
-            cause = f"{show(found[0])} {where} looks like {what}, and not like a {role}"
-            way = code.line(f"df = df[{code.as_text}.str.strip() != {found[0]!r}]")
-            refuse(column, f"{role}: {cause}. To leave its rows out:{way}{as_meant}")
-
-
-def combine(keys: Sequence[Key], n_rows: int) -> tuple[Array, int, list[Key]]:
-    """A code for each row's combination of keys, their number, and the keys of each."""
-    codes, count = np.zeros(n_rows, np.intp), 1
-    parts: list[Key] = []
-    for key in keys:
-        size = max(len(key.labels), 1)
-        codes = codes * size + key.codes if parts else key.codes.astype(np.intp)
-        codes, used = compress(codes, count * size)
-        parts = [part.take(used // size) for part in parts] + [Key(used % size, key.labels)]
-        count = len(used)
-    return codes, count, parts

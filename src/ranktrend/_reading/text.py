@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core._measurements import Array, Measurements
-from .messages import ColumnCode, InputError, some
+from .messages import some
 
 TEXT_TYPES = (str, bytes)
 
@@ -25,21 +25,45 @@ _SAME_MEANING = str.maketrans(
     | dict.fromkeys("≥≧⩾", ">=")
 )
 
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", ".", "-", "—"}
 
-def decode(data: bytes) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        raise ValueError(
-            f"{data[:40]!r} is not UTF-8. Read the file with its encoding, as in "
-            "encoding='cp1252', or use .str.decode('cp1252') on the column."
-        ) from None
+# What laboratories write for a result beyond a detection limit.
+BELOW = (
+    r"n\.?d\.?|b(?:l?lo?q|ql|dl|lo?d)|(?:not |non-?|un)detect(?:ed|able|s?)"
+    r"|below (?:lod|l?loq|detection(?: limit)?)"
+)
+ABOVE = r"a(?:u?lo?q|ql)|tntc|above u?loq"
+_LIMIT = r"l?lo[dq]|uloq|m?[dr]l|[pl]ql|ql"
+# "ND<5" and "<LOQ (5)" state their detection limit. The 5 of "ND 5" could be anything.
+_NAMED_LIMITS = (
+    rf"(?:{BELOW})[ ,:]*(<=?) ?\(?([^()]+)\)?|(?:{BELOW}) ?\((<=?)([^()]+)\)"
+    rf"|(?:{ABOVE})[ ,:]*(>=?) ?\(?([^()]+)\)?|(?:{ABOVE}) ?\((>=?)([^()]+)\)"
+    rf"|([<>]=?) ?(?:{_LIMIT})(?:(?: ?[=:] ?| )([^()]+)| ?\(([^()]+)\))"
+)
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    """The pattern of a number with this decimal sign and this separator of thousands."""
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '])\d{{3}}(?:(?P=mark)\d{{3}})*"
+    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    number = rf"(?:{digits})(?:e[+-]?\d+)?|inf(?:inity)?"
+    return re.compile(rf"(?P<bound>[<>]=?)? ?(?P<number>[+-]? ?(?:{number}))", re.ASCII)
+
+
+_POINT, _COMMA = _grammar(".", ","), _grammar(",", ".")
+_TO_PYTHON = {_POINT: str.maketrans("", "", ", '"), _COMMA: str.maketrans(",", ".", ". '")}
 
 
 def clean_text(text: str | bytes) -> str:
     """Drop what the eye cannot see: stray spaces, hidden characters, and how it is encoded."""
     if isinstance(text, bytes):
-        text = decode(text)
+        try:
+            text = text.decode()
+        except UnicodeDecodeError:
+            raise ValueError(
+                f"{text[:40]!r} is not UTF-8. Read the file with its encoding, as in "
+                "encoding='cp1252', or use .str.decode('cp1252') on the column."
+            ) from None
     if not text.isprintable():
         text = "".join(
             char
@@ -59,7 +83,7 @@ def fold(text: str) -> str:
 
 
 def as_text(label: Any) -> str:
-    """A label among text labels: 1, 1.0, " 1" and b"1" are one."""
+    """Any label as clean text, so that 1, 1.0, " 1" and b"1" are the same label."""
     if isinstance(label, TEXT_TYPES):
         return clean_text(label)
     whole = isinstance(label, float | np.floating) and float(label).is_integer()
@@ -74,32 +98,18 @@ def tidy(text: str | bytes) -> str:
     return text.lower()
 
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", ".", "-", "—"}
-
-# What laboratories write for a result beyond their limits.
-BELOW = (
-    r"n\.?d\.?|b(?:l?lo?q|ql|dl|lo?d)|(?:not |non-?|un)detect(?:ed|able|s?)"
-    r"|below (?:lod|l?loq|detection(?: limit)?)"
-)
-ABOVE = r"a(?:u?lo?q|ql)|tntc|above u?loq"
-_LIMIT = r"l?lo[dq]|uloq|m?[dr]l|[pl]ql|ql"
-# "ND<5" and "<LOQ (5)" state their limit. The 5 of "ND 5" could be anything.
-_NAMED_LIMITS = (
-    rf"(?:{BELOW})[ ,:]*(<=?) ?\(?([^()]+)\)?|(?:{BELOW}) ?\((<=?)([^()]+)\)"
-    rf"|(?:{ABOVE})[ ,:]*(>=?) ?\(?([^()]+)\)?|(?:{ABOVE}) ?\((>=?)([^()]+)\)"
-    rf"|([<>]=?) ?(?:{_LIMIT})(?:(?: ?[=:] ?| )([^()]+)| ?\(([^()]+)\))"
-)
+def is_blank(label: object) -> bool:
+    return isinstance(label, TEXT_TYPES) and tidy(label) in _MISSING
 
 
-def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '])\d{{3}}(?:(?P=mark)\d{{3}})*"
-    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    number = rf"(?:{digits})(?:e[+-]?\d+)?|inf(?:inity)?"
-    return re.compile(rf"(?P<bound>[<>]=?)? ?(?P<number>[+-]? ?(?:{number}))", re.ASCII)
+def is_number(text: str | bytes) -> bool:
+    return any(grammar.fullmatch(_without_limit_words(tidy(text))) for grammar in _TO_PYTHON)
 
 
-_POINT, _COMMA = _grammar(".", ","), _grammar(",", ".")
-_TO_PYTHON = {_POINT: str.maketrans("", "", ", '"), _COMMA: str.maketrans(",", ".", ". '")}
+def _without_limit_words(text: str) -> str:
+    """Turn a tidied "nd<5" or "<loq (5)" into "<5"."""
+    match = re.fullmatch(_NAMED_LIMITS, text) if "<" in text or ">" in text else None
+    return "".join(part.strip() for part in match.groups("")) if match else text
 
 
 class NotNumbersError(ValueError):
@@ -110,19 +120,6 @@ class NotNumbersError(ValueError):
         self.positions = positions
 
 
-def is_blank(label: object) -> bool:
-    return isinstance(label, TEXT_TYPES) and tidy(label) in _MISSING
-
-
-def is_number(text: str | bytes) -> bool:
-    return any(grammar.fullmatch(_without_names(tidy(text))) for grammar in _TO_PYTHON)
-
-
-def _without_names(text: str) -> str:
-    match = re.fullmatch(_NAMED_LIMITS, text) if "<" in text or ">" in text else None
-    return "".join(part.strip() for part in match.groups("")) if match else text
-
-
 def parse_numbers(
     texts: Sequence[str | bytes], partial: bool
 ) -> tuple[Measurements, dict[int, Decimal]]:
@@ -130,7 +127,7 @@ def parse_numbers(
 
     Also return, by place, the numbers that are too large for a float to hold every digit.
     """
-    tidied = [_without_names(tidy(text)) for text in texts]
+    tidied = [_without_limit_words(tidy(text)) for text in texts]
     grammar, numbers = _choose_convention(texts, tidied, partial)
     sizes = np.minimum(np.abs(numbers.low), np.abs(numbers.high))
     large = {}
@@ -146,6 +143,7 @@ def parse_numbers(
 def _choose_convention(
     texts: Sequence[str | bytes], tidied: list[str], partial: bool
 ) -> tuple[re.Pattern[str], Measurements]:
+    """Whether the column has decimal points or decimal commas, and its numbers if so read."""
     given = np.array([text not in _MISSING for text in tidied], bool)
     point, comma = (_parse(tidied, grammar) for grammar in (_POINT, _COMMA))
     not_point, not_comma = given & ~point.present, given & ~comma.present
@@ -154,12 +152,6 @@ def _choose_convention(
 
     def examples(chosen: Array) -> str:
         return some(texts[place] for place in np.flatnonzero(chosen).tolist())
-
-    storage = "'string'" if any(isinstance(text, bytes) for text in texts) else "object"
-
-    def rewriting(code: ColumnCode, old: str, new: str) -> str:
-        # Unlike .str.replace, this keeps the cells that are numbers already.
-        return code.assign(f"{code}.astype({storage}).replace(r'{old}', r'{new}', regex=True)")
 
     has_comma = np.array(["," in text for text in tidied], bool)
     if partial:
@@ -171,24 +163,17 @@ def _choose_convention(
             )
         return _POINT, point
     if not_point.any() and not_comma.any():
-        raise InputError(
+        raise ValueError(
             f"decimal points ({examples(not_comma)}) are mixed with decimal commas "
-            f"({examples(not_point)}).",
-            lambda code: "If every comma is a decimal sign:" + rewriting(code, ",", "."),
+            f"({examples(not_point)}). Make them all points with .str.replace."
         )
     if not_point.any():
         return _COMMA, comma
     twofold = given & ((point.low != comma.low) | (point.high != comma.high))
     if not not_comma.any() and (has_comma.any() or _order_differs(point, comma)):
-        raise InputError(
-            f"{examples(twofold)} is ambiguous.",
-            lambda code: (
-                "Read the file with decimal= and thousands=. Or, "
-                "if the mark separates thousands:"
-                + rewriting(code, "[.,]", "")
-                + "\nIf it is a decimal sign, a fourth decimal settles it:"
-                + rewriting(code, r"[.,](\d{3})", r".\g<1>0")
-            ),
+        raise ValueError(
+            f"{examples(twofold)} is ambiguous. Say what the mark means, with "
+            "pd.read_csv(..., decimal=, thousands=)."
         )
     return _POINT, point
 
@@ -201,7 +186,7 @@ def _parse(texts: list[str], grammar: re.Pattern[str]) -> Measurements:
             continue
         number, bound = float(match["number"].translate(_TO_PYTHON[grammar])), match["bound"]
         if bound in ("<", ">"):
-            # The next float makes the closed interval exclude the limit itself.
+            # The next float makes the closed interval exclude the detection limit itself.
             number = np.nextafter(number, -np.inf if bound == "<" else np.inf)
         low[place] = -np.inf if bound in ("<", "<=") else number
         high[place] = np.inf if bound in (">", ">=") else number

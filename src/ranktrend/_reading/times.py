@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ import pandas as pd
 from ..core._measurements import Array
 from .columns import distinct_values, in_utc, plain_column, stored_as
 from .dates import doubt_about_dates, in_shared_zone, looks_like_date, looks_like_month, parse_dates
-from .keys import Key, is_ordered, match_float, recode, with_clean_categories
-from .messages import Advice, ColumnCode, InputError, in_column, refuse, show, some
+from .keys import Key, Reading, is_ordered, match_float, recode, with_clean_categories
+from .messages import AS_ORDERED, in_column, show, some
 from .text import TEXT_TYPES, NotNumbersError, as_text, clean_text, is_blank, is_number, tidy
 from .values import NUMBER_TYPES, read_with_digits, refuse_rounded_ties
 from .visits import (
@@ -28,20 +28,19 @@ from .visits import (
     parse_visits,
 )
 
+# pandas takes more, but reads "3m" and "P3M" as minutes, and "1,5 days" as 15.
+_DURATION = re.compile(
+    r"-?(?:\d+(?:\.\d+)? ?(?!m\b)[a-zµ]+ ?)*(?:\+?\d+:\d\d:\d\d(?:\.\d+)?)?"
+    r"|p(?:\d+[wd])*(?:t(?:\d+[hms])+)?"
+)
 _CLOCK = re.compile(r"\d+:\d\d(:\d\d(\.\d+)?)?")
 
 
-class Times(NamedTuple):
-    """`positions` holds each label as a number, datetime64 or timedelta64."""
+def read_times(column: pd.Series[Any], partial: bool) -> Reading:
+    """Read a column of times, whose meanings are numbers, datetime64 or timedelta64.
 
-    key: Key
-    positions: Array
-    # The distinct entries, if the times were read from text or other objects.
-    texts: pd.Index[Any] | None
-
-
-def read_times(column: pd.Series[Any], partial: bool) -> Times:
-    """Read one column. `partial` says that this is only a part of it, as on dask."""
+    `partial` says that this is only a part of the column, as on dask.
+    """
     plain = plain_column(column)
     codes, distinct = distinct_values(with_clean_categories(plain) if is_ordered(plain) else plain)
     with in_column("time", column):
@@ -53,25 +52,23 @@ def read_times(column: pd.Series[Any], partial: bool) -> Times:
             zoned = (label for label in given if isinstance(label, datetime))
             key = Key(key.codes, in_shared_zone(key.labels, zoned))
         positions = _positions(key.labels)
-    if doubt and len(meanings) > 1:
-        refuse(column, f"time: in column {show(column.name)}, {doubt(ColumnCode.of(column))}")
+        if doubt and len(meanings) > 1:
+            raise ValueError(doubt)
     if positions.dtype == float and stored_as(column) == np.float32:
         # The dtype tells the core how far rounding may have moved them.
         narrow = positions.astype(np.float32)
         positions = narrow if (narrow == positions).all() else positions
     is_read = not is_ordered(distinct) and np.asarray(distinct[:0]).dtype.kind in "OSU"
     is_read = is_read and not isinstance(distinct, pd.DatetimeIndex | pd.PeriodIndex)
-    return Times(key, positions, distinct if is_read else None)
+    return Reading(key, positions, distinct if is_read else None)
 
 
-def _meanings(
-    codes: Array, distinct: pd.Index[Any], partial: bool
-) -> tuple[Array, Any, Advice | None]:
+def _meanings(codes: Array, distinct: pd.Index[Any], partial: bool) -> tuple[Array, Any, str]:
     """The codes, without those of blanks, the time that each stands for, and any doubt."""
     native = isinstance(distinct.dtype, np.dtype) and distinct.dtype.kind in "biuf"
     indexed = isinstance(distinct, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
     if native or indexed or is_ordered(distinct):
-        return codes, distinct, None
+        return codes, distinct, ""
     labels = distinct.tolist()
     given = np.array([not is_blank(x) for x in labels], bool)
     if not given.all():
@@ -79,23 +76,23 @@ def _meanings(
         codes = np.append(places, -1).astype(codes.dtype)[codes]
         labels = [labels[place] for place in np.flatnonzero(given)]
     in_row_order = bool(len(codes) and codes[0] == 0 and codes[-1] == len(labels) - 1)
-    return codes, *read_labels(labels, partial, in_row_order)
+    return codes, *labels_as_times(labels, partial, in_row_order)
 
 
-def read_labels(
+def labels_as_times(
     labels: list[Any], partial: bool = False, in_row_order: bool = False
-) -> tuple[Any, Advice | None]:
-    """The times, and what to do if the labels have another reading."""
+) -> tuple[Any, str]:
+    """The time that each label names, and the reason to doubt that reading, or else ""."""
 
     def all_are(*kinds: Any) -> bool:
         return all(isinstance(label, kinds) for label in labels)
 
     if all_are(timedelta, np.timedelta64) and labels:
-        return pd.Index(pd.to_timedelta(labels)), None
+        return pd.Index(pd.to_timedelta(labels)), ""
     if all_are(int, np.integer):
-        return _integers([int(label) for label in labels]), None
+        return _integers([int(label) for label in labels]), ""
     if all_are(pd.Period) or all(hasattr(label, "calendar") for label in labels):
-        return pd.Index(labels, dtype=None if all_are(pd.Period) else object), None
+        return pd.Index(labels, dtype=None if all_are(pd.Period) else object), ""
 
     texts = [tidy(x if isinstance(x, bytes) else str(in_utc(x))) for x in labels]
     if all_are(*NUMBER_TYPES, *TEXT_TYPES):
@@ -109,8 +106,7 @@ def read_labels(
     visits = parse_visits(texts, in_row_order) if all_are(*TEXT_TYPES) else None
     if visits is None or partial:
         where = "on dask, " if visits else ""
-        cause = f"{where}cannot order the labels {some(labels)}."
-        raise InputError(cause, lambda code: _way_out(labels, code))
+        raise ValueError(f"{where}cannot order the labels {some(labels)}. {_way_out(labels)}")
     return _read_numbers(list(visits[0]), partial), _doubt_about_order(labels, visits[1])
 
 
@@ -121,27 +117,16 @@ def _doubt_about_numbers(texts: list[str], in_row_order: bool) -> str:
     return STARTS_AGAIN if may_start_again(digits, "", in_row_order) else ""
 
 
-def _doubt_about_order(labels: list[Any], reason: str) -> Advice | None:
-    def advice(code: ColumnCode) -> str:
-        text = f"{some(labels)} cannot be ordered by their numbers, since {reason}. "
-        text += _way_out(labels, code)
-        if not all(re.fullmatch(r"[^\d-]*-?\d+([.,]\d+)?\D*", as_text(label)) for label in labels):
-            return text
-        number = f"{code.as_text}.str.replace(',', '.').str.extract('(-?[0-9]+[.]?[0-9]*)')[0]"
-        way = "If a larger number is always a later time, make them plain numbers:"
-        return f"{text}\n{way}" + code.assign(f"pd.to_numeric({number})")
-
-    return advice if reason else None
+def _doubt_about_order(labels: list[Any], reason: str) -> str:
+    if not reason:
+        return ""
+    return f"{some(labels)} cannot be ordered by their numbers, since {reason}. {_way_out(labels)}"
 
 
-def _way_out(labels: list[Any], code: ColumnCode) -> str:
-    clocks = [_CLOCK.fullmatch(as_text(label)) for label in labels]
-    if not all(clocks):
-        return f"Use a numeric or date column, or give the order:{code.ordering()}"
-    has_seconds = all(clock and clock[1] for clock in clocks)
-    seconds = "" if has_seconds else r".str.replace(r'^ *(\d+:\d+) *$', r'\1:00', regex=True)"
-    way = code.assign(f"{code.module}.to_timedelta({code.as_text}{seconds})")
-    return f"If they start again at midnight, add their dates. If they count on, hours first:{way}"
+def _way_out(labels: list[Any]) -> str:
+    if all(_CLOCK.fullmatch(as_text(label)) for label in labels):
+        return "Convert hh:mm:ss with pd.to_timedelta, or add the dates if they pass midnight."
+    return f"Use a numeric or date column, or give the order with {AS_ORDERED}."
 
 
 def _read_numbers(labels: list[Any], partial: bool) -> pd.Index[Any]:
@@ -167,6 +152,7 @@ def _integers(numbers: list[int]) -> pd.Index[Any]:
 
 
 def _positions(labels: pd.Index[Any]) -> Array:
+    """The sorted times as a plain array for the core."""
     if isinstance(labels, pd.CategoricalIndex):
         return np.asarray(labels.codes, np.int64)
     if isinstance(labels, pd.PeriodIndex):
@@ -189,19 +175,13 @@ def _positions(labels: pd.Index[Any]) -> Array:
     return positions.astype(np.int64) if positions.dtype.kind in "bi" else positions
 
 
-# pandas takes more, but reads "3m" and "P3M" as minutes, and "1,5 days" as 15.
-_DURATION = re.compile(
-    r"-?(?:\d+(?:\.\d+)? ?(?!m\b)[a-zµ]+ ?)*(?:\+?\d+:\d\d:\d\d(?:\.\d+)?)?"
-    r"|p(?:\d+[wd])*(?:t(?:\d+[hms])+)?"
-)
-
-
 def find_times(
     given: Sequence[Any], times: pd.Index[Any], texts: pd.Index[Any] | None, loosely: bool
 ) -> list[Any]:
-    """What each of `given` is among the `times`, which were read from `texts` if from any.
+    """Express the times that an option gives in the type of the data's `times`.
 
-    Text that names no time stays text. `loosely` lets "W2" stand for "Week 2", or for 2.
+    `texts` are those that the `times` were read from, if any. Text that names no time stays text.
+    `loosely` lets "W2" stand for "Week 2", or for 2.
     """
     if isinstance(times, pd.CategoricalIndex):
         cleaned = (clean_text(x) if isinstance(x, TEXT_TYPES) else x for x in given)
@@ -211,7 +191,7 @@ def find_times(
     read = dict(zip(named, _read_texts(named, times, column, loosely), strict=True))
     # Texts with several offsets were turned into UTC, which nobody wrote.
     in_own_zone = not column or getattr(times, "tz", None) != timezone.utc
-    return [_like(times, read.get(label, label), in_own_zone) for label in given]
+    return [_in_type_of(times, read.get(label, label), in_own_zone) for label in given]
 
 
 def spans_later_times(given: Any, start: Any, later: pd.Index[Any]) -> bool:
@@ -236,23 +216,23 @@ def _read_texts(named: list[Any], times: pd.Index[Any], column: list[Any], loose
     together = list(dict.fromkeys([*column, *named]))
     with suppress(ValueError):
         if column:
-            read = dict(zip(together, read_labels(together)[0], strict=True))
+            read = dict(zip(together, labels_as_times(together)[0], strict=True))
             return [read[label] for label in named]
     with suppress(ValueError):
         if times.dtype.kind == "m" and all(map(_DURATION.fullmatch, texts)):
             return [_duration(text) for text in texts]
         if all(map(looks_like_date, texts)):
-            return read_labels(named)[0]
+            return labels_as_times(named)[0]
         if isinstance(times, pd.PeriodIndex):
             return [_period(label, times.freqstr) for label in named]
         units = set(map(days_in_unit, [*texts, *(tidy(str(x)) for x in column[:1])])) - {None}
         if all(map(is_number, texts)) or (loosely and len(units) < 2):
-            return read_labels(named)[0]
+            return labels_as_times(named)[0]
     return named
 
 
 def _period(label: Any, frequency: str) -> Any:
-    """Quarters and years may be fiscal. Text that spans several periods stays text."""
+    """The period that a text names, which may be fiscal. Text that spans several stays text."""
     written = pd.Period(clean_text(label))
     if written.freqstr.partition("-")[0] == frequency.partition("-")[0]:
         return pd.Period(clean_text(label), frequency)
@@ -265,7 +245,7 @@ def _duration(text: str) -> pd.Timedelta:
     return pd.Timedelta(re.sub(r"^p.*|(?<![a-z])[dw](?![a-z])", lambda m: m[0].upper(), text))
 
 
-def _like(times: pd.Index[Any], time: Any, in_own_zone: bool) -> Any:
+def _in_type_of(times: pd.Index[Any], time: Any, in_own_zone: bool) -> Any:
     """One time in the type, zone and precision of the others."""
     if isinstance(time, timedelta | np.timedelta64):
         return pd.Timedelta(time)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..core._measurements import Array, Measurements, to_floats
 from .columns import distinct_values, plain_column
 from .keys import Key, is_ordered, with_clean_categories
-from .messages import ColumnCode, InputError, in_column, refuse, show, some
+from .messages import AS_ORDERED, in_column, show, some
 from .text import (
     ABOVE,
     BELOW,
@@ -30,12 +30,23 @@ from .text import (
 NUMBER_TYPES = (Real, Decimal, np.bool_)
 NETCDF_FILL = 9.96921e36
 _DAY = np.timedelta64(1, "D")
+_CENSORED_WORD = re.compile(rf"{BELOW}|{ABOVE}|[<>] ?[a-z.]+")
+
+# Where the true value lies, relative to the number that a mark stands beside.
+_MEASURED, _BELOW, _AT_MOST, _AT_LEAST, _ABOVE = 0, -2, -1, 1, 2
+_MARKS = {
+    **dict.fromkeys(["=", "false", "0"], _MEASURED),
+    **dict.fromkeys(["<", "nd", "u", "true", "1"], _BELOW),
+    "<=": _AT_MOST,
+    ">=": _AT_LEAST,
+    ">": _ABOVE,
+}
 
 
 def read_values(
     column: pd.Series[Any], partial: bool, variable: Key | None = None, role: str = "value"
 ) -> Measurements:
-    """Read one column. `partial` says that this is only a part of it, as on dask."""
+    """Read a column of measurements. `partial` says that it is only a part of one, as on dask."""
     with in_column(role, column):
         column = plain_column(column)
         if is_ordered(column):
@@ -50,22 +61,17 @@ def read_values(
         try:
             meanings, large = read_with_digits(labels, partial)
         except NotNumbersError as error:
-            raise explain_words(labels, error.positions, codes, variable) from None
+            raise ValueError(_explain_words(labels, error.positions, codes, variable)) from None
         refuse_rounded_ties(large)
     return meanings.as_floats().map(lambda bound: np.append(bound, np.nan)[codes])
 
 
-def refuse_default_fill(column: pd.Series[Any]) -> None:
-    most: Any = column.max() if column.dtype.kind == "f" else None
-    if pd.notna(most) and abs(float(most) / NETCDF_FILL - 1) < 1e-6:
-        code = ColumnCode.of(column)
-        way = "Mask it:" + code.assign(f"{code}.where({code} < 9.9e36)")
-        refuse(column, f"{show(column.name)} holds netCDF's default fill value. {way}")
-
-
-def holds_durations(column: pd.Series[Any]) -> bool:
-    held = getattr(column.dtype, "categories", column)
-    return held.dtype.kind == "m" or pd.api.types.infer_dtype(held) == "timedelta"
+def _numbers(column: pd.Series[Any]) -> Array:
+    if isinstance(column.dtype, np.dtype):
+        return to_floats(column.to_numpy())
+    if column.dtype.kind in "iu":
+        to_floats(column.dropna().to_numpy(f"{column.dtype.kind}8"))
+    return column.to_numpy(float, na_value=np.nan)
 
 
 def read_with_digits(labels: list[Any], partial: bool) -> tuple[Measurements, dict[int, Decimal]]:
@@ -89,14 +95,86 @@ def read_with_digits(labels: list[Any], partial: bool) -> tuple[Measurements, di
 def refuse_rounded_ties(large: dict[int, Decimal]) -> None:
     numbers = set(large.values())
     if len({float(number) for number in numbers}) < len(numbers):
-        least = min(numbers, key=abs)
-        cause = "integers beyond 2**53 would be tied by rounding."
-        if least.adjusted() >= 50 or not least.is_finite():
-            raise ValueError(f"{cause} Subtract a constant first.")
-        less = f"map(lambda x: None if x in ('', b'') else int(x) - {least:f}, na_action='ignore')"
-        raise InputError(
-            cause, lambda code: "Subtract a constant first:" + code.assign(f"{code}.{less}")
+        raise ValueError(
+            "integers beyond 2**53 would be tied by rounding. Subtract a constant first."
         )
+
+
+def _explain_words(labels: list[Any], bad: list[int], codes: Array, variable: Key | None) -> str:
+    """The message for labels that are no numbers. `bad` and each row's code index `labels`."""
+    words = [labels[place] for place in bad]
+    texts = [word for word in words if isinstance(word, TEXT_TYPES)]
+    others = np.setdiff1d(np.arange(len(labels)), bad).tolist()
+    numbers = [p for p in others if not isinstance(labels[p], TEXT_TYPES) or is_number(labels[p])]
+    where = apart = ""
+    if variable is not None:
+        holders = np.unique(variable.codes[np.isin(codes, bad) & (variable.codes >= 0)])
+        where = f" of {show(variable.labels.name)} {some(variable.labels[holders], 10)}"
+        wordy = np.setdiff1d(holders, variable.codes[np.isin(codes, numbers)])
+        if len(wordy) and numbers:
+            apart = f" Analyse {some(variable.labels[wordy], 10)} apart: it has no numbers."
+    cause = f"cannot read {some(words, 5)}{where} as numbers.{apart}"
+    if not texts:
+        return f"{cause} Name a column of real numbers."
+    if numbers or any(_CENSORED_WORD.fullmatch(tidy(text)) for text in texts):
+        return (
+            f"{cause} Use .replace to write a result beyond a detection limit as that limit, such "
+            "as '<5' or '>4', since a test without it is biased. Write numbers without a unit, and "
+            "None only where nothing was measured."
+        )
+    return f"{cause} Write numbers without units. For grades, give the order with {AS_ORDERED}."
+
+
+def apply_marks(values: Measurements, marks: pd.Series[Any]) -> Measurements:
+    """Turn each value that is marked as censored into the interval beyond it."""
+    with in_column("censored", marks):
+        sides = _read_marks(plain_column(marks))
+        if (sides != _MEASURED)[~values.present].any():
+            raise ValueError(
+                "some results are marked as censored, but have no value. Put each one's detection "
+                "limit in the column of values, with .fillna."
+            )
+        if (sides * np.where(np.isinf(values.low), 1, -1) > 0)[values.censored].any():
+            raise ValueError("some marks contradict the text of their value. Correct one of them.")
+    # The next float makes the closed interval exclude the detection limit itself.
+    sides, limit = sides * ~values.censored, values.low.astype(float)
+    limit = np.where(
+        np.abs(sides) == _ABOVE, np.nextafter(limit, np.copysign(np.inf, sides)), limit
+    )
+    low = np.where(sides < 0, -np.inf, limit)
+    return Measurements(low, np.where(sides > 0, np.inf, np.where(sides < 0, limit, values.high)))
+
+
+def _read_marks(marks: pd.Series[Any]) -> Array:
+    codes, distinct = distinct_values(marks)
+    labels = distinct.tolist()
+    sides = list(map(_side, labels))
+    if unknown := [label for label, side in zip(labels, sides, strict=True) if side is None]:
+        raise ValueError(
+            f"the marks {some(unknown, 5)} are unknown. '<', '<=', 'ND', 'U' and true mean below "
+            "the value; '>' and '>=' above it; a blank, '=' and false mean measured. Translate "
+            "each with .replace, such as an estimated 'J' to '='."
+        )
+    return np.asarray(np.array([*sides, _MEASURED])[codes])
+
+
+def _side(label: Any) -> int | None:
+    if isinstance(label, TEXT_TYPES):
+        return _MEASURED if is_blank(label) else _MARKS.get(tidy(label))
+    return _MARKS.get(f"{float(label):g}") if isinstance(label, Real | np.bool_) else None
+
+
+def refuse_default_fill(column: pd.Series[Any]) -> None:
+    most: Any = column.max() if column.dtype.kind == "f" else None
+    if pd.notna(most) and abs(float(most) / NETCDF_FILL - 1) < 1e-6:
+        raise ValueError(
+            f"{show(column.name)} holds netCDF's default fill value. Mask it with .where."
+        )
+
+
+def holds_durations(column: pd.Series[Any]) -> bool:
+    held = getattr(column.dtype, "categories", column)
+    return held.dtype.kind == "m" or pd.api.types.infer_dtype(held) == "timedelta"
 
 
 def could_be_values(column: pd.Series[Any]) -> bool:
@@ -129,103 +207,3 @@ def stack_columns(columns: Sequence[Measurements], axis: int) -> Measurements:
     if all(column.upper is None for column in columns):
         return Measurements(low)
     return Measurements(low, np.stack([column.high for column in columns], axis=axis))
-
-
-def _numbers(column: pd.Series[Any]) -> Array:
-    if isinstance(column.dtype, np.dtype):
-        return to_floats(column.to_numpy())
-    if column.dtype.kind in "iu":
-        to_floats(column.dropna().to_numpy(f"{column.dtype.kind}8"))
-    return column.to_numpy(float, na_value=np.nan)
-
-
-_SIDES = {"<": re.compile(rf"{BELOW}|< ?[a-z.]+"), ">": re.compile(rf"{ABOVE}|> ?[a-z.]+")}
-
-
-def explain_words(
-    labels: list[Any], bad: list[int], codes: Array, variable: Key | None
-) -> InputError:
-    """`bad` are the places of the labels that are no numbers, and `codes` each row's place."""
-    words = [labels[place] for place in bad]
-    texts = [word for word in words if isinstance(word, TEXT_TYPES)]
-    others = np.setdiff1d(np.arange(len(labels)), bad).tolist()
-    numbers = [p for p in others if not isinstance(labels[p], TEXT_TYPES) or is_number(labels[p])]
-    where = apart = ""
-    if variable is not None:
-        holders = np.unique(variable.codes[np.isin(codes, bad) & (variable.codes >= 0)])
-        where = f" of {show(variable.labels.name)} {some(variable.labels[holders], 10)}"
-        wordy = np.setdiff1d(holders, variable.codes[np.isin(codes, numbers)])
-        if len(wordy) and numbers:
-            apart = f" Analyse {some(variable.labels[wordy], 10)} apart: it has no numbers."
-    limits = [
-        next((f"'{side}LIMIT'" for side in "<>" if _SIDES[side].fullmatch(tidy(word))), "...")
-        for word in texts[:100]
-    ]
-    cause = f"cannot read {some(words, 5)}{where} as numbers.{apart}"
-    if not texts:
-        return InputError(f"{cause} Name a column of real numbers.")
-    if numbers or {*limits} != {"..."}:
-        way = (
-            "Write a result beyond a limit as that limit, such as '<5' or '>4', since a test "
-            "without it is biased. Write numbers without a unit, and None only where nothing was "
-            "measured:"
-        )
-        return InputError(cause, lambda code: way + code.replacing(texts, limits))
-    way = "Write numbers without units. For grades, give the order:"
-    return InputError(cause, lambda code: way + code.ordering())
-
-
-_MEASURED, _BELOW, _AT_MOST, _AT_LEAST, _ABOVE = 0, -2, -1, 1, 2
-_MARKS = {
-    **dict.fromkeys(["=", "false", "0"], _MEASURED),
-    **dict.fromkeys(["<", "nd", "u", "true", "1"], _BELOW),
-    "<=": _AT_MOST,
-    ">=": _AT_LEAST,
-    ">": _ABOVE,
-}
-
-
-def apply_marks(values: Measurements, marks: pd.Series[Any]) -> Measurements:
-    """Turn each marked value into the interval beyond it."""
-    with in_column("censored", marks):
-        sides = _read_marks(plain_column(marks))
-        if (sides != _MEASURED)[~values.present].any():
-            raise InputError(
-                "some results are marked as limits, but have no value.",
-                lambda code: (
-                    "Put each one's limit in the column of values, as in:\n"
-                    "df['value'] = df['value'].fillna(df['limit'])"
-                ),
-            )
-        if (sides * np.where(np.isinf(values.low), 1, -1) > 0)[values.censored].any():
-            raise ValueError("some marks contradict the text of their value. Correct one of them.")
-    # The next float makes the closed interval exclude the limit itself.
-    sides, limit = sides * ~values.censored, values.low.astype(float)
-    limit = np.where(
-        np.abs(sides) == _ABOVE, np.nextafter(limit, np.copysign(np.inf, sides)), limit
-    )
-    low = np.where(sides < 0, -np.inf, limit)
-    return Measurements(low, np.where(sides > 0, np.inf, np.where(sides < 0, limit, values.high)))
-
-
-def _read_marks(marks: pd.Series[Any]) -> Array:
-    codes, distinct = distinct_values(marks)
-    labels = distinct.tolist()
-    sides = list(map(_side, labels))
-    if unknown := [label for label, side in zip(labels, sides, strict=True) if side is None]:
-        # No code is offered that would take them all for measured, or all for limits.
-        raise InputError(
-            f"the marks {some(unknown, 5)} are unknown. '<', '<=', 'ND', 'U' and true mean below "
-            "the value; '>' and '>=' above it; a blank, '=' and false mean measured.",
-            lambda code: (
-                "Translate each, such as an estimated 'J' to '=':"
-                + code.assign(f"{code}.replace({{{unknown[0]!r}: ...}})")
-            ),
-        )
-    return np.asarray(np.array([*sides, _MEASURED])[codes])
-
-
-def _side(label: Any) -> int | None:
-    if isinstance(label, TEXT_TYPES):
-        return _MEASURED if is_blank(label) else _MARKS.get(tidy(label))
-    return _MARKS.get(f"{float(label):g}") if isinstance(label, Real | np.bool_) else None

@@ -1,6 +1,11 @@
 """Visit labels that differ in one number, such as "Week 2" and "WEEK 12".
 
-They are ordered by that number, unless it may count backwards or start again.
+They are ordered by that number. The order is in doubt, and so refused, in four cases:
+
+1. A hyphen or another symbol may or may not be a minus sign.
+2. The number may be part of a date, a clock time or a fraction.
+3. The words may count backwards, as in "2 days before".
+4. The numbers may start again, as weeks do in a new year.
 """
 
 from __future__ import annotations
@@ -12,10 +17,6 @@ from itertools import pairwise, takewhile
 
 # Letters, with the vowel signs of the Indic scripts and Thai.
 _WORD = re.compile(r"(?:[^\W\d_]|[\u0900-\u0e7f])+")
-
-
-def words_in(text: str) -> list[str]:
-    return _WORD.findall(text)
 
 
 def _words(text: str) -> frozenset[str]:
@@ -61,7 +62,7 @@ COUNTERS = _words(
     "timepoint tp t point no nr number passage dose sample assessment fu visite visita besuch "
     "occasion measurement event survey grade messung zyklus визит 回 回目 次"
 )
-MONTH_NAMES = words_in(
+MONTH_NAMES = _WORD.findall(
     "january february march april may june july august september october november december"
 )
 MONTH_WORDS = frozenset(month[:length] for month in MONTH_NAMES for length in (3, 4, 9))
@@ -94,18 +95,6 @@ _BACKWARD_PARTS = re.compile(
     r"|^bp \d|\b(?:d|day|w|wk|week)[ _]?m ?\d"
 )
 
-
-def days_in_unit(text: str) -> float | None:
-    """The length of the first unit of time that the text names."""
-    return next((DAYS_IN[word] for word in words_in(text) if word in DAYS_IN), None)
-
-
-def counts_back(text: str) -> bool:
-    """Whether a larger number may mean an earlier time."""
-    words = words_in(text)
-    return bool(_BACKWARD.intersection(words) or _BACKWARD_PARTS.search(" ".join([text, *words])))
-
-
 IN_PARTS = "those may be parts of a date, a clock time or another number"
 STARTS_AGAIN = "those may start again, as at midnight or in a new year"
 
@@ -123,6 +112,34 @@ _LOOSE_SIGN = re.compile(
     r"^\W*-(?!\d)|[ (=]-[^\W\d]|N-$|-\d+ ?[^\W\d]+ ?N ?[^\W\d]"  # -ptNm, N-, -1 h N min
     r"|[±~]|[^\w\u0900-\u0e7f ()\[\]=#+°.:,/] ?N"  # Any other symbol before it.
 )
+
+DAY, MONTH = r"(?:0[1-9]|[12]\d|3[01])", r"(?:0[1-9]|1[0-2])"
+YEAR, MINUTE = r"(?:1[6-9]|2[01])\d\d", r"[0-5]\d"
+
+_DAY_AND_MONTH = rf"(?P<b>{DAY}|[1-9])\.(?P<a>{MONTH}|[1-9])\.?"
+_TWO_COUNTS = r"(?P<a>\d+)(?:\.(?P<b>0+|[1-9]\d*))?"
+# Other readings: the form of all the numbers, then signs that some number must show. A form with
+# parts, which sort as a, b, c, matters only where they give another order.
+_READINGS = (
+    (r"\d{4}|\d{6}", r"0\d+", r"0*[1-9]\d\d+"),  # 2300 and 0100
+    (rf"\d\d\.{MINUTE}", r"0\d\..*"),  # 23.30 and 00.15
+    (_DAY_AND_MONTH, r"0\d\..*|.*\.(\d\d|\d\.)"),  # 30.9 and 1.10
+    (rf"({DAY}|[1-9])\.({MONTH}|[1-9])\.?", r".*\.1[12]\.?", r".*\.0?[1-3]\.?"),  # 31.12 and 1.1
+    (_TWO_COUNTS, r"\d+\.[1-9]0|\d{4}\.1[0-2]"),  # 1.9 and 1.10
+    (rf"(?P<c>{DAY})(?P<b>{MONTH})(?P<a>{YEAR}|\d\d)?", r"(?!19|20).*"),  # 301119
+    (rf"(?P<b>{MONTH}|[1-9]\b)\.?(?P<c>{DAY})?(?P<a>{YEAR})",),  # 12.2019 and 12312019
+    (r"((?P<a>[1-9]\d{0,2})\.(?=\d{3}$))?(?P<b>\d+)", r"[1-9]\d+"),  # 950 and 1.500
+)
+# The values that each unit takes before it starts again. Bare numbers may be hours.
+_CYCLES = {
+    HOURS | {""}: range(24),
+    DAYS: range(1, 366),
+    WEEKS: range(1, 53),
+    MONTHS | {"m"}: range(1, 13),
+    QUARTERS: range(1, 5),
+}
+# How a trial writes its visit after one year, in months, weeks or days.
+_ONE_YEAR = 12, 48, 52, 364, 365
 
 
 def parse_visits(texts: Sequence[str], in_row_order: bool) -> tuple[list[Decimal], str] | None:
@@ -163,6 +180,7 @@ def parse_visits(texts: Sequence[str], in_row_order: bool) -> tuple[list[Decimal
 
 
 def _counts_forwards(before: str, after: str) -> bool:
+    """Whether the words before and after the number show that a larger one is later."""
     if counts_back(f"{before}0 {after}"):
         return False
     first, last = words_in(before), words_in(after)
@@ -178,48 +196,29 @@ def _counts_forwards(before: str, after: str) -> bool:
 
 
 def _lost_hyphen(signed: list[Decimal], rows_rise: bool) -> bool:
-    """As the third of "V-1", "V-2", "V3" and "V-4" has, or of "Week-2", "Week-4" and "Week12"."""
+    """Whether the minus signs may be hyphens of which one was forgotten: "V-1", "V-2", "V3"."""
     sizes = sorted(map(abs, signed))
     lone = not rows_rise and len(set(sizes)) == len(sizes) and sum(x >= 0 for x in signed) == 1
     return sizes == list(range(1, len(sizes) + 1)) or (lone and max(signed) > sizes[0])
 
 
-DAY, MONTH = r"(?:0[1-9]|[12]\d|3[01])", r"(?:0[1-9]|1[0-2])"
-YEAR, MINUTE = r"(?:1[6-9]|2[01])\d\d", r"[0-5]\d"
-
-_DAY_AND_MONTH = rf"(?P<b>{DAY}|[1-9])\.(?P<a>{MONTH}|[1-9])\.?"
-_TWO_COUNTS = r"(?P<a>\d+)(?:\.(?P<b>0+|[1-9]\d*))?"
-# Other readings: the form of all the numbers, then signs that some number must show. A form with
-# parts, which sort as a, b, c, matters only where they give another order.
-_READINGS = (
-    (r"\d{4}|\d{6}", r"0\d+", r"0*[1-9]\d\d+"),  # 2300 and 0100
-    (rf"\d\d\.{MINUTE}", r"0\d\..*"),  # 23.30 and 00.15
-    (_DAY_AND_MONTH, r"0\d\..*|.*\.(\d\d|\d\.)"),  # 30.9 and 1.10
-    (rf"({DAY}|[1-9])\.({MONTH}|[1-9])\.?", r".*\.1[12]\.?", r".*\.0?[1-3]\.?"),  # 31.12 and 1.1
-    (_TWO_COUNTS, r"\d+\.[1-9]0|\d{4}\.1[0-2]"),  # 1.9 and 1.10
-    (rf"(?P<c>{DAY})(?P<b>{MONTH})(?P<a>{YEAR}|\d\d)?", r"(?!19|20).*"),  # 301119
-    (rf"(?P<b>{MONTH}|[1-9]\b)\.?(?P<c>{DAY})?(?P<a>{YEAR})",),  # 12.2019 and 12312019
-    (r"((?P<a>[1-9]\d{0,2})\.(?=\d{3}$))?(?P<b>\d+)", r"[1-9]\d+"),  # 950 and 1.500
-)
-_CYCLES = {
-    HOURS | {""}: range(24),
-    DAYS: range(1, 366),
-    WEEKS: range(1, 53),
-    MONTHS | {"m"}: range(1, 13),
-    QUARTERS: range(1, 5),
-}
-
-
 def may_be_parts(numbers: Sequence[str], are_counts: bool = False) -> bool:
     """Whether they may be dates, clock times or thousands, or counts such as visit 1.9 and 1.11."""
     for form, *signs in _READINGS:
-        if _fit(numbers, form) and all(any(re.fullmatch(s, x) for x in numbers) for s in signs):
+        if _reordered_by(numbers, form) and all(
+            any(re.fullmatch(s, x) for x in numbers) for s in signs
+        ):
             return True
     # Quarters and eighths are surely fractions.
-    return are_counts and any(float(x) % 0.125 for x in numbers) and _fit(numbers, _TWO_COUNTS)
+    return (
+        are_counts
+        and any(float(x) % 0.125 for x in numbers)
+        and _reordered_by(numbers, _TWO_COUNTS)
+    )
 
 
-def _fit(numbers: Sequence[str], form: str) -> bool:
+def _reordered_by(numbers: Sequence[str], form: str) -> bool:
+    """Whether all the numbers have this form, and its parts do not confirm their order."""
     entries = []
     for number in numbers:
         if not (match := re.fullmatch(form, number)):
@@ -237,30 +236,38 @@ def may_start_again(numbers: Sequence[str], unit: str, in_row_order: bool) -> bo
         return _wraps(minutes, range(24 * 60), in_row_order, on_calendar=True)
     if not all(number.isdecimal() and len(number) < 4 for number in numbers):
         return False
+    counts = [*map(int, numbers)]
     # A trial's weeks are mostly several apart, as 4, 8, 48 and 52 are.
-    steps = [b - a for a, b in pairwise(sorted(map(int, numbers)))]
-    if unit in WEEKS - CALENDAR_WEEKS and min(steps, default=0) > 2 and len(steps) > 1:
+    steps = [b - a for a, b in pairwise(sorted(counts))]
+    if unit in WEEKS - CALENDAR_WEEKS and len(steps) > 1 and min(steps) > 2:
         return False
     # Rows that were sorted as text say nothing about time.
     in_row_order = in_row_order and list(numbers) != sorted(numbers)
-    counts, padded = [*map(int, numbers)], any(re.match(r"0\d", number) for number in numbers)
+    padded = any(re.match(r"0\d", number) for number in numbers)
+
+    # Two-digit years, as in "Jan 99" and "Jan 00".
     has_year_00 = "00" in numbers and unit not in DAYS_IN
     may_be_years = unit in MONTH_WORDS or (padded and unit in YEARS) or has_year_00
     if may_be_years and min(counts) + 50 < max(counts) < 100:
         return True
+    # Consecutive days that pass the end of a month, as 30, 31 and 1 do.
     if unit in DAYS and 28 <= max(counts) <= 31:
         jumps = [(a, b) for a, b in pairwise(counts) if b != a + 1]
         return in_row_order and len(counts) > 2 and jumps == [(max(counts), 1)]
-    # Trials pad their numbers too, but have early visits and then one after a year.
+    # A leading zero suggests a calendar, unless early visits are followed by one after a year.
     *early, last = sorted(counts)
-    yearly = last in (12, 48, 52, 364, 365) and len(early) > 1 and 2 * early[-1] <= last
+    yearly = last in _ONE_YEAR and len(early) > 1 and 2 * early[-1] <= last
     on_calendar = unit in CALENDAR_WEEKS | QUARTERS or (padded and not yearly)
     cycles = (cycle for words, cycle in _CYCLES.items() if unit in words or (padded and not unit))
     return any(_wraps(counts, cycle, in_row_order, on_calendar) for cycle in cycles)
 
 
 def _wraps(counts: list[int], cycle: range, in_row_order: bool, on_calendar: bool) -> bool:
-    """Whether the counts huddle at the turn of the cycle, or their rows rise through it."""
+    """Whether the counts cluster at both ends of the cycle, or their rows rise through its end.
+
+    With the counts on a circle, `turn` is the step from the last to the first, and `gap` is the
+    widest of the other steps. `on_calendar` says that they look like calendar values.
+    """
     counts, first, last = list(dict.fromkeys(counts)), min(counts), max(counts)
     # Some years have a week 53 or a day 366.
     cycle = range(1, last + 1) if last == cycle.stop and last in (53, 366) else cycle
@@ -268,14 +275,15 @@ def _wraps(counts: list[int], cycle: range, in_row_order: bool, on_calendar: boo
     if first < cycle.start or last > len(cycle) or not turn or not steps:
         return False
     *others, gap = sorted(steps)
-    widest, is_even = max([turn, *others]), {*others} == {turn}
+    widest = max([turn, *others])
+    is_even = {*others} == {turn}
     on_calendar = on_calendar and last in cycle
     if on_calendar and gap >= 3 * widest and turn <= 2 * max(others, default=1):
         return True
     # One late time, as in weeks 1, 2 and 52, is a follow-up. Hours 0, 2 and 22 are a night.
-    huddle, several_late = gap > 2 * widest and (is_even or widest <= 2), steps[-1] != gap
+    clustered, several_late = gap > 2 * widest and (is_even or widest <= 2), steps[-1] != gap
     is_night = is_even and 0 in cycle and last in cycle and gap > 4 * turn
-    if is_night or (huddle and several_late):
+    if is_night or (clustered and several_late):
         return True
     # A trial's visits thin out, as months 1, 3, 6 and 12 do, in whichever order the rows come.
     thin_out = last == len(cycle) and steps == sorted(steps) and gap > 1 and not on_calendar
@@ -283,3 +291,18 @@ def _wraps(counts: list[int], cycle: range, in_row_order: bool, on_calendar: boo
         return False
     fall, *rises = sorted(b - a for a, b in pairwise(counts))
     return fall < 0 < rises[0] and turn <= min(2 * rises[-1], counts[0] - counts[-1])
+
+
+def words_in(text: str) -> list[str]:
+    return _WORD.findall(text)
+
+
+def days_in_unit(text: str) -> float | None:
+    """The length of the first unit of time that the text names."""
+    return next((DAYS_IN[word] for word in words_in(text) if word in DAYS_IN), None)
+
+
+def counts_back(text: str) -> bool:
+    """Whether a larger number may mean an earlier time."""
+    words = words_in(text)
+    return bool(_BACKWARD.intersection(words) or _BACKWARD_PARTS.search(" ".join([text, *words])))
