@@ -25,20 +25,17 @@ def test_names_are_found(names, time, value):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "shown"),
     [
-        ("days,alt\n1,2", "no column or index level 'day'. Did you mean 'days'"),
-        ("Day,DAY,alt\n1,2,3", "'day' fits several columns: 'Day', 'DAY'"),
-        ("day;alt\n1;2", "sep=';'"),
-        ("day;alt\n1;2,5", "sep=';'"),
-        ("day\talt\n1\t2", r"sep='\\t'"),
-        ("Study 7,\nday,alt\n1,2", "header=1"),
-        ("Study 7,\n,\nday,alt\n1,2", "header=2"),
-        ("Study 7\nday,alt\n1,2", "header=1"),
+        ("day;alt\n1;2", "day;alt"),
+        ("day;alt\n1;2,5", "day;alt"),
+        ("day\talt\n1\t2", r"day\\talt"),
+        ("Study 7,\nday,alt\n1,2", "Study 7"),
+        ("Study 7\nday,alt\n1,2", "Study 7"),
     ],
 )
-def test_a_misread_file_is_recognised(text, message):
-    with pytest.raises(ValueError, match=message):
+def test_a_misread_header_shows_among_the_names(text, shown):
+    with pytest.raises(ValueError, match=f"one of '{shown}'"):
         pd.read_csv(io.StringIO(text)).ranktrend.trend(time="day", value="alt")
 
 

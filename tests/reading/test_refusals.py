@@ -293,10 +293,6 @@ def test_a_missing_name_is_answered_with_the_nearest_and_the_list():
     refusal(grid, "Did you mean 'latitude'", time="year", variable="latitde")
 
 
-def test_a_header_that_was_not_split_shows_in_the_list():
-    refusal(pd.read_csv(io.StringIO("time;x\n1;2\n2;4")), "one of 'time;x'")
-
-
 @pytest.mark.parametrize(
     ("times", "message"),
     [

@@ -131,8 +131,8 @@ def read_numbers(column: pd.Series[Any], role: str, partial: bool) -> Reading:
     refuse_default_fill(column)
     if np.any(values.censored):
         raise ValueError(
-            f"{role}: {show(name)} holds detection limits such as '<5', and needs a full order. "
-            "Replace each by a number, such as 0 for all that lie below every measured value."
+            f"{role}: {show(name)} holds limits of detection such as '<5', and needs a full "
+            "order. Replace each by a number, such as 0 for all below every measured value."
         )
     codes, numbers = pd.factorize(values.low, sort=True)
     return Reading(Key(codes, pd.Index(numbers, name=name)), np.append(numbers, np.nan))

@@ -151,7 +151,7 @@ class _NameFinder:
         if self._frame is None or role == "value":
             return message
         if self._frame.shape[1] == 1:
-            return f"{message} A Series needs a named index level for each role: use set_index."
+            return f"{message} If this is a Series, put the roles in its index, by set_index."
         if role == "time":
             return f"{message} If each time has a column of its own, use .melt first."
         return message
