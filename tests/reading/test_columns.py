@@ -50,3 +50,15 @@ def test_value_may_be_left_out_only_without_doubt():
 def test_a_name_held_twice_is_refused():
     with pytest.raises(ValueError, match="fits several columns"):
         TABLE[["day", "alt", "alt"]].ranktrend.trend(time="day", value="alt")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("days,alt\n1,2", "no column or index level 'day'. Did you mean 'days'"),
+        ("Day,DAY,alt\n1,2,3", "'day' fits several columns: 'Day', 'DAY'"),
+    ],
+)
+def test_a_name_that_fits_no_column_or_several(text, message):
+    with pytest.raises(ValueError, match=message):
+        pd.read_csv(io.StringIO(text)).ranktrend.trend(time="day", value="alt")
