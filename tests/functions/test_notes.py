@@ -145,33 +145,28 @@ def test_pairs_entered_twice(by):
     once = pd.DataFrame([(11, 14), (12, 19), (15, 17), (18, 24), (21, 23)], columns=["a", "b"])
     once = pd.concat([once.assign(site=site) for site in (["x", "y"] if by else ["x"])])
     df = pd.concat([once, once.rename(columns={"a": "b", "b": "a"})], ignore_index=True)
-    with pytest.raises(ValueError, match="entered twice") as caught:
+    with pytest.raises(ValueError, match=r"entered twice.*drop_duplicates"):
         df.ranktrend.intrapair(members=["a", "b"], by=by)
-    df = eval(str(caught.value).partition("df = ")[2], {"df": df})
-    found = ranktrend.intrapair(df, members=["a", "b"], by=by, test=["distance"])
+    found = ranktrend.intrapair(once, members=["a", "b"], by=by, test=["distance"])
     assert set(found["n_groups"]) == {5}
     assert found["pvalue"].round(3).unique().tolist() == [0.181]
 
 
-def test_the_advice_on_doubles_keeps_cohorts_apart_and_takes_limits():
+def test_doubles_are_found_among_cohorts_and_censored_values():
     rows = [(a, a + step, kind) for a in range(6, 30) for step, kind in ((1, "mz"), (1, "dz"))]
     once = pd.DataFrame([*rows, ("<5", 7, "mz")], columns=["a", "b", "kind"])
     df = pd.concat([once, once.rename(columns={"a": "b", "b": "a"})], ignore_index=True)
     options = {"members": ["a", "b"], "cohort": "kind"}
-    with pytest.raises(ValueError, match="entered twice") as caught:
+    with pytest.raises(ValueError, match="entered twice"):
         df.ranktrend.compare_intrapair(**options)
-    df = eval(str(caught.value).partition("df = ")[2], {"df": df})
-    pd.testing.assert_frame_equal(df, once.astype(df.dtypes))
 
 
-def test_the_advice_on_doubles_allows_for_each_twins_own_sex():
+def test_doubles_are_found_where_each_twin_has_its_own_sex():
     once = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["a", "b"])
     first, second = np.tile(["F", "M", "F"], 10), np.tile(["F", "M", "M"], 10)
     df = pd.concat([once.assign(sex=first), once.set_axis(["b", "a"], axis=1).assign(sex=second)])
-    with pytest.raises(ValueError, match="entered twice") as caught:
+    with pytest.raises(ValueError, match="entered twice"):
         df.ranktrend.intrapair(members=["a", "b"], strata="sex")
-    df = eval(str(caught.value).partition("df = ")[2], {"df": df})
-    assert sorted(df.index) == list(range(30))
 
 
 def test_doubles_in_a_long_table():

@@ -2,41 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from .._reading.columns import as_names
-from .._reading.messages import literal
 from ..core import _capacity as capacity
 from ..core import _results as results
-from ..core._arguments import read_time
-from ..core._change import Repeated, change_between_pairs, change_over_levels
+from ..core._change import change_between_pairs, change_over_levels
 from ..core._compare_trends.comparisons import compare_trend_pairs, compare_trends
-from ..core._compare_trends.summaries import Visits
-from ..core._groups.design import Design
 from ..core._growth.comparisons import (
     compare_at_each_time,
     compare_curves,
     compare_pairs,
     effects_by_time,
 )
-from ..core._growth.dropout import NOBODY, RULES, read_rules
 from ..core._growth.interaction import interactions
-from ..core._growth.study import Study
-from ..core._intrapair.entry_errors import flag_members_apart, is_entered_twice, members_are_copies
-from ..core._intrapair.families import Members
 from ..core._intrapair.likeness import compare_cohorts, likeness
-from ..core._measurements import Array
-from ..core._notes import Note, flag
-from ..core._options import Options
-from ..core._ranks import count_distinct, tie_runs
 from ..core._trend.by_variable import series_trends
 from ..core._trend.joint import joint_trends, score_covariances
-from ..core._trend.sampling import Sampling
 from .label_options import (
     BASELINE,
     PER,
@@ -60,7 +41,6 @@ from .roles import (
     SLOPE_TIME,
     STRATA,
     SUBJECT,
-    SUBJECT_LABELS,
     TIME,
     VARIABLE,
     VISIT_CLUSTER,
@@ -68,11 +48,18 @@ from .roles import (
     VISIT_STRATA,
     WITHIN,
     WITHIN_IN_ORDER,
-    Batch,
-    Roles,
 )
-from .studies import check_families, flag_reused_subject_ids, members_of, repeated_of, sampling_of, study_of, visits_of, with_weights
 from .rows import PerLabel, PerPair, PerTest
+from .studies import (
+    check_families,
+    flag_reused_subject_ids,
+    members_of,
+    repeated_of,
+    sampling_of,
+    study_of,
+    visits_of,
+    with_weights,
+)
 
 _TIMES: Axis = ("time",)
 _VARIABLES: Axis = ("variable",)
@@ -139,7 +126,9 @@ GROWTH = Analysis(
     axes=(_SUBJECTS, _TIMES),
     rows=(PerTest(),),
     result=results.GrowthResult,
-    compute=flag_reused_subject_ids(lambda batch: compare_curves(study_of(batch), with_weights(batch))),
+    compute=flag_reused_subject_ids(
+        lambda batch: compare_curves(study_of(batch), with_weights(batch))
+    ),
     label_options=(*_BY_TIME, in_order("group", "groups"), WEIGHTS),
     longest={_SUBJECTS: capacity.SUBJECTS, _TIMES: capacity.TIMES},
     may_lack_time=True,
@@ -149,7 +138,9 @@ GROWTH_BY_TIME = replace(
     name="growth_by_time",
     rows=(PerLabel("time"),),
     result=results.GrowthByTimeResult,
-    compute=flag_reused_subject_ids(lambda batch: compare_at_each_time(study_of(batch), batch.options)),
+    compute=flag_reused_subject_ids(
+        lambda batch: compare_at_each_time(study_of(batch), batch.options)
+    ),
     label_options=_BY_TIME,
 )
 GROWTH_PAIRWISE = replace(
@@ -179,7 +170,9 @@ GROWTH_INTERACTION = replace(
     roles=(BY, GROUP, ACROSS, *GROWTH.roles[2:]),
     rows=(_PAIRS, PerTest()),
     result=results.InteractionResult,
-    compute=flag_reused_subject_ids(lambda batch: interactions(study_of(batch), _PAIRS.of(batch), batch.options)),
+    compute=flag_reused_subject_ids(
+        lambda batch: interactions(study_of(batch), _PAIRS.of(batch), batch.options)
+    ),
     label_options=(*GROWTH_EFFECTS.label_options, in_order("across", "levels")),
 )
 SHIFT_INTERACTION = replace(GROWTH_INTERACTION, result=results.ShiftInteractionResult)
@@ -198,7 +191,9 @@ CHANGE_PAIRWISE = replace(
     name="change_pairwise",
     rows=(_LEVELS,),
     result=results.ChangePairsResult,
-    compute=lambda batch: change_between_pairs(repeated_of(batch), _LEVELS.of(batch), batch.options),
+    compute=lambda batch: change_between_pairs(
+        repeated_of(batch), _LEVELS.of(batch), batch.options
+    ),
     label_options=(control_among("within", "level"),),
     antilogs=results.Ratios,
 )

@@ -170,10 +170,15 @@ def _bind_reasons(dropout: Mapping[Any, str], _: Labels) -> dict[Any, str]:
     return {as_text(why): rule for why, rule in rules.items() if why is not None} | rules
 
 
-def _bind_per(per: str, labels: Labels) -> float:
+def _check_per(per: str, labels: Labels) -> str:
+    """Refuse a period for times that are plain numbers, before any lazy work starts."""
+    if "time" in labels:
+        days_in_period(per, labels)
+    return per
+
+
+def days_in_period(per: str, labels: Labels) -> float:
     """The number of days in the period that slopes are given per."""
-    if "time" not in labels:
-        return np.nan
     times = labels["time"]
     calendar = getattr(times[0], "calendar", "") if len(times) else ""
     return slope_step(per, not len(times) or is_dated(times), _DAYS_IN_A_YEAR.get(calendar, 365.25))
@@ -202,7 +207,7 @@ def in_order(role: str, noun: str) -> LabelOption:
 
 
 WEIGHTS = LabelOption("weights", ("time", "group"), _bind_weights)
-PER = LabelOption("per", (), _bind_per)
+PER = LabelOption("per", (), _check_per)
 BASELINE = LabelOption("baseline", ("time",), _bind_baseline)
 RULES_BY_REASON = LabelOption(
     "dropout", (), _bind_reasons, applies=lambda dropout: isinstance(dropout, Mapping)

@@ -17,8 +17,7 @@ from .._reading.grades import (
     refuse_unequal_steps,
     times_shown,
 )
-from .._reading.keys import Key, combine, is_ordered, read_key
-from .._reading.keys import Reading as Reading
+from .._reading.keys import Key, Reading, combine, is_ordered, read_key
 from .._reading.messages import AS_ORDERED, in_column, show, some
 from .._reading.text import TEXT_TYPES, as_text, clean_text, is_blank, is_number, tidy
 from .._reading.times import labels_as_times, read_times

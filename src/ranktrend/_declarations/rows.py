@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from .._reading.columns import compress
+from .._reading.keys import Reading
 from ..core import _capacity as capacity
 from ..core._batches import short_hash
 from ..core._measurements import Array
 from ..core._options import Options
 from ..core._ranks import sums_by_label
-from .roles import Batch, Labels, Reading
+from .roles import Batch, Labels
 
 Readings = Mapping[str, list[Reading]]
 

@@ -2,76 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._reading.columns import as_names
-from .._reading.messages import literal
-from ..core import _capacity as capacity
-from ..core import _results as results
 from ..core._arguments import read_time
-from ..core._change import Repeated, change_between_pairs, change_over_levels
-from ..core._compare_trends.comparisons import compare_trend_pairs, compare_trends
+from ..core._change import Repeated
 from ..core._compare_trends.summaries import Visits
 from ..core._groups.design import Design
-from ..core._growth.comparisons import (
-    compare_at_each_time,
-    compare_curves,
-    compare_pairs,
-    effects_by_time,
-)
 from ..core._growth.dropout import NOBODY, RULES, read_rules
-from ..core._growth.interaction import interactions
 from ..core._growth.study import Study
 from ..core._intrapair.entry_errors import flag_members_apart, is_entered_twice, members_are_copies
 from ..core._intrapair.families import Members
-from ..core._intrapair.likeness import compare_cohorts, likeness
 from ..core._measurements import Array
 from ..core._notes import Note, flag
 from ..core._options import Options
 from ..core._ranks import count_distinct, tie_runs
-from ..core._trend.by_variable import series_trends
-from ..core._trend.joint import joint_trends, score_covariances
 from ..core._trend.sampling import Sampling
-from .label_options import (
-    BASELINE,
-    PER,
-    RULES_BY_REASON,
-    SCORES_BY_TIME,
-    WEIGHTS,
-    control_among,
-    in_order,
-)
-from .request import Analysis, Axis
 from .roles import (
-    ACROSS,
-    BY,
-    CLUSTER,
-    COHORT,
-    COVARIATES,
-    FAMILY,
-    GROUP,
-    MEMBER_STRATA,
-    REASON,
-    SLOPE_TIME,
-    STRATA,
-    SUBJECT,
     SUBJECT_LABELS,
-    TIME,
-    VARIABLE,
-    VISIT_CLUSTER,
-    VISIT_COVARIATES,
-    VISIT_STRATA,
-    WITHIN,
-    WITHIN_IN_ORDER,
     Batch,
-    Roles,
 )
-from .rows import PerLabel, PerPair, PerTest
+
 
 def _role(batch: Batch, name: str) -> Array | None:
     """A role's entry for each subject or visit of each unit, if the role was given."""
@@ -103,7 +58,9 @@ def design_of(batch: Batch) -> Design:
 
 def visits_of(batch: Batch) -> Visits:
     design = design_of(batch)
-    time, subject = (np.broadcast_to(batch.roles[n], design.group.shape) for n in ("time", "subject"))
+    time, subject = (
+        np.broadcast_to(batch.roles[n], design.group.shape) for n in ("time", "subject")
+    )
     return Visits(batch.values, time, subject, design)
 
 

@@ -15,9 +15,9 @@ import pandas as pd
 import xarray as xr
 
 from .._declarations.request import Request, unused_name
-from .._declarations.roles import Reading, Role, labels_of
+from .._declarations.roles import Role, labels_of
 from .._reading.grades import refuse_doubtful_grades
-from .._reading.keys import Key, is_ordered
+from .._reading.keys import Key, Reading, is_ordered
 from .._reading.messages import Complaints, some
 from ..core._measurements import Array, Measurements, narrowest
 from ..core._results import Columns, blank_columns, store

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from .._declarations.request import Request, describe
-from .._declarations.roles import Batch, Reading, Role
+from .._declarations.roles import Batch, Role
 from .._declarations.rows import Rows
 from .._reading.columns import compress, frame_names, get_column, stored_as
 from .._reading.grades import refuse_doubtful_grades
-from .._reading.keys import Key
+from .._reading.keys import Key, Reading
 from .._reading.messages import Complaints
 from .._reading.values import (
     apply_marks,

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .._declarations.request import Analysis, Axis, Request
-from .._declarations.roles import SUBJECT_LABELS, Batch, Reading
+from .._declarations.roles import SUBJECT_LABELS, Batch
 from .._reading.columns import compress
-from .._reading.keys import Key, combine
+from .._reading.keys import Key, Reading, combine
 from ..core._batches import buckets, portion
 from ..core._measurements import Array, Measurements, narrowest
 from ..core._ranks import tie_runs, unsort

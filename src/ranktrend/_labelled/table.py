@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._declarations.request import Analysis, Request
-from .._declarations.roles import Labels, Reading, Role, labels_of
-from .._reading.keys import Key, combine
+from .._declarations.roles import Labels, Role, labels_of
+from .._reading.keys import Key, Reading, combine
 from .._reading.messages import show, some, warn
 from ..core._measurements import Array, Measurements
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from .._declarations.studies import design_of
 from .._declarations.request import Analysis, Request
 from .._declarations.roles import Batch
+from .._declarations.studies import design_of
 from .._reading.columns import get_column
 from .._reading.keys import is_ordered
 from ..core._batches import progress_bar

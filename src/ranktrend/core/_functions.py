@@ -31,7 +31,13 @@ from ._options import (
     check_count,
     read_tests,
 )
-from ._results import GrowthResult, IntrapairResult, TrendByVariableResult, TrendResult, scale_slopes
+from ._results import (
+    GrowthResult,
+    IntrapairResult,
+    TrendByVariableResult,
+    TrendResult,
+    scale_slopes,
+)
 from ._trend.by_variable import series_trends
 from ._trend.joint import check_trend, choose_tests, joint_trends, score_covariances
 from ._trend.sampling import Sampling

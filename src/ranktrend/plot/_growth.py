@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from .._declarations.catalogue import GROWTH, GROWTH_BY_TIME
-from .._declarations.studies import study_of
 from .._declarations.roles import group_label
+from .._declarations.studies import study_of
 from .._labelled.units import Observations, Unit, split_by_unit
 from .._reading.messages import show, some
 from .._reporting.wording import (

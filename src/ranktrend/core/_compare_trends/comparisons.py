@@ -21,7 +21,7 @@ from .._groups.intervals import critical_values, effect_columns
 from .._groups.jackknife import Jackknife, ListedDifferences, cluster_weights
 from .._groups.ranking import Ranked, rank_subjects
 from .._groups.shifts import bound_amounts, search, shift_columns
-from .._groups.statistics import flag_design, compare_by_time
+from .._groups.statistics import compare_by_time, flag_design
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._options import Options
@@ -169,7 +169,9 @@ def _fill_common(
         pvalue = columns["pvalue"][unit, variables]
         found = effect_columns(effect, pvalue, level)
         critical = critical_values(effect.z, pvalue, level)
-        amounts = bound_amounts(search(listed, jackknife, critical), effect, jackknife.deletions, level)
+        amounts = bound_amounts(
+            search(listed, jackknife, critical), effect, jackknife.deletions, level
+        )
         shift = shift_columns(amounts, critical.side, errors[places])
         note = columns["note"][unit, variables] | found["note"] | shift["note"]
         store(columns, (unit, variables), found | shift | {"note": note})

@@ -219,7 +219,9 @@ class TimeChunk:
             factor = np.sqrt(np.fmax(effect.dispersion / fixed.dispersion, cost))
             low, high, side = critical_values(fixed.z / factor, pvalue, level)
             critical = Critical(low * factor, high * factor, side)
-        amounts = bound_amounts(self._amounts(jackknife, critical), effect, jackknife.deletions, level)
+        amounts = bound_amounts(
+            self._amounts(jackknife, critical), effect, jackknife.deletions, level
+        )
         found = shift_columns(amounts, critical.side, self._select(self.data.errors))
         for name in ("shift", "shift_low", "shift_high"):
             found[name] = without_residue(found[name], self._values)
