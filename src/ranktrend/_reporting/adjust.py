@@ -29,9 +29,11 @@ def adjust_result(result: Any, correction: str) -> Any:
     return adjusted
 
 
-def _are_our_tests(labels: Iterable[Any]) -> bool:
+def _are_our_tests(labels: Iterable[Any], result: Any) -> bool:
     """Whether a key called `test` lists statistical tests, and not a laboratory's."""
-    return any({str(label).lower() for label in labels} <= tests for tests in _FAMILIES)
+    # Of the analyses with `pvalue_fwer`, only the interaction takes a list of tests.
+    families = [set(get_args(LevelsTest))] if "pvalue_fwer" in result else _FAMILIES
+    return any({str(label).lower() for label in labels} <= tests for tests in families)
 
 
 def _test_of_each_row(result: pd.DataFrame) -> Array:
@@ -40,7 +42,7 @@ def _test_of_each_row(result: pd.DataFrame) -> Array:
     index = result.index
     levels = [index.get_level_values(at) for at, name in enumerate(index.names) if name == "test"]
     keys: list[Any] = [*levels, *columns]
-    ours = [codes for codes, labels in map(pd.factorize, keys) if _are_our_tests(labels)]
+    ours = [codes for codes, labels in map(pd.factorize, keys) if _are_our_tests(labels, result)]
     return ours[-1] if ours else np.zeros(len(result), np.intp)
 
 
@@ -64,7 +66,7 @@ def _adjust_frame(result: pd.DataFrame, correction: str) -> pd.DataFrame:
 def _adjust_dataset(result: xr.Dataset, correction: str) -> xr.Dataset:
     pvalues = result["pvalue"].variable
     methods = result.variables.get("pvalue_method", xr.full_like(pvalues, Method.PERMUTATION))
-    by_test = "test" in pvalues.dims and _are_our_tests(result["test"].values.tolist())
+    by_test = "test" in pvalues.dims and _are_our_tests(result["test"].values.tolist(), result)
     dims = [dim for dim in pvalues.dims if dim != "test" or not by_test]
     adjusted = xr.apply_ufunc(
         _adjust,
