@@ -15,7 +15,7 @@ from ._functions.growth import (
 )
 from ._functions.intrapair import compare_intrapair, intrapair
 from ._functions.results import adjust, report
-from ._functions.trend import trend, trend_by_variable, trend_covariance
+from ._functions.trend import change_point, trend, trend_by_variable, trend_covariance
 from ._reading.messages import RankTrendWarning
 from ._version import __version__ as __version__
 
@@ -24,6 +24,7 @@ __all__ = [
     "adjust",
     "change",
     "change_pairwise",
+    "change_point",
     "compare_intrapair",
     "compare_trends",
     "compare_trends_pairwise",

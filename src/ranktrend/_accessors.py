@@ -42,6 +42,7 @@ class Accessor(_Holder):
     """Rank tests for repeated measurements. Each method is also a function in `ranktrend`."""
 
     trend_by_variable = _method(trend.trend_by_variable)
+    change_point = _method(trend.change_point)
     trend_covariance = _method(trend.trend_covariance)
     compare_trends_pairwise = _method(compare_trends.compare_trends_pairwise)
     compare_trends = _method(compare_trends.compare_trends)

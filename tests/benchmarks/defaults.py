@@ -96,7 +96,10 @@ def cut_traits():
     data = xr.Dataset({"x": (dims, np.maximum(latent, -1)), "below": (dims, latent < -1)})
     call = partial(ranktrend.intrapair, data, group="pair", subject="twin", censored="below")
     ours, _ = seconds(call, 3)
-    with mock.patch.object(likeness, "estimate_likeness", concordance):
+    with (
+        mock.patch.object(likeness, "estimate_likeness", concordance),
+        mock.patch.object(likeness, "lower_limits_from_test", return_value={}),
+    ):
         plain, _ = seconds(call, 3)
     work, detail = "300 censored traits x 2,000 pairs / concordance only", f"{ours:.3g} s"
     report(work, ours / plain, "x", detail, most=3)

@@ -16,7 +16,8 @@ from ..core._growth.comparisons import (
 )
 from ..core._growth.interaction import interactions
 from ..core._intrapair.likeness import compare_cohorts, likeness
-from ..core._trend.by_variable import series_trends
+from ..core._trend.by_variable import describe_series, series_trends
+from ..core._trend.change_point import change_points
 from ..core._trend.joint import joint_trends, score_covariances
 from .label_options import (
     BASELINE,
@@ -58,6 +59,7 @@ from .studies import (
     sampling_of,
     study_of,
     visits_of,
+    with_time_codes,
     with_weights,
 )
 
@@ -88,9 +90,20 @@ TREND_BY_VARIABLE = replace(
     label_options=(PER,),
     longest={_TIMES: capacity.TIMES},
     antilogs=results.Percents,
+    describe=lambda batch: describe_series(batch.values),
 )
 # A network's visits are those of all its sites.
 REGIONAL_TREND = replace(TREND_BY_VARIABLE, longest={_TIMES: capacity.VISITS})
+CHANGE_POINT = replace(
+    TREND,
+    name="change_point",
+    roles=(BY, SUBJECT, VARIABLE, TIME, VISIT_STRATA),
+    rows=(PerLabel("variable"),),
+    result=results.ChangePointResult,
+    compute=lambda batch: with_time_codes(change_points(sampling_of(batch), batch.options), batch),
+    longest={_TIMES: capacity.CHANGE_POINT_TIMES},
+    antilogs=results.Ratios,
+)
 TREND_COVARIANCE = replace(
     TREND,
     name="trend_covariance",

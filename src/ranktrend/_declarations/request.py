@@ -19,7 +19,7 @@ from ..core._growth.dropout import check_reason
 from ..core._measurements import logarithms
 from ..core._notes import Method, Note
 from ..core._options import Options, check_choice
-from ..core._results import Column, Percents, Ratios, declared_columns, scale_slopes
+from ..core._results import Column, Columns, Percents, Ratios, declared_columns, scale_slopes
 from .label_options import LabelOption, days_in_period, is_dated
 from .roles import CLUSTER, COVARIATES, STRATA, Along, Batch, Labels, Role, Roles
 from .rows import Rows
@@ -49,6 +49,8 @@ class Analysis:
     may_lack_time: bool = False
     # The columns that `log=True` adds.
     antilogs: type[Ratios | Percents] | None = None
+    # With `log=True`, this gives the columns that describe the values as they were measured.
+    describe: Callable[[Batch], Columns] | None = None
 
     @cached_property
     def columns(self) -> dict[str, Column]:
@@ -57,6 +59,15 @@ class Analysis:
     @property
     def is_matrix(self) -> bool:
         return any(rows.across for rows in self.rows)
+
+    @cached_property
+    def time_columns(self) -> list[str]:
+        """The columns that hold some of the user's times."""
+        return [name for name, column in self.columns.items() if column.unit == "time"]
+
+    @property
+    def roles_in_columns(self) -> set[str]:
+        return {"time"} if self.time_columns else set()
 
     def spans(self, along: Along) -> bool:
         """Whether one unit holds many subjects, times or variables, and not just one."""
@@ -148,7 +159,7 @@ class Request:
     @property
     def gives_units(self) -> bool:
         """Whether some column, such as a slope or shift, is in the unit of the values."""
-        return any(column.unit for column in self.analysis.columns.values())
+        return any(column.unit not in (None, "time") for column in self.analysis.columns.values())
 
     def nested(self, available: Sequence[Hashable]) -> Request:
         """Subjects are read within their stratum and cluster, so `subject` need not repeat them."""
@@ -226,6 +237,8 @@ def on_logarithms(analysis: Analysis) -> Analysis:
         # Constant values in its place keep the counts, and add no p-value to any adjustment.
         values = batch.values.map(lambda end: np.where(negative & ~np.isnan(end), 1, end))
         found = vars(analysis.compute(replace(batch, values=logarithms(values))))
+        if analysis.describe is not None:
+            found = found | analysis.describe(replace(batch, values=batch.values.as_floats()))
         if added is not None:
             with np.errstate(over="ignore"):
                 found = found | vars(added.of(found))

@@ -21,6 +21,7 @@ from ..core._measurements import Array
 from ..core._notes import Note, flag
 from ..core._options import Options
 from ..core._ranks import count_distinct, tie_runs
+from ..core._results import declared_columns
 from ..core._trend.sampling import Sampling
 from .roles import (
     SUBJECT_LABELS,
@@ -106,6 +107,17 @@ def members_of(batch: Batch) -> Members:
     label = batch.codes.get(SUBJECT_LABELS)
     label = None if label is None else np.broadcast_to(label, batch.values.shape)
     return Members(batch.values, design_of(batch), _role(batch, "cohort"), label)
+
+
+def with_time_codes(result: Any, batch: Batch) -> Any:
+    """Turn the places on each unit's time axis, which the core gives, into the times' codes."""
+    codes = batch.codes["time"]
+    for name, column in declared_columns(type(result)).items():
+        if column.unit == "time" and codes.size:
+            places = getattr(result, name).reshape(len(batch.values), -1)
+            found = np.take_along_axis(codes, np.nan_to_num(places).astype(np.intp), axis=1)
+            places[:] = np.where(np.isnan(places), np.nan, found)
+    return result
 
 
 def flag_reused_subject_ids(compute: Callable[[Batch], Any]) -> Callable[[Batch], Any]:

@@ -184,7 +184,10 @@ def trend_by_variable(
           are infinite if the series is too short; and the `intercept` of his line.
         - `pvalue`, `pvalue_asymptotic`, `pvalue_method` and `note`, as in `trend`; and
           `pvalue_fwer`, adjusted over one subject's variables by Westfall and Young's step-down.
-        - `n_censored`: the values that are known only by a detection limit.
+        - `n_censored`: the values that are known only by a detection limit; and the `median` of
+          all values, which is NaN if the censored ones decide it.
+        - `pvalue_homogeneity`: van Belle and Hughes's test that all strata have one trend. It is
+          NaN without strata.
 
     Notes
     -----
@@ -230,6 +233,88 @@ def series_request(roles: Roles, options: Options, duplicates: str, progress: bo
     check_serial(options, joint=False, **design)
     analysis = catalogue.TREND_BY_VARIABLE if roles.cluster is None else catalogue.REGIONAL_TREND
     return Request.of(analysis, roles, options, duplicates, progress)
+
+
+@gives_table
+def change_point(
+    data: Data,
+    *,
+    time: Name = "time",
+    subject: Names = None,
+    variable: Names = None,
+    value: Names = None,
+    by: Names = None,
+    censored: Names = None,
+    strata: Names = None,
+    method: MethodName = "auto",
+    alternative: Alternative = "two-sided",
+    confidence_level: float = 0.95,
+    serial: Serial = "auto",
+    textbook: bool = False,
+    log: bool = False,
+    duplicates: Duplicates = "raise",
+    adaptive: bool = False,
+    n_resamples: int = 9999,
+    rng: Seed = 0,
+    progress: bool = False,
+) -> Result:
+    """Find when the level of each series changed, and by how much: Pettitt's test.
+
+    Parameters
+    ----------
+    data, time, subject, variable, value, by, censored, strata
+        The data and its roles, as in `trend`.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means a step up.
+    confidence_level : float
+        The level of the confidence intervals.
+    textbook : bool
+        Give Pettitt's own test, which takes the values as independent and looks for no seasons.
+    log : bool
+        Work on natural logarithms, and add the `ratio` of after to before with its interval.
+    method, serial, duplicates, adaptive, n_resamples, rng, progress
+        As in `trend`.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        A row for each subject and variable. The columns are:
+
+        - `pvalue`: for any change in level, which a steady trend is too.
+        - `last_before`, with `last_before_low` and `last_before_high`: the last time before the
+          step, in the type of the times.
+        - `shift`, with `shift_low` and `shift_high`: Hodges and Lehmann's median of the differences
+          of later from earlier values.
+        - `step_probability`: that the change is a step and not a straight line. Claim a date only
+          where it is high.
+        - `n_times`; Pettitt's K as `statistic`, and his formula as `pvalue_asymptotic`;
+          `pvalue_method` and `note`, as in `trend`.
+
+    References
+    ----------
+    Pettitt, A. N. (1979). A non-parametric approach to the change-point problem. Applied
+    Statistics 28, 126-135.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import ranktrend
+    >>> flow = pd.Series([9, 11, 10, 12, 8, 3, 5, 2, 4, 1], pd.RangeIndex(2001, 2011, name="time"))
+    >>> flow.ranktrend.change_point()[["last_before", "shift"]]
+              last_before  shift
+    variable
+    value            2005   -7.0
+    """
+    roles = Roles(
+        time=time, subject=subject, variable=variable, value=value, by=by, censored=censored,
+        strata=strata,
+    )  # fmt: skip
+    options = Options(
+        method=method, alternative=alternative, confidence_level=confidence_level, serial=serial,
+        textbook=textbook, log=log, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+    )  # fmt: skip
+    check_serial(options, joint=True)
+    return analyse(data, Request.of(catalogue.CHANGE_POINT, roles, options, duplicates, progress))
 
 
 @gives_matrix

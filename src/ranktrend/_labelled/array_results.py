@@ -41,6 +41,7 @@ class Outline:
     attrs: dict[Hashable, Any]
     # For each kind of column, its CF units, if the input gives them.
     units: dict[str | None, str]
+    times: pd.Index[Any] | None
 
     def label(self, outputs: list[xr.Variable]) -> xr.Dataset | xr.DataArray:
         analysis, n_kept = self.request.analysis, outputs[0].ndim - len(self.new_dims)
@@ -50,6 +51,8 @@ class Outline:
             name: xr.Variable(dims, output.data[cells], _describe(column, self.units))
             for (name, column), output in zip(analysis.columns.items(), outputs, strict=True)
         }
+        for name in analysis.time_columns:
+            variables[name] = _times_of(variables[name], self.times, self.source)
         if "pvalue_fwer" in variables:
             over = self.attrs["fwer_over"]
             covered = f" over {over} only" if over else " of this one test"
@@ -117,7 +120,24 @@ def outline_result(
     coords = {name: coordinate for part in parts for name, coordinate in part.items()}
     within = zip(request.analysis.rows, row_dims, strict=True)
     attrs = describe(request, labels, [dim for rows, dim in within if rows.role and dim])
-    return Outline(request, layout.source, new_dims, coords, attrs, _units(layout, attrs, labels))
+    units = _units(layout, attrs, labels)
+    return Outline(request, layout.source, new_dims, coords, attrs, units, labels.get("time"))
+
+
+def _times_of(codes: xr.Variable, times: Any, source: xr.Dataset) -> xr.Variable:
+    """The times with these codes. Whole numbers become floats if any is missing, or may be."""
+    known = _coordinate("time", times, source.get(times.name))
+    values = known.to_numpy()
+    if values.dtype.kind in "iub" and (codes.chunks or np.isnan(codes.data).any()):
+        values = values.astype(float)
+
+    def look_up(chunk: Any) -> Any:
+        places = np.nan_to_num(chunk, nan=-1).astype(np.intp).ravel()
+        found = pd.api.extensions.take(values, places, allow_fill=True)
+        return np.asarray(found).reshape(chunk.shape)
+
+    found = xr.apply_ufunc(look_up, codes, dask="parallelized", output_dtypes=[values.dtype])
+    return xr.Variable(codes.dims, found.data, known.attrs | codes.attrs)
 
 
 def _units(layout: Layout, attrs: dict[Hashable, Any], labels: Labels) -> dict[str | None, str]:
@@ -128,13 +148,14 @@ def _units(layout: Layout, attrs: dict[Hashable, Any], labels: Labels) -> dict[s
         attrs["slope_per"] = per or attrs["slope_per"]
     measured = [layout.source[name] for name in layout.measured]
     unit, *others = {"day" if array.dtype.kind == "m" else units_of(array) for array in measured}
+    units: dict[str | None, str] = {"measured": unit} if unit and not others else {}
     if attrs.get("log"):
         unit, others = "1", []
     if others or not unit:
         return {}
     # A difference has no origin.
     difference = unit.partition(" since ")[0]
-    units: dict[str | None, str] = {"value": unit, "shift": difference}
+    units |= {"value": unit, "shift": difference}
     if per:
         divisor = per if re.fullmatch(r"[^\W\d]+", per) else f"({per})"
         for kind, amount in (("slope", difference), ("percent", "percent")):
@@ -176,7 +197,7 @@ def _describe(column: Column, units: dict[str | None, str]) -> dict[Hashable, An
     attrs: dict[Hashable, Any] = {"long_name": column.long_name}
     if column.unit in units:
         attrs["units"] = units[column.unit]
-        if column.unit != "value" and _TEMPERATURE.search(attrs["units"]):
+        if column.unit not in ("measured", "value") and _TEMPERATURE.search(attrs["units"]):
             # Converting it to another scale must add no offset.
             attrs["units_metadata"] = "temperature: difference"
     if column.codes is Method:

@@ -122,6 +122,7 @@ def _read_labels(
     """Lazy labels stay lazy, unless the shape of the result or an option depends on them."""
     analysis, complaints = request.analysis, Complaints()
     needed = {"by", *request.roles_in_options, *(rows.role for rows in analysis.rows)}
+    needed |= analysis.roles_in_columns
     for role in analysis.roles:
         arrays = layout.labels.get(role.name, [])
         if role.name == "by":

@@ -37,11 +37,12 @@ def analyse_lazy_frame(frame: Any, request: Request) -> Any:
 
     # Options and pairs of groups must mean the same in every partition.
     whole = {rows.role for rows in request.analysis.rows if rows.role not in (None, "variable")}
-    whole |= request.roles_in_options
+    whole |= request.roles_in_options | request.analysis.roles_in_columns
     lazy = {
         role: _catalogue(frame[columns]) for role, columns in names.roles.items() if role in whole
     }
-    if "time" in {rows.role for rows in request.analysis.rows} - set(known):
+    shown = {rows.role for rows in request.analysis.rows} | request.analysis.roles_in_columns
+    if "time" in shown - set(known):
         (time,) = names.roles["time"]
         if frame.dtypes[time].kind not in "biufmM":
             # Only the text itself tells whether the result's times are dates or numbers.

@@ -76,11 +76,21 @@ def analyse_frame(
         empty = {name: np.empty((0, *width), c.dtype) for name, c in analysis.columns.items()}
         parts = [_Part(empty, [np.empty(0, np.intp)] * len(levels))]
     columns, codes = _join(parts, len(unit_levels))
+    for name in analysis.time_columns:
+        columns[name] = _times_of(columns[name], labels["time"], request.partial)
     result = _label_rows(columns, list(map(Key, codes, levels)), across, request)
     within = [level for rows, indexes in row_levels if rows.role for level in indexes]
     within_names = [name for level in within for name in level.names]
     result.attrs = describe(request, labels, within_names)
     return result
+
+
+def _times_of(codes: Array, times: pd.Index[Any], partial: bool) -> Any:
+    """The times with these codes. Whole numbers become floats if any is missing, or may be."""
+    places = np.nan_to_num(codes, nan=-1).astype(np.intp)
+    if times.dtype.kind in "iub" and (partial or np.any(places < 0)):
+        times = times.astype(float)
+    return pd.Series(times.array.take(places, allow_fill=True), dtype=times.dtype).array
 
 
 def _flatten(columns: Columns, batch: Batch, kinds: list[Rows], width: tuple[int, ...]) -> _Part:

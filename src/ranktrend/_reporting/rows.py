@@ -134,7 +134,7 @@ def _from_dataset(result: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _from_frame(result: pd.DataFrame | pd.Series[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The columns, and the keys, both with numbered rows."""
     if isinstance(result, pd.Series):
-        # A row has lost the names of its keys, but the last are those that `fwer_over` lists.
+        # A Series keeps its keys but not their names. attrs["fwer_over"] names the last keys.
         attrs, label, named = (
             result.attrs,
             result.name,

@@ -24,6 +24,10 @@ USE_PERMUTATION = "Use method='permutation' or method='auto'."
 
 # The covariance of longer series would no longer be exact in float64.
 TIMES = Cap(300_000, "times in a series", "Aggregate over time, or name `subject`.")
+# The differences across a step in the middle then take 200 MB.
+CHANGE_POINT_TIMES = Cap(
+    10_000, "times in a series for a change point", "Aggregate over time, as with resample."
+)
 VARIABLES = Cap(2_000, "variables in a joint test", "Test fewer, or use trend_by_variable.")
 LEVELS = Cap(2_000, "times or levels in an interaction", "Use planned visits, or aggregate.")
 SUBJECTS = Cap(2_000_000, "subjects in one analysis", "Split the analysis with `by`.")

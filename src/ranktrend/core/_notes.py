@@ -88,6 +88,7 @@ class Note(IntFlag):
     SHIFT_HAS_NO_SIZE = 1 << 58
     ZERO_HAS_NO_RATIO = 1 << 59
     MEMBERS_DIFFER_IN_LEVEL = 1 << 60
+    SHIFT_IS_UNBOUNDED = 1 << 61
 
     @classmethod
     def phrase(cls, code: int) -> str:
@@ -205,6 +206,7 @@ PHRASES = {
         "the members differ in level, which counts against their likeness, as it does in a one-way "
         "intraclass correlation"
     ),
+    Note.SHIFT_IS_UNBOUNDED: "no shift: censored values, or zeros in a ratio, leave it unbounded",
 }
 
 

@@ -21,8 +21,10 @@ class Column(NamedTuple):
     long_name: str
     dtype: type[np.generic] = np.float64
     codes: type[Method | Note] | None = None
-    # In the unit of the values, in that of their differences, or in that or % per time.
-    unit: Literal["value", "shift", "slope", "percent"] | None = None
+    # "measured" is the unit of the values, and "value" is too unless they are taken as logarithms.
+    # "shift" is that of their differences. "slope" and "percent" are per unit of time. The core
+    # gives a "time" as its label's code, which the adapters replace by the label.
+    unit: Literal["measured", "value", "shift", "slope", "percent", "time"] | None = None
 
 
 def count(what: str) -> Column:
@@ -84,6 +86,25 @@ class TrendByVariableResult:
     pvalue_method: HowFound
     note: Notes
     n_censored: Annotated[Array, count("censored values")]
+    median: Annotated[Array, Column("median of the values", unit="measured")]
+    pvalue_homogeneity: Annotated[Array, Column("p-value for one trend in all strata")]
+
+
+@dataclass(frozen=True)
+class ChangePointResult:
+    pvalue: PValue
+    last_before: Annotated[Array, Column("last time before the step", unit="time")]
+    last_before_low: Annotated[Array, Column("lower confidence limit of that time", unit="time")]
+    last_before_high: Annotated[Array, Column("upper confidence limit of that time", unit="time")]
+    shift: Annotated[Array, Column("shift from before the step to after it", unit="shift")]
+    shift_low: ShiftLow
+    shift_high: ShiftHigh
+    step_probability: Annotated[Array, Column("probability of a step and not a straight line")]
+    n_times: Times
+    statistic: Statistic
+    pvalue_asymptotic: Asymptotic
+    pvalue_method: HowFound
+    note: Notes
 
 
 @dataclass(frozen=True)
@@ -323,7 +344,12 @@ def store(columns: Columns, index: Any, part: Mapping[str, Any]) -> None:
 
 def finish(result: type[Result], columns: Columns, shape: tuple[int, ...]) -> Result:
     """Keep p-values above 0 and at most 1, and give the columns their batch axes back."""
-    for name in columns.keys() & {"pvalue", "pvalue_asymptotic", "pvalue_fwer"}:
+    for name in columns.keys() & {
+        "pvalue",
+        "pvalue_asymptotic",
+        "pvalue_fwer",
+        "pvalue_homogeneity",
+    }:
         columns[name].clip(SMALLEST_PVALUE, 1, out=columns[name])
     if "pvalue_method" in columns:
         columns["pvalue_method"][np.isnan(columns["pvalue"])] = Method.NONE

@@ -83,6 +83,9 @@ class GroupAssignments(Scheme):
     def covariance(self, features: Array, contrasts: Array | None = None) -> Array:
         """The exact permutation covariance of the contrasts (contrast, slot) of some features.
 
+        A stratum of n subjects, with features A, groups of sizes m and contrasts C, adds the
+        Kronecker product of AA' and C (diag(m) - mm' / n) C' / (n - 1).
+
         The features (unit, feature, subject) must be centred within strata. The result has the axes
         (unit, feature, contrast, feature, contrast).
         """

@@ -191,7 +191,7 @@ class Differences:
         return np.asarray(self._ascending[np.arange(len(place)), place])
 
     def _signs_beyond(self, amount: Array) -> Array:
-        """Each subject's weighted signs, once a little more than the amount is taken from b."""
+        """Each subject's weighted sum of sign(b - a - amount), with 0 counted as negative."""
         signs, size = 1.0 - 2 * (self._ascending <= amount[:, None]), self._jackknife.weight.size
         of_b = np.bincount(self._b.ravel(), (signs * self._of_a).ravel(), size)
         of_a = np.bincount(self._a.ravel(), (signs * self._of_b).ravel(), size)

@@ -183,7 +183,7 @@ def _variance_from_ties(values: Array) -> Array:
 
 
 def _variance_from_steps(width: Array, jackknife: Jackknife) -> Array:
-    """The variance that a shift gains between neighbouring differences, which no rank shows.
+    """A shift's extra variance, since ranks cannot place it between adjacent differences.
 
     It matters where subjects differ far more than they change. The factor was found by simulation.
     """

@@ -169,7 +169,7 @@ def _is_sparse(statistic: PairSum, scheme: Regroupings) -> Array:
 def _is_accurate(statistic: PairSum, scheme: Regroupings) -> Array:
     """Where there are enough families for the normal approximation to hold its level."""
     sizes = scheme.sizes
-    # A few very large families dominate the sum, and count as those few.
+    # Kish's effective number of families, with each weighted by its number of pairs.
     pairs = sizes * (sizes - 1.0)
     n_families = pairs.sum() ** 2 / np.square(pairs).sum()
     are_pairs = sizes[-1] == 2 and scheme.is_free

@@ -29,8 +29,10 @@ from .._pvalues.choice import (
 from .._pvalues.corrections import adjust_pvalues
 from .._pvalues.resampling import Problem
 from .._pvalues.thresholds import is_significant
+from .._quantiles import quantiles
 from .._ranks import net_ranks
 from .._results import Columns, TrendByVariableResult, store
+from .homogeneity import homogeneity_pvalues
 from .null_distribution import (
     Drawn,
     Projected,
@@ -71,7 +73,7 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
             chunk = replace(chunk, values=chunk.values.bounded_at_zero(axis=1))
         has_cycle = chunk.cycle_pvalues() < CYCLE_LEVEL
         chunk.fill_by_season(columns, has_cycle, fill_buckets)
-        columns["n_censored"][:] = chunk.values.censored.sum(axis=1)
+        store(columns, ..., describe_series(chunk.values))
         # Variables with and without a cycle have no permutations in common.
         is_split = has_cycle.any(axis=1) & ~has_cycle.all(axis=1)
         if is_split.any():
@@ -81,6 +83,12 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
     # The 16 is for the columns of the result, which outweigh a short series.
     cost = sampling.cost((n_times + 16) * n_variables)
     return run(TrendByVariableResult, sampling.as_asked(options), (n_variables,), fill, cost)
+
+
+def describe_series(values: Measurements) -> Columns:
+    """The plain summaries of values (unit, time, variable)."""
+    median = quantiles(values.swap(), [0.5])[0]
+    return {"n_censored": values.censored.sum(axis=1), "median": median}
 
 
 def _fill(columns: Columns, bucket: Panels, options: Options) -> Array:
@@ -126,6 +134,8 @@ def _fill(columns: Columns, bucket: Panels, options: Options) -> Array:
     for name in (*_LINE, "intercept"):
         found[name][is_void] = np.nan
     found["note"] |= _flag_ties(found, options) | bucket.note[:, None]
+    if not orders.is_free:
+        found["pvalue_homogeneity"] = homogeneity_pvalues(series, options).reshape(shape)
     # A slice is several times as fast as an index.
     is_whole = len(units) == len(columns["note"]) and bucket.held is None
     store(columns, slice(None) if is_whole else units, found)

@@ -10,6 +10,7 @@ would treat an estimate as known, and fail in short series.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -103,11 +104,17 @@ class Mixture(NamedTuple):
     dof: Array  # (series or 1, 1)
     # Whether most of the weight lies on noise that cannot be told from a random walk.
     wanders: Array
+    prior: Array  # (series or 1, model)
 
     def tail(self, slope: Array) -> Array:
         """Return the chance of a slope at least as large, if the true one is 0."""
         tails = _t_tail(slope[..., None] / self.error, self.dof)
         return np.asarray((self.weight * tails).sum(axis=-1))
+
+    @property
+    def squared_z(self) -> Array:
+        """The square of the slope's normal deviate under each model."""
+        return np.square(_t_as_z(self.slope[..., None] / self.error, self.dof))
 
     @property
     def independent_z(self) -> Array:
@@ -137,40 +144,103 @@ def average_models(
     The result is for the last regressor. `ties` is the chance that two values of an outcome are
     tied, and `with_years` adds the models with yearly anomalies.
     """
-    models, n = _models(design, doubt, with_years), design.n_times[:, None]
-    gains, variances, inflation = _kalman_gains(models, design.tested)
-    held = design.held.T[:, :, None]
-    scale = held / np.sqrt(variances)
-    basis = _innovations(design.regressors.swapaxes(0, 1), models.carried, gains, scale)
-    log_information = _make_orthonormal(basis)
+    noise, n = NoiseFilter(design, doubt, with_years), design.n_times[:, None]
+    basis = noise.innovations(design.regressors.swapaxes(0, 1))
+    log_information, phi = _make_orthonormal(basis), noise.models.phi
 
-    left = np.empty((*outcomes.shape[:2], len(models.phi)))
-    for rows in slices(outcomes.shape[1], len(gains) * left[:, 0].size, 4 * TILE):
+    left = np.empty((*outcomes.shape[:2], len(phi)))
+    for rows in slices(outcomes.shape[1], len(noise.gains) * left[:, 0].size, 4 * TILE):
         own = slice(None) if len(n) == 1 else rows
-        carried = models.carried[:, own]
-        found = _innovations(outcomes[:, rows], carried, gains[:, own], scale[:, own])
-        for place, y in enumerate(found):
-            left[place, rows] = _dot(y, y) - sum(_dot(y, x[:, own]) ** 2 for x in basis)
-    # Ranks over a few years are coarse, and often lie on a line where the values do not.
-    rounding = (
-        _RANK_ROUNDING / (np.maximum(design.n_years, 4)[:, None] ** 2 - 1) * _dot(scale, scale)
-    )
-    left = np.maximum(left, 1e-12) + rounding * row_sums(np.square(outcomes))[..., None] / n
+        for place, y in enumerate(noise.innovations(outcomes[:, rows], own)):
+            explained = sum(dot_over_time(y, x[:, own]) ** 2 for x in basis)
+            left[place, rows] = dot_over_time(y, y) - explained
+    left = np.maximum(left, 1e-12) + noise.rank_rounding(outcomes)
 
-    # Centring in strata took a fair sample of the noise away, but none of a yearly anomaly.
-    log_variance, spent = (np.log(variances) * held).sum(axis=0), design.spent[:, None]
-    is_yearly = (models.phi == 0) & (models.white > 0)
-    log_variance -= spent * np.where(is_yearly, np.log(models.white), log_variance / n)
-    dof = n - design.regressors.any(axis=2).sum(axis=1, keepdims=True) - spent
-    evidence = np.log(models.prior) - (log_variance + log_information + dof * np.log(left)) / 2
+    dof = n - design.regressors.any(axis=2).sum(axis=1, keepdims=True) - design.spent[:, None]
+    evidence = noise.log_prior - (log_information + dof * np.log(left)) / 2
     weight = scipy.special.softmax(evidence, axis=-1)
 
     size = row_sums(np.square(design.tested))
-    error = np.sqrt(left / dof * inflation) / size[:, None]
-    error *= 1 + _WIDENING_FOR_TIES * ties[..., None] * models.phi**2
-    memories = (1 - models.phi) * row_sums(design.lags)[:, None]
-    wanders = (weight * (models.phi > _NEAR_ONE) * (memories < _MEMORIES)).sum(axis=-1) > 0.5
-    return Mixture(row_sums(outcomes * design.tested) / size, weight, error, dof, wanders)
+    error = np.sqrt(left / dof * noise.variance_of_products(design.tested)) / size[:, None]
+    error *= noise.widening_for_ties(ties)
+    memories = (1 - phi) * row_sums(design.lags)[:, None]
+    wanders = (weight * (phi > _NEAR_ONE) * (memories < _MEMORIES)).sum(axis=-1) > 0.5
+    slope = row_sums(outcomes * design.tested) / size
+    return Mixture(slope, weight, error, dof, wanders, noise.models.prior)
+
+
+class NoiseFilter:
+    """The Kalman filter of each model of the noise. Arrays are (time, series or 1, model)."""
+
+    def __init__(self, design: Design, doubt: Array, with_years: bool) -> None:
+        self.design, self.models = design, _models(design, doubt, with_years)
+        white, kept = self.models.white, np.square(self.models.carried)
+        fresh = (1 - white) * (1 - kept) + 1e-12
+        kept *= white
+        # The variance of the forecast of the noise's correlated part.
+        uncertain = np.empty((len(kept) + 1, *kept.shape[1:]))
+        uncertain[0] = 1 - white
+        for step, now in enumerate(uncertain[:-1]):
+            uncertain[step + 1] = kept[step] * now / (now + white) + fresh[step]
+        self._variances = uncertain + white
+        self.gains = uncertain / self._variances
+        # This turns the errors of the forecasts into standard deviations, and padding into 0.
+        self.scale = design.held.T[:, :, None] / np.sqrt(self._variances)
+
+    @property
+    def log_prior(self) -> Array:
+        """The log of each model's prior weight, over the root of its correlations' determinant."""
+        design, (phi, white, prior, _) = self.design, self.models
+        log_determinant = (np.log(self._variances) * design.held.T[:, :, None]).sum(axis=0)
+        # Centring in strata took a fair sample of the noise away, but none of a yearly anomaly.
+        is_yearly, typical = (phi == 0) & (white > 0), log_determinant / design.n_times[:, None]
+        log_determinant -= design.spent[:, None] * np.where(is_yearly, np.log(white), typical)
+        return np.asarray(np.log(prior) - log_determinant / 2)
+
+    def innovations(self, columns: Array, series: slice = slice(None)) -> Array:
+        """Return the standardised errors of one-step forecasts, which the model makes independent.
+
+        `columns` is (column, series, time), and the result is (column, time, series, model).
+        """
+        by_time, gains = columns.transpose(2, 0, 1)[..., None], self.gains[:, series]
+        found = np.empty((*by_time.shape[:-1], gains.shape[-1]))
+        forecast = np.zeros(found.shape[1:])
+        found[0] = by_time[0]
+        for step, share in enumerate(self.models.carried[:, series]):
+            forecast += gains[step] * found[step]
+            forecast *= share
+            np.subtract(by_time[step + 1], forecast, out=found[step + 1])
+        found *= self.scale[:, None, series]
+        return found.swapaxes(0, 1)
+
+    def carried_forward(self, regressor: Array) -> Array:
+        """For a regressor (time, series or 1, 1): its earlier values, summed as they fade."""
+        earlier = np.zeros(self.gains.shape)
+        for step, share in enumerate(self.models.carried):
+            earlier[step + 1] = share * (earlier[step] + regressor[step])
+        return earlier
+
+    def variance_of_products(self, regressor: Array) -> Array:
+        """The variance of the noise's sum of products with a regressor (series or 1, time)."""
+        by_time = regressor.T[:, :, None]
+        shared = (1 - self.models.white) * self.carried_forward(by_time)
+        return dot_over_time(by_time, by_time + 2 * shared)
+
+    def rank_rounding(self, ranks: Array, series: slice = slice(None)) -> Array:
+        """What to add to the residual sums of squares of ranks (..., series, time).
+
+        Ranks over a few years are coarse, and often lie on a line where the values do not.
+        """
+        return np.asarray(self._rounding[series] * row_sums(np.square(ranks))[..., None])
+
+    @cached_property
+    def _rounding(self) -> Array:
+        share = _RANK_ROUNDING / (np.maximum(self.design.n_years, 4) ** 2 - 1) / self.design.n_times
+        return np.asarray(share[:, None] * dot_over_time(self.scale, self.scale))
+
+    def widening_for_ties(self, ties: Array) -> Array:
+        """The factor on a standard error, given the chance that two values are tied."""
+        return np.asarray(1 + _WIDENING_FOR_TIES * ties[..., None] * self.models.phi**2)
 
 
 def row_sums(numbers: Array) -> Array:
@@ -211,63 +281,31 @@ def _models(design: Design, doubt: Array, with_years: bool) -> _Models:
     return _Models(phi, white, (np.transpose(shares) / sizes).repeat(sizes, axis=1), carried)
 
 
-def _kalman_gains(models: _Models, tested: Array) -> tuple[Array, Array, Array]:
-    """Return the Kalman gains and the innovations' variances, both (time, series or 1, model).
-
-    The third result is the variance of the noise's sum of products with the tested regressor.
-    """
-    white, carried, tested = models.white, models.carried, tested.T[:, :, None]
-    uncertain, earlier = np.empty((2, len(tested), *carried.shape[1:]))
-    uncertain[0], earlier[0] = 1 - white, 0
-    kept = np.square(carried)
-    fresh = (1 - white) * (1 - kept) + 1e-12
-    kept *= white
-    for step, share in enumerate(carried):
-        uncertain[step + 1] = kept[step] * uncertain[step] / (uncertain[step] + white) + fresh[step]
-        earlier[step + 1] = share * (earlier[step] + tested[step])
-    variances = uncertain + white
-    return uncertain / variances, variances, _dot(tested, tested + 2 * (1 - white) * earlier)
-
-
-def _innovations(columns: Array, carried: Array, gains: Array, scale: Array) -> Array:
-    """Return the standardised errors of one-step forecasts, which the model makes independent.
-
-    `columns` is (column, series, time), and the result is (column, time, series, model).
-    """
-    by_time = columns.transpose(2, 0, 1)[..., None]
-    found = np.empty((*by_time.shape[:-1], gains.shape[-1]))
-    forecast = np.zeros(found.shape[1:])
-    found[0] = by_time[0]
-    for step, share in enumerate(carried):
-        forecast += gains[step] * found[step]
-        forecast *= share
-        np.subtract(by_time[step + 1], forecast, out=found[step + 1])
-    found *= scale[:, None]
-    return found.swapaxes(0, 1)
-
-
 def _make_orthonormal(columns: Array) -> Array:
     """Apply Gram-Schmidt in place, and return the log determinant of the cross-product matrix."""
     log_determinant = np.zeros(columns.shape[2:])
     for place, column in enumerate(columns):
         for earlier in columns[:place]:
-            column -= _dot(column, earlier) * earlier
-        squares = _dot(column, column)
+            column -= dot_over_time(column, earlier) * earlier
+        squares = dot_over_time(column, column)
         squares[squares < 1e-12] = 1
         column /= np.sqrt(squares)
         log_determinant += np.log(squares)
     return log_determinant
 
 
-def _dot(first: Array, second: Array) -> Array:
+def dot_over_time(first: Array, second: Array) -> Array:
     """Sum the products over time, which is the first axis."""
     return np.asarray((first * second).sum(axis=0))
 
 
 def _t_tail(t: Array, dof: Array) -> Array:
-    """Return the upper tail of t by Wallace's (1959) approximation, which is ten times as fast."""
-    z = (8 * dof + 1) / (8 * dof + 3) * np.sqrt(dof * np.log1p(t * t / dof))
-    return np.asarray(scipy.special.ndtr(-np.copysign(z, t)))
+    return np.asarray(scipy.special.ndtr(-np.copysign(_t_as_z(t, dof), t)))
+
+
+def _t_as_z(t: Array, dof: Array) -> Array:
+    """Return the size of t's normal deviate by Wallace (1959), ten times as fast as exactly."""
+    return np.asarray((8 * dof + 1) / (8 * dof + 3) * np.sqrt(dof * np.log1p(t * t / dof)))
 
 
 def _t_quantile(tail: float, dof: Array) -> Array:

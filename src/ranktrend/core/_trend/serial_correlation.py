@@ -37,7 +37,9 @@ def check_serial(options: Options, joint: bool, **roles: object) -> None:
     if serial != "hamed_rao":
         return
     if joint:
-        raise ValueError("serial='hamed_rao' has no joint test. Use trend_by_variable.")
+        raise ValueError(
+            "serial='hamed_rao' has no joint test or change point. Use trend_by_variable."
+        )
     if options.adaptive:
         raise ValueError("serial='hamed_rao' draws no resamples. Leave out `adaptive`.")
     if options.method in ("exact", "permutation"):
@@ -128,6 +130,12 @@ def doubt_in_panels(series: Series, ranks: Ranks, n_variables: int, serial: str)
     z = _autocorrelation_z(left.reshape(-1, n_variables, left.shape[1]), series.orders)
     doubt = np.select([z > _CLEAR_Z, z > _FAINT_Z], [CAUTIOUS, 1], 1 / n_variables)
     return doubt.repeat(n_variables)
+
+
+def averaged_ranks(net: Array, series: Series, occasions: Occasions) -> tuple[Array, Design]:
+    """Return the mean of the net ranks at each occasion, and the design that goes with them."""
+    regression = _Regression.of(net, series).weighted(net, series, occasions.weight)
+    return _averaged(regression, series, occasions)
 
 
 class _Fit(NamedTuple):
