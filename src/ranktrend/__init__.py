@@ -6,6 +6,7 @@ Importing the package adds the `.ranktrend` accessor. `python -m ranktrend` give
 from . import _accessors, core, datasets, plot, power
 from ._functions.change import change, change_pairwise
 from ._functions.compare_trends import compare_trends, compare_trends_pairwise
+from ._functions.endpoints import endpoints
 from ._functions.growth import (
     growth,
     growth_by_time,
@@ -13,8 +14,8 @@ from ._functions.growth import (
     growth_interaction,
     growth_pairwise,
 )
-from ._functions.intrapair import compare_intrapair, intrapair
-from ._functions.results import adjust, report
+from ._functions.intrapair import compare_intrapair, heritability, intrapair
+from ._functions.results import adjust, report, table
 from ._functions.trend import change_point, trend, trend_by_variable, trend_covariance
 from ._reading.messages import RankTrendWarning
 from ._version import __version__ as __version__
@@ -30,15 +31,18 @@ __all__ = [
     "compare_trends_pairwise",
     "core",
     "datasets",
+    "endpoints",
     "growth",
     "growth_by_time",
     "growth_effects",
     "growth_interaction",
     "growth_pairwise",
+    "heritability",
     "intrapair",
     "plot",
     "power",
     "report",
+    "table",
     "trend",
     "trend_by_variable",
     "trend_covariance",

@@ -8,7 +8,7 @@ import pandas_flavor
 import xarray as xr
 
 from . import plot as plots
-from ._functions import change, compare_trends, growth, intrapair, results, trend
+from ._functions import change, compare_trends, endpoints, growth, intrapair, results, trend
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -36,6 +36,8 @@ class Plots(_Holder):
     growth = _method(plots.growth)
     intrapair = _method(plots.intrapair)
     effects = _method(plots.effects)
+    change_point = _method(plots.change_point)
+    survival = _method(plots.survival)
 
 
 class Accessor(_Holder):
@@ -47,6 +49,7 @@ class Accessor(_Holder):
     compare_trends_pairwise = _method(compare_trends.compare_trends_pairwise)
     compare_trends = _method(compare_trends.compare_trends)
     trend = _method(trend.trend)
+    endpoints = _method(endpoints.endpoints)
     growth_by_time = _method(growth.growth_by_time)
     growth_pairwise = _method(growth.growth_pairwise)
     growth_effects = _method(growth.growth_effects)
@@ -55,13 +58,15 @@ class Accessor(_Holder):
     change_pairwise = _method(change.change_pairwise)
     change = _method(change.change)
     compare_intrapair = _method(intrapair.compare_intrapair)
+    heritability = _method(intrapair.heritability)
     intrapair = _method(intrapair.intrapair)
     adjust = _method(results.adjust)
     report = _method(results.report)
+    table = _method(results.table)
 
     @property
     def plot(self) -> Plots:
-        """The figures `trend`, `growth`, `intrapair` and `effects`."""
+        """The figures of `ranktrend.plot`."""
         return Plots(self._data)
 
 

@@ -10,10 +10,12 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
 import effect_studies as effects
 import interaction_studies as interactions
+import leaver_studies as leavers
 import network_studies as networks
 import null_designs as designs
 import null_studies as studies
 import series_studies as series
+import step_studies as steps
 import trial_studies as trials
 import twin_studies as twins
 
@@ -211,6 +213,7 @@ for title, (simulate, sizes) in (TABLES | DESIGNS | COVERAGE).items():
             print(f"| {parts} | {' | '.join(cells.values())} |", flush=True)
 
 STUDIES = trials.TABLES | interactions.TABLES | networks.TABLES | series.TABLES | twins.TABLES
+STUDIES |= steps.TABLES | leavers.TABLES
 for title, rows in STUDIES.items():
     if any(part in title for part in sys.argv[1:] or [""]):
         for place, (name, cells) in enumerate(rows()):

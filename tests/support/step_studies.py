@@ -58,3 +58,52 @@ def differing_sites(
     data = xr.DataArray(x, dims=["region", "site", "time"])
     found = data.ranktrend.trend_by_variable(strata="site", n_resamples=99, **more)
     return float((found["pvalue_homogeneity"] <= 0.05).mean())
+
+
+def step_levels(count=4000):
+    rows = [(n, "plain") for n in (30, 60, 100)] + [(60, kind) for kind in KINDS[1:]]
+    for n, kind in rows:
+        cells = {
+            f"level, {phi}": rates(
+                change_points(np.random.default_rng(0), count, n, phi, kind=kind)
+            )[0]
+            for phi in (0, 0.3, 0.6, 0.8)
+        }
+        found = change_points(np.random.default_rng(0), count, n, step=1.5, kind=kind)
+        yield f"{n}, {kind}", cells | {"power": rates(found)[0]}
+
+
+def step_intervals(count=2000):
+    rows = [(n, 0, 0.3, "plain") for n in (30, 60, 100)] + [(60, 0.5, 0.3, "plain")]
+    rows += [(60, 0, place, "plain") for place in (0.1, 0.9)]
+    rows += [(60, 0, 0.3, kind) for kind in KINDS[1:] if kind != "five grades"]
+    for n, phi, place, kind in rows:
+        rng = np.random.default_rng(0)
+        _, date, shift, step = rates(change_points(rng, count, n, phi, 1.5, place, kind=kind))
+        line = rates(change_points(rng, count, n, phi, line=2.5, kind=kind))[3]
+        cells = {"date": date, "shift": shift, "step found": step, "line taken for one": line}
+        yield f"{n}, {phi}, {place}, {kind}", cells
+
+
+def homogeneity(count=2000):
+    for n_sites, n, phi, shared in [
+        (6, 30, 0, 0),
+        (6, 30, 0.6, 0),
+        (6, 30, 0.3, 0.5),
+        (12, 60, 0.8, 0),
+    ]:
+        cells = {}
+        for name, more in [("level", {}), ("power", {"gap": 2})]:
+            for textbook in (False, True):
+                rng, label = np.random.default_rng(0), name + ", textbook" * textbook
+                cells[label] = differing_sites(
+                    rng, count, n_sites, n, phi, shared, textbook=textbook, **more
+                )
+        yield f"{n_sites}, {n}, {phi}, {shared}", cells
+
+
+TABLES = {
+    "change points: times, kind": step_levels,
+    "steps covered: times, correlation, place, kind": step_intervals,
+    "homogeneity: sites, times, correlation, share in common": homogeneity,
+}

@@ -78,7 +78,44 @@ def unlike_cohorts(count=2000):
         yield " and ".join(scales) + f", {design}" * bool(design), cells
 
 
+def twin_shares(rng, count, n, additive, shared, scale=None):
+    """The result for n pairs of each kind."""
+    kind = np.repeat([1.0, 0.5], n)
+    correlation = (kind * additive + shared)[:, None]
+    x = np.sqrt(correlation) * rng.normal(size=(count, 2 * n, 1))
+    x = x + np.sqrt(1 - correlation) * rng.normal(size=(count, 2 * n, 2))
+    x = x if scale is None else np.digitize(x, stats.norm.ppf(SCALES[scale]))
+    data = xr.DataArray(
+        x, {"kind": ("pair", np.repeat(["MZ", "DZ"], n))}, ("study", "pair", "twin")
+    )
+    return data.ranktrend.heritability(
+        group="pair", subject="twin", cohort="kind", relatedness={"MZ": 1, "DZ": 0.5}
+    )
+
+
+def least_coverage(found, additive, shared):
+    truths = {"additive": additive, "shared": shared, "unique": 1 - additive - shared}
+    return min(
+        float(((found[f"{name}_low"] <= truth) & (truth <= found[f"{name}_high"])).mean())
+        for name, truth in truths.items()
+    )
+
+
+def heritabilities(count=1500):
+    rows = [(30, None), (200, None), (200, "3 grades"), (200, "yes/no, 50%"), (400, "yes/no, 10%")]
+    for n, scale in rows:
+        cells = {}
+        for truth in [(0.5, 0.2), (0.8, 0), (0, 0.5), (0, 0)]:
+            found = twin_shares(np.random.default_rng(0), count, n, *truth, scale)
+            cells["A {}, C {}".format(*truth)] = least_coverage(found, *truth)
+            if name := {(0.5, 0.2): "power", (0, 0.5): "level"}.get(truth):
+                cells[name] = float((found["pvalue"] <= 0.05).mean())
+        cells |= {name: cells.pop(name) for name in ("level", "power")}
+        yield f"{n}, {scale or 'measured'}", cells
+
+
 TABLES = {
+    "heritability covered: pairs of each kind, trait": heritabilities,
     "cut traits: families, scale, design": cut_correlations,
     "cohorts cut differently, by their pairs": unlike_cohorts,
 }

@@ -8,20 +8,26 @@ from ..core import _capacity as capacity
 from ..core import _results as results
 from ..core._change import change_between_pairs, change_over_levels
 from ..core._compare_trends.comparisons import compare_trend_pairs, compare_trends
+from ..core._endpoints import last_times, summarise_courses
 from ..core._growth.comparisons import (
     compare_at_each_time,
     compare_curves,
     compare_pairs,
+    describe_groups,
     effects_by_time,
 )
 from ..core._growth.interaction import interactions
+from ..core._intrapair.heritability import fit_heritability
 from ..core._intrapair.likeness import compare_cohorts, likeness
 from ..core._trend.by_variable import describe_series, series_trends
 from ..core._trend.change_point import change_points
 from ..core._trend.joint import joint_trends, score_covariances
 from .label_options import (
+    AT,
     BASELINE,
+    DELTA,
     PER,
+    RELATEDNESS,
     RULES_BY_REASON,
     SCORES_BY_TIME,
     WEIGHTS,
@@ -50,9 +56,10 @@ from .roles import (
     WITHIN,
     WITHIN_IN_ORDER,
 )
-from .rows import PerLabel, PerPair, PerTest
+from .rows import PerDelta, PerLabel, PerPair, PerTest
 from .studies import (
     check_families,
+    courses_of,
     flag_reused_subject_ids,
     members_of,
     repeated_of,
@@ -69,7 +76,7 @@ _SUBJECTS: Axis = ("subject",)
 _VISITS: Axis = ("subject", "time")
 _PAIRS, _COHORTS = PerPair("group"), PerPair("cohort")
 _LEVELS = PerPair("within", "level")
-_BY_TIME = (BASELINE, RULES_BY_REASON, SCORES_BY_TIME)
+_BY_TIME = (BASELINE, RULES_BY_REASON, SCORES_BY_TIME, control_among("group"))
 
 TREND = Analysis(
     "trend",
@@ -111,6 +118,24 @@ TREND_COVARIANCE = replace(
     rows=(PerLabel("variable"), PerLabel("variable", across=True)),
     result=results.TrendCovarianceResult,
     compute=lambda batch: score_covariances(sampling_of(batch)),
+)
+ENDPOINTS = Analysis(
+    "endpoints",
+    roles=(BY, SUBJECT, VARIABLE, SLOPE_TIME),
+    axes=(_TIMES,),
+    rows=(),
+    result=results.EndpointsResult,
+    compute=lambda batch: with_time_codes(
+        summarise_courses(courses_of(batch), batch.options), batch
+    ),
+    longest={_TIMES: capacity.TIMES},
+)
+THRESHOLD_ENDPOINTS = replace(ENDPOINTS, result=results.ThresholdResult)
+# What `endpoints` looks at first, to choose the end of the period.
+LAST_TIMES = replace(
+    ENDPOINTS,
+    result=results.LastTimeResult,
+    compute=lambda batch: with_time_codes(last_times(batch.values), batch),
 )
 COMPARE_TRENDS = Analysis(
     "compare_trends",
@@ -164,18 +189,19 @@ GROWTH_PAIRWISE = replace(
     compute=flag_reused_subject_ids(
         lambda batch: compare_pairs(study_of(batch), _PAIRS.of(batch), with_weights(batch))
     ),
-    label_options=(*_BY_TIME, control_among("group"), WEIGHTS),
+    label_options=(*_BY_TIME, WEIGHTS),
 )
 GROWTH_EFFECTS = replace(
     GROWTH,
     name="growth_effects",
-    rows=(_PAIRS, PerLabel("time")),
+    rows=(_PAIRS, PerLabel("time"), PerDelta()),
     result=results.GrowthEffectsResult,
     compute=flag_reused_subject_ids(
         lambda batch: effects_by_time(study_of(batch), _PAIRS.of(batch), batch.options)
     ),
-    label_options=(BASELINE, RULES_BY_REASON, control_among("group")),
+    label_options=(*_BY_TIME, AT, DELTA),
     antilogs=results.Ratios,
+    describe=lambda batch: describe_groups(study_of(batch), _PAIRS.of(batch), batch.options),
 )
 GROWTH_INTERACTION = replace(
     GROWTH_EFFECTS,
@@ -187,6 +213,7 @@ GROWTH_INTERACTION = replace(
         lambda batch: interactions(study_of(batch), _PAIRS.of(batch), batch.options)
     ),
     label_options=(*GROWTH_EFFECTS.label_options, in_order("across", "levels")),
+    describe=None,
 )
 SHIFT_INTERACTION = replace(GROWTH_INTERACTION, result=results.ShiftInteractionResult)
 CHANGE = Analysis(
@@ -229,4 +256,12 @@ COMPARE_INTRAPAIR = replace(
         compare_cohorts(members_of(batch), _COHORTS.of(batch), batch.options), batch
     ),
     label_options=(control_among("cohort"),),
+)
+HERITABILITY = replace(
+    COMPARE_INTRAPAIR,
+    name="heritability",
+    rows=(),
+    result=results.HeritabilityResult,
+    compute=lambda batch: check_families(fit_heritability(members_of(batch), batch.options), batch),
+    label_options=(RELATEDNESS,),
 )

@@ -106,15 +106,18 @@ def _positions(wanted: list[Any], labels: list[Any]) -> Array:
     return np.array([places.get(label, -1) for label in wanted], np.intp)
 
 
+def _code_of(option: str, given: Any, known: pd.Index[Any], noun: str) -> int:
+    labels, label = known.tolist(), _as_group(given, known)
+    if label not in labels:
+        raise ValueError(f"{option}: {show(given)} is not one of the {noun}s {some(labels, 12)}.")
+    return labels.index(label)
+
+
 def control_among(role: str, noun: str = "") -> LabelOption:
     """The option `control`, which names one of the labels of this role."""
 
     def bind(control: Any, labels: Labels) -> int:
-        groups, label = labels[role].tolist(), _as_group(control, labels[role])
-        if label not in groups:
-            known = some(groups, 12)
-            raise ValueError(f"control: {show(control)} is not one of the {noun or role}s {known}.")
-        return groups.index(label)
+        return _code_of("control", control, labels[role], noun or role)
 
     return LabelOption("control", (role,), bind)
 
@@ -170,6 +173,77 @@ def _bind_reasons(dropout: Mapping[Any, str], _: Labels) -> dict[Any, str]:
     return {as_text(why): rule for why, rule in rules.items() if why is not None} | rules
 
 
+def _bind_at(at: Any, labels: Labels) -> Array:
+    """The codes of the times to report."""
+    given = (
+        [_scalar(time) for time in at]
+        if np.iterable(at) and not isinstance(at, str)
+        else [_scalar(at)]
+    )
+    codes = _positions(_as_times("at", given, labels), labels["time"].tolist())
+    if not len(codes) or (codes < 0).any():
+        known = some(labels.get(TIME_TEXTS, labels["time"]), 12)
+        raise ValueError(f"at: give one or more of the times {known}, not {some(given) or '[]'}.")
+    return np.unique(codes)
+
+
+def check_delta(delta: Any) -> None:
+    lists = [np.ravel(given) for given in delta.values()] if isinstance(delta, Mapping) else []
+    are_numbers = all(x.size and x.dtype.kind in "iuf" and np.isfinite(x).all() for x in lists)
+    if not lists or not are_numbers or len({len(x) for x in lists} - {1}) > 1:
+        raise ValueError(
+            "delta: map each group to an amount or a list of them, as in {'therapy': [0, 2, 4]}. "
+            "Several lists go in step, and need the same length."
+        )
+
+
+def _bind_delta(delta: Mapping[Any, Any], labels: Labels) -> dict[int, Array]:
+    codes = [_code_of("delta", group, labels["group"], "group") for group in delta]
+    return dict(zip(codes, np.broadcast_arrays(*map(np.ravel, delta.values())), strict=True))
+
+
+def _bind_relatedness(relatedness: Mapping[Any, float], labels: Labels) -> Array:
+    """Each cohort's relatedness, by its code."""
+    cohorts = labels["cohort"]
+    given = {_as_group(cohort, cohorts): share for cohort, share in relatedness.items()}
+    if lacking := [cohort for cohort in cohorts.tolist() if cohort not in given]:
+        raise ValueError(
+            f"relatedness: there is none for the cohort {some(lacking, 12)}. Add it, or leave "
+            "those rows out."
+        )
+    if len(cohorts) and len({given[cohort] for cohort in cohorts.tolist()}) < 2:
+        raise ValueError(
+            f"cohort: heritability needs two kinds of family that differ in relatedness, and "
+            f"{show(cohorts.name)} holds only {some(cohorts)}."
+        )
+    return np.array([given[cohort] for cohort in cohorts.tolist()], float)
+
+
+def time_as_number(option: str, given: Any, labels: Labels) -> float:
+    """A time that an option names, on the scale of `times_as_numbers`."""
+    times = labels["time"]
+    try:
+        named = pd.Index(_as_times(option, [_scalar(given)], labels))
+        if isinstance(times, pd.CategoricalIndex):
+            return float(times.categories.get_loc(named[0]))  # type: ignore[arg-type]
+        if is_dated(named) != is_dated(times) or isinstance(named[0], str | bool):
+            raise TypeError
+        return float(times_as_numbers(times[:1].append(named))[1])
+    except (KeyError, TypeError):
+        known = some(labels.get(TIME_TEXTS, times))
+        raise ValueError(f"{option}: {show(given)} is not a time such as {known}.") from None
+
+
+def times_as_numbers(times: Any) -> Array:
+    """Numbers as they are, categories as their steps, and dates as days since the first."""
+    if isinstance(times, pd.CategoricalIndex):
+        return np.asarray(times.codes, float)
+    if not is_dated(times) or not len(times):
+        return np.asarray(times, float)
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    return np.asarray(pd.to_timedelta(times - times[0]) / pd.Timedelta(days=1))
+
+
 def _check_per(per: str, labels: Labels) -> str:
     """Refuse a period for times that are plain numbers, before any lazy work starts."""
     if "time" in labels:
@@ -207,6 +281,9 @@ def in_order(role: str, noun: str) -> LabelOption:
 
 
 WEIGHTS = LabelOption("weights", ("time", "group"), _bind_weights)
+AT = LabelOption("at", ("time",), _bind_at)
+DELTA = LabelOption("delta", ("time", "group"), _bind_delta)
+RELATEDNESS = LabelOption("relatedness", ("cohort",), _bind_relatedness)
 PER = LabelOption("per", (), _check_per)
 BASELINE = LabelOption("baseline", ("time",), _bind_baseline)
 RULES_BY_REASON = LabelOption(

@@ -15,14 +15,14 @@ from .._reading.messages import show
 from .._version import __version__
 from ..core import _capacity as capacity
 from ..core._capacity import Cap
-from ..core._growth.dropout import check_reason
+from ..core._growth.dropout import check_prediction, check_reason
 from ..core._measurements import logarithms
 from ..core._notes import Method, Note
 from ..core._options import Options, check_choice
 from ..core._results import Column, Columns, Percents, Ratios, declared_columns, scale_slopes
-from .label_options import LabelOption, days_in_period, is_dated
+from .label_options import LabelOption, days_in_period, is_dated, times_as_numbers
 from .roles import CLUSTER, COVARIATES, STRATA, Along, Batch, Labels, Role, Roles
-from .rows import Rows
+from .rows import PerPair, Rows, shown_delta
 
 # Two of these, as in ("subject", "time"), make one axis of all the combinations that occur.
 Axis = tuple[Along, ...]
@@ -55,6 +55,10 @@ class Analysis:
     @cached_property
     def columns(self) -> dict[str, Column]:
         return declared_columns(self.result)
+
+    @property
+    def has_pairs(self) -> bool:
+        return any(isinstance(rows, PerPair) for rows in self.rows)
 
     @property
     def is_matrix(self) -> bool:
@@ -120,6 +124,7 @@ class Request:
     ) -> Request:
         """Build the request, for the variant of the analysis that the arguments ask for."""
         check_reason(options.dropout, roles.reason is not None)
+        check_prediction(options, analysis.has_pairs)
         if roles.time is None and analysis.may_lack_time:
             analysis = at_one_occasion(analysis, options)
         if options.per is not None:
@@ -176,6 +181,8 @@ class Request:
         """The options, with labels translated to codes wherever `labels` has them."""
         known = [option for option in self.label_options if set(option.roles) <= set(labels)]
         bound = {o.name: o.bind(getattr(self.options, o.name), labels) for o in known}
+        if "at" in bound and bound["at"][0] < bound.get("baseline", 0):
+            raise ValueError("at: only times after the baseline are compared. Name a later one.")
         return self.options.but(**bound) if bound else self.options
 
     def refuse_clashes(self, levels: Iterable[Hashable], rename: str, *added: str) -> None:
@@ -206,12 +213,18 @@ def at_one_occasion(analysis: Analysis, options: Options) -> Analysis:
             raise ValueError(
                 f"{option.name} speaks of times, and time=None has none. {way or 'Leave it out.'}"
             )
+
+    def with_time_axis(batch: Batch) -> Batch:
+        return replace(batch, values=batch.values[..., None])
+
+    describe = analysis.describe
     return replace(
         analysis,
         roles=tuple(role for role in analysis.roles if role.name != "time"),
         axes=tuple(axis for axis in analysis.axes if axis != ("time",)),
         rows=tuple(rows for rows in analysis.rows if rows.role != "time"),
-        compute=lambda batch: analysis.compute(replace(batch, values=batch.values[..., None])),
+        compute=lambda batch: analysis.compute(with_time_axis(batch)),
+        describe=describe and (lambda batch: describe(with_time_axis(batch))),
     )
 
 
@@ -227,7 +240,7 @@ def per_period(analysis: Analysis, per: str) -> Analysis:
 def on_logarithms(analysis: Analysis) -> Analysis:
     """The analysis for `log=True`, which adds ratios or percents to the columns."""
     added = analysis.antilogs
-    bases = (analysis.result,) if added is None else (added, analysis.result)
+    bases = (analysis.result,) if added is None else (analysis.result, added)
     result = make_dataclass(analysis.result.__name__, [], bases=bases, frozen=True)
     # One negative value rules out the whole unit, or its variable if the unit has several.
     axes = tuple(range(1, 1 + len(analysis.axes) - analysis.spans("variable")))
@@ -238,7 +251,9 @@ def on_logarithms(analysis: Analysis) -> Analysis:
         values = batch.values.map(lambda end: np.where(negative & ~np.isnan(end), 1, end))
         found = vars(analysis.compute(replace(batch, values=logarithms(values))))
         if analysis.describe is not None:
-            found = found | analysis.describe(replace(batch, values=batch.values.as_floats()))
+            plain = analysis.describe(replace(batch, values=batch.values.as_floats()))
+            # Transposing spreads them over any last axis, such as that of `delta`.
+            found = found | {n: (np.zeros_like(found[n]).T + x.T).T for n, x in plain.items()}
         if added is not None:
             with np.errstate(over="ignore"):
                 found = found | vars(added.of(found))
@@ -280,6 +295,13 @@ def describe(request: Request, labels: Labels, rows: Iterable[Hashable]) -> dict
     given |= {role: request.names[role] for role in request.places}
     # A difference across a factor is that of its last level from its first.
     given["levels"] = labels.get("across")
+    if given["slope_per"] == "day" and request.options.per is None:
+        given["slope_shown_per"] = _period_of_record(labels["time"])
+    if request.options.delta is not None:
+        given["delta_group"] = shown_delta(request.options.delta)[0]
+    if "pvalue" not in request.analysis.columns and not request.analysis.is_matrix:
+        # A table of summaries is data for a test, and must not pass for the result of one.
+        del given["analysis"]
     if "pvalue_fwer" in request.analysis.columns:
         given["fwer_over"] = list(rows)
     return {name: _storable(value) for name, value in given.items() if value is not None}
@@ -294,6 +316,12 @@ def _slope_per(request: Request, times: pd.Index[Any] | None) -> str | None:
     if isinstance(times, pd.CategoricalIndex):
         return "step"
     return "day" if is_dated(times) else str(times.name)
+
+
+def _period_of_record(times: pd.Index[Any]) -> str | None:
+    """The period that reports give slopes per, if a day is too short or too long for the record."""
+    days = times_as_numbers(times[[0, -1]])[1] if len(times) and is_dated(times) else 10
+    return "year" if days > 700 else "week" if days >= 70 else "hour" if days < 3 else None
 
 
 def _storable(value: Any) -> Any:

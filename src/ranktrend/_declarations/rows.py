@@ -66,9 +66,29 @@ class PerTest(Rows):
         return {"test": options.test} if isinstance(options.test, str) else {}
 
 
+class PerDelta(Rows):
+    """A row for each amount in `delta`."""
+
+    def levels(self, labels: Labels, options: Options) -> list[pd.Index[Any]]:
+        if options.delta is None:
+            return []
+        return [pd.Index(shown_delta(options.delta)[1], name="delta")]
+
+
+def shown_delta(delta: Mapping[Any, Any]) -> tuple[Any, Array]:
+    """The group with the most amounts, which label the rows, and those amounts."""
+    amounts = {group: np.atleast_1d(given) for group, given in delta.items()}
+    return max(amounts.items(), key=lambda entry: len(np.unique(entry[1])))
+
+
+def _reported(options: Options) -> Array | slice:
+    """The times that `at` names, or else those after the baseline."""
+    return slice(options.baseline, None) if options.at is None else np.asarray(options.at)
+
+
 @dataclass(frozen=True)
 class PerLabel(Rows):
-    """A row for each variable, or for each time after the baseline."""
+    """A row for each variable, or for each time that is reported."""
 
     role: str
     across: bool = False
@@ -77,12 +97,12 @@ class PerLabel(Rows):
         return [labels[self.role]]
 
     def every(self, labels: Labels, options: Options) -> list[Array]:
-        return [np.arange(options.baseline or 0, len(labels[self.role]))]
+        return [np.arange(len(labels[self.role]))[_reported(options)]]
 
     def select(self, batch: Batch) -> tuple[list[Array], Array | None]:
         if self.role not in batch.codes:
             return super().select(batch)
-        kept = np.s_[:, batch.options.baseline or 0 :]
+        kept = np.s_[:, _reported(batch.options)]
         return [batch.codes[self.role][kept]], batch.occurs(self.role)[kept]
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ..core._arguments import read_time
 from ..core._change import Repeated
 from ..core._compare_trends.summaries import Visits
+from ..core._endpoints import Courses
 from ..core._groups.design import Design
 from ..core._growth.dropout import NOBODY, RULES, read_rules
 from ..core._growth.study import Study
@@ -23,6 +24,7 @@ from ..core._options import Options
 from ..core._ranks import count_distinct, tie_runs
 from ..core._results import declared_columns
 from ..core._trend.sampling import Sampling
+from .label_options import time_as_number, times_as_numbers
 from .roles import (
     SUBJECT_LABELS,
     Batch,
@@ -65,12 +67,27 @@ def visits_of(batch: Batch) -> Visits:
     return Visits(batch.values, time, subject, design)
 
 
+def courses_of(batch: Batch) -> Courses:
+    labels, options = batch.labels, batch.options
+    baseline, until = (
+        np.nan if given is None else time_as_number(name, given, labels)
+        for name, given in (("baseline", options.baseline), ("until", options.until))
+    )
+    if until <= baseline:
+        raise ValueError(
+            f"until: the period would end at {options.until}. Name a time after the baseline."
+        )
+    numbers = times_as_numbers(labels["time"])
+    time = np.broadcast_to(numbers[batch.codes["time"]], batch.values.shape)
+    return Courses(batch.values, time, numbers.min(initial=np.inf), baseline, until)
+
+
 def study_of(batch: Batch) -> Study:
     rules = read_rules(batch.options.dropout, batch.roles.get("reason"))
     codes = _allow_for_padding(rules.codes, batch) if batch.dense else rules.codes
     rules = replace(rules, codes=np.where(batch.occurs("subject"), codes, NOBODY))
     study = Study.of(batch.values, design_of(batch), rules, batch.options.baseline or 0)
-    return replace(study, across=_role(batch, "across"))
+    return replace(study, across=_role(batch, "across")).with_control(batch.options)
 
 
 def _allow_for_padding(codes: Array, batch: Batch) -> Array:

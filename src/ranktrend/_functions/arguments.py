@@ -43,6 +43,7 @@ Weights = Mapping[Any, float] | Series
 Result = Any
 Name = Hashable
 Names = Hashable | Sequence[Hashable]
+Times = Hashable | Sequence[Hashable]
 _OneEach = Mapping[Any, Hashable]
 MemberNames = Hashable | _OneEach | Sequence[Hashable | _OneEach]
 Members = Sequence[Hashable] | Mapping[Any, Sequence[Hashable]]

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._declarations import catalogue
-from .._declarations.label_options import check_weights
+from .._declarations.label_options import check_delta, check_weights
 from .._declarations.request import Duplicates, Request
 from .._declarations.roles import Roles
 from .._labelled.dispatch import analyse
@@ -26,7 +26,7 @@ from ..core._options import (
     Seed,
     Ties,
 )
-from .arguments import Data, Name, Names, Result, Weights, gives_table, gives_table_or_row
+from .arguments import Data, Name, Names, Result, Times, Weights, gives_table, gives_table_or_row
 
 
 @gives_table_or_row
@@ -58,6 +58,7 @@ def growth(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
+    control: Hashable = None,
 ) -> Result:
     """Test whether the groups' curves differ.
 
@@ -86,18 +87,22 @@ def growth(
     alternative : {"two-sided", "greater", "less"}
         "greater" means later groups above earlier ones.
     scores : str, callable, or a list of these with one per time
-        "wilcoxon", "normal", "van_der_waerden", "median", or a function on (0, 1).
+        "wilcoxon", "normal", "van_der_waerden", "median", or a function on (0, 1). "logrank" is for
+        times to an event, which ">" marks as censored.
     weights : mapping or Series by time, optional
         How much each time counts in the sum of scores. "sum" also takes a DataFrame of time by
         group.
     ties : {"average", "random"}
         Tied subjects share the average of their scores, or are put in random order.
-    dropout : {"auto", "predict", "ignore", "highest", "lowest", "carry", "drop"}, or a mapping
+    dropout : {"auto", "predict", "reference", "ignore", "highest", "lowest", "carry", "drop"}
         "auto" predicts missing values from the group, the last two values, the baseline and the
-        covariates. "predict" does so even for subjects that have only covariates. "ignore" counts
-        the values seen. After its last value a subject may instead rank above or below everyone
-        still observed, or keep that value. "drop" leaves out subjects with any missing value. A
-        mapping gives a rule for each `reason`.
+        covariates. "predict" does so even for subjects that have only covariates. Under
+        "reference", leavers go on as the `control` group does. "ignore" counts the values seen.
+        After its last value a subject may instead rank above or below everyone still observed, or
+        keep that value. "drop" leaves out subjects with any missing value. A mapping gives a rule
+        for each `reason`.
+    control : label, optional
+        The group that leavers follow under dropout="reference".
     textbook : bool
         Give Koziol's own tests, which take the groups to be alike in spread and follow-up too.
         "auto" then stands for dropout="ignore".
@@ -147,7 +152,7 @@ def growth(
     options = Options(
         baseline=baseline, test=test, method=method, alternative=alternative, scores=scores,
         weights=weights, ties=ties, dropout=dropout, textbook=textbook, adaptive=adaptive,
-        n_resamples=n_resamples, rng=rng,
+        n_resamples=n_resamples, rng=rng, control=control,
     )  # fmt: skip
     check_growth(options)
     check_weights(weights, options.tests)
@@ -180,6 +185,7 @@ def growth_by_time(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
+    control: Hashable = None,
 ) -> Result:
     """Find the times at which the groups differ.
 
@@ -187,7 +193,7 @@ def growth_by_time(
     ----------
     data, time, subject, group, variable, value, by, censored
         The data and its roles, as in `growth`.
-    strata, cluster, covariates, baseline, reason
+    strata, cluster, covariates, baseline, reason, control
         The design, as in `growth`.
     method, scores, ties, dropout, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `growth`.
@@ -222,7 +228,7 @@ def growth_by_time(
     )  # fmt: skip
     options = Options(
         baseline=baseline, method=method, scores=scores, ties=ties, dropout=dropout,
-        textbook=textbook, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+        textbook=textbook, adaptive=adaptive, n_resamples=n_resamples, rng=rng, control=control,
     )  # fmt: skip
     return analyse(data, Request.of(catalogue.GROWTH_BY_TIME, roles, options, duplicates, progress))
 
@@ -344,6 +350,9 @@ def growth_effects(
     n_resamples: int = 9999,
     rng: Seed = 0,
     progress: bool = False,
+    at: Times = None,
+    delta: Mapping[Any, float | Sequence[float]] | None = None,
+    scores: Scores = "wilcoxon",
 ) -> Result:
     """Measure by how much the groups differ at each time.
 
@@ -360,13 +369,18 @@ def growth_effects(
     log : bool
         Work on natural logarithms, and add the `ratio` of b to a and its interval. Zero lies below
         all other values, and a variable with a negative value gets NaN and a note.
-    method, dropout, textbook, duplicates, adaptive, n_resamples, rng, progress
+    at : time or list of times, optional
+        The times to report, such as the primary visit. Earlier ones still predict missing values.
+    delta : mapping, optional
+        For a group, an amount or a list of amounts in the unit of the values. Each is added to the
+        predicted values of its subjects after they have left, and gets rows of its own.
+    method, scores, dropout, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `growth_pairwise`.
 
     Returns
     -------
     DataFrame or Dataset
-        A row for each variable, `group_a`, `group_b` and time. The columns are:
+        A row for each variable, `group_a`, `group_b`, time and `delta`. The columns are:
 
         - `n_a`, `n_b`: the subjects of each group with a score at that time.
         - `effect`, with `effect_low` and `effect_high`: the chance that a subject of b lies above
@@ -375,6 +389,9 @@ def growth_effects(
           brings `effect` to a half when taken from b. Without adjustment it is Hodges and
           Lehmann's median of all differences. Censoring and dropout can make any of them infinite.
           For values of 0 and 1 it is the difference of the shares, and `ratio` is their ratio.
+        - `median_a`, `q1_a`, `q3_a` and the same for b: the median and quartiles of the values
+          seen. They are Kaplan and Meier's if some are marked ">". For values of 0 and 1 the share
+          of ones takes the place of the median.
         - `note`: what to beware of, or why there is no result.
         - `standard_error`, of the effect; `pvalue` and `pvalue_method`, of the test of
           `growth_by_time`, which both intervals invert; and `pvalue_fwer`, adjusted over one
@@ -402,8 +419,11 @@ def growth_effects(
         PairMethod,
         baseline=baseline, control=control, method=method, confidence_level=confidence_level,
         dropout=dropout, textbook=textbook, log=log, adaptive=adaptive, n_resamples=n_resamples,
-        rng=rng,
+        rng=rng, at=at, delta=delta, scores=scores,
     )  # fmt: skip
+    check_pairwise(options)
+    if delta is not None:
+        check_delta(delta)
     return analyse(data, Request.of(catalogue.GROWTH_EFFECTS, roles, options, duplicates, progress))
 
 
@@ -434,6 +454,7 @@ def growth_interaction(
     log: bool = False,
     duplicates: Duplicates = "raise",
     progress: bool = False,
+    at: Times = None,
 ) -> Result:
     """Test whether the gap between two groups changes with time, or with another factor.
 
@@ -447,6 +468,8 @@ def growth_interaction(
         A factor with one level for each subject, such as a second treatment or the sex. A
         level's estimate is the mean over the times that all levels have. Without it, the levels
         are the times.
+    at : time or list of times, optional
+        With `across`, the times to compare at. Earlier ones still predict missing values.
     test : {"squares", "ordered"}, or a list of these
         "squares" finds any change in the gap, and "ordered" a steady one.
     measure : {"effect", "shift"}
@@ -493,11 +516,13 @@ def growth_interaction(
     )  # fmt: skip
     options = Options(
         baseline=baseline, control=control, test=test, measure=measure, alternative=alternative,
-        confidence_level=confidence_level, dropout=dropout, textbook=textbook, log=log,
+        confidence_level=confidence_level, dropout=dropout, textbook=textbook, log=log, at=at,
     )  # fmt: skip
     options.check_tests(LevelsTest, ["ordered"])
     if time is None and across is None:
         raise ValueError("across: with time=None, name the factor that the gap may change with.")
+    if at is not None and across is None:
+        raise ValueError("at: without `across`, the times are the levels to compare. Leave it out.")
     if log and measure == "effect":
         raise ValueError("log: effects are the same on every scale. Add measure='shift'.")
     analysis = catalogue.SHIFT_INTERACTION if measure == "shift" else catalogue.GROWTH_INTERACTION

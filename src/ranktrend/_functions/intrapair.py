@@ -1,6 +1,8 @@
 """Likeness within families."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
+from typing import Any
 
 from .._declarations import catalogue
 from .._declarations.request import Duplicates, Request
@@ -70,7 +72,7 @@ def intrapair(
           a value from another family falls outside the range of two members. Chance gives 2/3.
         - `correlation`: the intraclass correlation (ICC) of normal values that would be as alike,
           if cut into the same grades or at the same limits: for yes/no the tetrachoric correlation.
-          Its limits, `correlation_low` and `correlation_high`, come last.
+          Its confidence limits are `correlation_low` and `correlation_high`.
         - `pvalue`, to report; `pvalue_method`, how it was found; `pvalue_asymptotic`, the
           large-sample value; and `note`, what to beware of or why there is no result.
 
@@ -140,9 +142,9 @@ def compare_intrapair(
     DataFrame or Dataset
         A row for each variable, `cohort_a` and `cohort_b`. The columns are:
 
-        - `n_a`, `n_b`: the families; and `correlation_a`, `correlation_b`, as in `intrapair`.
+        - `n_a`, `n_b`: the families; and `correlation_a`, `correlation_b`, as in `intrapair`, each
+          with its `_low` and `_high`.
         - `difference`, with `difference_low` and `difference_high`: b's correlation less a's.
-          For identical against fraternal twins, twice this is Falconer's heritability.
         - `statistic`: Welch's t, with jackknife errors, of the correlations. Each is taken as the
           logit of the concordance that it means without ties.
         - `pvalue`, from the t distribution, which `pvalue_method` calls asymptotic;
@@ -170,3 +172,64 @@ def compare_intrapair(
     options = Options(control=control, alternative=alternative, confidence_level=confidence_level)
     request = Request.of(catalogue.COMPARE_INTRAPAIR, roles, options, duplicates, progress)
     return analyse(data, request)
+
+
+@gives_table_or_row
+def heritability(
+    data: Data,
+    *,
+    cohort: Names,
+    relatedness: Mapping[Any, float],
+    group: Names = None,
+    subject: Names = None,
+    variable: Names = None,
+    value: Names = None,
+    members: Members | None = None,
+    by: Names = None,
+    censored: Names = None,
+    strata: MemberNames = None,
+    covariates: MemberNames = None,
+    confidence_level: float = 0.95,
+    duplicates: Duplicates = "raise",
+    progress: bool = False,
+) -> Result:
+    """Estimate the shares of the variance that are genetic, shared by a family, and individual.
+
+    Parameters
+    ----------
+    data, cohort, group, subject, variable, value, members, by, censored, strata, covariates
+        The data and its roles, as in `compare_intrapair`.
+    relatedness : mapping
+        For each cohort, the share of genes that its members have in common, such as
+        {"MZ": 1, "DZ": 0.5}.
+    confidence_level, duplicates, progress
+        As in `intrapair`.
+
+    Returns
+    -------
+    DataFrame, Series or Dataset
+        A row for each variable. The columns are:
+
+        - `pvalue`: of the likelihood-ratio test that `additive` is 0.
+        - `additive`, `shared` and `unique`, each with its `_low` and `_high`: the A, C and E of the
+          twin model. None is below 0, and they add up to 1. For a graded or yes/no trait they are
+          shares of its liability.
+        - `n_groups`: the families; and `note`.
+
+    References
+    ----------
+    Neale, M. C. and Cardon, L. R. (1992). Methodology for Genetic Studies of Twins and Families.
+    Kluwer.
+    """
+    roles = Roles(
+        cohort=cohort, group=group, subject=subject, variable=variable, value=value,
+        members=members, by=by, censored=censored, strata=strata, covariates=covariates,
+    )  # fmt: skip
+    options = Options(relatedness=relatedness, confidence_level=confidence_level)
+    shares = list(relatedness.values()) if isinstance(relatedness, Mapping) else []
+    if len(set(shares)) < 2 or not all(isinstance(x, Real) and 0 <= float(x) <= 1 for x in shares):
+        raise ValueError(
+            "relatedness: heritability needs two kinds of family or more that differ in their "
+            "share of common genes, from 0 to 1, as in {'MZ': 1, 'DZ': 0.5}."
+        )
+    return analyse(data, Request.of(catalogue.HERITABILITY, roles, options, duplicates, progress))

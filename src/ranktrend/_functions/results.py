@@ -11,6 +11,7 @@ from .._labelled.dispatch import is_lazy_frame, is_tree, map_nodes
 from .._reporting.adjust import adjust_result
 from .._reporting.report import write_report
 from .._reporting.rows import read_rows
+from .._reporting.table import write_table
 from ..core._options import check_choice, check_count
 from ..core._pvalues.corrections import Correction
 
@@ -62,14 +63,15 @@ def _adjust(result: Any, correction: str) -> Any:
 
 
 def report(data: Any, *, max_rows: int | None = 12) -> str:
-    """Put a result into words: its methods, and a sentence for each row.
+    """Put a result into prose: its methods, and a line for each row.
 
     Parameters
     ----------
     data : DataFrame, Series, Dataset, DataTree or dask DataFrame
         The result of a test, fresh or stored, or some of its rows.
     max_rows : int or None
-        The most rows to write out. The others are counted, with their notes.
+        The most rows to write out. The others are counted, with their notes. Of a grid, the cells
+        with the smallest p-values are written.
 
     Returns
     -------
@@ -81,8 +83,8 @@ def report(data: Any, *, max_rows: int | None = 12) -> str:
     >>> import ranktrend
     >>> chick = ranktrend.datasets.chick_weight().query("Chick == 1")
     >>> text = chick.ranktrend.trend_by_variable(time="Time", value="weight").ranktrend.report()
-    >>> text.splitlines()[-1][:54]
-    'For weight (12 values): the slope was 8 units per Time'
+    >>> text.splitlines()[-1][:46]
+    'The slope of weight was 8 per unit of time (95'
     """
     most = None if max_rows is None else check_count("max_rows", max_rows, least=0)
     if is_tree(data):
@@ -91,3 +93,36 @@ def report(data: Any, *, max_rows: int | None = 12) -> str:
             f"{node.path}\n{report(node.to_dataset(), max_rows=most)}" for node in nodes
         )
     return write_report(read_rows(data.compute() if is_lazy_frame(data) else data), most)
+
+
+def table(data: Any, *, win_odds: bool = False) -> pd.DataFrame:
+    """Give a result as a table of text, ready for `to_markdown`, `to_latex` or `to_excel`.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, Dataset, DataTree or dask DataFrame
+        The result of any method, fresh or stored, or some of its rows.
+    win_odds : bool
+        Give `effect` as the win odds, effect / (1 - effect).
+
+    Returns
+    -------
+    DataFrame
+        A row for each of the result's. It has the counts, each group's median and quartiles or its
+        count and percent, the estimates with their confidence intervals, the p-values and any note.
+
+    Examples
+    --------
+    >>> import ranktrend
+    >>> result = ranktrend.datasets.chick_weight().ranktrend.growth_effects(
+    ...     time="Time", subject="Chick", group="Diet", value="weight", control=1, at=21
+    ... )
+    >>> result.ranktrend.table().loc["Diet 3 vs Diet 1", "Median (IQR), Diet 1"]
+    '166 (138 to 208)'
+    """
+    if is_tree(data):
+        nodes = [node for node in data.subtree if node.data_vars]
+        tables = {node.path: table(node.to_dataset(), win_odds=win_odds) for node in nodes}
+        joined: pd.DataFrame = pd.concat(tables, names=["Node"])
+        return joined.reset_index(level=1).fillna("")
+    return write_table(read_rows(data.compute() if is_lazy_frame(data) else data), win_odds)

@@ -15,7 +15,7 @@ import xarray as xr
 from .._declarations.label_options import is_dated
 from .._declarations.request import Request, describe, shown_options
 from .._declarations.roles import Labels
-from ..core._notes import NOTES_PER_VARIABLE, Method, Note
+from ..core._notes import NOTES_PER_VARIABLE, EndpointNote, Method, Note
 from ..core._results import Column
 from .array_layout import Layout
 from .array_values import pandas_index, plain, units_of
@@ -57,7 +57,12 @@ class Outline:
             over = self.attrs["fwer_over"]
             covered = f" over {over} only" if over else " of this one test"
             variables["pvalue_fwer"].attrs["long_name"] += f"{covered}: `adjust` covers all cells"
-        if "note" in variables:
+        if "time_to_mark" in variables:
+            # As text, it can serve as the `censored` of a comparison.
+            marks = variables["time_to_mark"]
+            variables["time_to_mark"] = xr.where(marks, ">", "", keep_attrs=False)
+            variables["time_to_mark"].attrs = marks.attrs
+        if "note" in variables and analysis.columns["note"].codes is Note:
             variables |= _split_notes(variables["note"])
         # NetCDF 3 has no integers of 64 bits.
         attrs = {
@@ -137,7 +142,8 @@ def _times_of(codes: xr.Variable, times: Any, source: xr.Dataset) -> xr.Variable
         return np.asarray(found).reshape(chunk.shape)
 
     found = xr.apply_ufunc(look_up, codes, dask="parallelized", output_dtypes=[values.dtype])
-    return xr.Variable(codes.dims, found.data, known.attrs | codes.attrs)
+    encoding = {"categories": times.dtype} if isinstance(times, pd.CategoricalIndex) else {}
+    return xr.Variable(codes.dims, found.data, known.attrs | codes.attrs, encoding)
 
 
 def _units(layout: Layout, attrs: dict[Hashable, Any], labels: Labels) -> dict[str | None, str]:
@@ -203,6 +209,9 @@ def _describe(column: Column, units: dict[str | None, str]) -> dict[Hashable, An
     if column.codes is Method:
         attrs["flag_values"] = np.array(list(Method), column.dtype)
         attrs["flag_meanings"] = _meanings(Method)
+    if column.codes is EndpointNote:
+        attrs["flag_masks"] = np.array(list(EndpointNote), column.dtype)
+        attrs["flag_meanings"] = _meanings(EndpointNote)
     return attrs
 
 
@@ -217,5 +226,5 @@ def _split_notes(notes: xr.Variable) -> dict[str, xr.Variable]:
     return variables
 
 
-def _meanings(codes: Iterable[Method | Note]) -> str:
+def _meanings(codes: Iterable[Method | Note | EndpointNote]) -> str:
     return " ".join(str(code.name).lower() for code in codes)

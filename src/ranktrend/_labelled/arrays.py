@@ -215,7 +215,7 @@ class Kernel:
             return np.moveaxis(column, kept, varying + copied)
 
         columns = self._analyse(table, n_cells * math.prod(self.by_shape), n_copies)
-        outputs = tuple(map(restore, columns.values()))
+        outputs = tuple(restore(columns[name]) for name in self.request.analysis.columns)
         return outputs if len(outputs) > 1 else outputs[0]
 
     def _read(self, label: Label, array: Array) -> tuple[Reading, Array]:

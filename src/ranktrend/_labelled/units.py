@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -16,7 +17,7 @@ from .._reading.columns import get_column
 from .._reading.keys import is_ordered
 from ..core._batches import progress_bar
 from ..core._groups.design import Design
-from ..core._measurements import Measurements
+from ..core._measurements import Array, Measurements
 from .array_layout import Layout, find_layout
 from .array_values import broadcast_column, units_of
 from .dispatch import (
@@ -42,6 +43,12 @@ class Unit(NamedTuple):
     @property
     def values(self) -> Measurements:
         return self.batch.values[self.place]
+
+    @property
+    def times(self) -> Array:
+        """The code of each visit's time. Sites that are strata may share one."""
+        codes = self.batch.codes["time"]
+        return np.asarray(codes[self.place % len(codes)])
 
     @property
     def design(self) -> Design:

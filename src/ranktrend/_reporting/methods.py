@@ -1,23 +1,33 @@
 """The methods of a result in words, from its `attrs`."""
 
 import re
-from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
 from ..core._notes import PHRASES, Note
+from ..core._options import ScoreName
+from ..core._pvalues.corrections import CORRECTIONS
 from ..core._trend.noise import INDEPENDENT_UP_TO
-from .wording import join_words, show_level
-
-Attrs = Mapping[Hashable, Any]
+from .estimates import ADJUSTED_NAMES, is_yes_no, kind_of_set
+from .rows import COHORTS, GROUPS, LEVELS, ResultRows, named_in
+from .wording import (
+    Attrs,
+    capitalised,
+    join_words,
+    plural,
+    show_count,
+    show_key,
+    show_label,
+    show_role,
+)
 
 _INVERTED = (
-    "Confidence intervals invert that test, with a jackknife variance after Brunner and Munzel "
+    "Confidence intervals invert the test, with a jackknife variance after Brunner and Munzel "
     "(2000)"
 )
 _SHARES = (
-    "For yes/no values, the shift and the ratio are those of the shares, with the intervals of "
+    "Proportions were compared by their difference or ratio, with the confidence intervals of "
     "Miettinen and Nurminen (1985)"
 )
 _BY_TAU = "Where most slopes were exactly 0, Kendall's taus were compared in their place"
@@ -35,10 +45,11 @@ _BETWEEN_GROUPS = (
     "compare_trends_pairwise",
 )
 _PREDICTED = (
-    "Missing values were predicted from the group and the subject's earlier values, by regression "
-    "on normal scores, which assumes that they were missing at random"
+    "Any missing values were predicted from the group and the subject's earlier values, by "
+    "regression on normal scores, which assumes that they were missing at random"
 )
-_CARRY_OVER = "The p-values were widened by an average over autoregressive models of the noise"
+_AS_CONTROLS = "Leavers were predicted to go on as the control group did (copy reference)"
+_CARRY_OVER = "The test allowed for serial correlation, by an average over models of the noise"
 _TOO_SHORT = (
     f"Series of up to {INDEPENDENT_UP_TO} times cannot show serial correlation, and their values "
     "were assumed to be independent"
@@ -48,11 +59,14 @@ _BY_MONTH = (
     "(Hirsch, Slack and Smith 1982)"
 )
 _CENSORED = "; as extended to censored values by Akritas, Murphy and LaValley 1995"
+_LOG_RANK = "the log-rank test (Peto and Peto 1972)"
 _BY_DOSE = "a rank test for a rise or fall over their order, akin to Jonckheere's (1954)"
 # These have no side, unless a test is given one.
 _OMNIBUS = (None, "trend", "compare_trends", "growth", "growth_by_time", "change")
 _METHODS = {
     "trend": "Trends were tested by the multivariate Mann–Kendall test (Dietz and Killeen 1981)",
+    "change_point": "A change in level was sought by Pettitt's test (Pettitt 1979), and measured "
+    "by the Hodges–Lehmann shift (Hodges and Lehmann 1963)",
     "trend_by_variable": "Trends were tested by the {kind}Mann–Kendall test ({source}), and "
     "measured by Sen's slope (Sen 1968{censored})",
     "compare_trends": "The subjects' {summary} were compared between {groups} by the "
@@ -63,10 +77,10 @@ _METHODS = {
     "growth_by_time": "At each time, {groups} were compared by the Kruskal–Wallis test (Kruskal "
     "and Wallis 1952)",
     "growth_pairwise": "The curves of {groups} were compared two at a time by Koziol's rank-sum "
-    "test (Koziol et al. 1981), and measured by the Mann–Whitney effect",
+    "test (Koziol et al. 1981), and their gap measured by the probability of a higher value",
     "growth_effects": "At each time, {groups} were compared by the Mann–Whitney test (Mann and "
-    "Whitney 1947), and their gap measured by the Mann–Whitney effect and the "
-    "Hodges–Lehmann shift (Hodges and Lehmann 1963)",
+    "Whitney 1947), and their gap measured by the Hodges–Lehmann estimate (Hodges and Lehmann "
+    "1963) and the probability of a higher value",
     "growth_interaction": "Whether the {measure} between {groups}{averaged} changes across "
     "{across} was tested by {interaction} with a jackknife covariance (after Brunner, Dette and "
     "Munk 1997)",
@@ -74,10 +88,13 @@ _METHODS = {
     "which is akin to Friedman's (1937) but does not assume exchangeable visits",
     "change_pairwise": "Change within subjects across {within} was tested by Wilcoxon's "
     "signed-rank test (Wilcoxon 1945), and measured by the Hodges–Lehmann shift",
-    "intrapair": "Likeness within families was tested by Lukš's rank test (Lukš 1983), and "
+    "intrapair": "Likeness within {sets} was tested by Lukš's rank test (Lukš 1983), and "
     "measured by Rothery's concordance (Rothery 1979) and a rank-based intraclass correlation",
     "compare_intrapair": "The rank-based intraclass correlations (after Rothery 1979) of {cohorts} "
-    "were compared by Welch's test with jackknife errors, and the limits of Zou (2007)",
+    "were compared by Welch's test with jackknife errors, and the intervals of Zou (2007)",
+    "heritability": "The variance was split into additive genetic, shared and individual parts "
+    "(Neale and Cardon 1992) by a weighted fit to the rank-based intraclass correlations (after "
+    "Rothery 1979) of {cohorts}, with profile confidence intervals",
 }
 _AT_ONE_OCCASION = {
     "growth": "Differences between {groups} were tested by the Kruskal–Wallis test (Kruskal and "
@@ -90,14 +107,15 @@ _DESIGN = {
     "strata": "within strata of {}",
     "cluster": "with {} as clusters",
     "covariates": "adjusted for {}",
-    "baseline": "adjusted for the baseline at {}",
-    "censored": "with the values marked in {} as censored",
-    "weights": "with the weights {}",
+    "weights": "with unequal weights for the times",
 }
 _OPTIONS: dict[tuple[str, Any], str] = {
     ("log", 1): "on logarithms",
     ("serial", "ar"): "allowing for autoregressive errors",
     ("serial", "hamed_rao"): "with the correction of Hamed and Rao (1998)",
+    ("scores", "normal"): "with normal scores",
+    ("scores", "van_der_waerden"): "with van der Waerden's scores",
+    ("scores", "median"): "with median scores",
     ("ties", "random"): "with ties broken at random",
     ("follow_up", "common"): "over each two subjects' common follow-up",
     ("duplicates", "mean"): "with the mean of repeated values",
@@ -117,17 +135,44 @@ _DROPOUT = {
 }
 
 
-def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
+_BY_REASON = {
+    "ignore": "left out from then on",
+    "drop": "left out altogether",
+    "highest": "ranked above all who remained",
+    "lowest": "ranked below all who remained",
+    "carry": "given their last value",
+    "reference": "predicted to go on as the control group did",
+}
+_FWER_COVERS = {
+    "trend_by_variable": "the variables of each series",
+    "compare_trends": "the variables",
+    "compare_trends_pairwise": "the variables and pairs of groups",
+    "growth_by_time": "the times",
+    "growth_effects": "the times and pairs of groups",
+    "change_pairwise": "the pairs of levels",
+    "compare_intrapair": "the pairs of cohorts",
+    "growth_pairwise": "the pairs of groups",
+    "growth_interaction": "the pairs of groups",
+}
+
+
+def describe_methods(rows: ResultRows) -> list[str]:
     """Sentences without their full stops."""
-    analysis = attrs.get("analysis")
+    attrs, table, analysis = rows.attrs, rows.table, rows.attrs.get("analysis")
     if analysis not in _METHODS:
-        return ["This table has lost its `attrs`, so its methods cannot be stated"]
+        return ["This table no longer records its analysis, so its methods cannot be stated"]
+    if "pvalue" in table and table["pvalue"].notna().any():
+        table = table[table["pvalue"].notna()]
     at_once = "time" not in attrs
     template = (_METHODS | _AT_ONE_OCCASION if at_once else _METHODS)[analysis]
+    if at_once or ("at" in attrs and ", " not in str(attrs["at"])):
+        template = template.removeprefix("At each time, ")
     # Results without the entry `textbook` come from before there was a choice.
     is_current = "textbook" in attrs
     if other := _in_place_of_rank_sums(attrs, table, is_current):
         template = re.sub(r"the \w+–\w+ test \(\w+ and \w+ \d+\)", other, template)
+    if attrs.get("scores") == "logrank":
+        template = re.sub(r"(the \w+–\w+|Koziol's rank.*) test \(.*?\)", _LOG_RANK, template)
     if "n_censored" in table and (table["n_censored"] > 0).any():
         template = template.replace("{censored}", _CENSORED)
     if analysis == "growth" and "ordered" in attrs.get("test", ""):
@@ -137,11 +182,16 @@ def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
             if attrs["test"] == "ordered"
             else template
         )
-    design = [phrase.format(attrs[name]) for name, phrase in _DESIGN.items() if name in attrs]
+    design = [phrase.format(show_role(attrs, n)) for n, phrase in _DESIGN.items() if n in attrs]
+    if "baseline" in attrs:
+        design.append(f"adjusted for the baseline at {_time(attrs, 'baseline')}")
     design += [phrase for (name, value), phrase in _OPTIONS.items() if attrs.get(name) == value]
-    if attrs.get("scores", "wilcoxon") != "wilcoxon":
-        design.append(f"with {attrs['scores']} scores")
-    sentences = [template.format_map(_terms(attrs)) + ", " * bool(design) + join_words(design)]
+    if "censored" in attrs and analysis != "trend_by_variable" and attrs.get("scores") != "logrank":
+        design.append("with censored values ranked as far as their order is known")
+    if attrs.get("scores", "wilcoxon") not in get_args(ScoreName):
+        design.append("with scores of the authors' own choice")
+    terms = _terms(attrs) | {"sets": plural(kind_of_set(rows))}
+    sentences = [capitalised(template.format_map(terms)) + ", " * bool(design) + join_words(design)]
     if (
         analysis in _BETWEEN_GROUPS
         and is_current
@@ -150,22 +200,89 @@ def describe_methods(attrs: Attrs, table: pd.DataFrame) -> list[str]:
     ):
         sentences.append(_WIDENED)
     if is_current and analysis in ("growth_effects", "growth_pairwise", "compare_trends_pairwise"):
-        sentences += [_INVERTED] + [_SHARES] * (analysis == "growth_effects")
+        has_shares = any(is_yes_no(row) for _, row in rows.records(slice(1000)))
+        sentences += [_INVERTED] + [_SHARES] * has_shares
+    if attrs.get("scores") == "logrank" and "median_a" in table:
+        sentences.append("Medians and quartiles are those of Kaplan and Meier (1958)")
     sentences += [_BY_TAU] * _is_noted(Note.COMPARED_BY_TAU, table)
-    if "version" in attrs and analysis in ("intrapair", "compare_intrapair"):
+    if "version" in attrs and analysis in ("intrapair", "compare_intrapair", "heritability"):
         sentences.append(
             "For graded or yes/no values the correlation is that of a normal liability, as the "
             "tetrachoric one is"
         )
     sentences += _describe_series(attrs, table)
+    if "pvalue_homogeneity" in table and table["pvalue_homogeneity"].notna().any():
+        sentences.append("The strata's trends were compared after van Belle and Hughes (1984)")
     if "dropout" in attrs and not at_once:
-        rule = attrs["dropout"]
-        if rule in ("auto", "predict") and is_current:
-            sentences += [_PREDICTED] * _is_noted(Note.DROPOUT_PREDICT, table)
-        else:
-            sentences.append(_DROPOUT.get(rule) or f"Dropouts were treated by their reason: {rule}")
+        sentences += _describe_dropout(str(attrs["dropout"]), is_current)
     if "version" not in attrs:
         sentences.append("This result does not record any strata, clusters or covariates")
+    return [*sentences, _describe_pvalues(attrs, table)]
+
+
+def _time(attrs: Attrs, option: str) -> str:
+    return show_key(
+        None if isinstance(attrs[option], str) else attrs.get("time"), attrs[option]
+    ).removesuffix(" 00:00:00")
+
+
+def _describe_dropout(rule: str, is_current: bool) -> list[str]:
+    if rule in ("auto", "predict", "reference") and is_current:
+        return [_PREDICTED, *[_AS_CONTROLS] * (rule == "reference")]
+    if rule in _DROPOUT:
+        return [_DROPOUT[rule]]
+    # A rule for each reason, which `attrs` holds as the text of a mapping.
+    reasons = re.findall(r"[{,] ?['\"]?(.*?)['\"]?: '(\w+)'", rule)
+    clauses = []
+    for why, own in reasons:
+        cause = "no given reason" if why in ("None", "nan") else f"the reason “{why}”"
+        fate = _BY_REASON.get(own, "predicted from their earlier values")
+        clauses.append(f"those who left for {cause} were {fate}")
+    return [capitalised("; ".join(clauses))]
+
+
+def describe_endpoints(rows: ResultRows) -> list[str]:
+    attrs = rows.attrs
+    start = (
+        f"the baseline at {_time(attrs, 'baseline')}" if "baseline" in attrs else "each first value"
+    )
+    end = f" to {_time(attrs, 'until')}" if "until" in attrs else ""
+    sentences = [
+        f"{capitalised(show_count(len(rows.table), 'course'))} were each reduced to summary "
+        "measures (Matthews et al. 1990)",
+        f"The change and the area under the curve, by trapezoids, run from {start}{end}",
+    ]
+    if "threshold" in attrs:
+        side = "below" if attrs.get("falling") else "above"
+        sentences.append(
+            f"The time to the threshold is the first with a value at or {side} "
+            f"{show_label(attrs['threshold'])}, or else is censored at the last time"
+        )
+    return sentences
+
+
+def describe_adjustments(rows: ResultRows) -> list[str]:
+    attrs, adjusted, sentences = rows.attrs, rows.adjusted, []
+    covered = _FWER_COVERS.get(attrs.get("analysis", ""), "some of the results")
+    if "time" not in attrs:
+        covered = covered.replace("times and ", "")
+    if "pvalue_fwer" in adjusted:
+        sentences.append(f"Adjusted p-values control the family-wise error over {covered}")
+    for name, correction in CORRECTIONS.items():
+        if f"pvalue_{name}" in adjusted:
+            sentences.append(
+                f"{ADJUSTED_NAMES[f'pvalue_{name}']}-values follow {correction.source} method "
+                "over all the results"
+            )
+    if "pvalue" in rows.table and not set(adjusted) - {"pvalue_fwer"} and not rows.free_dims[1:]:
+        inside = [*named_in(attrs, ["fwer_over"], rows.keys), *GROUPS, *COHORTS, *LEVELS]
+        others = [
+            show_label(key)
+            for key in rows.keys
+            if key not in (*inside, "test", "delta") and rows.keys[key].nunique() > 1
+        ]
+        if others and ("fwer_over" in attrs or "pvalue_fwer" not in rows.table):
+            sentences.append(f"No p-value is adjusted over {join_words(others, 'or')}")
     return sentences
 
 
@@ -196,31 +313,45 @@ def _describe_series(attrs: Attrs, table: pd.DataFrame) -> list[str]:
         has_strata = "strata" in attrs
         is_short = table["n_times"] <= INDEPENDENT_UP_TO if "n_times" in table else None
         if has_strata or is_short is None or not is_short.all():
-            shared = ", which also lets the strata move together" * (has_strata or has_cycle)
+            shared = ", and for strata that move together" * (has_strata or has_cycle)
             sentences.append(_CARRY_OVER + shared)
         if is_short is None or is_short.any():
             sentences.append(_TOO_SHORT)
     return sentences
 
 
-def describe_precision(attrs: Attrs, kinds: set[str], has_pvalues: bool) -> str:
-    parts = []
-    if "confidence_level" in attrs:
-        parts.append(f"intervals are two-sided {show_level(attrs)}s")
-    alternative = attrs.get("alternative", "two-sided")
-    if has_pvalues and alternative != "two-sided":
-        parts.append(f"p-values are one-sided ({alternative})")
-    elif has_pvalues and attrs.get("analysis") not in _OMNIBUS:
-        parts.append("p-values are two-sided")
-    if "permutation" in kinds and "n_resamples" in attrs:
-        most = "at most " * bool(attrs.get("adaptive"))
-        parts.append(f"permutation p-values rest on {most}{int(attrs['n_resamples']):,} resamples")
-    text = join_words(parts)
-    return text[:1].upper() + text[1:]
+def _describe_pvalues(attrs: Attrs, table: pd.DataFrame) -> str:
+    if "pvalue" not in table:
+        return ""
+    kinds = set(table["pvalue_method"]) if "pvalue_method" in table else set()
+    most = "at most " * bool(attrs.get("adaptive"))
+    sources = {
+        "exact": "all permutations",
+        "permutation": f"{most}{int(attrs.get('n_resamples', 0)):,} random permutations",
+        "asymptotic": "a large-sample approximation",
+        "jackknife": "the jackknife",
+    }
+    used = join_words([words for kind, words in sources.items() if kind in kinds], "or")
+    parts = [f"come from {used}"] * bool(used)
+    if side := {"greater": "higher", "less": "lower"}.get(attrs.get("alternative", "")):
+        is_likeness = attrs["analysis"] == "intrapair"
+        parts.insert(0, "are one-sided" + f", for {side} values," * (not is_likeness))
+    elif attrs["analysis"] not in _OMNIBUS:
+        parts.insert(0, "are two-sided")
+    return f"P-values {join_words(parts)}".rstrip(",") * bool(parts)
+
+
+def _groups_of(attrs: Attrs) -> str:
+    """Such as "the treatment groups"."""
+    name = show_role(attrs, "group") if "group" in attrs else ""
+    is_a_word = name.isalpha() and not name.isupper() and name.lower() not in ("group", "arm")
+    return f"the {f'{name} ' * is_a_word}groups"
 
 
 def _terms(attrs: Attrs) -> dict[str, str]:
-    regional = "cluster" in attrs
+    regional, when = "cluster" in attrs, ", averaged over the times,"
+    if "at" in attrs:
+        when = f" at {_time(attrs, 'at')}" + when * (", " in str(attrs["at"]))
     kind = "partial " * ("covariates" in attrs) + "stratified (seasonal or regional) " * (
         "strata" in attrs
     )
@@ -232,14 +363,14 @@ def _terms(attrs: Attrs) -> dict[str, str]:
     return {
         "kind": kind,
         "censored": _CENSORED * ("censored" in attrs),
-        "averaged": ", averaged over the times," * ("across" in attrs and "time" in attrs),
+        "averaged": when * ("across" in attrs and "time" in attrs),
         "source": "; ".join(sources),
         "summary": "Kendall's taus" if attrs.get("summary") == "tau" else "Sen's slopes",
-        "groups": "the groups" + (f" of {attrs['group']}" if "group" in attrs else ""),
-        "cohorts": "the cohorts" + (f" of {attrs['cohort']}" if "cohort" in attrs else ""),
+        "groups": _groups_of(attrs),
+        "cohorts": "the cohorts",
         "measure": "Hodges–Lehmann shift"
         if attrs.get("measure") == "shift"
-        else "Mann–Whitney effect",
+        else "probability of a higher value",
         "across": str(attrs.get("across") or attrs.get("time")),
         "within": str(attrs.get("within")),
         "interaction": join_words(

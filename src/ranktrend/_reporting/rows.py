@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import is_dataclass
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -10,12 +11,23 @@ import pandas as pd
 import xarray as xr
 
 from .._declarations.request import SHOWN_OPTIONS, shown_options
-from ..core._notes import NOTES_PER_VARIABLE, Method, Note
+from ..core import _results
+from ..core._notes import NOTES_PER_VARIABLE, EndpointNote, Method, Note
 from .wording import join_words, show_label
 
 # The two keys that name each kind of pair.
 GROUPS, COHORTS, LEVELS = ([f"{key}_a", f"{key}_b"] for key in ("group", "cohort", "level"))
+_COLUMNS = {
+    name
+    for result in vars(_results).values()
+    if isinstance(result, type) and is_dataclass(result)
+    for name in _results.declared_columns(result)
+}
+_ADJUSTED = ["pvalue_fwer", "pvalue_bh", "pvalue_by", "pvalue_holm"]
 _OF_PAIRS = ("_pairwise", "_effects", "_interaction", "compare_intrapair")
+
+
+Record = dict[Any, Any]
 
 
 class ResultRows(NamedTuple):
@@ -26,6 +38,29 @@ class ResultRows(NamedTuple):
     attrs: dict[Hashable, Any]
     # The columns' units of measurement, which only xarray knows.
     units: dict[Hashable, str]
+    # The dimensions of a Dataset that had no role, such as latitude and longitude.
+    free_dims: Sequence[Hashable] = ()
+
+    @property
+    def is_test(self) -> bool:
+        return any(name == "pvalue" or str(name).endswith("_low") for name in self.table)
+
+    @property
+    def adjusted(self) -> list[str]:
+        """The columns of adjusted p-values, but for one that only repeats `pvalue`."""
+        table = self.table
+        repeats = "pvalue_fwer" in table and table["pvalue_fwer"].equals(
+            table.get("pvalue", pd.Series())
+        )
+        return [name for name in _ADJUSTED[repeats:] if name in table]
+
+    def records(self, places: Any = slice(None)) -> list[tuple[Record, Record]]:
+        """The keys and the columns of each of these rows."""
+        keys = self.keys.iloc[places].astype(object).to_numpy()
+        columns = self.table.iloc[places].to_dict("records")
+        return [
+            (dict(zip(self.keys, k, strict=True)), c) for k, c in zip(keys, columns, strict=True)
+        ]
 
     @property
     def pair(self) -> list[str]:
@@ -40,9 +75,9 @@ def read_rows(result: Any) -> ResultRows:
         raise TypeError(
             f"result must be a DataFrame, a Series or a Dataset, not {type(result).__name__}."
         )
-    attrs, units = dict(result.attrs), {}
+    attrs, units, dims = dict(result.attrs), {}, []
     if isinstance(result, xr.Dataset):
-        table, keys = _from_dataset(result)
+        (table, keys), dims = _from_dataset(result), free_dims(result)
         units = {
             n: unit for n in result.data_vars if (unit := result[n].attrs.get("units", "1")) != "1"
         }
@@ -67,7 +102,14 @@ def read_rows(result: Any) -> ResultRows:
     counts = [name for name in table if str(name).startswith("n_")]
     is_real = table[counts].notna().any(axis=1) | (not counts)
     table, keys = (part[is_real].reset_index(drop=True) for part in (table, keys))
-    return ResultRows(table, keys.drop(columns=list(options), errors="ignore"), attrs, units)
+    return ResultRows(table, keys.drop(columns=list(options), errors="ignore"), attrs, units, dims)
+
+
+def free_dims(result: xr.Dataset) -> list[Hashable]:
+    roles = ("by", "subject", "variable", "time", "fwer_over")
+    taken = {name for role in roles for name in str(result.attrs.get(role)).split(", ")}
+    taken |= {"variable", "comparison", "test", "time", "delta"}
+    return [dim for dim, size in result.sizes.items() if size > 1 and dim not in taken]
 
 
 def _migrated(attrs: dict[Hashable, Any], keys: pd.DataFrame) -> dict[Hashable, Any]:
@@ -94,7 +136,8 @@ def _options_in(table: pd.DataFrame, keys: pd.DataFrame) -> dict[Hashable, Any]:
 
 def _with_words(table: pd.DataFrame) -> pd.DataFrame:
     """Notes and kinds of p-value that xarray holds as codes."""
-    for name, kind in (("note", Note), ("pvalue_method", Method)):
+    kinds: dict[str, Any] = {"note": EndpointNote if "auc" in table else Note}
+    for name, kind in (kinds | {"pvalue_method": Method}).items():
         if name in table and table[name].dtype.kind in "iuf":
             codes = table[name].fillna(0).astype("int64")
             if kind is Note and "note_2" in table:
@@ -149,9 +192,9 @@ def _from_frame(result: pd.DataFrame | pd.Series[Any]) -> tuple[pd.DataFrame, pd
             unnamed = [None] * (len(label) - len(named))
             result.index = pd.MultiIndex.from_tuples([label], names=[*unnamed, *named])
     table = result.reset_index(drop=True)
-    # After reset_index, the keys are the columns before the counts, such as n_times.
+    # After reset_index, the keys are the columns before the result's own.
     roles = named_in(dict(result.attrs), ["by", "subject", "variable", "time"], table)
-    leading = list(takewhile(lambda name: name in roles or not str(name).startswith("n_"), table))
+    leading = list(takewhile(lambda name: name in roles or name not in _COLUMNS, table))
     numbered = result.index.names in ([None], ["__null_dask_index__"])
     if numbered and 0 < len(leading) < table.shape[1]:
         return table, table[leading].copy()

@@ -1,98 +1,206 @@
-"""How reports and figures put numbers and designs into words."""
+"""How reports, tables and figures put numbers and labels into words."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+Attrs = Mapping[Hashable, Any]
+
+_PERIODS = ("second", "minute", "hour", "day", "week", "month", "year", "decade", "visit", "cycle")
+_WORDS_FOR_GROUP = ("group", "arm", "cohort")
+# The columns of `endpoints` whose names are not words.
+_ENDPOINTS = {
+    "auc": "area under the curve",
+    "time_to": "time to the threshold",
+    "time_of_maximum": "time of the maximum",
+    "last": "last value",
+}
+
 
 def show_number(number: float, digits: int = 3) -> str:
     if math.isinf(number):
         text = "∞" if number > 0 else "-∞"
+    elif number and not 1e-7 <= abs(number) < 1e12:
+        text = f"{number:.{digits}g}"
+    elif abs(number) >= 10 ** (digits - 1) - 0.05:
+        text = f"{number:,.0f}"
     else:
-        text = f"{number:,.0f}" if 99.5 <= abs(number) < 1e7 else f"{number + 0.0:.{digits}g}"
+        text = np.format_float_positional(number + 0.0, digits, fractional=False, trim="-")
     return text.replace("-", "−")
 
 
-def show_estimate(estimate: float, low: float, high: float, *, bounded: bool = False) -> str:
-    """`bounded` is for chances and correlations, which get two decimals."""
-    if np.isnan(estimate):
-        return "no estimate"
+def show_numbers(
+    estimate: float, low: float, high: float, null: float = 0, bounded: bool = False
+) -> list[str]:
+    """An estimate and its confidence limits, none of which is rounded onto the `null` value.
 
+    `bounded` is for chances and correlations, which get two decimals.
+    """
     # Ratios near 1, say, need more digits to tell their limits apart.
     narrow = 0 < high - low < abs(estimate) < np.inf
     digits = min(3 + int(math.log10(abs(estimate) / (high - low))), 8) if narrow else 3
 
-    def show(number: float) -> str:
-        if np.isnan(number):
-            return "none"
+    def show(number: float, more: int) -> str:
         if bounded and np.isfinite(number):
-            return f"{round(number, 2) + 0.0:.2f}".replace("-", "−")
-        return show_number(number, digits)
+            return f"{round(number, 2 + more) + 0.0:.{2 + more}f}".replace("-", "−")
+        return "unknown" if np.isnan(number) else show_number(number, digits + more)
 
-    limits = "no limits" if np.isnan(low) and np.isnan(high) else f"{show(low)} to {show(high)}"
-    return f"{show(estimate)} ({limits})"
+    def show_limit(limit: float) -> str:
+        apart = (more for more in range(4) if show(limit, more) != show(null, more))
+        return show(limit, next(apart, 0))
+
+    return [show(estimate, 0), show_limit(low), show_limit(high)]
 
 
-def show_level(attrs: Mapping[Any, Any]) -> str:
+def show_estimate(
+    estimate: float, low: float, high: float, null: float = 0, bounded: bool = False
+) -> str:
+    if np.isnan(estimate):
+        return "no estimate"
+    pattern = "{} (no interval)" if np.isnan(low) and np.isnan(high) else "{} ({} to {})"
+    return pattern.format(*show_numbers(estimate, low, high, null, bounded))
+
+
+def show_level(attrs: Attrs) -> str:
     level = attrs.get("confidence_level")
     return "CI" if level is None else f"{100 * level:g}% CI"
 
 
-def show_pvalue(pvalue: float, attrs: Mapping[Any, Any]) -> str:
-    """Where no resample was as extreme, the p-value is only a bound, and is rounded up."""
+def significance_level(attrs: Attrs) -> float:
+    return float(round(1 - attrs.get("confidence_level", 0.95), 9))
+
+
+def show_pvalue(pvalue: float, attrs: Attrs) -> str:
+    """Two digits, and more where those would round it onto the significance level."""
     if np.isnan(pvalue):
         return "not tested"
     floor = 1 / (int(attrs.get("n_resamples", 0)) + 1)
     if (attrs.get("analysis"), attrs.get("alternative")) == ("intrapair", "two-sided"):
         # Its two-sided p-value is twice the smaller tail.
         floor *= 2
+    if pvalue < 0.0001 * (1 - 1e-6):
+        return "p < 0.0001"
     if floor < 1 and math.isclose(pvalue, floor, rel_tol=1e-6):
+        # No resample was as extreme, so the p-value is only a bound, and is rounded up.
         return f"p ≤ {float(Context(2, ROUND_CEILING).create_decimal(f'{floor:.9g}')):g}"
-    digits = 3 if 0.0495 <= pvalue < 0.0505 else 2
-    return f"p = {pvalue:.{digits}g}" if pvalue >= 1e-300 else "p < 1e-300"
+    texts, levels = [f"{pvalue:#.{n}g}" for n in range(2, 9)], {0.05, significance_level(attrs)}
+    return "p = " + next((text for text in texts if float(text) not in levels), texts[0])
 
 
-def show_tests(rows: pd.DataFrame, attrs: Mapping[Any, Any]) -> str:
-    return ", ".join(f"{test} {show_pvalue(p, attrs)}" for test, p in rows["pvalue"].items())
+def show_bare_pvalue(pvalue: float, attrs: Attrs) -> str:
+    return show_pvalue(pvalue, attrs).removeprefix("p ").removeprefix("= ")
+
+
+def show_tests(rows: pd.DataFrame, attrs: Attrs) -> str:
+    return ", ".join(f"{test} test {show_pvalue(p, attrs)}" for test, p in rows["pvalue"].items())
 
 
 def show_label(label: Any) -> str:
     if isinstance(label, tuple):
         return ", ".join(map(show_label, label))
+    if isinstance(label, bool | np.bool_):
+        return "yes" if label else "no"
+    if isinstance(label, float | np.floating):
+        return np.format_float_positional(label, 10, fractional=False, trim="-")
+    if isinstance(label, pd.Timedelta):
+        unit, length = ("day", "1D") if label.round("D") == label else ("hour", "1h")
+        return f"{label / pd.Timedelta(length):g} {unit}{'s' * (label != pd.Timedelta(length))}"
     return str(label).removesuffix(" 00:00:00")
 
 
+def show_value_name(name: Any) -> str:
+    return _ENDPOINTS.get(name, show_label(name))
+
+
+def show_key(name: Any, label: Any) -> str:
+    """A label after the name of its column, unless it speaks for itself."""
+    text = show_label(label)
+    is_named = isinstance(name, str) and name.lower().removesuffix("s") in text.lower().split()
+    if is_named or name in (None, "variable") or isinstance(name, int):
+        return text
+    if isinstance(label, bool | np.bool_):
+        return f"{'with' if label else 'without'} {show_label(name)}"
+    is_time = isinstance(label, pd.Timestamp | pd.Timedelta | pd.Period)
+    name = show_label(name)
+    name = name.lower() if name.lower() in (*_PERIODS, "time") else name
+    return text if is_time or _names_a_period(text) else f"{name} {text}"
+
+
+def _names_a_period(text: str) -> bool:
+    """Whether it is a label such as "Week 4"."""
+    return text.lower().partition(" ")[0] in (*_PERIODS, "baseline", "screening")
+
+
 def show_keys(keys: Mapping[Any, Any]) -> str:
-    return ", ".join(f"{show_label(name)} {show_label(label)}" for name, label in keys.items())
+    return ", ".join(show_key(name, label) for name, label in keys.items())
+
+
+def show_group(name: Any, label: Any) -> str:
+    """A group in a heading: text as it is, and a number or a truth value with its column."""
+    return show_label(label) if isinstance(label, str | tuple) else show_key(name or "group", label)
+
+
+def show_group_in_prose(name: Any, label: Any) -> str:
+    text = show_group(name, label)
+    words = text.lower().split() or [""]
+    if isinstance(label, bool | np.bool_):
+        return f"the group {text}"
+    if words[-1] in _WORDS_FOR_GROUP:
+        return f"the {text}"
+    is_named = len(words) > 1 and words[0] in (*_WORDS_FOR_GROUP, str(name).lower())
+    return text if is_named or not isinstance(label, str | tuple) else f"the {text} group"
+
+
+def show_period(per: str | None) -> str:
+    """Such as "per year". `per` is a period, or the name of a column of numbers."""
+    period = str(per).lower().removesuffix("s").replace("step", "visit")
+    if period in _PERIODS:
+        return f"per {period}"
+    return f"per unit of {'time' if period in ('none', 'time', 't') else per}"
+
+
+def show_count(number: float, noun: str) -> str:
+    return f"{int(number):,} {noun if number == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    return noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
 
 
 def join_words(words: Sequence[str], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def show_design(attrs: Mapping[Any, Any]) -> str:
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def show_role(attrs: Attrs, role: str) -> str:
+    """The columns that play a role. A part of a date, as in "date.month", goes by its name."""
+    names = str(attrs[role]).split(", ")
+    return join_words([name.removeprefix(f"{attrs.get('time')}.") for name in names])
+
+
+def show_design(attrs: Attrs) -> str:
     """What the numbers allow for, though the values are drawn as measured."""
     phrases = {"strata": "within", "cluster": "clustered by", "covariates": "adjusted for"}
-    parts = [f"{phrase} {attrs[role]}" for role, phrase in phrases.items() if role in attrs]
+    parts = [f"{words} {show_role(attrs, r)}" for r, words in phrases.items() if r in attrs]
     if "baseline" in attrs:
         parts.append("adjusted for baseline")
     if attrs.get("serial") in ("ar", "hamed_rao"):
-        parts.append(f"allowing for serial correlation ({attrs['serial']})")
+        parts.append("allowing for serial correlation")
     if attrs.get("alternative", "two-sided") != "two-sided":
-        parts.append(f"with one-sided p ({attrs['alternative']})")
-    return "; ".join(parts)
+        parts.append("one-sided p")
+    return ", ".join(parts)
 
 
-def show_notes(notes: Iterable[str]) -> str:
-    """A figure's footnote, with the commonest notes."""
-    counts = Counter(note for text in notes if text for note in text.split("; "))
-    shown = [note for note, _ in counts.most_common(3)]
-    more = [f"and {len(counts) - 3} more, in the result's notes"] * (len(counts) > 3)
-    return f"† {'; '.join(shown + more)}." if counts else ""
+def count_notes(notes: Iterable[str]) -> list[tuple[str, int]]:
+    """Each note with the number of rows that have it, the commonest first."""
+    return Counter(note for text in notes if text for note in text.split("; ")).most_common()

@@ -1,6 +1,7 @@
 """The tests as functions of plain arrays."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from . import _capacity as capacity
 from ._arguments import labels_as_codes, read_covariates, read_measurements, read_time
 from ._groups.design import Design
 from ._growth.comparisons import check_growth, compare_curves
-from ._growth.dropout import read_rules
+from ._growth.dropout import check_prediction, read_rules
 from ._growth.study import Study
 from ._intrapair.families import Members
 from ._intrapair.likeness import likeness
@@ -189,6 +190,7 @@ def growth(
     reason: ArrayLike | None = None,
     adaptive: bool = False,
     textbook: bool = False,
+    control: Any = None,
 ) -> GrowthResult:
     """Test whether groups differ in their curves.
 
@@ -227,9 +229,13 @@ def growth(
     options = Options(
         test=test, method=method, alternative=alternative, scores=scores, weights=weights,
         ties=ties, dropout=dropout, textbook=textbook, n_resamples=n_resamples, rng=rng,
-        adaptive=adaptive,
+        adaptive=adaptive, control=control,
     )  # fmt: skip
     check_growth(options)
+    check_prediction(options, has_pairs=False)
+    if control is not None and control not in np.asarray(group):
+        raise ValueError(f"control: {control!r} is not one of the groups.")
+    is_control = None if control is None else np.asarray(group) == control
     values = read_measurements(x, upper, ("subject", "time"))
     if "ordered" in options.tests:
         group = _in_declared_order(group)
@@ -237,9 +243,8 @@ def growth(
     first = 0 if baseline is None else check_count("baseline", baseline, least=0) + 1
     if first and first >= values.shape[-1]:
         raise ValueError(f"baseline: no time comes after position {baseline}. Give an earlier one.")
-    return compare_curves(
-        Study.of(values, design, read_rules(options.dropout, reason), first), options
-    )
+    rules = replace(read_rules(options.dropout, reason), is_control=is_control)
+    return compare_curves(Study.of(values, design, rules, first), options)
 
 
 def intrapair(

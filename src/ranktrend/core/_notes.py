@@ -160,9 +160,7 @@ PHRASES = {
         "method='jackknife'"
     ),
     Note.NEGATIVE_VALUES: "negative values have no logarithm",
-    Note.LIMIT_ON_TIE: (
-        "ties put a limit of the shift or slope at 0, but the interval excludes 0 itself"
-    ),
+    Note.LIMIT_ON_TIE: "because of tied values the interval ends at 0, but it excludes 0 itself",
     Note.GAPS_UNWEIGHTED: "visits missed before a later value are taken as missing by chance",
     Note.TOO_FEW_LEVELS: "fewer than two levels can be compared",
     Note.LEVELS_LEFT_OUT: (
@@ -210,6 +208,42 @@ PHRASES = {
 }
 
 
-def flag(note: Note, condition: Array | np.bool_ | bool) -> Array:
+class EndpointNote(IntFlag):
+    """The notes of `endpoints`, which is no test and numbers its own."""
+
+    NO_VALUES = 1 << 0
+    LEFT_EARLY = 1 << 1
+    NO_BASELINE = 1 << 2
+    STARTS_LATE = 1 << 3
+    CENSORED = 1 << 4
+    NOBODY_REACHES = 1 << 5
+
+    @classmethod
+    def phrase(cls, code: int) -> str:
+        return "; ".join(phrase for note, phrase in ENDPOINT_PHRASES.items() if code & note)
+
+
+ENDPOINT_PHRASES = {
+    EndpointNote.NO_VALUES: "no values",
+    EndpointNote.LEFT_EARLY: "left before the end of the period: no last value, change or area",
+    EndpointNote.NO_BASELINE: "no value early enough for a baseline: no change or area",
+    EndpointNote.STARTS_LATE: "starts after the first time, so its area covers a shorter period",
+    EndpointNote.CENSORED: "some summaries depend on censored values, and are missing",
+    EndpointNote.NOBODY_REACHES: "no subject reaches the threshold",
+}
+
+
+class Mark(IntEnum):
+    """Whether a time to a threshold is censored."""
+
+    REACHED = 0
+    LATER = 1
+
+    @classmethod
+    def phrase(cls, code: int) -> str:
+        return ">" * code
+
+
+def flag(note: Note | EndpointNote, condition: Array | np.bool_ | bool) -> Array:
     """The note's code where the condition holds, and 0 elsewhere."""
     return np.asarray(condition, dtype=np.int64) * np.int64(note)

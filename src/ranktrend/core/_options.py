@@ -27,8 +27,8 @@ Per = Literal["second", "minute", "hour", "day", "week", "year", "decade"]
 Summary = Literal["auto", "slope", "tau"]
 FollowUpRule = Literal["auto", "own", "common"]
 Ties = Literal["average", "random"]
-Dropout = Literal["ignore", "drop", "highest", "lowest", "carry", "predict", "auto"]
-ScoreName = Literal["wilcoxon", "normal", "van_der_waerden", "median"]
+Dropout = Literal["ignore", "drop", "highest", "lowest", "carry", "predict", "auto", "reference"]
+ScoreName = Literal["wilcoxon", "normal", "van_der_waerden", "median", "logrank"]
 Score = ScoreName | Callable[[Any], Any]
 Scores = Score | Sequence[Score]
 Seed = int | np.integer[Any] | np.random.Generator | None
@@ -70,10 +70,16 @@ class Options:
     log: bool = False
     textbook: bool = False
     per: str | None = None
+    threshold: float | None = None
+    falling: bool = False
     # These hold the user's labels at first. `Request.bind` replaces those by codes for the core.
     control: Any = None
     baseline: Any = None
     weights: Any = None
+    at: Any = None
+    delta: Any = None
+    relatedness: Any = None
+    until: Any = None
 
     def __init__(self, methods: Any = MethodName, /, **given: Any) -> None:
         vars(self).update(given)
@@ -89,7 +95,7 @@ class Options:
             if not callable(kind):
                 check_choice("scores", kind, ScoreName)
         check_probability("confidence_level", self.confidence_level)
-        for option in ("adaptive", "log", "textbook"):
+        for option in ("adaptive", "log", "textbook", "falling"):
             if not isinstance(getattr(self, option), bool | np.bool_):
                 raise ValueError(f"{option} must be True or False, got {getattr(self, option)!r}.")
         if self.textbook:

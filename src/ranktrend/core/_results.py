@@ -1,4 +1,4 @@
-"""The result objects. Their fields, in order, are the columns of the labelled results."""
+"""The result objects, whose fields are the columns of the labelled results."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar, cast
 import numpy as np
 
 from ._measurements import Array
-from ._notes import Method, Note
+from ._notes import EndpointNote, Mark, Method, Note
 
 Result = TypeVar("Result")
 Columns = dict[str, Array]
 
 SMALLEST_PVALUE = float(np.finfo(float).tiny)
+# `pvalue` comes first and these last, so that a printed result shows the p-value and the estimate.
+_LAST = ("statistic", "dof", "pvalue_asymptotic", "pvalue_fwer", "pvalue_method", "note")
 
 
 class Column(NamedTuple):
@@ -20,7 +22,7 @@ class Column(NamedTuple):
 
     long_name: str
     dtype: type[np.generic] = np.float64
-    codes: type[Method | Note] | None = None
+    codes: type[Method | Note | EndpointNote | Mark] | None = None
     # "measured" is the unit of the values, and "value" is too unless they are taken as logarithms.
     # "shift" is that of their differences. "slope" and "percent" are per unit of time. The core
     # gives a "time" as its label's code, which the adapters replace by the label.
@@ -34,77 +36,71 @@ def count(what: str) -> Column:
 Times = Annotated[Array, count("times with a value")]
 Subjects = Annotated[Array, count("subjects")]
 Groups = Annotated[Array, count("groups")]
+Levels = Annotated[Array, count("times or levels compared")]
 SubjectsOfA = Annotated[Array, count("subjects in group a")]
 SubjectsOfB = Annotated[Array, count("subjects in group b")]
 Effect = Annotated[Array, Column("chance that a subject of group b lies above one of group a")]
-EffectLow = Annotated[Array, Column("lower confidence limit of the effect")]
-EffectHigh = Annotated[Array, Column("upper confidence limit of the effect")]
-Shift = Annotated[Array, Column("shift of b from a", unit="shift")]
-ShiftLow = Annotated[Array, Column("lower confidence limit of the shift", unit="shift")]
-ShiftHigh = Annotated[Array, Column("upper confidence limit of the shift", unit="shift")]
-Levels = Annotated[Array, count("times or levels compared")]
 StandardError = Annotated[Array, Column("jackknife standard error of the effect")]
-Statistic = Annotated[Array, Column("test statistic")]
 Freedom = Annotated[Array, Column("degrees of freedom of the chi-square reference", np.int64)]
 PValue = Annotated[Array, Column("p-value")]
-Asymptotic = Annotated[Array, Column("large-sample p-value")]
 FamilyWise = Annotated[Array, Column("p-value adjusted for the family-wise error")]
 HowFound = Annotated[Array, Column("how the p-value was found", np.int8, Method)]
 Notes = Annotated[Array, Column("what to beware of", np.int64, Note)]
+# A confidence limit takes its unit, and the rest of its name, from its estimate.
+Low = Annotated[Array, Column("lower confidence limit")]
+High = Annotated[Array, Column("upper confidence limit")]
 
 
 @dataclass(frozen=True)
-class TrendResult:
+class _Tested:
+    pvalue: PValue
+    statistic: Annotated[Array, Column("test statistic")]
+    pvalue_asymptotic: Annotated[Array, Column("large-sample p-value")]
+    pvalue_method: HowFound
+    note: Notes
+
+
+@dataclass(frozen=True)
+class _Adjusted(_Tested):
+    pvalue_fwer: FamilyWise
+
+
+@dataclass(frozen=True)
+class TrendResult(_Tested):
     """The result of `core.trend`: an array for each column of `ranktrend.trend`."""
 
     n_times: Times
     n_variables: Annotated[Array, count("variables that vary")]
-    statistic: Statistic
     dof: Freedom
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_method: HowFound
-    note: Notes
 
 
 @dataclass(frozen=True)
-class TrendByVariableResult:
+class TrendByVariableResult(_Adjusted):
     """The result of `core.trend_by_variable`, with the columns of `ranktrend.trend_by_variable`."""
 
+    slope: Annotated[Array, Column("Sen's slope", unit="slope")]
+    slope_low: Low
+    slope_high: High
+    intercept: Annotated[Array, Column("intercept of Sen's line", unit="value")]
+    tau: Annotated[Array, Column("Kendall's tau-b against time")]
+    median: Annotated[Array, Column("median of the values", unit="measured")]
     n_times: Times
+    n_censored: Annotated[Array, count("censored values")]
     score: Annotated[Array, Column("Mann's score")]
     variance: Annotated[Array, Column("variance of the score")]
-    statistic: Statistic
-    tau: Annotated[Array, Column("Kendall's tau-b against time")]
-    slope: Annotated[Array, Column("Sen's slope", unit="slope")]
-    slope_low: Annotated[Array, Column("lower confidence limit of the slope", unit="slope")]
-    slope_high: Annotated[Array, Column("upper confidence limit of the slope", unit="slope")]
-    intercept: Annotated[Array, Column("intercept of Sen's line", unit="value")]
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_fwer: FamilyWise
-    pvalue_method: HowFound
-    note: Notes
-    n_censored: Annotated[Array, count("censored values")]
-    median: Annotated[Array, Column("median of the values", unit="measured")]
     pvalue_homogeneity: Annotated[Array, Column("p-value for one trend in all strata")]
 
 
 @dataclass(frozen=True)
-class ChangePointResult:
-    pvalue: PValue
+class ChangePointResult(_Tested):
     last_before: Annotated[Array, Column("last time before the step", unit="time")]
-    last_before_low: Annotated[Array, Column("lower confidence limit of that time", unit="time")]
-    last_before_high: Annotated[Array, Column("upper confidence limit of that time", unit="time")]
+    last_before_low: Low
+    last_before_high: High
     shift: Annotated[Array, Column("shift from before the step to after it", unit="shift")]
-    shift_low: ShiftLow
-    shift_high: ShiftHigh
+    shift_low: Low
+    shift_high: High
     step_probability: Annotated[Array, Column("probability of a step and not a straight line")]
     n_times: Times
-    statistic: Statistic
-    pvalue_asymptotic: Asymptotic
-    pvalue_method: HowFound
-    note: Notes
 
 
 @dataclass(frozen=True)
@@ -113,186 +109,177 @@ class TrendCovarianceResult:
 
 
 @dataclass(frozen=True)
-class CompareTrendsResult:
-    n_subjects: Subjects
-    n_groups: Groups
-    statistic: Statistic
-    dof: Freedom
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_fwer: FamilyWise
-    pvalue_method: HowFound
-    note: Notes
+class EndpointsResult:
+    n_times: Times
+    baseline: Annotated[Array, Column("value at baseline", unit="measured")]
+    last: Annotated[Array, Column("value at the end of the period", unit="measured")]
+    change: Annotated[Array, Column("last value less the baseline", unit="shift")]
+    minimum: Annotated[Array, Column("smallest value", unit="measured")]
+    maximum: Annotated[Array, Column("largest value", unit="measured")]
+    time_of_maximum: Annotated[Array, Column("first time of the largest value", unit="time")]
+    auc: Annotated[Array, Column("area under the curve")]
+    slope: Annotated[Array, Column("Sen's slope", unit="slope")]
+    note: Annotated[Array, Column("why a summary is missing", np.int64, EndpointNote)]
 
 
 @dataclass(frozen=True)
-class GrowthResult:
+class ThresholdResult(EndpointsResult):
+    time_to: Annotated[Array, Column("time to the threshold, or the last time", unit="time")]
+    time_to_mark: Annotated[Array, Column("> if the threshold was not reached", np.int8, Mark)]
+
+
+@dataclass(frozen=True)
+class LastTimeResult:
+    last_time: Annotated[Array, Column("last time with a value", unit="time")]
+    n_times: Times
+
+
+@dataclass(frozen=True)
+class CompareTrendsResult(_Adjusted):
+    n_subjects: Subjects
+    n_groups: Groups
+    dof: Freedom
+
+
+@dataclass(frozen=True)
+class TrendPairsResult(_Adjusted):
+    shift: Annotated[Array, Column("shift of the slopes of b from those of a", unit="slope")]
+    shift_low: Low
+    shift_high: High
+    effect: Effect
+    effect_low: Low
+    effect_high: High
+    slope_a: Annotated[Array, Column("median slope in group a", unit="slope")]
+    slope_b: Annotated[Array, Column("median slope in group b", unit="slope")]
+    n_a: SubjectsOfA
+    n_b: SubjectsOfB
+
+
+@dataclass(frozen=True)
+class GrowthResult(_Tested):
     """The result of `core.growth`: an array for each column of `ranktrend.growth`."""
 
     n_subjects: Subjects
     n_groups: Groups
     n_times: Times
     n_dropouts: Annotated[Array, count("subjects without a value at the last times")]
-    statistic: Statistic
     dof: Freedom
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_method: HowFound
-    note: Notes
 
 
 @dataclass(frozen=True)
-class GrowthByTimeResult:
+class GrowthByTimeResult(_Adjusted):
     n_subjects: Subjects
-    statistic: Statistic
     dof: Freedom
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_fwer: FamilyWise
-    pvalue_method: HowFound
-    note: Notes
 
 
 @dataclass(frozen=True)
-class GrowthPairwiseResult:
+class GrowthPairwiseResult(_Adjusted):
+    effect: Effect
+    effect_low: Low
+    effect_high: High
+    standard_error: StandardError
     n_a: SubjectsOfA
     n_b: SubjectsOfB
-    effect: Effect
-    statistic: Statistic
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_fwer: FamilyWise
-    pvalue_method: HowFound
-    note: Notes
-    effect_low: EffectLow
-    effect_high: EffectHigh
-    standard_error: StandardError
 
 
 @dataclass(frozen=True)
 class GrowthEffectsResult:
+    pvalue: PValue
+    effect: Effect
+    effect_low: Low
+    effect_high: High
+    shift: Annotated[Array, Column("shift of b from a", unit="shift")]
+    shift_low: Low
+    shift_high: High
+    standard_error: StandardError
     n_a: SubjectsOfA
     n_b: SubjectsOfB
-    effect: Effect
-    effect_low: EffectLow
-    effect_high: EffectHigh
-    shift: Shift
-    shift_low: ShiftLow
-    shift_high: ShiftHigh
-    note: Notes
-    standard_error: StandardError
-    pvalue: PValue
+    median_a: Annotated[Array, Column("median, or share of yes, in group a", unit="measured")]
+    q1_a: Annotated[Array, Column("lower quartile in group a", unit="measured")]
+    q3_a: Annotated[Array, Column("upper quartile in group a", unit="measured")]
+    median_b: Annotated[Array, Column("median, or share of yes, in group b", unit="measured")]
+    q1_b: Annotated[Array, Column("lower quartile in group b", unit="measured")]
+    q3_b: Annotated[Array, Column("upper quartile in group b", unit="measured")]
     pvalue_fwer: FamilyWise
     pvalue_method: HowFound
+    note: Notes
 
 
 @dataclass(frozen=True)
-class InteractionResult:
+class InteractionResult(_Adjusted):
+    difference: Annotated[Array, Column("rise of the effect from the first level to the last")]
+    difference_low: Low
+    difference_high: High
     n_a: SubjectsOfA
     n_b: SubjectsOfB
     n_levels: Levels
-    statistic: Statistic
     dof: Annotated[Array, Column("degrees of freedom of the ANOVA-type statistic")]
-    difference: Annotated[Array, Column("rise of the effect from the first level to the last")]
-    difference_low: Annotated[Array, Column("lower confidence limit of the rise")]
-    difference_high: Annotated[Array, Column("upper confidence limit of the rise")]
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_fwer: FamilyWise
-    pvalue_method: HowFound
-    note: Notes
 
 
 @dataclass(frozen=True)
 class ShiftInteractionResult(InteractionResult):
     difference: Annotated[Array, Column("rise of the shift, first to last level", unit="shift")]
-    difference_low: Annotated[Array, Column("lower confidence limit of the rise", unit="shift")]
-    difference_high: Annotated[Array, Column("upper confidence limit of the rise", unit="shift")]
 
 
 @dataclass(frozen=True)
-class ChangeResult:
+class ChangeResult(_Tested):
     n_subjects: Subjects
     n_levels: Levels
-    statistic: Statistic
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_method: HowFound
-    note: Notes
 
 
 @dataclass(frozen=True)
-class ChangePairsResult:
-    n_subjects: Subjects
+class ChangePairsResult(_Adjusted):
+    shift: Annotated[Array, Column("shift of b from a", unit="shift")]
+    shift_low: Low
+    shift_high: High
     effect: Annotated[Array, Column("share of subjects whose b lies above their own a")]
-    shift: Shift
-    shift_low: ShiftLow
-    shift_high: ShiftHigh
-    statistic: Statistic
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_fwer: FamilyWise
-    pvalue_method: HowFound
-    note: Notes
+    n_subjects: Subjects
     n_higher: Annotated[Array, count("subjects whose b lies above their a")]
     n_lower: Annotated[Array, count("subjects whose b lies below their a")]
 
 
 @dataclass(frozen=True)
-class TrendPairsResult:
-    n_a: SubjectsOfA
-    n_b: SubjectsOfB
-    slope_a: Annotated[Array, Column("median slope in group a", unit="slope")]
-    slope_b: Annotated[Array, Column("median slope in group b", unit="slope")]
-    shift: Annotated[
-        Array, Column("shift of the slopes of group b from those of group a", unit="slope")
-    ]
-    shift_low: Annotated[Array, Column("lower confidence limit of the shift", unit="slope")]
-    shift_high: Annotated[Array, Column("upper confidence limit of the shift", unit="slope")]
-    effect: Effect
-    effect_low: EffectLow
-    effect_high: EffectHigh
-    statistic: Statistic
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_fwer: FamilyWise
-    pvalue_method: HowFound
-    note: Notes
-
-
-@dataclass(frozen=True)
-class IntrapairResult:
+class IntrapairResult(_Tested):
     """The result of `core.intrapair`: an array for each column of `ranktrend.intrapair`."""
 
+    correlation: Annotated[Array, Column("normal intraclass correlation with this concordance")]
+    correlation_low: Low
+    correlation_high: High
+    concordance: Annotated[Array, Column("Rothery's concordance")]
+    concordance_low: Low
+    concordance_high: High
     n_groups: Groups
     n_subjects: Subjects
-    statistic: Statistic
-    concordance: Annotated[Array, Column("Rothery's concordance")]
-    concordance_low: Annotated[Array, Column("lower confidence limit of the concordance")]
-    concordance_high: Annotated[Array, Column("upper confidence limit of the concordance")]
-    correlation: Annotated[Array, Column("normal intraclass correlation with this concordance")]
-    pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_method: HowFound
-    note: Notes
-    correlation_low: Annotated[Array, Column("lower confidence limit of the correlation")]
-    correlation_high: Annotated[Array, Column("upper confidence limit of the correlation")]
 
 
 @dataclass(frozen=True)
-class CohortsResult:
+class CohortsResult(_Adjusted):
+    difference: Annotated[Array, Column("correlation in cohort b less that in cohort a")]
+    difference_low: Low
+    difference_high: High
+    correlation_a: Annotated[Array, Column("intraclass correlation in cohort a")]
+    correlation_a_low: Low
+    correlation_a_high: High
+    correlation_b: Annotated[Array, Column("intraclass correlation in cohort b")]
+    correlation_b_low: Low
+    correlation_b_high: High
     n_a: Annotated[Array, count("families in cohort a")]
     n_b: Annotated[Array, count("families in cohort b")]
-    correlation_a: Annotated[Array, Column("intraclass correlation in cohort a")]
-    correlation_b: Annotated[Array, Column("intraclass correlation in cohort b")]
-    difference: Annotated[Array, Column("correlation in cohort b less that in cohort a")]
-    difference_low: Annotated[Array, Column("lower confidence limit of the difference")]
-    difference_high: Annotated[Array, Column("upper confidence limit of the difference")]
-    statistic: Statistic
+
+
+@dataclass(frozen=True)
+class HeritabilityResult:
     pvalue: PValue
-    pvalue_asymptotic: Asymptotic
-    pvalue_fwer: FamilyWise
-    pvalue_method: HowFound
+    additive: Annotated[Array, Column("share of the variance from additive genetic effects")]
+    additive_low: Low
+    additive_high: High
+    shared: Annotated[Array, Column("share of the variance from the shared environment")]
+    shared_low: Low
+    shared_high: High
+    unique: Annotated[Array, Column("share of the variance that is individual")]
+    unique_low: Low
+    unique_high: High
+    n_groups: Annotated[Array, count("families")]
     note: Notes
 
 
@@ -301,8 +288,8 @@ class Ratios:
     """The columns that `log=True` adds to a shift, or to a difference of shifts."""
 
     ratio: Annotated[Array, Column("ratio of b to a")]
-    ratio_low: Annotated[Array, Column("lower confidence limit of the ratio")]
-    ratio_high: Annotated[Array, Column("upper confidence limit of the ratio")]
+    ratio_low: Low
+    ratio_high: High
 
     @classmethod
     def of(cls, found: Columns) -> "Ratios":
@@ -315,8 +302,8 @@ class Percents:
     """The columns that `log=True` adds to a slope."""
 
     percent: Annotated[Array, Column("change in percent", unit="percent")]
-    percent_low: Annotated[Array, Column("lower confidence limit of the percent", unit="percent")]
-    percent_high: Annotated[Array, Column("upper confidence limit of the percent", unit="percent")]
+    percent_low: Low
+    percent_high: High
 
     @classmethod
     def of(cls, found: Columns) -> "Percents":
@@ -324,8 +311,15 @@ class Percents:
 
 
 def declared_columns(result: type[Any]) -> dict[str, Column]:
-    """The columns that a result class declares. Its annotations are read at run time."""
-    return {field.name: cast(Any, field.type).__metadata__[0] for field in fields(result)}
+    """The columns that a result class declares, in order. Its annotations are read at run time."""
+    columns = {field.name: cast(Any, field.type).__metadata__[0] for field in fields(result)}
+    for name, column in columns.items():
+        if name.endswith(("_low", "_high")):
+            estimate = name.rpartition("_")[0]
+            long_name = f"{column.long_name} of {estimate}"
+            columns[name] = columns[estimate]._replace(long_name=long_name)
+    first, last = ({n: columns[n] for n in names if n in columns} for names in (["pvalue"], _LAST))
+    return first | {name: column for name, column in columns.items() if name not in last} | last
 
 
 def blank_columns(result: type[Any], *shape: int) -> Columns:

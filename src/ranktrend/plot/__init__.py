@@ -1,5 +1,5 @@
 """Figures of the data beside their tests, and of results. They need matplotlib."""
 
-from ._functions import effects, growth, intrapair, trend
+from ._functions import change_point, effects, growth, intrapair, survival, trend
 
-__all__ = ["effects", "growth", "intrapair", "trend"]
+__all__ = ["change_point", "effects", "growth", "intrapair", "survival", "trend"]

@@ -12,15 +12,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .._reporting.estimates import NO_EFFECT
 from .._reporting.rows import named_in, read_rows
 from .._reporting.wording import (
+    show_bare_pvalue,
     show_design,
     show_estimate,
+    show_group,
+    show_key,
     show_label,
     show_level,
-    show_notes,
     show_number,
-    show_pvalue,
+    show_period,
+    show_value_name,
 )
 from ..core._capacity import Cap
 from ..core._measurements import Array
@@ -29,17 +33,6 @@ from . import _style as style
 from ._functions import Palette
 from ._style import place_times
 
-# Each estimate's value under no effect. The first that a result has is drawn by default.
-NO_EFFECT = {
-    "ratio": 1,
-    "percent": 0,
-    "effect": 0.5,
-    "difference": 0,
-    "correlation": 0,
-    "slope": 0,
-    "shift": 0,
-    "concordance": 2 / 3,
-}
 _ADJUSTED = ["pvalue_holm", "pvalue_by", "pvalue_bh", "pvalue_fwer"]
 
 
@@ -60,6 +53,8 @@ class Estimates(NamedTuple):
     notes: pd.Series[Any]
     # The group that each comparison takes its colour from.
     group_b: pd.Series[Any]
+    # Such as "10 vs 20", or blank.
+    counts: list[str]
 
     @property
     def has_unit(self) -> bool:
@@ -81,7 +76,7 @@ def choose_estimate(table: Iterable[Hashable], name: str | None) -> str:
 
 
 def read_estimates(result: Any, name: str | None) -> Estimates:
-    table, keys, attrs, units = found = read_rows(result)
+    table, keys, attrs, units, _ = found = read_rows(result)
     name = choose_estimate(table, name)
     if table.empty:
         raise ValueError("There are no rows to plot.")
@@ -94,15 +89,22 @@ def read_estimates(result: Any, name: str | None) -> Estimates:
     comparison = group_b = blank = pd.Series("", keys.index)
     if pair := found.pair:
         a, group_b = map(keys.pop, pair)
-        comparison = pd.Series(
-            [" vs ".join(map(show_label, ba)) for ba in zip(group_b, a, strict=True)]
-        )
+        role = attrs.get("within") or attrs.get("cohort", attrs.get("group"))
+        show = partial(show_group, role) if role else show_label
+        comparison = pd.Series([" vs ".join(map(show, ba)) for ba in zip(group_b, a, strict=True)])
     # Once the pair is gone, all that `pvalue_fwer` covers is variables. Unnamed, they come last.
     variables = named_in(attrs, ["variable", "fwer_over"], keys) or list(keys)
     variable = keys[variables[-1]] if variables else blank
+    unit, notes = units.get(name), table["note"]
     return Estimates(
-        name, rows, keys, variable, comparison, time, attrs, units.get(name), table["note"], group_b
+        name, rows, keys, variable, comparison, time, attrs, unit, notes, group_b, _counts(table)
     )
+
+
+def _counts(table: pd.DataFrame) -> list[str]:
+    kinds = [["n_b", "n_a"], ["n_groups"], ["n_subjects"], ["n_times"], []]
+    counts = table[next(names for names in kinds if set(names) <= set(table))].to_numpy(float)
+    return [" vs ".join(f"{count:,.0f}" for count in row) for row in counts]
 
 
 def _pvalue_columns(table: pd.DataFrame) -> list[str]:
@@ -115,9 +117,13 @@ def _pvalue_columns(table: pd.DataFrame) -> list[str]:
 
 
 def _pop_time(keys: pd.DataFrame, attrs: dict[Hashable, Any]) -> pd.Series[Any] | None:
-    """Take out the key of the times, if the result names one and it has several values."""
-    names = named_in(attrs, ["time"], keys)
-    return keys.pop(names[-1]) if names and keys[names[-1]].nunique() > 1 else None
+    """Take out the key to draw along: that of `delta` or of the times, if it has several values."""
+    names = [*named_in(attrs, ["time"], keys), *["delta"] * ("delta" in keys)]
+    if not (names := [name for name in names if keys[name].nunique() > 1]):
+        return None
+    group = show_group(attrs.get("group"), attrs.get("delta_group"))
+    name = f"added to leavers' predicted values in {group}" if names[-1] == "delta" else names[-1]
+    return keys.pop(names[-1]).rename(name)
 
 
 Scale = Literal["auto", "common", "own"]
@@ -127,7 +133,8 @@ FOREST_ROWS = Cap(
 # The most comparisons that get a panel each, and the inches of a row.
 _SIDE_BY_SIDE, _ROW = 3, 0.18
 _ENDS = ["estimate", "low", "high"]
-_MEANINGS = {"effect": "chance of a higher value", "difference": "difference in correlation"}
+_MEANINGS = {"effect": "probability of a higher value", "difference": "difference in correlation"}
+_MEANINGS["additive"] = "heritability"
 _PVALUES = {"pvalue": "p", "pvalue_fwer": "adjusted p", "pvalue_holm": "p (Holm)"}
 _PVALUES |= {"pvalue_bh": "p (BH)", "pvalue_by": "p (BY)"}
 _NO_EFFECT: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
@@ -151,18 +158,11 @@ def draw_effects(found: Estimates, scale: Scale, palette: Palette, ax: Axes | No
     return _draw_over_time(found, found.time, separate, looks, ax)
 
 
-def _caption(found: Estimates) -> str:
-    design, value = show_design(found.attrs), found.attrs.get("value")
-    of_value = (
-        f" for {value}"
-        if value is not None and ", " not in str(value) and "variable" not in found.attrs
-        else ""
-    )
-    lines = [
-        f"Estimates{of_value} {design}".strip() + "." if design or of_value else "",
-        show_notes(found.notes),
-    ]
-    return "\n".join(filter(None, lines))
+def _remarks(found: Estimates) -> list[str]:
+    value = found.attrs.get("value", ", ")
+    is_one = ", " not in str(value) and "variable" not in found.attrs
+    parts = [f"for {show_value_name(value)}" * is_one, show_design(found.attrs)]
+    return [f"estimates {', '.join(filter(None, parts))}" * any(parts), style.footnote(found.notes)]
 
 
 def _axis_name(found: Estimates) -> str:
@@ -175,7 +175,7 @@ def _axis_name(found: Estimates) -> str:
             f"\n(from first to last of {found.attrs['levels']})" if "levels" in found.attrs else ""
         )
     if per and found.name == "effect":
-        return "chance of a higher slope"
+        return "probability of a higher slope"
     if found.unit and found.has_unit:
         return f"{name}, {found.unit}"
     if per and found.name == "shift":
@@ -183,18 +183,18 @@ def _axis_name(found: Estimates) -> str:
     if found.has_unit and found.attrs.get("log"):
         name += " of the logarithm"
     return (
-        f"{name} per {per}"
+        f"{name} {show_period(per)}"
         if per and (found.has_unit or found.name in ("ratio", "percent"))
         else name
     )
 
 
-def _joined(keys: pd.DataFrame) -> pd.Series[Any]:
-    """Each row's keys as text. A number means little without its name."""
-    named = [keys[name].dtype.kind in "iufb" and isinstance(name, str) for name in keys]
+def _joined(found: Estimates) -> pd.Series[Any]:
+    """Each row's keys as text, after the names of their factors. Variables need none."""
+    keys, variable = found.keys, found.attrs.get("variable")
     columns = [
-        [f"{name} " * with_name + show_label(label) for label in keys[name]]
-        for name, with_name in zip(keys, named, strict=True)
+        [show_key(None if name == variable else name, label) for label in keys[name]]
+        for name in keys
     ]
     return pd.Series([", ".join(row) for row in zip(*columns, strict=True)] or "", keys.index)
 
@@ -229,7 +229,7 @@ def _draw_intervals(
     (axes.vlines if upright else axes.hlines)(places, low, high, color=colour, linewidth=1.2)
     finite, lacking = np.isfinite(numbers[:, 0]), np.isnan(numbers[:, 1:]).any(axis=1)
     mark(finite & ~lacking, estimate, "_estimate", "o")
-    mark(finite & lacking, estimate, "limits missing", "o", markerfacecolor="white")
+    mark(finite & lacking, estimate, "no interval", "o", markerfacecolor="white")
     for sign, edge, arrow in zip((-1, 1), span, "v^" if upright else "<>", strict=True):
         chosen = (numbers == sign * np.inf).any(axis=1)
         is_ratio = (axes.get_yscale() if upright else axes.get_xscale()) == "log"
@@ -249,23 +249,26 @@ def _on_separate_scales(numbers: Array, variable: pd.Series[Any]) -> Array:
 def _as_text(found: Estimates) -> dict[str, list[str]]:
     """The columns beside a forest plot, by their heading."""
     bounded = not found.has_unit and found.name not in ("ratio", "percent")
-    estimates = [show_estimate(*row, bounded=bounded) for row in found.rows[_ENDS].to_numpy()]
+    estimates = [
+        show_estimate(x, low, high, NO_EFFECT[found.name], bounded)
+        for x, low, high in found.rows[_ENDS].to_numpy()
+    ]
     estimates = [
         text + style.dagger([note]) for text, note in zip(estimates, found.notes, strict=True)
     ]
-    texts = {f"estimate ({show_level(found.attrs)})": estimates}
+    texts = {"n": found.counts} if any(found.counts) else {}
+    texts[f"estimate ({show_level(found.attrs)})"] = estimates
     one_sided = found.attrs.get("alternative") in ("greater", "less")
     for name in found.rows.columns[3:]:
-        shown = (show_pvalue(pvalue, found.attrs) for pvalue in found.rows[name])
         heading = _PVALUES[name] + ", one-sided" * one_sided
-        texts[heading] = [text.removeprefix("p ").removeprefix("= ") for text in shown]
+        texts[heading] = [show_bare_pvalue(pvalue, found.attrs) for pvalue in found.rows[name]]
     return texts
 
 
 def _draw_forest(
     found: Estimates, separate: bool, looks: dict[str, dict[str, Any]], ax: Axes | None
 ) -> Figure:
-    labels, column = _joined(found.keys), found.comparison
+    labels, column = _joined(found), found.comparison
     if ax is not None or labels.nunique() == 1 or column.nunique() > _SIDE_BY_SIDE:
         labels, column = (labels + ", " + column).str.strip(", "), pd.Series("", column.index)
     # Rows with one label, as in results that were joined, still get a line each.
@@ -340,7 +343,7 @@ def _draw_forest(
             axes.set_title("", x=0, ha="left", pad=18, fontsize=9, weight="bold")
             style.set_heading(axes, title)
     style.label_ticks(panels[0].yaxis, first + np.arange(len(lines)), names)
-    style.add_key(figure, ax, [], _caption(found))
+    style.add_key(figure, ax, [], *_remarks(found))
     return figure
 
 
@@ -355,7 +358,7 @@ def _draw_over_time(
         # In xarray, ordered labels are plain text, in their order.
         times = times.astype(pd.CategoricalDtype(pd.Index(times.unique()), ordered=True))
     moment, labels = pd.factorize(times, sort=True)
-    panel, titles = pd.factorize(_joined(found.keys))
+    panel, titles = pd.factorize(_joined(found))
     pair, pairs = pd.factorize(found.comparison)
     numbers, null = _numbers(found), NO_EFFECT[found.name]
     width, height = (6.0, 3.4) if len(titles) == 1 else (3.6, 2.5)
@@ -384,5 +387,5 @@ def _draw_over_time(
         style.label_values(axes, f"{_axis_name(found)} ({show_level(found.attrs)})", [])
         style.set_heading(axes, title)
     entries = [(name, {"marker": "o", **looks[name]}) for name in pairs if name]
-    style.add_key(figure, ax, entries, _caption(found))
+    style.add_key(figure, ax, entries, *_remarks(found))
     return figure

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from .._declarations.catalogue import GROWTH, INTRAPAIR
+from .._declarations.catalogue import CHANGE_POINT, GROWTH, INTRAPAIR
 from .._declarations.label_options import check_weights
 from .._declarations.request import Duplicates, Request
 from .._declarations.roles import Roles
 from .._functions.arguments import Data, MemberNames, Members, Name, Names, Weights
 from .._functions.trend import series_request
-from .._labelled.dispatch import is_lazy_frame
+from .._labelled.dispatch import analyse, is_lazy_frame
 from .._labelled.units import Observations
 from .._reading.columns import as_names
 from ..core._growth.comparisons import check_growth
@@ -35,6 +35,7 @@ from ..core._options import (
     read_tests,
 )
 from ..core._trend.joint import check_trend, choose_tests
+from ..core._trend.serial_correlation import check_serial
 
 Palette = Sequence[Any] | Mapping[Any, Any] | None
 Summary = Literal["auto", "median", "share", "mean_rank"]
@@ -73,17 +74,17 @@ def trend(
 ) -> Figure:
     """Draw the results of `trend_by_variable`.
 
-    One subject gets a panel for each variable, with Sen's line, a confidence band for its
-    slope, and the p-value. Several subjects get a heat map of z, the strongest first. An xarray
-    grid, with two dimensions that have no role, gets a map of slopes. In both, a dot marks a cell
-    that survives the false discovery rate over all cells.
+    Up to twelve subjects get a panel for each variable, with Sen's line, two dotted lines for the
+    confidence limits of its slope, and the p-value. More subjects get a heat map of z, the
+    strongest first. An xarray grid, with two dimensions that have no role, gets a map of slopes. In
+    both, a dot marks a cell that survives the false discovery rate over all cells.
 
     Parameters
     ----------
     data, time, subject, variable, value, by, censored, strata, cluster, covariates
         The data and its roles, as in `trend_by_variable`.
     test : name or list of names, optional
-        Tests of `trend`. Their p-values head one subject's figure. A map's caption counts the
+        Tests of `trend`. Their p-values head each subject's panels. A map's caption counts the
         subjects or cells that survive the false discovery rate.
     method, alternative, serial, textbook, duplicates, adaptive, n_resamples, rng, progress
         As in `trend_by_variable`.
@@ -128,6 +129,69 @@ def trend(
     return draw_trend(Observations(data, request), tests, ax)
 
 
+def change_point(
+    data: Data,
+    *,
+    time: Name = "time",
+    subject: Names = None,
+    variable: Names = None,
+    value: Names = None,
+    by: Names = None,
+    censored: Names = None,
+    strata: Names = None,
+    method: MethodName = "auto",
+    alternative: Alternative = "two-sided",
+    confidence_level: float = 0.95,
+    serial: Serial = "auto",
+    textbook: bool = False,
+    log: bool = False,
+    duplicates: Duplicates = "raise",
+    adaptive: bool = False,
+    n_resamples: int = 9999,
+    rng: Seed = 0,
+    progress: bool = False,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the results of `change_point`.
+
+    Each series gets a panel with its medians before and after the step. Where a date can be
+    claimed, its confidence interval is shaded. An xarray grid gets a map of the dates, for the
+    cells that survive the false discovery rate and have a `step_probability` above 0.9.
+
+    Parameters
+    ----------
+    data, time, subject, variable, value, by, censored, strata
+        The data and its roles, as in `change_point`.
+    method, alternative, confidence_level, serial, textbook, log
+        As in `change_point`.
+    duplicates, adaptive, n_resamples, rng, progress
+        As in `change_point`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a figure of one panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    _need_matplotlib()
+    from ._maps import draw_map, grid_dims
+    from ._trend import draw_change_points
+
+    roles = Roles(
+        time=time, subject=subject, variable=variable, value=value, by=by, censored=censored,
+        strata=strata,
+    )  # fmt: skip
+    options = Options(
+        method=method, alternative=alternative, confidence_level=confidence_level, serial=serial,
+        textbook=textbook, log=log, adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+    )  # fmt: skip
+    check_serial(options, joint=True)
+    request = Request.of(CHANGE_POINT, roles, options, duplicates, progress)
+    if dims := grid_dims(data, request):
+        return draw_map(analyse(data, request).compute(), "last_before", dims, None, "", ax)
+    return draw_change_points(Observations(data, request), ax)
+
+
 def growth(
     data: Data,
     *,
@@ -166,9 +230,11 @@ def growth(
 ) -> Figure:
     """Draw each group's course, with the number observed under the axis.
 
-    The summary follows the dropout rule, and a median or quartile that is infinite is marked at
-    the edge. A cross is a dropout's last value, and a star marks a time at which `growth_by_time`
-    has `pvalue_fwer` at most 0.05. The tests allow for the design; the curves are as measured.
+    The summary follows the dropout rule, and stops where that leaves it unbounded. A cross is a
+    dropout's last value. A star marks a time at which `pvalue_fwer` is at most 0.05: in a group's
+    colour that of `growth_effects` against the `control`, or else that of `growth_by_time`. The
+    tests allow for the design, but the curves are as measured. With `time=None`, each subject is a
+    dot.
 
     Parameters
     ----------
@@ -177,7 +243,7 @@ def growth(
     strata, cluster, covariates, baseline, reason
         The design, as in `growth`.
     test, method, alternative, scores, weights, ties, dropout, textbook
-        The tests, as in `growth`. The first one's p-value heads the panel.
+        The tests, as in `growth`. Their p-values head the panel.
     duplicates, adaptive, n_resamples, rng, progress
         As in `growth`.
     summary : {"auto", "median", "share", "mean_rank"}
@@ -189,12 +255,12 @@ def growth(
     ax : matplotlib.axes.Axes, optional
         Where to draw a figure of one panel.
     control : label, optional
-        The group to draw first, and in grey.
+        The group that the others are compared with. It is drawn first, and in grey.
     order : list of labels, optional
         The order of the groups. Any that it leaves out come last. It changes no test.
     palette : list of colours, or a mapping from groups to colours, optional
     facet : bool
-        Give each group a panel of its own, on shared axes and without stars.
+        Give each group a panel of its own, on shared axes.
 
     Returns
     -------
@@ -202,12 +268,8 @@ def growth(
     """
     _need_matplotlib()
     from ._growth import draw_growth, read_arms
+    from ._one_occasion import draw_dots
 
-    if time is None:
-        raise ValueError(
-            "time: curves need times. For one occasion, draw "
-            "growth_effects(time=None, ...).ranktrend.plot.effects()."
-        )
     roles = Roles(
         time=time, subject=subject, group=group, variable=variable, value=value, by=by,
         censored=censored, strata=strata, cluster=cluster, covariates=covariates, reason=reason,
@@ -217,11 +279,75 @@ def growth(
         weights=weights, ties=ties, dropout=dropout, textbook=textbook, adaptive=adaptive,
         n_resamples=n_resamples, rng=rng,
     )  # fmt: skip
+    if "reference" in options.dropout_rules:
+        options = options.but(control=control)
     check_growth(options)
     check_weights(weights, options.tests)
     observed = Observations(data, Request.of(GROWTH, roles, options, duplicates, progress))
     arms = read_arms(observed, control, order, palette)
-    return draw_growth(observed, arms, summary, log, facet, ax)
+    if time is not None and len(observed.table.labels["time"]) > 1:
+        return draw_growth(observed, arms, control, summary, log, facet, ax)
+    if facet or summary not in ("auto", "median"):
+        raise ValueError("facet, summary: one occasion is drawn as dots. Leave both out.")
+    return draw_dots(observed, arms, log, ax)
+
+
+def survival(
+    data: Data,
+    *,
+    group: Names,
+    value: Names = None,
+    censored: Names = None,
+    subject: Names = None,
+    variable: Names = None,
+    by: Names = None,
+    strata: Names = None,
+    cluster: Names = None,
+    covariates: Names = None,
+    method: MethodName = "auto",
+    textbook: bool = False,
+    duplicates: Duplicates = "raise",
+    adaptive: bool = False,
+    n_resamples: int = 9999,
+    rng: Seed = 0,
+    progress: bool = False,
+    ax: Axes | None = None,
+    control: Hashable = None,
+    order: Sequence[Hashable] | None = None,
+    palette: Palette = None,
+) -> Figure:
+    """Draw each group's Kaplan-Meier curve, with the numbers at risk and the log-rank test.
+
+    Parameters
+    ----------
+    data, group, subject, variable, by, strata, cluster, covariates
+        The data and its roles, as in `growth` with `time=None`.
+    value, censored
+        Each subject's time, and ">" where it is censored, such as `time_to` and `time_to_mark` of
+        `endpoints`.
+    method, textbook, duplicates, adaptive, n_resamples, rng, progress
+        As in `growth`.
+    ax, control, order, palette
+        As in `plot.growth`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    _need_matplotlib()
+    from ._growth import read_arms
+    from ._one_occasion import draw_survival
+
+    roles = Roles(
+        time=None, subject=subject, group=group, variable=variable, value=value, by=by,
+        censored=censored, strata=strata, cluster=cluster, covariates=covariates,
+    )  # fmt: skip
+    options = Options(
+        test="sum", scores="logrank", method=method, textbook=textbook,
+        adaptive=adaptive, n_resamples=n_resamples, rng=rng,
+    )  # fmt: skip
+    observed = Observations(data, Request.of(GROWTH, roles, options, duplicates, progress))
+    return draw_survival(observed, read_arms(observed, control, order, palette), ax)
 
 
 def intrapair(
@@ -306,11 +432,12 @@ def effects(
     Parameters
     ----------
     result : DataFrame, Series or Dataset
-        Of `trend_by_variable`, `compare_trends_pairwise`, `growth_pairwise`, `intrapair` or
-        `compare_intrapair`; or of `growth_effects`, which is drawn over time.
+        Any result with an estimate and its interval. That of `growth_effects` is drawn over
+        `delta` if it has several, and else over time.
     estimate : str, optional
         The column to draw. By default it is the first that the result has of "ratio", "percent",
-        "effect", "difference", "correlation", "slope", "shift" and "concordance".
+        "effect", "difference", "correlation", "slope", "shift", "concordance" and "additive". A map
+        of change points shows "last_before".
     scale : {"auto", "common", "own"}
         Whether variables share a scale for their slopes or shifts. With "own" they share only
         the zero. "auto" is "own", unless the result says that all have one unit.
@@ -340,7 +467,9 @@ def effects(
     if dims := stored_grid_dims(result):
         if scale != "auto" or palette is not None:
             raise ValueError("scale, palette: a map has its own colour scale. Leave both out.")
-        return draw_map(result.compute(), choose_estimate(result, estimate), dims, None, "", ax)
+        is_dates = "last_before" in result and estimate in (None, "last_before")
+        name = "last_before" if is_dates else choose_estimate(result, estimate)
+        return draw_map(result.compute(), name, dims, None, "", ax)
     return draw_effects(read_estimates(result, estimate), scale, palette, ax)
 
 

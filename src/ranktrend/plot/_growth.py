@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,16 +14,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from .._declarations.catalogue import GROWTH, GROWTH_BY_TIME
+from .._declarations.catalogue import GROWTH, GROWTH_BY_TIME, GROWTH_EFFECTS
 from .._declarations.roles import group_label
 from .._declarations.studies import study_of
 from .._labelled.units import Observations, Unit, split_by_unit
 from .._reading.messages import show, some
 from .._reporting.wording import (
     show_design,
+    show_group,
     show_keys,
-    show_label,
-    show_notes,
     show_number,
     show_tests,
 )
@@ -36,11 +35,11 @@ from ._functions import Palette, Summary
 from ._style import place_times
 
 _COUNTED = {
-    **dict.fromkeys(["ignore", "auto", "predict"], "of those still observed"),
-    "drop": "of complete subjects",
-    "highest": "dropouts rank highest",
-    "lowest": "dropouts rank lowest",
-    "carry": "last values carried on",
+    **dict.fromkeys(["ignore", "auto", "predict", "reference"], " of those still observed"),
+    "drop": " of complete subjects",
+    "highest": ", with dropouts ranked highest",
+    "lowest": ", with dropouts ranked lowest",
+    "carry": ", with last values carried on",
 }
 _DRAWN = {
     "median": "median and quartiles",
@@ -54,6 +53,8 @@ _CROWD = 60
 class Arm(NamedTuple):
     code: int
     label: Any
+    # The label, after the name of its column if it is a number.
+    name: str
     look: dict[str, Any]
     # Its place in the order of drawing.
     row: int
@@ -77,72 +78,108 @@ def read_arms(
     )
     labels = [groups[code] for code in codes]
     looks = style.looks(labels, palette, groups[first[0]] if first else None)
-    return list(map(Arm, codes, labels, looks, range(len(codes))))
+    names = [show_group(groups.name, label) for label in labels]
+    return list(map(Arm, codes, labels, names, looks, range(len(codes))))
 
 
 def draw_growth(
-    data: Observations, arms: list[Arm], asked: Summary, log: bool, facet: bool, ax: Axes | None
+    data: Observations,
+    arms: list[Arm],
+    control: Hashable,
+    asked: Summary,
+    log: bool,
+    facet: bool,
+    ax: Axes | None,
 ) -> Figure:
     units, times = data.units(), data.table.labels["time"]
     kinds = [choose_summary(asked, u.values, bool(data.grades(u.variable)), log) for u in units]
-    if log and (style.at_limits(data.table.values) < 0).any():
-        raise ValueError("log: some values are negative. Leave `log` out.")
+    refuse_negative(data, log)
     joint = data.analyse(GROWTH, test=data.request.options.tests)
-    # The stars are those of `growth_by_time`, which has none of these three options.
-    by_time = data.analyse(GROWTH_BY_TIME, test=(), alternative="two-sided", weights=None)
     sets = [[arm] for arm in arms] if facet else [arms]
     count = len(units) * len(sets)
     width, height = (6.8, 4.0) if count == 1 else (2.9, 2.7) if facet else (4.2, 3.1)
     across = len(sets) if facet and (len(units) > 1 or count <= 4) else None
     figure, panels = style.panels(count, width, height + 0.15 * len(sets[0]), ax, across)
 
-    free, other_tests = iter(panels), []
-    results = zip(split_by_unit(joint), split_by_unit(by_time), strict=True)
-    for unit, kind, (tests, singles) in zip(units, kinds, results, strict=True):
+    free, of_all_arms, stars = iter(panels), [], _differing_times(data, control)
+    for unit, kind, tests in zip(units, kinds, split_by_unit(joint), strict=True):
         name, grades = data.value_name(unit.variable), data.grades(unit.variable)
         keys, own = show_keys(unit.keys), [next(free) for _ in sets]
-        pvalue = show_tests(tests[:1], joint.attrs) + style.dagger(tests["note"])
+        pvalues = show_tests(tests, joint.attrs) + style.dagger(tests["note"])
         for axes, shown in zip(own, sets, strict=True):
             if axes is not own[0]:
                 axes.sharex(own[0])
                 axes.sharey(own[0])
             x, _ = place_times(axes, times, data.table.roles["time"][0].meanings)
-            held = _with_subjects(unit, shown)
+            held = with_subjects(unit, shown)
             if kind == "median":
                 _draw_medians(axes, x, unit, held, log)
                 style.label_values(axes, name, grades)
             else:
                 _draw_means(axes, x, unit, held, kind == "share", name, grades)
             if first := unit.batch.options.baseline:
-                axes.axvline(
-                    x[first - 1], linestyle=":", linewidth=1, color="0.4", label="baseline"
-                )
+                axes.axvline(x[first - 1], ls=":", linewidth=1, color="0.4", label="baseline")
             _count_observed(axes, x, unit, held, roomy=count == 1 and ax is None)
-            if facet:
-                style.set_heading(
-                    axes, keys, show_keys({data.table.labels["group"].name: shown[0].label})
-                )
-        if facet:
-            # A test of all arms belongs to none of their panels.
-            other_tests.append(
-                (keys or name, show_tests(tests, joint.attrs) + style.dagger(tests["note"]))
-            )
-            continue
-        differs = x[times.get_indexer(singles.index[singles["pvalue_fwer"] <= style.LEVEL])]
-        label, top = f"p ≤ {style.LEVEL}, adjusted over times", np.full(len(differs), 0.98)
-        axes.plot(differs, top, "k*", transform=axes.get_xaxis_transform(), label=label)
-        style.set_heading(axes, keys, pvalue)
-        if len(tests) > 1:
-            other_tests.append((keys or name, show_tests(tests[1:], joint.attrs)))
-    also = "; ".join(f"{name}: " * (len(units) > 1) + text for name, text in other_tests)
-    lines = [
-        _caption(data, kinds, joint),
-        also and f"{'Tests' if facet else 'Also'}: {also}.",
-        show_notes(joint["note"]),
-    ]
-    entries = [(show_label(arm.label), {"linewidth": 2.2, **arm.look}) for arm in arms]
-    style.add_key(figure, ax, entries, "\n".join(lines))
+            # A test of all arms belongs to none of their own panels.
+            style.set_heading(axes, keys, shown[0].name if facet else pvalues)
+            if control is not None or not facet:
+                _mark_times(axes, x, times, stars(unit), None if control is None else shown)
+        of_all_arms.append(f"{keys or name}: " * (len(units) > 1) + pvalues)
+    if facet:
+        title = figure.suptitle("", fontsize=9)
+        style.set_text(title, "; ".join(of_all_arms), 0.9 * figure.bbox.width)
+    rule = data.request.options.dropout
+    drawn = ", or ".join(_DRAWN[kind] for kind in dict.fromkeys(kinds))
+    if joint["n_dropouts"].any() or rule == "drop":
+        drawn += _COUNTED.get(str(rule), ", dropouts counted by their reason")
+    design = show_design(joint.attrs)
+    entries = [(arm.name, {"linewidth": 2.2, **arm.look}) for arm in arms]
+    style.add_key(
+        figure, ax, entries, drawn, design and f"tests {design}", style.footnote(joint["note"])
+    )
     return figure
+
+
+def refuse_negative(data: Observations, log: bool) -> None:
+    if log and (style.at_limits(data.table.values) < 0).any():
+        raise ValueError("log: some values are negative. Leave `log` out.")
+
+
+def _differing_times(data: Observations, control: Hashable) -> Callable[[Unit], pd.DataFrame]:
+    """For a unit, the keys of the times at which an arm differs from the control, or any do."""
+    # Tests at single times have none of these three options.
+    plain: dict[str, Any] = {"test": (), "alternative": "two-sided", "weights": None}
+    analysis = GROWTH_BY_TIME if control is None else GROWTH_EFFECTS
+    result = data.analyse(analysis, **plain, control=control)
+    keys = result.index[result["pvalue_fwer"] <= style.LEVEL].to_frame(index=False)
+
+    def of(unit: Unit) -> pd.DataFrame:
+        own = [
+            label
+            for key in unit.keys.values()
+            for label in (key if isinstance(key, tuple) else [key])
+        ]
+        return keys[(keys.iloc[:, : len(own)] == own).all(axis=1)] if own and len(keys) else keys
+
+    return of
+
+
+def _mark_times(
+    axes: Axes, x: Array, times: pd.Index[Any], keys: pd.DataFrame, arms: list[Arm] | None
+) -> None:
+    """Draw a row of stars for each arm in its colour, or one black row for all."""
+    rows = (
+        [("k", keys)]
+        if arms is None
+        else [(a.look["color"], keys[keys["group_b"] == a.label]) for a in arms]
+    )
+    label = f"adjusted p ≤ {style.LEVEL}" + " vs control" * (arms is not None)
+    for row, (colour, own) in enumerate(entry for entry in rows if len(entry[1])):
+        at, top = (
+            x[times.get_indexer(pd.Index(own.iloc[:, -1]))],
+            np.full(len(own), 0.98 - 0.035 * row),
+        )
+        style.mark(axes, at, top, label, "*", color=colour, transform=axes.get_xaxis_transform())
 
 
 def _follow_rule(unit: Unit) -> Measurements:
@@ -159,7 +196,7 @@ def _follow_rule(unit: Unit) -> Measurements:
     return Measurements(*map(np.hstack, ends))
 
 
-def _with_subjects(unit: Unit, arms: list[Arm]) -> list[tuple[Arm, Array]]:
+def with_subjects(unit: Unit, arms: list[Arm]) -> list[tuple[Arm, Array]]:
     """The arms that the unit has, and which subjects are theirs."""
     group = unit.design.group
     return [(arm, group == arm.code) for arm in arms if arm.code in group]
@@ -176,35 +213,12 @@ def _draw_medians(
         style.use_log_scale(axes.yaxis, shown)
     last_time = np.flatnonzero(unit.values.present.any(axis=0)).max()
     crowding = float(np.clip(unit.values.any(axis=1).sum() / _CROWD, 1, 8))
-    far = 1000 * (np.ptp(shown) or 1)
     for arm, members in arms:
         colour, (centre, low, high) = arm.look["color"], medians(counted[members])
         _draw_curves(axes, x, unit.values[members], last_time, colour, crowding)
-        # An infinite quartile takes the band over the edge.
-        floor, ceiling = np.clip([low, high], shown.min() - far, shown.max() + far)
         line = np.where(np.isinf(centre), np.nan, centre)
-        _draw_course(axes, x, (line, floor, ceiling), counted[members].any(axis=0), arm)
-        _mark_infinite(axes, x, (centre, low, high), arm)
+        _draw_course(axes, x, (line, low, high), counted[members].any(axis=0), arm)
     axes.margins(y=0.1)
-
-
-def _mark_infinite(axes: Axes, x: Array, course: Course, arm: Arm) -> None:
-    """Mark infinite medians and quartiles at the edge of the panel, a row for each group."""
-    centre, low, high = course
-    inset = 0.06 + 0.04 * arm.row
-    look = {
-        "color": arm.look["color"],
-        "transform": axes.get_xaxis_transform(),
-        "zorder": 4,
-    }
-    above, below = centre == np.inf, centre == -np.inf
-    for chosen, height, label, marker in (
-        (above, 1 - inset, "median above all values", "^"),
-        (below, inset, "median below all values", "v"),
-        ((high == np.inf) & ~above, 1 - inset, "quartile unbounded above", r"$\uparrow$"),
-        ((low == -np.inf) & ~below, inset, "quartile unbounded below", r"$\downarrow$"),
-    ):
-        style.mark(axes, x[chosen], np.full(chosen.sum(), height), label, marker, **look)
 
 
 def _draw_curves(
@@ -223,7 +237,7 @@ def _draw_curves(
     left = np.flatnonzero(last < last_time)
     faded: dict[str, Any] = {"markersize": 5 / crowding**0.3, "alpha": 1 / crowding**0.5}
     points = x[last[left]], y[left, last[left]]
-    style.mark(axes, *points, "last value of a dropout", "x", color=colour, **faded)
+    style.mark(axes, *points, "dropout", "x", color=colour, **faded)
 
 
 def _draw_means(
@@ -266,33 +280,32 @@ def _draw_course(axes: Axes, x: Array, course: Course, held: Array, arm: Arm) ->
 def _count_observed(
     axes: Axes, x: Array, unit: Unit, arms: list[tuple[Arm, Array]], roomy: bool
 ) -> None:
-    """A row of counts for each group, under the name of the axis, at times that leave room."""
+    """Count each group at the times that leave room."""
     present, times = unit.values.present, list[int]()
     held = np.flatnonzero(present.any(axis=0))
     for time in held[::-1].tolist():
         if not times or x[times[-1]] - x[time] >= np.ptp(x[held]) / (24 if roomy else 13):
             times.append(time)
+    counts = [(arm, present[members][:, times].sum(axis=0)) for arm, members in arms]
+    write_counts(axes, "Number observed", x[times], counts, roomy)
+
+
+def write_counts(
+    axes: Axes, heading: str, x: Array, counts: list[tuple[Arm, Array]], roomy: bool
+) -> None:
+    """A row of counts for each group, under the name of the axis."""
     under = axes.xaxis.label
     # Drawing again into the same axes replaces the counts, as it does the heading and the key.
     for note in [note for note in axes.texts if note.get_gid() == "count"]:
         note.remove()
     write = partial(style.write, axes, fontsize=7, gid="count")
-    write("Number observed", (0, 0), ("axes fraction", under), (0, -6))
-    for row, (arm, members) in enumerate(arms):
+    write(heading, (0, 0), ("axes fraction", under), (0, -6))
+    for row, (arm, own) in enumerate(counts):
         drop, colour = -16 - 10 * row, arm.look["color"]
-        name = show_label(arm.label) if roomy else "■"
-        write(name, (0, 0), ("axes fraction", under), (-4, drop), ha="right", color=colour)
-        for time, count in zip(times, present[members][:, times].sum(axis=0), strict=True):
-            write(str(count), (x[time], 0), ("data", under), (0, drop), ha="center", color=colour)
-
-
-def _caption(data: Observations, kinds: list[Summary], result: pd.DataFrame) -> str:
-    groups, rule = data.table.labels["group"], data.request.options.dropout
-    title = f"The {', or '.join(_DRAWN[kind] for kind in dict.fromkeys(kinds))} by {groups.name}"
-    if result["n_dropouts"].any() or rule == "drop":
-        title += f", {_COUNTED.get(str(rule), 'dropouts counted by their reason')}"
-    design = show_design(result.attrs)
-    return f"{title}. Tests {design}." if design else title
+        name = arm.name if roomy else "■"
+        write(name, (0, 0), ("axes fraction", under), (-8, drop), ha="right", color=colour)
+        for place, count in zip(x, own, strict=True):
+            write(str(count), (place, 0), ("data", under), (0, drop), ha="center", color=colour)
 
 
 # Whole numbers are grades if they are this few, and recur this often on average.

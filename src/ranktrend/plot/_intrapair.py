@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 from .._declarations.catalogue import INTRAPAIR
 from .._labelled.units import Observations, Unit, split_by_unit
+from .._reporting.estimates import named_kind_of_set
 from .._reporting.wording import (
+    plural,
     show_design,
     show_estimate,
     show_keys,
     show_label,
     show_level,
-    show_notes,
     show_pvalue,
     show_tests,
 )
@@ -29,7 +30,7 @@ from . import _style as style
 
 _COLOUR = style.PALETTE[0]
 _PAIR = "pair (larger for several)", {"marker": "o", "ls": "", "color": _COLOUR, "ms": 4}
-_FAMILY = "members of a family", {"marker": "o", "ms": 3, "linewidth": 0.8, "color": _COLOUR}
+_FAMILY = "members of one set", {"marker": "o", "ms": 3, "linewidth": 0.8, "color": _COLOUR}
 _COUNT = "pairs of members", {"marker": "s", "ls": "", "color": _COLOUR, "ms": 8, "alpha": 0.5}
 _MOST_GRADES = 10
 
@@ -61,7 +62,7 @@ def draw_intrapair(data: Observations, cohorts: list[Hashable], ax: Axes | None)
                 if paired or graded:
                     axes.sharex(shared[0])
             draw(axes, unit, data)
-            count = f"{rows['n_groups'].iloc[0]:,} {'pairs' if paired else 'families'}"
+            count = f"{rows['n_groups'].iloc[0]:,} {'pairs' if paired else _sets(data)}"
             title = ": ".join(filter(None, [show_keys(unit.keys), count]))
             pvalues = "" if nulls else show_tests(rows, result.attrs)
             style.set_heading(
@@ -77,15 +78,14 @@ def draw_intrapair(data: Observations, cohorts: list[Hashable], ax: Axes | None)
             if not np.isnan(pvalue):
                 null = null_sample(unit.values, unit.design, test, options.rng)
                 _draw_null(axes, null, rows["statistic"][test])
-    title, design = f"In brackets: {show_level(result.attrs)}", show_design(result.attrs)
-    title += f". Estimates and tests {design}." if design else ""
-    style.add_key(
-        figure,
-        ax,
-        [_COUNT if graded else _PAIR if paired else _FAMILY],
-        f"{title}\n{show_notes(result['note'])}",
-    )
+    remarks = f"in brackets: {show_level(result.attrs)}", show_design(result.attrs)
+    entry = _COUNT if graded else _PAIR if paired else _FAMILY
+    style.add_key(figure, ax, [entry], *remarks, style.footnote(result["note"]))
     return figure
+
+
+def _sets(data: Observations) -> str:
+    return plural(named_kind_of_set(data.request.roles.group) or "set")
 
 
 def _show_likeness(row: pd.Series[Any], graded: bool) -> list[str]:
@@ -185,7 +185,7 @@ def _draw_families(axes: Axes, unit: Unit, data: Observations) -> None:
     exact = ~values.censored
     axes.plot(x[exact], values.low[exact], "o", color=_COLOUR, markersize=size, markeredgewidth=0)
     style.mark_censored(axes, x, values, _COLOUR)
-    axes.set_xlabel("families, sorted by median")
+    axes.set_xlabel(f"{_sets(data)}, sorted by median")
     axes.set_xticks([])
     style.label_values(axes, data.value_name(unit.variable), data.grades(unit.variable))
 

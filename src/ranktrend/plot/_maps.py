@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -18,26 +17,24 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from .._declarations.catalogue import TREND
+from .._declarations.label_options import times_as_numbers
 from .._declarations.request import Request
 from .._functions.results import adjust
 from .._labelled.dispatch import analyse
 from .._labelled.units import dims_without_role, is_array
-from .._reporting.rows import ResultRows, read_rows
-from .._reporting.wording import show_design, show_keys, show_notes
+from .._reporting.estimates import NO_EFFECT, shown_period
+from .._reporting.rows import free_dims
+from .._reporting.sentences import LIKELY_STEP
+from .._reporting.wording import Attrs, show_design, show_keys, show_label
 from ..core._measurements import Array
 from ..core._pvalues.corrections import adjust_pvalues
 from . import _style as style
-from ._effects import FOREST_ROWS, NO_EFFECT
+from ._effects import FOREST_ROWS
 
 _COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.75")
+_DATES = matplotlib.colormaps["viridis"].with_extremes(bad="0.85")
 _LONGITUDES = ("lon", "longitude", "rlon")
 _EASTWARD = ("x", "easting", *_LONGITUDES)
-_NOTED: dict[str, Any] = {
-    "marker": r"$\dagger$",
-    "color": "0.1",
-    "edgecolors": "white",
-    "linewidths": 0.2,
-}
 # Inches per labelled cell, the rows of one column of the page, and the most rows to label.
 _CELL, _ROWS, _LABELLED = 0.12, 90, 360
 
@@ -53,7 +50,7 @@ def draw_heat_map(
     """`subject` and `variable` label the rows of `result`."""
     if request.options.per is not None or request.options.log:
         raise ValueError(
-            f"{'log' if request.options.log else 'per'}: the heat map of several subjects shows z, "
+            f"{'log' if request.options.log else 'per'}: the heat map of many subjects shows z, "
             "which has no unit. For their slopes, use "
             "trend_by_variable(...).ranktrend.plot.effects()."
         )
@@ -63,8 +60,6 @@ def draw_heat_map(
     z[row, column] = result["statistic"]
     # Adjust over all cells: `pvalue_fwer` covers only the variables of one subject.
     pvalue[row, column] = adjust_pvalues(result["pvalue"].to_numpy(), "bh")
-    noted = np.zeros(z.shape, bool)
-    noted[row, column] = (result["note"] != "") & result["pvalue"].notna()
     strength = np.nan_to_num(np.abs(z))
     rows = np.argsort(-strength.max(axis=1), kind="stable")
     columns = np.argsort(-np.square(strength).sum(axis=0), kind="stable")
@@ -92,8 +87,6 @@ def draw_heat_map(
         axes.set(aspect="auto", xlim=(-0.5, wide - 0.5), ylim=(max(long, length) - 0.5, -0.5))
         marked = np.nonzero(pvalue[shown] <= style.LEVEL)[::-1]
         axes.plot(*marked, "o", markersize=2.6, color="white", mec="black", mew=0.4)
-        y, x = np.nonzero(noted[rows][:, columns][shown])
-        axes.scatter(x + 0.3, y, 24, **_NOTED)
         axes.set_frame_on(False)
     names = [str(name) for name in subject.names if name is not None]
     style.label_axis(panels[0].yaxis, ", ".join(names))
@@ -101,12 +94,12 @@ def draw_heat_map(
     bar.set_label("z of the trend", fontsize=9)
     bar.ax.tick_params(labelsize=8)
     _refuse_level(request)
-    _add_caption(figure, ax, read_rows(result), joint)
+    _add_caption(figure, ax, _dots(result["pvalue"].count()), result.attrs, joint)
     if ax is None:
         # Only now is it known how much room the labels take.
         figure.draw_without_rendering()
         spare = (np.divide(panels[0].bbox.size, figure.dpi) - size) * [n_parts, 1]
-        figure.set_size_inches(*np.maximum(figure.get_size_inches() - spare, [3.6, 0]))
+        figure.set_size_inches(*np.maximum(figure.get_size_inches() - spare, [4.4, 0]))
     return figure
 
 
@@ -133,11 +126,7 @@ def stored_grid_dims(result: Any) -> list[Hashable]:
     """The dimensions y and x of a result that is geographic, or too large for a forest plot."""
     if not isinstance(result, xr.Dataset):
         return []
-    roles = ", ".join(
-        str(result.attrs.get(r)) for r in ("by", "subject", "variable", "time", "fwer_over")
-    )
-    taken = {*roles.split(", "), "variable", "comparison", "test", "time"}
-    dims = [dim for dim, size in result.sizes.items() if size > 1 and dim not in taken]
+    dims = free_dims(result)
     is_large = math.prod(result.sizes[dim] for dim in dims) > FOREST_ROWS.most
     if len(dims) == 2 and (is_large or any(map(_runs_east, dims))):
         return sorted(dims, key=_runs_east)
@@ -172,54 +161,75 @@ def draw_map(
     places = list(np.ndindex(*(result.sizes[dim] for dim in others)))
     width, height = (6.0, 3.8) if len(places) == 1 else (4.2, 3.0)
     figure, panels = style.panels(len(places), width, height, ax)
-    per, units, null = (
-        result.attrs.get("slope_per"),
-        result[name].attrs.get("units"),
-        NO_EFFECT[name],
-    )
-    label = f"{name} per {per}" if per and name in ("slope", "percent") else name
-    if units and name == "slope" and per:
-        label = f"slope ({units.rpartition(' ')[0]} per {per})"
-    elif units and name != "percent":
-        label += f" ({units})"
+    is_dates = name == "last_before"
     one_variable = "variable" not in result.attrs and "variable" not in others
+    # Slopes in one unit share their colours.
+    is_shared = is_dates or one_variable or "units" in result[name].attrs
+    shown, label, dates = _as_dates(result) if is_dates else (*_as_estimates(result, name), None)
+    result = result.assign({name: shown})
     for axes, place in zip(panels, places, strict=True):
         layer = result.isel(dict(zip(others, place, strict=True))).transpose(*dims)
         layer = layer.sortby([dim for dim in dims if layer[dim].dtype.kind in "iuf"])
         y, x = _centres(axes.yaxis, layer[dims[0]]), _centres(axes.xaxis, layer[dims[1]])
-        slopes = layer[name].to_numpy()
-        # Slopes in one unit share their colours.
-        numbers = result[name].to_numpy() if units or one_variable else slopes
-        sizes = np.abs(np.log(numbers[numbers > 0]) if name == "ratio" else numbers - null)
-        reach = sizes[np.isfinite(sizes)].max(initial=0) or 1
-        norm = (
-            LogNorm(*np.exp([-reach, reach]))
-            if name == "ratio"
-            else Normalize(null - reach, null + reach)
-        )
-        mesh = axes.pcolormesh(x, y, slopes, cmap=_COLOURS, norm=norm, rasterized=True)
-        size = float(np.clip(18 * width / max(slopes.shape), 0.5, 3))
-        if "pvalue" in layer:
+        cells = layer[name].to_numpy()
+        norm = _colour_scale((result if is_shared else layer)[name].to_numpy(), name)
+        colours = _DATES if is_dates else _COLOURS
+        mesh = axes.pcolormesh(x, y, cells, cmap=colours, norm=norm, rasterized=True)
+        if "pvalue" in layer and not is_dates:
+            size = float(np.clip(18 * width / max(cells.shape), 0.5, 3))
             row, column = np.nonzero(layer["pvalue_bh"].to_numpy() <= style.LEVEL)
-            axes.plot(
-                x[column], y[row], "o", markersize=size, color="black", mec="white", mew=size / 8
-            )
-        noted = sum(layer[n].to_numpy() > 0 for n in ("note", "note_2") if n in layer)
-        row, column = np.nonzero(noted * ~np.isnan(slopes))
-        aside = 0.3 * np.abs(np.diff(x)).min()
-        axes.scatter(x[column] + aside, y[row], 7 * size**2, **_NOTED)
+            axes.plot(x[column], y[row], "o", ms=size, color="black", mec="white", mew=size / 8)
         bar = figure.colorbar(mesh, ax=axes)
         bar.set_label(label, fontsize=9, **style.plain(label))
         bar.ax.tick_params(labelsize=8)
+        if dates is not None:
+            ticks = np.unique(np.linspace(0, len(dates) - 1, min(len(dates), 5)).round()).astype(
+                int
+            )
+            bar.set_ticks(dates.index[ticks].tolist(), labels=[*map(show_label, dates.iloc[ticks])])
         keys = {dim: layer[dim].to_numpy()[()] for dim in others}
         style.set_heading(axes, show_keys(keys) or title)
-    _add_caption(
-        figure,
-        ax,
-        read_rows(result[[n for n in (name, "pvalue", "note", "note_2") if n in result]]),
-        joint,
-    )
+    marks = _dots(int(result["pvalue"].count())) if "pvalue" in result else ""
+    marks = "Grey: no clear step that survives the false discovery rate." if is_dates else marks
+    _add_caption(figure, ax, marks, result.attrs, joint)
     return figure
+
+
+def _as_estimates(result: xr.Dataset, name: str) -> tuple[xr.DataArray, str]:
+    """The numbers to colour by, and what they are."""
+    cells, units = result[name], result[name].attrs.get("units")
+    if name not in ("slope", "percent") or "slope_per" not in result.attrs:
+        return cells, f"{name} ({units})" if units else name
+    per, periods = shown_period(result.attrs)
+    if name == "percent":
+        return 100 * ((1 + cells / 100) ** periods - 1), f"percent {per}"
+    unit = units and units.removeprefix("0.1 ").rpartition(" ")[0]
+    return cells * periods, f"slope ({unit} {per})" if unit else f"slope {per}"
+
+
+def _as_dates(result: xr.Dataset) -> tuple[xr.DataArray, str, pd.Series[Any]]:
+    """The dates that can be claimed as numbers, what they are, and the date of each number."""
+    is_claimed = (result["pvalue_bh"] <= style.LEVEL) & (result["step_probability"] > LIKELY_STEP)
+    dates = result["last_before"].where(is_claimed)
+    codes, known = pd.factorize(pd.Series(dates.to_numpy().ravel()), sort=True)
+    is_text = len(known) and isinstance(known[0], str)
+    numbers = np.arange(len(known), dtype=float) if is_text else times_as_numbers(known)
+    cells = dates.copy(data=np.append(numbers, np.nan)[codes].reshape(dates.shape))
+    if isinstance(known, pd.DatetimeIndex) and numbers.max(initial=0) > 30:
+        known = known.normalize()
+    return cells, "last time before the step", pd.Series(known, numbers)
+
+
+def _colour_scale(numbers: Array, name: str) -> Normalize:
+    """Estimates get a scale that is white where there is no effect."""
+    numbers = numbers[np.isfinite(numbers)]
+    if name == "last_before":
+        return Normalize(numbers.min(), numbers.max()) if len(numbers) else Normalize(0, 1)
+    if name == "ratio":
+        reach = np.abs(np.log(numbers[numbers > 0])).max(initial=0) or 1
+        return LogNorm(*np.exp([-reach, reach]))
+    reach = np.abs(numbers - NO_EFFECT[name]).max(initial=0) or 1
+    return Normalize(NO_EFFECT[name] - reach, NO_EFFECT[name] + reach)
 
 
 def _in_one_piece(longitude: xr.DataArray) -> xr.Variable:
@@ -251,23 +261,22 @@ def _refuse_level(request: Request) -> None:
         raise ValueError("confidence_level: a map shows no limits. Draw them with plot.effects.")
 
 
+def _dots(n_tests: int) -> str:
+    return f"Dot: false discovery rate ≤ {style.LEVEL} over {n_tests:,} tests. Grey: no estimate."
+
+
 def _add_caption(
-    figure: Figure, ax: Axes | None, rows: ResultRows, joint: pd.DataFrame | None
+    figure: Figure, ax: Axes | None, marks: str, attrs: Attrs, joint: pd.DataFrame | None
 ) -> None:
-    table, lines = rows.table, []
-    if "pvalue" in table:
-        table = table[table["pvalue"].notna()]
-        lines = [
-            f"Dot: p ≤ {style.LEVEL}, adjusted over all {len(table):,} tests",
-            "(Benjamini–Hochberg). Grey: no estimate.",
-        ]
-    if design := show_design(rows.attrs):
-        lines += textwrap.wrap(f"Tests {design}.", 55)
-    lines += textwrap.wrap(show_notes(table["note"]), 55)
+    """A line on the marks, and one of remarks."""
+    remarks = []
     for test, pvalues in [] if joint is None else joint["pvalue"].groupby("test", sort=False):
         found = (adjust_pvalues(pvalues.to_numpy(), "bh") <= style.LEVEL).sum()
-        lines.append(f"Joint {test} test, adjusted likewise: {found:,} of {pvalues.count():,}.")
-    text = "\n".join(lines)
+        remarks.append(f"{found:,} of {pvalues.count():,} by the joint {test} test")
+    remarks.append((design := show_design(attrs)) and f"tests {design}")
+    text = "\n".join(
+        filter(None, [marks, style.fitting(remarks, 100 if joint is not None else 70)])
+    )
     if ax is None:
         figure.supxlabel(text, fontsize=8, **style.plain(text))
     else:

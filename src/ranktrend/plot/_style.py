@@ -24,7 +24,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from .._reading.messages import some
-from .._reporting.wording import show_label, show_number
+from .._reporting.wording import capitalised, count_notes, show_label, show_number
 from ..core._capacity import Cap
 from ..core._measurements import Array, Measurements
 from ._functions import Palette
@@ -36,6 +36,8 @@ LEVEL = 0.05
 # Marks what has a note.
 DAGGER = "†"
 _PANELS = Cap(100, "panels in a figure", "Select some variables or analyses first.")
+# The width of a letter in font sizes, and that of a sample in the key in letters.
+_LETTER, _SAMPLE = 0.53, 6
 _DASHES = ["-", "--", ":", "-."]
 
 # The lines of a key: a label, and the look of its sample.
@@ -102,8 +104,11 @@ def mark(axes: Axes, x: Array, y: Array, label: str, marker: str, **style: Any) 
         axes.plot(x, y, label=label, marker=marker, linestyle="", **style)
 
 
-def add_key(figure: Figure, ax: Axes | None, entries: Entries, title: str = "") -> None:
-    """A key of these entries and all labelled lines, under the figure or in the user's axes."""
+def add_key(figure: Figure, ax: Axes | None, entries: Entries, *remarks: str) -> None:
+    """A key of these entries and all labelled lines, under the figure or in the user's axes.
+
+    It has two lines at most. If the entries need only one, the other holds the remarks that fit.
+    """
     handles = {label: Line2D([], [], **sample) for label, sample in entries}
     for line in (line for axes in ([ax] if ax else figure.axes) for line in axes.lines):
         if not (label := str(line.get_label())).startswith("_"):
@@ -111,30 +116,48 @@ def add_key(figure: Figure, ax: Axes | None, entries: Entries, title: str = "") 
             if handle.get_color() != line.get_color():
                 # A mark that several groups use is grey in the key.
                 handle.set_color("0.3")
+    size, room = (8.0, figure.bbox.width) if ax is None else (7.0, ax.bbox.width)
+    letters = room / (_LETTER * size * figure.dpi / 72)
+    widths = np.array([len(label) + _SAMPLE for label in handles])
+    n_rows = 1 + (widths.sum() > letters)
+    title = fitting(remarks, letters) if n_rows == 1 else ""
     if not handles and not title:
         return
-    handles = handles or {"": Line2D([], [], linestyle="")}
+    across = max(math.ceil(len(handles) / n_rows), 1)
+    if n_rows > 1:
+        excess = sum(part.max() for part in np.array_split(widths, across)) / letters
+        size /= np.clip(excess, 1, 1.3)
+        if ax is None and excess > 1.3:
+            figure.set_figwidth(figure.get_figwidth() * excess / 1.3)
+    handles = handles or {title: Line2D([], [], linestyle="")}
     # The labels are set afterwards, since a legend drops those that start with an underscore.
-    samples, blanks, inches = [*handles.values()], ["entry"] * len(handles), figure.get_figwidth()
+    samples = [*handles.values()], ["entry"] * len(handles)
+    look: dict[str, Any] = {"ncols": across, "fontsize": size, "frameon": False}
+    look |= {"handlelength": 1.5, "handletextpad": 0.5, "columnspacing": 1.2}
     if ax is None:
-        n_rows = math.ceil(len(handles) / max(inches // (0.6 + 0.06 * max(map(len, handles))), 1))
-        across = math.ceil(len(handles) / n_rows)
-        legend = figure.legend(
-            samples, blanks, loc="outside lower center", ncols=across, fontsize=8
-        )
-        title = _wrap(title, int(15 * inches))
-        figure.set_figheight(figure.get_figheight() + 0.17 * (n_rows + title.count("\n")))
+        legend = figure.legend(*samples, loc="outside lower center", **look)
+        figure.set_figheight(figure.get_figheight() + 0.2)
     else:
-        legend, title = ax.legend(samples, blanks, fontsize=7), _wrap(title, 40)
-    legend.set_frame_on(False)
-    legend.set_title(title)
-    legend.get_title().set(fontsize=8 if ax is None else 7, multialignment="center", **plain(title))
+        legend = ax.legend(*samples, **look)
+    legend.set_title("" if title in handles else title)
+    legend.get_title().set(fontsize=size, **plain(title))
     for text, label in zip(legend.get_texts(), handles, strict=True):
         text.set(text=label, **plain(label))
 
 
-def _wrap(text: str, width: int) -> str:
-    return "\n".join(textwrap.fill(line, width) for line in text.splitlines() if line)
+def fitting(remarks: Sequence[str], letters: float) -> str:
+    """The remarks that fit into one line. A note that is too long is only pointed to."""
+    line = ""
+    for remark in filter(None, remarks):
+        ways = [remark, f"{DAGGER} see the result's note"][: 1 + remark.startswith(DAGGER)]
+        longer = (f"{line} {capitalised(way)}.".lstrip() for way in ways)
+        line = next((text for text in longer if len(text) <= letters), line)
+    return line
+
+
+def footnote(notes: Iterable[str]) -> str:
+    found = "; ".join(note for note, _ in count_notes(notes))
+    return found and f"{DAGGER} {found}"
 
 
 def dagger(notes: Iterable[str]) -> str:
@@ -202,10 +225,9 @@ def label_ticks(
 
 
 def shade(axes: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
-    """A band that does not set the scale, so it may run over the edge."""
-    before = axes.dataLim.frozen()
-    axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
-    axes.dataLim.set(before)
+    """A band, which stops where it is unbounded."""
+    is_bounded = np.isfinite([low, high]).all(axis=0)
+    axes.fill_between(x, low, high, is_bounded, color=colour, alpha=0.15, linewidth=0)
 
 
 def label_values(axes: Axes, name: str, grades: Sequence[Any]) -> None:

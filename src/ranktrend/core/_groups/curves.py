@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ from .._ranks import (
 )
 from .assignments import GroupAssignments
 from .design import Design
+from .log_rank import LogRank, refuse_left_censoring
 from .prediction import Missing, Prediction, in_order
 from .ranking import Points, Ranked, centred_scores, rank_subjects, read_scores
 
@@ -124,6 +125,21 @@ class Scored:
 
 
 @dataclass(frozen=True)
+class _WithLogRank(Scored):
+    """Scores of which those at the `chosen` (unit, time) are log-rank scores."""
+
+    survival: LogRank
+    chosen: Array
+
+    @property
+    def are_ranks(self) -> Array:
+        return ~self.chosen
+
+    def signs(self, weight: Array) -> Array:
+        return np.where(self.chosen[..., None], self.survival.moves(weight), super().signs(weight))
+
+
+@dataclass(frozen=True)
 class Curves:
     """The scores of units that have the same sizes of groups and strata, and equally many times.
 
@@ -184,12 +200,15 @@ def score_curves(
     """Rank and score the units that have groups to compare."""
     values, design = data.values, data.design
     kinds, kind_of_time = read_scores(options.scores, values.shape[1])
+    if "logrank" in kinds:
+        refuse_left_censoring(values)
     n_groups = int(count_distinct(design.group, values.any(axis=1)).max(initial=0))
     capacity.GROUPS.check(n_groups)
     if design.strata is not None:
         capacity.STRATIFIED_CELLS.check(values.shape[1] * values.shape[2] * (n_groups - 1))
     for placed in place_subjects(data):
         ranked, points = placed.ranked, placed.points
+        chance = None
         if options.ties == "random":
             chance = uniform(ranked.digest, options.rng, ranked.below.shape[1:])
             points = points.with_ties_broken(chance)
@@ -197,10 +216,17 @@ def score_curves(
         count = count if ranked.strata is None else points.of_owners(count)
         parts = (*points.weight_around(np.ones(())), count)
         scores, slopes = np.empty((2, *points.below.shape))
+        build = scoring
         for number, kind in enumerate(kinds):
             chosen = kind_of_time[ranked.times] == number
-            scores[chosen], slopes[chosen] = centred_scores(kind, *(part[chosen] for part in parts))
-        scored = scoring(placed._replace(points=points), scores, slopes)
+            if kind == "logrank":
+                survival = LogRank.of(_values_of_points(data, placed), placed.points, chance)
+                scores[chosen], slopes[chosen] = survival.scores()[chosen], 1
+                build = partial(_WithLogRank, survival=survival, chosen=chosen)
+            else:
+                own = (part[chosen] for part in parts)
+                scores[chosen], slopes[chosen] = centred_scores(kind, *own)
+        scored = build(placed._replace(points=points), scores, slopes)
         yield from _split_by_scheme(scored, *_cluster_means(scored.adjusted, placed))
 
 
@@ -218,6 +244,16 @@ def place_subjects(data: Outcomes) -> Iterator[Placed]:
         beyond = None if data.beyond is None else ranked.cells(data.beyond)
         points, values = prediction.points(data.values.map(ranked.cells), beyond)
         yield Placed(ranked, ranked.present | prediction.cells, points, prediction, values)
+
+
+def _values_of_points(data: Outcomes, placed: Placed) -> Measurements:
+    """The values, with the leavers that a rule ranks placed beyond them as exact values."""
+    values = data.values.map(placed.ranked.cells) if placed.values is None else placed.values
+    if data.beyond is None:
+        return values
+    beyond = placed.points.of_owners(placed.ranked.cells(data.beyond))
+    low = in_order(Measurements(values.low), beyond).low
+    return Measurements(low, np.where(values.censored & (beyond == 0), values.high, low))
 
 
 def _cluster_means(scores: Array, placed: Placed) -> tuple[Array, Array, Design]:

@@ -49,6 +49,10 @@ class Missing(NamedTuple):
     # (unit, covariate, subject), with the baseline first if there is one.
     covariates: Array
     has_baseline: bool
+    # The group whose intercept predicts each value. Under dropout='reference' it is the control.
+    group: Array
+    # What is added to each predicted value.
+    delta: Array | None
 
 
 class Prediction:
@@ -63,8 +67,9 @@ class Prediction:
         self.mean, self._deviation = self._scores.copy(), np.zeros(self._scores.shape)
         self._fits: dict[int, _Fit] = {}
 
-        group, strata = renumber(ranked.design.group), ranked.design.strata
-        within = group if strata is None else renumber(group + group.shape[1] * strata)
+        self._delta = None if missing.delta is None else ranked.cells(missing.delta)
+        groups, strata = ranked.cells(missing.group), ranked.design.strata
+        group = groups[:, 0]
         self._is_made = is_made = missing.fits[ranked.units[:, None], ranked.times]
         # The last two scores, their variances and their covariance.
         last, earlier, variance, earlier_variance, covariance = np.zeros((5, *group.shape))
@@ -75,10 +80,7 @@ class Prediction:
             predicted = np.zeros(group.shape)
             noise, (on_last, on_earlier) = np.zeros((len(group), 1)), np.zeros((2, len(group), 1))
             if not seen.all():
-                has_enough = (totals_within(seen, within) >= _FEWEST_FOR_INTERCEPT) | ~self.cells[
-                    :, time
-                ]
-                cell = np.where(has_enough.all(axis=1, keepdims=True), within, group)
+                cell = _intercepts(groups[:, time], strata, seen, self.cells[:, time])
                 terms = np.stack([last, first, earlier, *fixed], axis=1)
                 predicted, noise, fit = _regress(self._scores[:, time], seen, cell, terms)
                 self._fits[time] = fit
@@ -141,7 +143,10 @@ class Prediction:
         share = np.full(shape, 1 / len(_QUANTILES))
         derivative = share * _QUANTILES / deviation
         found = self._as_values((mean + deviation * _QUANTILES).reshape(*shape[:2], -1))
-        found = found.reshape(*shape)
+        found, delta = found.reshape(*shape), None
+        if self._delta is not None:
+            delta = np.take_along_axis(self._delta, who, axis=2)[..., None]
+            found = _raised(found, delta)
 
         # A yes/no value is predicted by its chance, which a normal distribution would distort.
         low, high = no_and_yes(Measurements(self._scores).where(self._seen))
@@ -151,11 +156,14 @@ class Prediction:
             step[..., 0], step[..., -1] = -1, 1
             width, is_yes_no = (high - low)[..., None], is_yes_no[..., None]
             chance = np.clip((mean - low[..., None]) / width, 0, 1)
+            ends = self._as_values(np.concatenate([low, high], axis=2))
+            if delta is not None:
+                gap = np.diff(np.exp(ends.low) if ends.is_log else ends.low)
+                chance = np.clip(chance + delta / gap[..., None], 0, 1)
             share = np.where(is_yes_no, np.abs(step) * (0.5 + step * (chance - 0.5)), share)
             derivative = np.where(is_yes_no, step / width, derivative)
             # Both ends stay ranked, since the derivative needs them.
             share = np.where(is_yes_no & (step != 0), np.maximum(share, 1e-12), share)
-            ends = self._as_values(np.concatenate([low, high], axis=2))
             found = found.overwritten(is_yes_no, ends[..., None, 1 * (step[0, 0, 0] > 0)])
 
         def joined(own: Array, predicted: Array) -> Array:
@@ -199,6 +207,23 @@ class Prediction:
         is_tied |= (at(before + 2).low == b.low) & (before + 2 < count)
         is_smooth = np.isfinite(between) & ~(is_tied | a.censored | b.censored)
         return nearest.overwritten(is_smooth, Measurements(between))
+
+
+def _intercepts(group: Array, strata: Array | None, seen: Array, wanted: Array) -> Array:
+    """Codes of those who share an intercept: a group's strata if all can show one, or the group."""
+    group = renumber(group)
+    if strata is None:
+        return group
+    within = renumber(group + group.shape[1] * strata)
+    has_enough = (totals_within(seen, within) >= _FEWEST_FOR_INTERCEPT) | ~wanted
+    return np.where(has_enough.all(axis=1, keepdims=True), within, group)
+
+
+def _raised(values: Measurements, delta: Array) -> Measurements:
+    """Add amounts in the unit of the measurements, also if the values are their logarithms."""
+    if not values.is_log:
+        return values.map(lambda end: end + delta)
+    return values.map(lambda end: np.where(delta, np.log(np.maximum(np.exp(end) + delta, 0)), end))
 
 
 class _Fit(NamedTuple):

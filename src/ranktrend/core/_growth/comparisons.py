@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from .. import _capacity as capacity
-from .._batches import run
+from .._batches import portion, run
 from .._groups import statistics
 from .._groups.assignments import Units, observe, reassign
 from .._groups.curves import Curves, score_curves
@@ -26,6 +26,7 @@ from .._notes import Method, Note, flag
 from .._options import GrowthTest, Options, as_list, normal_pvalue, orient
 from .._pvalues.choice import COMBINED, Evidence, Found, Rearranged, find_pvalues
 from .._pvalues.corrections import adjust_pvalues, bonferroni
+from .._quantiles import quantiles
 from .._ranks import count_distinct
 from .._results import (
     Columns,
@@ -99,22 +100,62 @@ def compare_pairs(study: Study, pairs: Array, options: Options) -> GrowthPairwis
 
 
 def effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffectsResult:
-    """The effect and shift of each pair at each time, with Holm's adjustment for several pairs."""
+    """The effect and shift of each pair at each time, and for each `delta` if there are any."""
+    options = study.after_baseline(options)
+    if options.delta is None:
+        return _effects_by_time(study, pairs, options)
+    found = []
+    for place, amounts in enumerate(each := list(zip(*options.delta.values(), strict=True))):
+        with portion(place, 1, len(each)):
+            shifted = study.with_delta(dict(zip(options.delta, amounts, strict=True)))
+            found.append(vars(_effects_by_time(shifted, pairs, options)))
+    return GrowthEffectsResult(**{n: np.stack([own[n] for own in found], -1) for n in found[0]})
+
+
+def _effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffectsResult:
+    """Several pairs, or the times that `at` selects, get Holm's adjustment."""
     by_jackknife = options.method == "jackknife"
     plan = options.but(method="asymptotic") if by_jackknife else options
+    times = study.reported_times(options)
 
     def fill(columns: Columns, chunk: Study) -> None:
         for paired, pair in chunk.in_pairs(columns, pairs):
             data = paired.follow_up(options)
-            _fill_times(pair, data, plan)
-            fill_effects(pair, TwoGroups.of(data.outcomes), options.confidence_level, by_jackknife)
-            store(pair, ..., group_sizes(data.values.present, data.design))
-        several = by_jackknife | (np.any(~np.isnan(columns["pvalue"]), axis=2).sum(axis=1) > 1)
+            found = blank_columns(GrowthEffectsResult, len(paired.values), study.n_times)
+            _fill_times(found, data, plan)
+            fill_effects(found, TwoGroups.of(data.outcomes), options.confidence_level, by_jackknife)
+            found |= group_sizes(data.values.present, data.design)
+            store(pair, ..., {name: column[:, times] for name, column in found.items()})
+        store(columns, ..., describe_groups(chunk, pairs, options))
+        several = np.any(~np.isnan(columns["pvalue"]), axis=2).sum(axis=1) > 1
+        several |= by_jackknife or len(times) < study.n_times
         pvalues = columns["pvalue"][several]
-        adjusted = adjust_pvalues(pvalues.reshape(len(pvalues), len(pairs) * study.n_times), "holm")
+        adjusted = adjust_pvalues(pvalues.reshape(len(pvalues), len(pairs) * len(times)), "holm")
         columns["pvalue_fwer"][several] = adjusted.reshape(pvalues.shape)
 
-    return run(GrowthEffectsResult, study, (len(pairs), study.n_times), fill, study.cost)
+    return run(GrowthEffectsResult, study, (len(pairs), len(times)), fill, study.cost)
+
+
+def describe_groups(study: Study, pairs: Array, options: Options) -> Columns:
+    """The median and quartiles (unit, pair, time) of the values seen, or their share of ones."""
+    low = study.values.low
+    is_yes_no = np.all(((low == 0) | (low == 1) | np.isnan(low)) & ~study.values.censored, (1, 2))
+    values = study.values[:, :, study.first + study.reported_times(options)].swap()
+    has_later = np.any(values.censored & (values.high == np.inf), axis=2)
+    codes, places = np.unique(pairs, return_inverse=True)
+    found = np.empty((3, len(values), len(codes), values.shape[1]))
+    for place, code in enumerate(codes):
+        members = study.design.group == code
+        own = values[:, :, members.any(axis=0)].where(members[:, None, members.any(axis=0)])
+        found[:, :, place] = quantiles(own, [0.5, 0.25, 0.75], has_later)
+        if is_yes_no.any():
+            share = np.nansum(own.low, axis=2) / np.where(own.any(2), own.present.sum(2), np.nan)
+            found[:, is_yes_no, place] = share[is_yes_no] * [[[1]], [[np.nan]], [[np.nan]]]
+    return {
+        f"{name}_{side}": summary[:, groups]
+        for side, groups in zip("ab", places.reshape(-1, 2).T, strict=True)
+        for name, summary in zip(("median", "q1", "q3"), found, strict=True)
+    }
 
 
 def check_growth(options: Options) -> None:

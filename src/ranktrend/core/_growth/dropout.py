@@ -2,9 +2,10 @@
 
 `read_rules` gives each subject its rule, and `follow_up` applies it. Under "ignore" the values stay
 missing, and score 0. "auto" is "predict", except that it leaves out subjects without any value.
+"reference" is "auto" with the control group's intercept for leavers: copy reference.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
@@ -17,7 +18,7 @@ from .._groups.prediction import FIRST_PREDICTOR, Missing
 from .._groups.statistics import flag_design
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
-from .._options import Dropout
+from .._options import Dropout, Options
 from .._ranks import net_ranks, renumber, totals_within, with_middle_axis
 
 RULES: tuple[str, ...] = get_args(Dropout)
@@ -66,6 +67,13 @@ class Rules:
     # (..., subject): an index into RULES, followed by the reasons that have no rule; or NOBODY.
     codes: Array
     unlisted: Sequence[Any] = ()
+    # (..., subject): who is in the control group, and what is added to a leaver's predictions.
+    is_control: Array | None = None
+    delta: Array | None = None
+
+    def map(self, function: Callable[[Array], Array]) -> "Rules":
+        is_control, delta = (x if x is None else function(x) for x in (self.is_control, self.delta))
+        return Rules(function(self.codes), self.unlisted, is_control, delta)
 
 
 def check_reason(dropout: str | Mapping[Any, str], has_reason: bool) -> None:
@@ -73,6 +81,23 @@ def check_reason(dropout: str | Mapping[Any, str], has_reason: bool) -> None:
         raise ValueError(
             "`reason` and a mapping in `dropout` go together, as in reason='fate', "
             "dropout={'limit': 'highest', 'cured': 'carry'}. Give both, or one rule and no reason."
+        )
+
+
+def check_prediction(options: Options, has_pairs: bool) -> None:
+    """Check the options that change what is predicted for those who left."""
+    rules = set(options.dropout_rules)
+    if "reference" in rules and options.control is None:
+        raise ValueError("dropout='reference': name the `control` group, which leavers follow.")
+    if "reference" not in rules and options.control is not None and not has_pairs:
+        raise ValueError(
+            "control: this test takes all groups alike, and needs one only for "
+            "dropout='reference'. To compare each group with it, use growth_pairwise."
+        )
+    if options.delta is not None and not rules & {"auto", "predict", "reference"}:
+        raise ValueError(
+            "delta is added to predicted values, and this dropout rule predicts none. "
+            "Use dropout='predict' or 'reference'."
         )
 
 
@@ -106,7 +131,8 @@ def follow_up(
     if design.covariates is not None:
         predictors = design.covariates.swapaxes(1, 2)
         can_be_ranked |= has_rule["predict"] & ~np.isnan(predictors).all(axis=1)
-    has_rule["predict"] |= has_rule.pop("auto")
+    follows_control = has_rule.pop("reference")
+    has_rule["predict"] |= has_rule.pop("auto") | follows_control
     design.check_clusters(can_be_ranked)
     if first:
         design, baseline = _with_baseline(values[:, :first], design)
@@ -136,8 +162,6 @@ def follow_up(
     on_schedule, expected = (x.sum(axis=(1, 2)) for x in (due & present, due & ~gone))
     lines_up = (2 * on_schedule >= np.maximum(expected, observed)) | (measured.sum(axis=1) < 2)
     note = flag(Note.TIMES_DO_NOT_LINE_UP, ~lines_up)
-    for rule in applies.keys() - {"predict"}:
-        note |= flag(Note[f"DROPOUT_{rule.upper()}"], applies[rule].any(axis=1))
     never_seen = left & ~measured & ~has_rule["predict"]
     note |= flag(Note.RANKED_WITHOUT_VALUES, never_seen.any(axis=1))
     is_strict = has_rule["highest"] | has_rule["lowest"] | has_rule["carry"] | has_rule["drop"]
@@ -153,10 +177,15 @@ def follow_up(
         wanted &= due.any(axis=2, keepdims=True).cumsum(axis=1) > 1
     by_time = np.zeros((n_units, 1), np.int64)
     if wanted.any():
-        cells, fits = _predictable(wanted, seen.present, design, is_stray[:, first:, 0])
-        missing = Missing(cells, seen, fits, predictors, has_baseline=first > 0)
-        by_time = flag(Note.DROPOUT_PREDICT, cells.any(axis=2))
-        by_time |= flag(Note.NO_STAND_INS, np.any(wanted & ~cells, axis=2))
+        group = renumber(design.group)[:, None]
+        if rules.is_control is not None:
+            control = np.where(rules.is_control[:, None], group, -1).max(axis=2, keepdims=True)
+            group = np.where(gone[:, first:] & follows_control[:, None], control, group) + 1
+        cells, fits = _predictable(wanted, seen.present, group, is_stray[:, first:, 0])
+        delta = None if rules.delta is None else gone[:, first:] * rules.delta[:, None]
+        group = np.broadcast_to(group, cells.shape)
+        missing = Missing(cells, seen, fits, predictors, first > 0, group, delta)
+        by_time = flag(Note.NO_STAND_INS, np.any(wanted & ~cells, axis=2))
     # "carry": repeat the last value.
     if applies["carry"].any():
         last_values = values.take_along(last, axis=1)
@@ -194,14 +223,12 @@ def _with_baseline(early: Measurements, design: Design) -> tuple[Design, Array]:
     return design.with_covariate(within_strata), overall
 
 
-def _predictable(
-    wanted: Array, seen: Array, design: Design, is_stray: Array
-) -> tuple[Array, Array]:
+def _predictable(wanted: Array, seen: Array, group: Array, is_stray: Array) -> tuple[Array, Array]:
     """Which of the wanted cells can be predicted, and the times that have a regression.
 
     A group needs two values to estimate its intercept. One that has none has ended, and stays out.
     """
-    count = totals_within(seen, renumber(design.group)[:, None])
+    count = totals_within(seen, group)
     freedom = np.rint((seen * (1 - 1 / np.maximum(count, 1))).sum(axis=2))
     fits = (freedom >= FIRST_PREDICTOR) & ~np.any(wanted & (count == 1), axis=2) & ~is_stray
     return wanted & (count > 1) & fits[..., None], fits

@@ -85,11 +85,13 @@ def interactions(study: Study, pairs: Array, options: Options) -> InteractionRes
 def _course(chunk: Study, options: Options) -> tuple[Course, Columns, Array]:
     """A pair's estimates, the sizes of its groups, and the number of levels that have a value."""
     courses, held, sizes = [], [], {"n_a": np.zeros((), int), "n_b": np.zeros((), int)}
+    is_reported = np.isin(np.arange(chunk.n_times), chunk.reported_times(options))
     for level in [None] if chunk.across is None else np.unique(chunk.across).tolist():
         data = (chunk if level is None else chunk.at_level(level)).follow_up(options)
         course = _course_over_time(TwoGroups.of(data.outcomes), options.measure)
-        courses.append(course._replace(note=course.note | data.note))
-        held.append(data.values.any(axis=2))
+        estimate = np.where(is_reported, course.estimate, np.nan)
+        courses.append(course._replace(estimate=estimate, note=course.note | data.note))
+        held.append(data.values.any(axis=2) & is_reported)
         sizes = {n: sizes[n] + x for n, x in group_sizes(data.enrolled, data.design).items()}
     if chunk.across is None:
         return courses[0], sizes, held[0].sum(axis=1)

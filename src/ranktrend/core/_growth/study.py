@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,7 +39,7 @@ class Study:
         shape = values.shape[:-1]
         if rules.codes.shape not in ((), shape, shape[-1:], (1, *shape[-1:])):
             raise ValueError(f"reason must have one label per subject, shape {shape[-1:]}.")
-        rules = replace(rules, codes=np.broadcast_to(rules.codes, shape))
+        rules = rules.map(lambda part: np.broadcast_to(part, shape))
         return cls(values, design.broadcast(shape), rules, first)
 
     @property
@@ -54,6 +54,22 @@ class Study:
     def n_times(self) -> int:
         """The number of times that are tested, which leaves out the baseline."""
         return self.values.shape[-1] - self.first
+
+    def reported_times(self, options: Options) -> Array:
+        """The places among the tested times that `at` selects, or all of them."""
+        return np.arange(self.n_times) if options.at is None else options.at - self.first
+
+    def with_control(self, options: Options) -> Study:
+        """Mark the control group, if leavers are to follow it."""
+        if "reference" not in options.dropout_rules:
+            return self
+        rules = replace(self.rules, is_control=self.design.group == options.control)
+        return replace(self, rules=rules)
+
+    def with_delta(self, by_group: Mapping[int, float]) -> Study:
+        """Say what is added to the predicted values of each group's leavers."""
+        amounts = [np.where(self.design.group == code, x, 0) for code, x in by_group.items()]
+        return replace(self, rules=replace(self.rules, delta=np.sum(amounts, axis=0)))
 
     def after_baseline(self, options: Options) -> Options:
         """Drop the baseline's entries from a list of scores that has one for every time."""
@@ -105,15 +121,19 @@ class Study:
         """Exchange the two groups with `across`. Return None unless that has two levels."""
         if self.across is None or len(levels := np.unique(self.across[self.across >= 0])) != 2:
             return None
+        if self.rules.is_control is not None:
+            # Each group would then be analysed alone, with no controls for its leavers to follow.
+            return None
         design = replace(self.design, group=(self.across == levels[1]).astype(np.intp))
         return replace(self, design=design, across=self.design.group)._with_only(self.across >= 0)
 
     def _map(self, function: Callable[[Array], Array]) -> Study:
         """Apply a function to every array that starts with the axes (unit, subject)."""
-        rules = replace(self.rules, codes=function(self.rules.codes))
         across = None if self.across is None else function(self.across)
         design = self.design.map(function)
-        return Study(self.values.map(function), design, rules, self.first, across)
+        return Study(
+            self.values.map(function), design, self.rules.map(function), self.first, across
+        )
 
     def _with_only(self, subjects: Array) -> Study:
         """Make the other subjects absent, so that they do not count as dropouts either."""

@@ -236,8 +236,8 @@ def _compare_estimates(a: Columns, b: Columns, alternative: str) -> Columns:
     return {
         "n_a": a["n_groups"],
         "n_b": b["n_groups"],
-        "correlation_a": r_a,
-        "correlation_b": r_b,
+        **{f"correlation_a{end}": a[f"correlation{end}"] for end in ("", "_low", "_high")},
+        **{f"correlation_b{end}": b[f"correlation{end}"] for end in ("", "_low", "_high")},
         "difference": difference,
         "difference_low": difference - down,
         "difference_high": difference + up,

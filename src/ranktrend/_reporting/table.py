@@ -1,0 +1,165 @@
+"""A result as the table that a paper prints."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from .estimates import (
+    ADJUSTED_NAMES,
+    counts_in,
+    counts_only_seen,
+    estimates_in,
+    group_summary,
+    has,
+    is_yes_no,
+    plain_note,
+    shown_period,
+)
+from .rows import LEVELS, Record, ResultRows
+from .wording import (
+    capitalised,
+    plural,
+    show_bare_pvalue,
+    show_group,
+    show_label,
+    show_level,
+    show_number,
+    show_value_name,
+)
+
+# A row's text by its place among the columns, and its heading.
+Cells = dict[tuple[int, str], str]
+_KEYS, _COMPARED, _REFERENCE, _SUMMARIES, _ESTIMATES, _TESTS, _NOTES = range(7)
+
+
+def write_table(rows: ResultRows, win_odds: bool) -> pd.DataFrame:
+    """The first key is the index, since tables of text cannot print an index of several levels."""
+    if win_odds and ("effect" not in rows.table or "n_higher" in rows.table):
+        raise ValueError("win_odds: this result has no `effect` between groups to give as odds.")
+    names = _names_of_sides(rows)
+    found = []
+    for keys, row in rows.records():
+        cells = _keys(keys, rows, names)
+        if rows.is_test:
+            cells |= _summaries(row, rows, names) | _estimates(row, rows, names, win_odds)
+            cells |= _tests(row, rows)
+        else:
+            shown = {name: x for name, x in row.items() if name != "note" and name not in keys}
+            cells |= {(_SUMMARIES, show_label(name)): _show(x) for name, x in shown.items()}
+        found.append(cells | {(_NOTES, "Note"): plain_note(row["note"], rows)})
+    used = dict.fromkeys(column for cells in found for column, text in cells.items() if text)
+    columns = sorted(used, key=lambda column: column[0])
+    # A hyphen is the minus sign that LaTeX and spreadsheets read.
+    texts = [[cells.get(column, "").replace("−", "-") for column in columns] for cells in found]
+    table = pd.DataFrame(texts, columns=[heading for _, heading in columns], dtype=str)
+    if columns and columns[0][0] == _KEYS:
+        return table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0]))
+    return table.set_axis([show_value_name(rows.attrs.get("value", ""))] * len(table))
+
+
+def _show(entry: Any) -> str:
+    if pd.isna(entry):
+        return ""
+    return show_number(entry, 4) if isinstance(entry, float) else show_label(entry)
+
+
+def _names_of_sides(rows: ResultRows) -> dict[str, str]:
+    """The groups a and b by their names, if all rows have the same."""
+    role = rows.attrs.get("cohort", rows.attrs.get("group"))
+    return {
+        side: show_group(role, rows.keys[key].tolist()[0])
+        for side, key in zip("ab", rows.pair, strict=False)
+        if rows.keys[key].nunique() == 1 and rows.pair != LEVELS
+    }
+
+
+def _heading(words: str, side: str, names: dict[str, str]) -> tuple[int, str]:
+    name = names.get(side, "compared" if side == "b" else "reference")
+    return _COMPARED if side == "b" else _REFERENCE, f"{words}, {name}"
+
+
+def _keys(keys: Record, rows: ResultRows, names: dict[str, str]) -> Cells:
+    cells: Cells = {}
+    for name, label in keys.items():
+        if name not in rows.pair:
+            heading = "" if isinstance(name, int) else show_label(name)
+            heading = capitalised(heading) if heading.isalpha() and heading.islower() else heading
+            cells[_KEYS, heading] = show_label(label) if pd.notna(label) else ""
+        elif name == rows.pair[0] and (len(names) < 2 or "measure" in rows.attrs):
+            role = rows.attrs.get("within") or rows.attrs.get("cohort", rows.attrs.get("group"))
+            a, b = (show_group(role, keys[key]) for key in rows.pair)
+            cells[_KEYS, "Comparison"] = f"{b} vs {a}"
+    return cells
+
+
+def _summaries(row: Record, rows: ResultRows, names: dict[str, str]) -> Cells:
+    cells = {}
+    for side in "ba":
+        if has(row, f"n_{side}"):
+            cells[_heading("n" if counts_only_seen(rows.attrs) else "n analysed", side, names)] = (
+                f"{int(row[f'n_{side}']):,}"
+            )
+        centre, spread = group_summary(row, side, rows)
+        words = "Yes (%)" if is_yes_no(row) else "Median (IQR)"
+        words += " of those seen" * (not counts_only_seen(rows.attrs))
+        words = f"Median slope {shown_period(rows.attrs)[0]}" if "slope_a" in row else words
+        cells[_heading(words, side, names)] = centre + f" ({spread})" * bool(spread)
+    counts = {plural(noun): n for noun, n in counts_in(row, rows).items()}
+    counts = {
+        "n" if not place else capitalised(noun): n for place, (noun, n) in enumerate(counts.items())
+    }
+    if "n_a" in row:
+        counts = {}
+    others = {"n_higher": "Rose", "n_lower": "Fell"}
+    others |= {
+        name: capitalised(name[2:])
+        for name in ("n_dropouts", "n_censored")
+        if name in row and rows.table[name].any()
+    }
+    counts |= {heading: row[name] for name, heading in others.items() if has(row, name)}
+    cells |= {(_SUMMARIES, heading): f"{int(n):,}" for heading, n in counts.items()}
+    if has(row, "median"):
+        cells[_SUMMARIES, "Median"] = show_number(row["median"])
+    return cells
+
+
+def _estimates(row: Record, rows: ResultRows, names: dict[str, str], win_odds: bool) -> Cells:
+    cells, level = {}, show_level(rows.attrs)
+    for column, estimate in estimates_in(row, rows, win_odds).items():
+        unit = estimate.unit.strip()
+        words = (
+            capitalised(estimate.name)
+            + (" " if unit.startswith("per ") else ", ") * bool(unit)
+            + unit
+        )
+        words += f" ({level})" * (f"{column}_low" in row)
+        is_side = column.endswith(("_a", "_b"))
+        place = (
+            _heading(f"Correlation ({level})", column[-1], names)
+            if is_side
+            else (_ESTIMATES, words)
+        )
+        cells[place] = estimate.number + f" ({estimate.interval})" * bool(estimate.interval)
+    if has(row, "step_probability"):
+        cells[_ESTIMATES, "Probability of a step"] = f"{row['step_probability']:.2f}"
+    is_combined = "combined" in rows.attrs.get("test", "")
+    if (
+        has(row, "statistic")
+        and not is_combined
+        and not any(str(name).endswith("_low") for name in row)
+    ):
+        cells[_ESTIMATES, "Statistic"] = show_number(row["statistic"])
+        cells[_ESTIMATES, "df"] = show_number(row["dof"]) if has(row, "dof") and row["dof"] else ""
+    return cells
+
+
+def _tests(row: Record, rows: ResultRows) -> Cells:
+    headings = {"pvalue": "p"} | {name: capitalised(ADJUSTED_NAMES[name]) for name in rows.adjusted}
+    headings["pvalue_homogeneity"] = "p for homogeneity"
+    return {
+        (_TESTS, heading): show_bare_pvalue(row[name], rows.attrs)
+        for name, heading in headings.items()
+        if has(row, name)
+    }
