@@ -23,12 +23,15 @@ plugins:
             show_signature: false
 nav:
   - index.md
-  - Guides:
-      - trend.md
+  - From a file to a paper:
+      - trials.md
+      - animals.md
       - monitoring.md
+      - twins.md
+  - Reference:
+      - trend.md
       - growth.md
       - change.md
-      - intrapair.md
       - designs.md
       - results.md
       - figures.md

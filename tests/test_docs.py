@@ -36,9 +36,10 @@ def test_examples(page, tmp_path, monkeypatch):
     assert not failed
 
 
-def test_the_manual_lists_every_note():
-    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    first, second = page.split("| `note_2` |")
+def test_the_manual_lists_every_note_that_is_given():
+    files = (path for path in ROOT.glob("src/**/*.py") if path.name != "_notes.py")
+    source = "".join(path.read_text(encoding="utf-8") for path in files)
+    first, second = (ROOT / "docs/results.md").read_text(encoding="utf-8").split("| `note_2` |")
     for note, phrase in PHRASES.items():
         code, table = (int(note), first) if note < 2**31 else (note >> 31, second)
-        assert f"| {code} | {phrase} |" in table
+        assert (f"| {code} | {phrase} |" in table) == (f"Note.{note.name}" in source), note

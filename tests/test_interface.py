@@ -49,6 +49,9 @@ INTRAPAIR = (
     f"data, *, {FAMILIES}, "
     f"test='distance', method='auto', alternative='greater', confidence_level=0.95, {LAST}"
 )
+STEPS = (
+    f"{ROLES}, strata=None, {TWO_SIDED}, {LEVEL}, serial='auto', textbook=False, log=False, {LAST}"
+)
 SIGNATURES = {
     "trend": f"{PANEL}, test='auto', {TWO_SIDED}, serial='auto', textbook=False, {LAST}",
     "trend_by_variable": f"{DATED}, {TWO_SIDED}, {LEVEL}, {SLOPES}, {LAST}",
@@ -62,19 +65,32 @@ SIGNATURES = {
         f"per=None, textbook=False, log=False, {LAST}"
     ),
     "growth_effects": (
-        f"{CURVES}, control=None, method='auto', {LEVEL}, {DROPOUT}, log=False, {LAST}"
+        f"{CURVES}, control=None, method='auto', {LEVEL}, {DROPOUT}, log=False, {LAST}, "
+        "at=None, delta=None, scores='wilcoxon'"
     ),
     "compare_intrapair": (
         f"data, *, cohort, {FAMILIES}, control=None, alternative='two-sided', {LEVEL}, {UNTESTED}"
     ),
     "growth_interaction": (
         f"{CURVES}, across=None, control=None, test='squares', measure='effect', "
-        f"alternative='two-sided', {LEVEL}, {DROPOUT}, log=False, {UNTESTED}"
+        f"alternative='two-sided', {LEVEL}, {DROPOUT}, log=False, {UNTESTED}, at=None"
     ),
     "change": f"{WITHIN}, test='squares', {TWO_SIDED}, {LAST}",
     "change_pairwise": f"{WITHIN}, control=None, {TWO_SIDED}, {LEVEL}, log=False, {LAST}",
-    "growth": GROWTH,
-    "growth_by_time": f"{CURVES}, method='auto', scores='wilcoxon', {RANKING}, {LAST}",
+    "growth": f"{GROWTH}, control=None",
+    "change_point": STEPS,
+    "endpoints": f"{ROLES}, baseline=None, until=None, threshold=None, falling=False, {UNTESTED}",
+    "heritability": f"data, *, cohort, relatedness, {FAMILIES}, {LEVEL}, {UNTESTED}",
+    "table": "data, *, win_odds=False",
+    "plot.change_point": f"{STEPS}, ax=None",
+    "plot.survival": (
+        "data, *, group, value=None, censored=None, subject=None, variable=None, by=None, "
+        f"strata=None, cluster=None, covariates=None, method='auto', textbook=False, {LAST}, "
+        "ax=None, control=None, order=None, palette=None"
+    ),
+    "growth_by_time": (
+        f"{CURVES}, method='auto', scores='wilcoxon', {RANKING}, {LAST}, control=None"
+    ),
     "growth_pairwise": (
         f"{CURVES}, control=None, {TWO_SIDED}, {LEVEL}, scores='wilcoxon', weights=None, "
         f"{RANKING}, {LAST}"
@@ -121,7 +137,8 @@ SIGNATURES = {
     "core.growth": (
         "x, group, test='quadratic', method='auto', *, alternative='two-sided', "
         f"scores='wilcoxon', weights=None, ties='average', dropout='auto', {CORE}, strata=None, "
-        "cluster=None, covariates=None, baseline=None, reason=None, adaptive=False, textbook=False"
+        "cluster=None, covariates=None, baseline=None, reason=None, adaptive=False, "
+        "textbook=False, control=None"
     ),
     "core.intrapair": (
         "x, group, test='distance', method='auto', *, alternative='greater', "
@@ -132,38 +149,45 @@ SIGNATURES = {
     "datasets.pbc": "",
     "datasets.chick_weight": "",
     "datasets.galton": "",
+    "datasets.nile": "",
+    "datasets.erlotinib": "",
 }
 RESULTS = ["Trend", "TrendByVariable", "Growth", "Intrapair"]
-ONE = "pvalue pvalue_asymptotic pvalue_method note"
-MANY = "pvalue pvalue_asymptotic pvalue_fwer pvalue_method note"
-EFFECT, SHIFT = "effect effect_low effect_high", "shift shift_low shift_high"
+ONE = "statistic pvalue_asymptotic pvalue_method note"
+MANY = "statistic pvalue_asymptotic pvalue_fwer pvalue_method note"
+ONE_WITH_DOF, MANY_WITH_DOF = (x.replace("statistic", "statistic dof") for x in (ONE, MANY))
+
+
+def with_limits(*names):
+    return " ".join(f"{name} {name}_low {name}_high" for name in names)
+
+
 COLUMNS = {
-    "trend": f"n_times n_variables statistic dof {ONE}",
+    "trend": f"pvalue n_times n_variables {ONE_WITH_DOF}",
     "trend_by_variable": (
-        f"n_times score variance statistic tau slope slope_low slope_high intercept {MANY} "
-        "n_censored"
+        f"pvalue {with_limits('slope')} intercept tau median n_times n_censored score variance "
+        f"pvalue_homogeneity {MANY}"
     ),
-    "compare_trends": f"n_subjects n_groups statistic dof {MANY}",
-    "compare_trends_pairwise": f"n_a n_b slope_a slope_b {SHIFT} {EFFECT} statistic {MANY}",
-    "growth": f"n_subjects n_groups n_times n_dropouts statistic dof {ONE}",
-    "growth_by_time": f"n_subjects statistic dof {MANY}",
-    "growth_pairwise": f"n_a n_b effect statistic {MANY} effect_low effect_high standard_error",
+    "change_point": f"pvalue {with_limits('last_before', 'shift')} step_probability n_times {ONE}",
+    "compare_trends": f"pvalue n_subjects n_groups {MANY_WITH_DOF}",
+    "compare_trends_pairwise": (
+        f"pvalue {with_limits('shift', 'effect')} slope_a slope_b n_a n_b {MANY}"
+    ),
+    "growth": f"pvalue n_subjects n_groups n_times n_dropouts {ONE_WITH_DOF}",
+    "growth_by_time": f"pvalue n_subjects {MANY_WITH_DOF}",
+    "growth_pairwise": f"pvalue {with_limits('effect')} standard_error n_a n_b {MANY}",
     "growth_effects": (
-        f"n_a n_b {EFFECT} {SHIFT} note standard_error pvalue pvalue_fwer pvalue_method"
+        f"pvalue {with_limits('effect', 'shift')} standard_error n_a n_b median_a q1_a q3_a "
+        "median_b q1_b q3_b pvalue_fwer pvalue_method note"
     ),
-    "growth_interaction": (
-        f"n_a n_b n_levels statistic dof difference difference_low difference_high {MANY}"
-    ),
-    "change": f"n_subjects n_levels statistic {ONE}",
-    "change_pairwise": f"n_subjects effect {SHIFT} statistic {MANY} n_higher n_lower",
-    "intrapair": (
-        "n_groups n_subjects statistic concordance concordance_low concordance_high correlation "
-        f"{ONE} correlation_low correlation_high"
-    ),
+    "growth_interaction": f"pvalue {with_limits('difference')} n_a n_b n_levels {MANY_WITH_DOF}",
+    "change": f"pvalue n_subjects n_levels {ONE}",
+    "change_pairwise": f"pvalue {with_limits('shift')} effect n_subjects n_higher n_lower {MANY}",
+    "intrapair": f"pvalue {with_limits('correlation', 'concordance')} n_groups n_subjects {ONE}",
     "compare_intrapair": (
-        "n_a n_b correlation_a correlation_b difference difference_low difference_high statistic "
-        + MANY
+        f"pvalue {with_limits('difference', 'correlation_a', 'correlation_b')} n_a n_b {MANY}"
     ),
+    "heritability": f"pvalue {with_limits('additive', 'shared', 'unique')} n_groups note",
 }
 
 KEYS = {
@@ -222,7 +246,7 @@ def test_released_results_keep_their_keys_columns_and_codes(release):
     for name, then in release["results"].items():
         now = getattr(ranktrend, name)(long_trial(0), **CALLS[name], **LONG, by="site")
         assert now.index.names == then["index"].split()
-        assert f"{' '.join(now.columns)} ".startswith(f"{then['columns']} ")
+        assert set(now) >= set(then["columns"].split())
     assert all(Note[name.upper()] == code for name, code in release["notes"].items())
 
 
@@ -237,7 +261,7 @@ def test_names():
 def test_the_accessor_of_each_kind_of_object(kind):
     accessor = OBJECTS[kind](long_trial(0)).ranktrend
     assert public_names(accessor) == {name for name in SIGNATURES if "." not in name} | {"plot"}
-    assert public_names(accessor.plot) == {"trend", "growth", "intrapair", "effects"}
+    assert public_names(accessor.plot) == {name[5:] for name in SIGNATURES if name[:5] == "plot."}
 
 
 def test_values_of_options():
@@ -264,7 +288,11 @@ def test_the_source_documents_every_argument_and_column(name):
     parameters, returns = source.split('"""')[1].split("Parameters\n")[1].split("Returns\n")
     heads = " ".join(line for line in parameters.splitlines() if not line.startswith(" " * 5))
     assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", heads))
-    assert set(COLUMNS[name].split()) <= set(re.findall(r"`(\w+)`", returns))
+    named = set(re.findall(r"`(\w+)`", returns))
+    # A docstring may say "each with its `_low`", or "the same for b".
+    named |= {name + end for name in named for end in named & {"_low", "_high"}}
+    named |= {name.removesuffix("_a") + "_b" for name in named}
+    assert set(COLUMNS[name].split()) <= named
 
 
 @pytest.mark.parametrize("name", COLUMNS)
@@ -277,7 +305,7 @@ def test_columns(name):
         group = [] if name.startswith("trend") else [[0, 0, 1, 1]]
         result = getattr(ranktrend.core, name)(np.eye(4), *group)
         assert type(result) is getattr(ranktrend.core, name.title().replace("_", "") + "Result")
-        assert [field.name for field in fields(result)] == expected
+        assert {field.name for field in fields(result)} == set(expected)
 
 
 @pytest.mark.parametrize("name", KEYS)
@@ -308,6 +336,6 @@ def test_codes_in_stored_results():
         "weights_of_both_signs same_subject_labels unpaired_left_out censored_no_shift "
         "season_has_several few_shared_times few_affected no_stratum_recurs ties_weaken_test "
         "within_months compared_by_tau covariates_leave_nothing shift_has_no_size "
-        "zero_has_no_ratio members_differ_in_level"
+        "zero_has_no_ratio members_differ_in_level shift_is_unbounded"
     )
     assert [Note[name.upper()] for name in notes.split()] == [1 << b for b in range(len(Note))]

@@ -189,7 +189,7 @@ def test_doubles_are_seen_despite_strays_and_under_one_label():
         with pytest.raises(ValueError, match="entered twice"):
             table.ranktrend.intrapair(members=["a", "b"])
     long = twice.assign(family=twice.index % 30).melt("family")
-    with pytest.raises(ValueError, match="each member has one row"):
+    with pytest.raises(ValueError, match="one row for each pair or member"):
         long.ranktrend.intrapair(group="family", value="value")
 
 

@@ -127,7 +127,7 @@ def test_experiments_with_different_calendars_pool(chicks):
         t.ranktrend.growth(**options) for t in (shifted, chicks.assign(batch=second))
     )
     assert found.n_dropouts == 5
-    assert found.note == f"{expected.note}; {PHRASES[Note.STRATA_END_APART]}"
+    assert (found.note, expected.note) == (PHRASES[Note.STRATA_END_APART], "")
     assert found.statistic == pytest.approx(expected.statistic)
 
 

@@ -151,8 +151,6 @@ def test_each_reason_has_its_rule():
     group = [0, 0, 1, 1, 1, 0, 0]
     found = core.growth(x, group, ALL, dropout=dropout, reason=reason, textbook=True)
     assert_array_equal(found.pvalue, core.growth(by_hand, group, ALL, textbook=True).pvalue)
-    assert found.note[0] & Note.DROPOUT_CARRY
-    assert found.note[0] & Note.DROPOUT_HIGHEST
     assert found.n_dropouts[0] == 4
 
 

@@ -162,7 +162,7 @@ def test_the_later_notes_survive_netcdf_3(trial, tmp_path):
         for mask, meaning in zip(notes.flag_masks, notes.flag_meanings.split(), strict=True)
         if notes.values[0] & mask
     ]
-    assert meanings == ["dropout_lowest", "ranked_without_values"]
+    assert meanings == ["ranked_without_values"]
 
 
 def test_a_grid_that_may_be_padded_is_refused_with_its_way_out(trial):

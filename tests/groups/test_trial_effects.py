@@ -94,7 +94,7 @@ def test_gaps_are_predicted_and_too_few_fall_back_to_the_values_seen():
     x[0, :10, 1], x[1, 21:, 2] = np.nan, np.nan
     data = as_array(x, arm=np.arange(40) // 20)
     found, plain = (data.ranktrend.growth_effects(**ROLES, dropout=r) for r in ("auto", "ignore"))
-    assert trials.noted(found.isel(study=0), Note.DROPOUT_PREDICT).any()
+    assert not trials.noted(found.isel(study=0), ~0).any()
     assert found["effect"][0, 0, 1] != plain["effect"][0, 0, 1]
     assert trials.noted(found.isel(study=1, time=2), Note.NO_STAND_INS)
     assert_allclose(found["effect"][1], plain["effect"][1])
@@ -104,7 +104,7 @@ def test_the_ratio_of_the_jaws():
     found = rdataset("nlme", "Orthodont").ranktrend.growth_effects(
         **JAWS, log=True, method="jackknife"
     )
-    assert list(found)[-3:] == RATIO
+    assert set(RATIO) <= set(found)
     row = found.loc["Female", "Male", 14]
     assert_allclose(row[RATIO].astype(float), [1.13043478, 1.04166667, 1.23255814], rtol=1e-8)
 
@@ -130,6 +130,8 @@ def test_log_equals_taking_logarithms_and_a_negative_value_stops_its_variable_al
     assert found[spoilt].select_dtypes(float).isna().all(axis=None)
     kept = table.query("lab != 'alt' or site != 'north'")
     expected = call(kept.assign(result=np.log(kept["result"])), **TRIAL, by="site")
+    # Medians and quartiles stay in the unit of the values.
+    expected = expected.drop(columns=expected.filter(regex="^(median|q1|q3)_"))
     pd.testing.assert_frame_equal(found.loc[~spoilt, expected.columns], expected, rtol=1e-12)
     if "shift" in found:
         assert_allclose(found["ratio_low"], np.exp(found["shift_low"]))

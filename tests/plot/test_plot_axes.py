@@ -189,22 +189,16 @@ def test_zeros_stay_on_a_log_scale_after_a_second_call():
     assert ax.get_ylim()[0] < 0 < 100 < ax.get_ylim()[1]
 
 
-@pytest.mark.parametrize(
-    ("rule", "quartile", "median", "side"),
-    [("highest", r"$\uparrow$", "^", "above"), ("lowest", r"$\downarrow$", "v", "below")],
-)
-def test_what_a_dropout_rule_makes_infinite_is_seen_to_be(rule, quartile, median, side):
+@pytest.mark.parametrize("rule", ["highest", "lowest"])
+def test_what_a_dropout_rule_leaves_unbounded_is_not_drawn(rule):
     # Of the six in arm 0, two have left by time 4 and four by time 5.
     table = trial().query("arm == 1 or time < 4 or id >= 8 or (time == 4 and id >= 4)")
-    figure = plot.growth(table, **ARMS, **QUICK, dropout=rule)
-    (ax,) = figure.axes
-    assert [[x for x, _ in marked(ax, marker)] for marker in (quartile, median)] == [[4], [5]]
+    (ax,) = plot.growth(table, **ARMS, **QUICK, dropout=rule).axes
+    assert [x for x, y in marked(ax, "o")[:6] if np.isfinite(y)] == [0, 1, 2, 3, 4]
+    (band,) = ax.findobj(PolyCollection)[0].get_paths()
+    assert band.vertices[:, 0].max() == 3
     low, high = ax.get_ylim()
     assert -0.5 < low < high < 1.5
-    band = ax.findobj(PolyCollection)[0].get_paths()[0]
-    edge = high if rule == "highest" else low
-    assert [band.contains_point((x, edge)) for x in (2.5, 4.5)] == [False, True]
-    assert f"median {side} all values" in [text.get_text() for text in figure.legends[0].texts]
 
 
 def test_every_dimension_in_variable_is_drawn():
@@ -217,7 +211,8 @@ def test_every_dimension_in_variable_is_drawn():
     assert [axes.get_ylabel() for axes in panels] == names
     drawn = [[y for _, y in marked(axes, "o")] for axes in panels]
     assert_allclose(drawn, data[0].to_numpy().reshape(5, 4).T)
-    assert sorted(ticks(plot.trend(data, subject="id", **roles).axes[0].xaxis)) == names
+    plot.trend(data, subject="id", **roles, ax=(ax := plt.figure().subplots()))
+    assert sorted(ticks(ax.xaxis)) == names
     for panels in (
         plot.growth(data, subject="id", group="arm", **roles).axes,
         plot.intrapair(data, group="id", subject="time", **roles).axes[::2],

@@ -66,13 +66,11 @@ def test_one_subject_has_points_a_line_and_a_pvalue(dated):
     adjusted = table.ranktrend.trend_by_variable(value=["a", "b"])["pvalue_fwer"]
     headings = [axes.get_title().splitlines() for axes in (a, b)]
     noted = table.ranktrend.trend_by_variable(value=["a", "b"])["note"].str.len().clip(upper=1)
-    expected = [
-        f"adjusted p = {p:.2g}" + " †" * mark for p, mark in zip(adjusted, noted, strict=True)
-    ]
+    expected = [f"p = {p:.2g}" + " †" * mark for p, mark in zip(adjusted, noted, strict=True)]
     assert [lines[2] for lines in headings] == expected
-    assert headings[0][0] == f"slope 2 per {'day' if dated else 'time'}"
+    assert headings[0][0] == f"slope 2 per {'day' if dated else 'unit of time'}"
     assert {"below this limit", "above this limit"} <= set(texts(figure))
-    assert any(text.startswith("sum p = ") for text in texts(figure))
+    assert any(text.startswith("sum test p = ") for text in texts(figure))
 
 
 def test_many_subjects_make_a_heat_map_with_the_strongest_first(pbc):
@@ -109,7 +107,7 @@ def test_growth_shows_medians_dropouts_and_times(chicks):
     differing = chicks.ranktrend.growth_by_time(**CHICKS).query("pvalue_fwer <= 0.05").index
     assert [x for x, _ in marks(axes, "*")[0]] == differing.tolist()
     pvalue = chicks.ranktrend.growth(**CHICKS)["pvalue"]["quadratic"]
-    assert f"quadratic p = {pvalue:.2g}" in axes.get_title()
+    assert f"quadratic test p = {pvalue:.2g}" in axes.get_title()
 
 
 @pytest.mark.parametrize("rule", ["ignore", "drop", "highest", "lowest", "carry"])
@@ -126,8 +124,8 @@ def test_the_median_follows_the_dropout_rule(rule):
     counted, legend = {
         "ignore": (wide, "still observed"),
         "drop": (wide.dropna(), "complete subjects"),
-        "highest": (wide.mask(gone, 1e9), "rank highest"),
-        "lowest": (wide.mask(gone, -1e9), "rank lowest"),
+        "highest": (wide.mask(gone, 1e9), "ranked highest"),
+        "lowest": (wide.mask(gone, -1e9), "ranked lowest"),
         "carry": (wide.mask(gone, wide.ffill(axis=1)), "carried"),
     }[rule]
     medians = counted.groupby(counted.index // 6).median()
@@ -152,7 +150,7 @@ def test_the_dots_of_the_heat_map_are_adjusted_over_all_cells(n_drifting):
     pvalues = [stats.kendalltau(range(12), row, method="exact").pvalue for row in values]
     assert dotted == np.flatnonzero(stats.false_discovery_control(pvalues) <= 0.05).tolist()
     assert bool(dotted) == bool(n_drifting)
-    assert "all 400 tests\n(Benjamini–Hochberg)" in figure.get_supxlabel()
+    assert "over 400 tests" in figure.get_supxlabel()
 
 
 @pytest.mark.parametrize(
@@ -221,7 +219,7 @@ def test_labels_stay_plain_text():
     table = pd.DataFrame(dict(zip(labels.values(), columns, strict=True)))
     table[r"$\g$"] = np.where(rows < 12, r"_$\one$", r"$\two$")
     assert r"_$\one$" in texts(table.ranktrend.plot.growth(**labels, group=r"$\g$"))
-    assert r"$\x1$" in texts(table.ranktrend.plot.trend(**labels))
+    assert any(r"$\x1$" in text for text in texts(table.ranktrend.plot.trend(**labels)))
     assert r"$\b$" in texts(table.head(3).ranktrend.plot.trend(**labels))
     roles = {**labels, "group": r"$\g$"}
     for result in (
@@ -240,9 +238,10 @@ def test_refusals(chicks, monkeypatch):
     with pytest.raises(ValueError, match="limit is 100"):
         chicks.reset_index().ranktrend.plot.growth(**CHICKS, by="index")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    for plot in (chicks.ranktrend.plot.trend, chicks.ranktrend.plot.growth):
-        with pytest.raises(ImportError, match="pip install matplotlib"):
-            plot(time="Time")
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        chicks.ranktrend.plot.trend(time="Time")
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        chicks.ranktrend.plot.growth(**CHICKS)
 
 
 def two_arms(values):
@@ -314,22 +313,22 @@ def test_the_design_reaches_the_tests():
     roles = {"time": "day", "subject": "patient", "group": "arm", "value": "result", "test": "sum"}
     roles |= {"strata": "half", "covariates": "age", "baseline": 1, "method": "asymptotic"}
     shown = texts(table.ranktrend.plot.growth(**roles))
-    assert f"sum p = {table.ranktrend.growth(**roles)['pvalue']:.2g} †" in shown
-    assert any("within half; adjusted for age" in " ".join(text.split()) for text in shown)
+    assert f"sum test p = {table.ranktrend.growth(**roles)['pvalue']:.2g} †" in shown
+    assert any("within half, adjusted for age" in " ".join(text.split()) for text in shown)
 
 
-@pytest.mark.parametrize(("per", "days"), [(None, 1), ("week", 7), ("year", 365.25)])
-def test_the_line_and_its_band_do_not_depend_on_per(per, days):
+@pytest.mark.parametrize(("per", "days"), [(None, 7), ("day", 1), ("year", 365.25)])
+def test_the_line_and_its_limits_do_not_depend_on_per(per, days):
     x = np.arange(15.0) ** 2
     y = x + 20 * np.random.default_rng(0).normal(size=15)
     table = pd.DataFrame({"time": pd.Timestamp(0) + pd.to_timedelta(x, "D"), "value": y})
     (axes,) = table.ranktrend.plot.trend(per=per, confidence_level=0.9, textbook=True).axes
     slope, intercept, low, high = stats.theilslopes(y, x, 0.9)
     assert_allclose(axes.lines[-1].get_ydata(), intercept + slope * x[[0, -1]])
-    edges = np.median(y) + np.outer([0, 49, 196] - np.median(x), [low, high])
-    assert_allclose(bands(axes)[0], np.sort(edges))
+    edges = np.median(y) + np.outer([low, high], [0, 196] - np.median(x))
+    assert_allclose([line.get_ydata() for line in axes.lines if line.get_ls() == ":"], edges)
     assert float(axes.get_title().split()[1]) == pytest.approx(slope * days, rel=0.005)
-    assert f"per {per or 'day'}" in axes.get_title()
+    assert f"per {per or 'week'}" in axes.get_title()
 
 
 def test_a_dated_line_starts_at_a_censored_first_value():
@@ -378,9 +377,9 @@ def test_the_labels_of_the_heat_map_do_not_touch():
         boxes = [label.get_window_extent() for label in labels]
         assert len(boxes) >= 35
         assert not any(box.overlaps(boxes[i + 1]) for i, box in enumerate(boxes[:-1]))
-    assert "Joint sum test" in figure.get_supxlabel()
+    assert "0 of 40 by the joint sum test" in figure.get_supxlabel()
     with pytest.raises(ValueError, match="no limits"):
-        data[:2, :, :2].ranktrend.plot.trend(**roles, confidence_level=0.9)
+        data[:13, :, :2].ranktrend.plot.trend(**roles, confidence_level=0.9)
 
 
 def test_cohorts_share_their_axes():
@@ -427,7 +426,7 @@ def test_effects_shows_what_is_infinite_or_missing():
     result = pd.DataFrame(rows, list("abcde"), ["slope", "slope_low", "slope_high"])
     figure = ranktrend.plot.effects(result)
     (axes,) = figure.axes
-    assert {"2 (1 to ∞)", "3 (no limits)", "no estimate", "limits missing"} <= set(texts(figure))
+    assert {"2 (1 to ∞)", "3 (no interval)", "no estimate", "no interval"} <= set(texts(figure))
     assert [y for _, y in marks(axes, ">")[0]] == [1]
     assert [line.get_ydata()[0] for line in axes.lines if line.get_mfc() == "white"] == [2]
     # Each variable has its own scale, on which its interval is as long as the others'.
@@ -502,4 +501,4 @@ def test_figures_say_that_a_pvalue_is_one_sided(alternative):
         result.ranktrend.plot.effects(),
     ):
         words = " ".join(text.get_text() for text in figure.findobj(Text))
-        assert ("one-sided" in words) == (alternative == "greater")
+        assert ("one-sided" in words.lower()) == (alternative == "greater")

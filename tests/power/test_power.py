@@ -179,8 +179,9 @@ def test_the_search_ends_at_the_cap_on_values(monkeypatch):
 
 @pytest.mark.parametrize("plan", [power.trend, power.growth, power.intrapair])
 def test_every_parameter_is_documented(plan):
-    documented = re.findall(r"^(\w+) : ", inspect.getdoc(plan), re.MULTILINE)
-    assert documented == list(inspect.signature(plan).parameters)
+    parameters = inspect.getdoc(plan).split("Parameters\n")[1].split("Returns\n")[0]
+    heads = re.findall(r"^(\w[\w, ]*?)(?: :|$)", parameters, re.MULTILINE)
+    assert sorted(", ".join(heads).split(", ")) == sorted(inspect.signature(plan).parameters)
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ def test_mice_numbered_within_their_arm(dropout, sign, statistics, pvalues):
         assert_allclose(result["statistic"], statistics, rtol=1e-6)
         assert_allclose(result["pvalue"], pvalues)
         assert_allclose([result["n_subjects"], result["n_dropouts"]], [[6, 6], [2, 2]])
-    assert result["note"].str.contains(f"dropout='{dropout}'").all()
+    assert result.attrs["dropout"] == dropout
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ CALLS = {
     "trend": {**_PANEL, "test": ["sum", "quadratic", "combined"], "n_resamples": 99},
     "trend_by_variable": {**_PANEL, "n_resamples": 99},
     "trend_covariance": _PANEL,
+    "change_point": {**_PANEL, "n_resamples": 99},
     "compare_trends": _CURVES,
     "growth": {**_CURVES, "test": ["sum", "quadratic", "combined"], "dropout": "carry"},
     "growth_by_time": {**_CURVES, "scores": "normal"},
@@ -25,6 +26,12 @@ CALLS = {
     "change_pairwise": _WITHIN,
     "compare_trends_pairwise": _CURVES,
     "compare_intrapair": {"group": "patient", "subject": "day", "cohort": "arm"},
+    "heritability": {
+        "group": "patient",
+        "subject": "day",
+        "cohort": "arm",
+        "relatedness": {"a": 1, "b": 0.5, "c": 0.25},
+    },
     "intrapair": {"group": "patient", "subject": "day", "n_resamples": 99, "test": ["squares"]},
 }
 BY_PAIR = ["growth_pairwise", "growth_effects", "compare_trends_pairwise", "compare_intrapair"]

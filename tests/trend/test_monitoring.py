@@ -210,7 +210,8 @@ def test_slopes_say_their_unit(time, per, slope, said):
     assert (found["slope"].item(), found.attrs["slope_per"]) == (pytest.approx(slope), said)
     units = {name: own.attrs["units"] for name, own in found.items() if "units" in own.attrs}
     assert units == dict.fromkeys(["slope", "slope_low", "slope_high"], f"mm {said}-1") | {
-        "intercept": "mm"
+        "intercept": "mm",
+        "median": "mm",
     }
     table = rain.to_dataframe().ranktrend.trend_by_variable(per=per)
     assert (table["slope"].item(), table.attrs["slope_per"]) == (

@@ -166,7 +166,7 @@ def test_a_region_is_drawn_on_a_logarithmic_axis():
     table["time"] = table["time"].dt.to_period("Q").dt.start_time
     percent = table.ranktrend.trend_by_variable(**REGIONAL | roles)["percent"].item()
     (axes,) = ranktrend.plot.trend(table, **REGIONAL | roles).axes
-    points, line = (np.array(drawn.get_xydata()) for drawn in axes.lines[:2])
+    points, line = (np.array(drawn.get_xydata()) for drawn in (axes.lines[0], axes.lines[-1]))
     assert axes.get_yscale() == "log"
     days = (table["time"] - pd.Timestamp("1970")).dt.days
     assert sorted(map(tuple, points)) == sorted(zip(days, table["x"], strict=True))

@@ -191,7 +191,8 @@ class Finding:
             f"{self._test_name}{question} gave {self.pvalues}{self._statistic}{self._from_counts}"
         )
         if has(row, "n_dropouts") and row["n_dropouts"]:
-            text += f"; {show_count(row['n_dropouts'], 'subject')} left early"
+            noun = "further subject" if self.attrs.get("dropout") == "drop" else "subject"
+            text += f"; {show_count(row['n_dropouts'], noun)} left early"
         return text
 
     @property

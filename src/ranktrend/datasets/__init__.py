@@ -1,13 +1,13 @@
-"""Three small public data sets, under their original column names.
+"""Five small public data sets, each credited where it is loaded.
 
-The files come from R packages by way of Vincent Arel-Bundock's Rdatasets collection.
+Those from R packages come by way of Vincent Arel-Bundock's Rdatasets collection.
 """
 
 from importlib import resources as _resources
 
 import pandas as _pd
 
-__all__ = ["chick_weight", "galton", "pbc"]
+__all__ = ["chick_weight", "erlotinib", "galton", "nile", "pbc"]
 
 
 def pbc() -> _pd.DataFrame:
@@ -38,6 +38,24 @@ def galton() -> _pd.DataFrame:
     Anthropological Institute 15, 246-263; Hanley (2004), The American Statistician 58, 237-243.
     """
     return _read("galton")
+
+
+def nile() -> _pd.DataFrame:
+    """The Nile's yearly `flow` at Aswan from 1871 to 1970, in units of 100 million cubic metres.
+
+    `Nile` in R. Source: Cobb (1978), Biometrika 65, 243-251.
+    """
+    return _read("nile")
+
+
+def erlotinib() -> _pd.DataFrame:
+    """Volumes in cubic millimetres of lung tumours in 30 mice, one row per measurement.
+
+    Each mouse got a `dose` of erlotinib in mg/kg from day 3 to day 16. Source: Eigenmann and others
+    (2016), Molecular Cancer Therapeutics 15, 3110-3119, by way of David Augustin's package chi
+    (BSD 3-Clause). Only the volumes are kept, rounded to one decimal.
+    """
+    return _read("erlotinib")
 
 
 def _read(name: str) -> _pd.DataFrame:

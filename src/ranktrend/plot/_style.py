@@ -127,8 +127,6 @@ def add_key(figure: Figure, ax: Axes | None, entries: Entries, *remarks: str) ->
     if n_rows > 1:
         excess = sum(part.max() for part in np.array_split(widths, across)) / letters
         size /= np.clip(excess, 1, 1.3)
-        if ax is None and excess > 1.3:
-            figure.set_figwidth(figure.get_figwidth() * excess / 1.3)
     handles = handles or {title: Line2D([], [], linestyle="")}
     # The labels are set afterwards, since a legend drops those that start with an underscore.
     samples = [*handles.values()], ["entry"] * len(handles)
@@ -143,6 +141,9 @@ def add_key(figure: Figure, ax: Axes | None, entries: Entries, *remarks: str) ->
     legend.get_title().set(fontsize=size, **plain(title))
     for text, label in zip(legend.get_texts(), handles, strict=True):
         text.set(text=label, **plain(label))
+    if ax is None:
+        needed = 0.1 + legend.get_window_extent().width / figure.dpi
+        figure.set_figwidth(max(figure.get_figwidth(), needed))
 
 
 def fitting(remarks: Sequence[str], letters: float) -> str:

@@ -33,7 +33,7 @@ from ._maps import draw_heat_map
 _FOUND: dict[str, Any] = {"linestyle": "-", "color": style.PALETTE[1]}
 _NOT_FOUND: dict[str, Any] = {"linestyle": "--", "color": "0.4"}
 # More subjects or panels than these make a heat map.
-_MOST_SUBJECTS, _MOST_PANELS = 12, 36
+_MOST_SUBJECTS, _MOST_PANELS = 12, 24
 
 
 class _Series(NamedTuple):

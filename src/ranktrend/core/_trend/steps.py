@@ -25,6 +25,9 @@ from .series import Series
 # by these over the roots of the effective and the real length. They are chosen by the calibration's
 # table of change points.
 _FOR_EFFECTIVE_LENGTH, _FOR_LENGTH = -0.18, 0.68
+# Beside a step, a steep line would pass for a random walk. With this small prior chance its own
+# t test takes over, and the level stays as it is.
+_CHANCE_OF_LINE = 0.03
 
 
 class StepFit(NamedTuple):
@@ -52,16 +55,21 @@ def fit_steps(series: Series, ranks: Ranks, placed: Array, options: Options) -> 
         dates, may_depend, _ = time_scales(sampled)
         outcomes, design = averaged_ranks(ranks.net[None, rows], sampled, dates)
         steps = _Steps(design, doubt, dates.year is not None and doubt > 0)
-        by_place, by_model, probability = steps.weigh(outcomes[0])
+        by_place, by_model, probability, line_tail = steps.weigh(outcomes[0], options.alternative)
 
         number, time = np.broadcast_arrays(dates.number, series.elapsed[rows])
         split = np.where(time <= placed[rows, None], number, 0).max(axis=1)
         tails = steps.pettitt_tails(outcomes[0], ranks.ties[rows], options.alternative)
+        line_tail *= 2 if options.alternative == "two-sided" else 1
+        line = _CHANCE_OF_LINE * (1 - probability)
+        pvalue = (probability * (by_model * tails).sum(axis=1) + line * line_tail) / (
+            probability + line
+        )
         applies = (may_depend & (doubt > 0)) | (doubt == CAUTIOUS)
         found[:, rows] = [
             *_dates(by_place, number, time, options.confidence_level),
             probability,
-            applies * (by_model * tails).sum(axis=1),
+            np.where(applies, pvalue, 0),
             np.fmax((by_model * steps.inflation(split)).sum(axis=1), 1),
         ]
     return StepFit(placed, *found)
@@ -115,8 +123,8 @@ class _Steps:
         self.whitened = np.vstack([step_squares, dot_over_time(self.line, self.line)[None]])
         self.variances, self.spread = self._variances()
 
-    def weigh(self, ranks: Array) -> tuple[Array, Array, Array]:
-        """The chance of each place and of each model, given a step; and the chance of a step."""
+    def weigh(self, ranks: Array, alternative: str) -> list[Array]:
+        """The chances of each place and model given a step, that of a step, and the line's tail."""
         n, is_step = self.design.n_times[:, None], self.plain > 1e-9
         g = np.where(is_step, n * self.whitened / self.plain, 0)
         explained = np.where(is_step, g / (1 + g) / self.whitened, 0)
@@ -128,9 +136,11 @@ class _Steps:
             y = self.noise.innovations(ranks[None, rows], own)[0]
             y -= self.level[:, own] * dot_over_time(y, self.level[:, own])
             left = np.vstack([self._products(y, own), dot_over_time(y, self.line[:, own])[None]])
+            along = left[-1] / np.sqrt(self.whitened[-1, own])
             left *= left
             left *= -explained[:, own]
-            left += dot_over_time(y, y) + self.noise.rank_rounding(ranks[rows], own)
+            squares = dot_over_time(y, y) + self.noise.rank_rounding(ranks[rows], own)
+            left += squares
             likelihood = np.log(left, out=left)
             likelihood *= -dof[own] / 2
             likelihood += log_prior[:, own]
@@ -140,9 +150,11 @@ class _Steps:
             by_place, by_model = likelihood[:-1].sum(axis=2).T, likelihood[:-1].sum(axis=0)
             total = by_model.sum(axis=1, keepdims=True)
             step, line = total[:, 0] / (n[own, 0] - 1), likelihood[-1].sum(axis=1)
-            parts.append((by_place / total, by_model / total, step / (step + line)))
-        by_place, by_model, probability = map(np.concatenate, zip(*parts, strict=True))
-        return by_place, by_model, probability
+            t = along * np.sqrt((dof[own] - 1) / np.maximum(squares - along**2, 1e-12))
+            tails = scipy.special.stdtr(dof[own] - 1, -orient(t, alternative))
+            line_tail = (likelihood[-1] * tails).sum(axis=1) / line
+            parts.append((by_place / total, by_model / total, step / (step + line), line_tail))
+        return list(map(np.concatenate, zip(*parts, strict=True)))
 
     def pettitt_tails(self, ranks: Array, ties: Array, alternative: str) -> Array:
         """Under each model, the chance of a sum of ranks as large, for their sum of squares."""
