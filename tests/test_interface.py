@@ -177,8 +177,8 @@ COLUMNS = {
     "growth_by_time": f"pvalue n_subjects {MANY_WITH_DOF}",
     "growth_pairwise": f"pvalue {with_limits('effect')} standard_error n_a n_b {MANY}",
     "growth_effects": (
-        f"pvalue {with_limits('effect', 'shift')} standard_error n_a n_b median_a q1_a q3_a "
-        "median_b q1_b q3_b pvalue_fwer pvalue_method note"
+        f"pvalue {with_limits('effect', 'shift')} standard_error n_a n_b n_predicted_a "
+        "n_predicted_b median_a q1_a q3_a median_b q1_b q3_b pvalue_fwer pvalue_method note"
     ),
     "growth_interaction": f"pvalue {with_limits('difference')} n_a n_b n_levels {MANY_WITH_DOF}",
     "change": f"pvalue n_subjects n_levels {ONE}",

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ranktrend
-from measuring import need, report, seconds, wide_table
+from measuring import megabytes, need, report, seconds, side_by_side, wide_table
 from peers import SUBJECTS, WIDE, compare, pymannkendall_seconds
 from ranktrend.core._intrapair import likeness
 from ranktrend.core._intrapair.correlation import concordance
@@ -56,7 +56,31 @@ def default_series():
 
 def default_serial():
     grid = xr.DataArray(rng.normal(size=(20_000, 40)), dims=["cell", "time"])
-    beside_pymannkendall("20,000 cells x 40 times", grid, 40, "hamed_rao_modification_test")
+    beside_pymannkendall("20,000 cells x 40 times", grid, 100, "hamed_rao_modification_test")
+    peer = partial(need("skyborn.calc").mann_kendall_multidim, grid.values.T.copy(), axis=0)
+    (theirs, _), (ours, _) = side_by_side(peer, grid.ranktrend.trend_by_variable)
+    compare("20,000 cells x 40 times / skyborn", ours, theirs, 0.7)
+
+
+def default_panels():
+    ours, _ = seconds(partial(wide_table(1000).ranktrend.trend, **WIDE), 3)
+    theirs = pymannkendall_seconds() * 1000 / SUBJECTS
+    compare("trend, 1,000 x 12 x 20 / pyMannKendall", ours, theirs, 50)
+
+
+def change_points():
+    few, many = (xr.DataArray(rng.normal(size=(n, 60)), dims=["x", "time"]) for n in (5000, 50_000))
+    peer = need("pyhomogeneity").pettitt_test
+    (theirs, expected), (ours, found), (longer, _) = side_by_side(
+        lambda: [peer(series, sim=None).U for series in few.values[:1000]],
+        few.ranktrend.change_point,
+        many.ranktrend.change_point,
+        repeats=3,
+    )
+    assert_allclose(found["statistic"][:1000], expected)
+    compare("change_point, 5,000 x 60 / pyhomogeneity", ours, 5 * theirs, 5)
+    report("time for 50,000 / 5,000 change points", longer / ours, "x", most=12)
+    report("memory for 50,000", megabytes(many.ranktrend.change_point)[0], "MB", most=200)
 
 
 def scipy_intrapair(values, family):
@@ -81,11 +105,9 @@ def default_intrapair():
     children = ranktrend.datasets.galton()
     children = children[children["family"].isin(children["family"].unique()[:13])]
     children = children[children.duplicated("family", keep=False)]
-    ours, found = seconds(
-        partial(children.ranktrend.intrapair, group="family", value="childHeight")
-    )
+    call = partial(children.ranktrend.intrapair, group="family", value="childHeight")
     peer = partial(scipy_intrapair, children["childHeight"], children["family"].factorize()[0])
-    theirs, expected = seconds(peer)
+    (theirs, expected), (ours, found) = side_by_side(peer, call, repeats=15)
     assert found.statistic == expected.statistic
     compare("intrapair, Galton's first 13 families / scipy", ours, theirs, 1)
 
@@ -124,4 +146,12 @@ def adaptive():
     report("a screen to p = 1e-6 / the default", deep / whole, "x", detail, most=2)
 
 
-ALL = [default_series, default_serial, default_intrapair, cut_traits, adaptive]
+ALL = [
+    default_series,
+    default_serial,
+    default_panels,
+    change_points,
+    default_intrapair,
+    cut_traits,
+    adaptive,
+]

@@ -300,7 +300,7 @@ def test_a_slope_per_decade_has_units_that_udunits_knows():
     heat = xr.DataArray(np.arange(10.0), {"time": dates}, name="t", attrs={"units": "K"})
     result = heat.ranktrend.trend_by_variable(per="decade")
     assert result["slope"].attrs["units"] == "0.1 K year-1"
-    assert "10 K per decade" in result.ranktrend.report()
+    assert "10.0000 K per decade" in result.ranktrend.report()
 
 
 def test_a_plan_out_of_reach_names_the_group():

@@ -76,6 +76,26 @@ def test_the_intervals_cover(truth, scale):
     assert twin_studies.least_coverage(found, *truth) >= 0.92
 
 
+@pytest.mark.parametrize("covariates", [None, "age"])
+def test_twins_of_opposite_sex_need_their_strata(covariates):
+    table = simulated(0.6, 0.2, 500).assign(age=np.arange(1000) % 40, sex1="f")
+    table["sex2"] = np.where(table["kind"] == "DZ", "m", "f")
+    table["second"] += 2 * (table["sex2"] == "m")
+    found = table.ranktrend.heritability(**PAIRS, covariates=covariates)
+    assert np.isnan(found["additive"])
+    assert "differ in level" in found["note"]
+    pairs = table.query("kind == 'DZ'")[["first", "second"]].to_numpy()
+    one_way = np.corrcoef(pairs.ravel(), pairs[:, ::-1].ravel())[0, 1]
+    roles = {"members": PAIRS["members"], "covariates": covariates}
+    compared = table.ranktrend.compare_intrapair(**roles, cohort="kind")["correlation_a"].item()
+    alone = table.ranktrend.intrapair(**roles, by="kind")["correlation"]["DZ"]
+    assert compared == pytest.approx(alone)
+    assert alone == pytest.approx(one_way, abs=0.04)
+    strata = {"first": "sex1", "second": "sex2"}
+    found = table.ranktrend.heritability(**PAIRS, covariates=covariates, strata=strata)
+    assert found["additive_low"] < 0.6 < found["additive_high"]
+
+
 def test_one_kind_of_family_gets_a_reason():
     table = simulated(0.5, 0.2, 40)
     with pytest.raises(ValueError, match="two kinds of family"):

@@ -118,7 +118,7 @@ def test_survival_curves_are_scipys(chicks):
         assert [int(n.get_text()) for n in at_risk] == [
             (own["time_to"] >= n.xy[0]).sum() for n in at_risk
         ]
-    assert axes.get_title().startswith("log-rank p")
+    assert axes.get_title().startswith("permutation log-rank p")
 
 
 def test_a_step_has_two_levels_and_an_interval():
@@ -127,7 +127,10 @@ def test_a_step_has_two_levels_and_an_interval():
     before, after = nile.groupby(nile["year"] > 1898)["flow"].median()
     levels = [line.get_xydata().tolist() for line in axes.lines if len(line.get_xdata()) == 2]
     assert levels == [[[1871, before], [1898, before]], [[1899, after], [1970, after]]]
-    assert "1898 (1896 to 1900)" in axes.get_title()
+    assert "step after 1898" in axes.get_title()
+    assert axes.patches[0].get_window_extent().transformed(
+        axes.transData.inverted()
+    ).intervalx == pytest.approx([1896, 1901])
     line = nile.assign(flow=nile["year"] + nile["flow"] / 100).ranktrend.plot.change_point(
         time="year"
     )

@@ -20,13 +20,13 @@ ESTIMATES = {
     "ratio": ("ratio", "(Adjusted r|R)atio"),
     "effect": ("probability of a higher", "Probability of a higher"),
     "correlation": ("intraclass correlation", "Intraclass"),
-    "concordance": ("concordance", "Concordance"),
+    "concordance": ("concordance", "Rank concordance"),
     "difference": ("(?:difference|change in the)", "Difference|Change in the"),
     "additive": ("heritability", "Heritability"),
 }
 CODE = (
     r"[`{}\[\]]|\w=|='|\b(nan|NaN|None|True|False|inf)\b|\b(\w+) \2\b"
-    r"|\d\.0\b(?! *[(,);]|\.)|per time"
+    r"|\d\.0\b|per time"
 )
 CHICKS = {"time": "Time", "subject": "Chick", "group": "Diet", "value": "weight"}
 
@@ -53,7 +53,7 @@ def check_pvalue(text, pvalue):
 
 def check_numbers(result):
     text, table = ranktrend.report(result, max_rows=None), ranktrend.table(result)
-    assert not re.search(CODE, re.sub(r"p = 1\.0", "", text))
+    assert not re.search(CODE, text)
     assert all(isinstance(cell, str) for cell in table.to_numpy().ravel())
     rows = result.to_frame().T if isinstance(result, pd.Series) else result
     assert len(table) == len(rows)
@@ -225,6 +225,13 @@ def test_the_tipping_point_is_named(chicks):
         f"tipping point was {first} added to the predicted values of leavers in Diet 1"
         in result.ranktrend.report()
     )
+    coarse = chicks.query("Diet in (1, 4)").ranktrend.growth_effects(
+        **CHICKS, at=21, delta={4: [0]}
+    )
+    assert "tipping" not in coarse.ranktrend.report()
+    turned = result.iloc[[0, -1]].assign(effect_low=[0.6, 0.1], effect_high=[0.9, 0.4])
+    assert "tipping point lay between 0 and 400" in turned.ranktrend.report()
+    assert "predicted for a further 1 in Diet 4 and 4 in Diet 1" in result.ranktrend.report()
     assert "no tipping point up to 20 " in result.head(2).ranktrend.report()
 
 
@@ -265,7 +272,7 @@ def test_labels_stay_plain_text(chicks):
 def test_endpoints_have_methods_and_a_table(chicks):
     ends = chicks.ranktrend.endpoints(time="Time", subject="Chick", value="weight")
     assert "to time 21" in ends.ranktrend.report()
-    assert ends.ranktrend.table().loc["1", "auc"] == "2,231"
+    assert ends.ranktrend.table().loc["1", "area under the curve"] == "2,231"
 
 
 def test_an_ordinary_result_has_no_note_and_shows_its_pvalue(chicks):

@@ -382,7 +382,8 @@ def growth_effects(
     DataFrame or Dataset
         A row for each variable, `group_a`, `group_b`, time and `delta`. The columns are:
 
-        - `n_a`, `n_b`: the subjects of each group with a score at that time.
+        - `n_a`, `n_b`: the subjects of each group that have a value at that time, or that a dropout
+          rule places; and `n_predicted_a`, `n_predicted_b`: the further ones that are predicted.
         - `effect`, with `effect_low` and `effect_high`: the chance that a subject of b lies above
           one of a, with ties counting half.
         - `shift`, with `shift_low` and `shift_high`: the amount, in the unit of the values, that

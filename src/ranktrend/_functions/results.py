@@ -83,8 +83,8 @@ def report(data: Any, *, max_rows: int | None = 12) -> str:
     >>> import ranktrend
     >>> chick = ranktrend.datasets.chick_weight().query("Chick == 1")
     >>> text = chick.ranktrend.trend_by_variable(time="Time", value="weight").ranktrend.report()
-    >>> text.splitlines()[-1][:46]
-    'The slope of weight was 8 per unit of time (95'
+    >>> text.splitlines()[-1][:45]
+    'The slope of weight was 8.00 per unit of time'
     """
     most = None if max_rows is None else check_count("max_rows", max_rows, least=0)
     if is_tree(data):

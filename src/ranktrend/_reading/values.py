@@ -115,7 +115,7 @@ def _explain_words(labels: list[Any], bad: list[int], codes: Array, variable: Ke
             apart = f" Analyse {some(variable.labels[wordy], 10)} apart: it has no numbers."
     cause = f"cannot read {some(words, 5)}{where} as numbers.{apart}"
     if not texts:
-        return f"{cause} Name a column of real numbers."
+        return f"{cause} Name a column of real numbers, or subtract a start from dates."
     if numbers or any(_CENSORED_WORD.fullmatch(tidy(text)) for text in texts):
         return (
             f"{cause} Use .replace to write a result beyond a detection limit as that limit, such "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from ..core._notes import PHRASES, Note
 from ..core._trend.seasons import slope_step
 from .rows import Record, ResultRows
-from .wording import Attrs, show_label, show_number, show_numbers, show_period
+from .wording import Attrs, show_label, show_number, show_numbers, show_period, significance_level
 
 # Each estimate's value under no effect.
 NO_EFFECT = {
@@ -26,6 +26,8 @@ NO_EFFECT = {
     "concordance": 2 / 3,
     "additive": 0,
 }
+# A date is claimed only where a step is this likely, and not a straight line.
+LIKELY_STEP = 0.9
 ADJUSTED_NAMES = {
     "pvalue_fwer": "adjusted p",
     "pvalue_bh": "BH-adjusted p",
@@ -35,7 +37,7 @@ ADJUSTED_NAMES = {
 _SHARES_OF_VARIANCE = {
     "additive": "heritability",
     "shared": "shared environment",
-    "unique": "individual share",
+    "unique": "unique environment",
 }
 # What a column of related values may be called, if it is to lend its name to them.
 _KINDS_OF_SET = ("family", "litter", "pair", "case", "patient", "subject", "sample", "specimen")
@@ -57,7 +59,7 @@ def has(row: Record, *names: str) -> bool:
 def estimates_in(row: Record, rows: ResultRows, win_odds: bool = False) -> dict[str, Estimate]:
     """The row's estimates by their column. On logarithms, a ratio or percent stands for a shift."""
     attrs, found = rows.attrs, {}
-    per, periods = shown_period(attrs)
+    per = shown_period(attrs)[0]
     adjusted = "adjusted " * ("n_a" in row and bool({"baseline", "covariates"} & attrs.keys()))
     on_logs, of_slopes = "ratio" in row or "percent" in row, "slope_a" in row
 
@@ -67,24 +69,24 @@ def estimates_in(row: Record, rows: ResultRows, win_odds: bool = False) -> dict[
         if not has(row, column):
             return
         numbers = np.array([row.get(column + end, np.nan) for end in ("", "_low", "_high")], float)
-        null = NO_EFFECT.get(column, 0)
+        null = 0 if column == "concordance" else NO_EFFECT.get(column, 0)
         with np.errstate(divide="ignore", over="ignore"):
-            if column == "percent":
-                numbers = 100 * ((1 + numbers / 100) ** scale - 1)
-            elif column == "effect" and win_odds:
+            numbers = scale * per_shown_period(numbers, column, attrs)
+            if column == "effect" and win_odds:
                 numbers, null, name, bounded = numbers / (1 - numbers), 1, "win odds", False
-            else:
-                numbers = numbers**scale if column == "ratio" else numbers * scale
         number, low, high = show_numbers(numbers[0], numbers[1], numbers[2], null, bounded)
         interval = "" if np.isnan(numbers[1:]).all() else f"{low} to {high}"
         found[column] = Estimate(name, number, unit, interval)
 
     if has(row, "last_before"):
-        date, low, high = (show_label(row.get(f"last_before{e}")) for e in ("", "_low", "_high"))
+        times: list[Any] = [row.get(f"last_before{end}") for end in ("", "_low", "_high")]
+        if all(isinstance(time, pd.Timestamp) for time in times) and _is_vague(times):
+            times = [time.date() for time in times]
+        date, low, high = map(show_label, times)
         found["last_before"] = Estimate("last time before the step", date, "", f"{low} to {high}")
-    add("percent", "change", f"% {per}", periods)
+    add("percent", "change", f"% {per}")
     if not on_logs:
-        add("slope", "slope", f"{_unit_of('slope', rows)} {per}", periods)
+        add("slope", "slope", f"{_unit_of('slope', rows)} {per}")
     if "measure" in attrs:
         # An interaction.
         gap = "probability" if attrs["measure"] == "effect" else "difference"
@@ -93,9 +95,9 @@ def estimates_in(row: Record, rows: ResultRows, win_odds: bool = False) -> dict[
             unit = _unit_of("difference", rows)
             add("difference", f"change in the {gap}", unit, bounded=gap == "probability")
     elif of_slopes:
-        add("ratio", "ratio of growth factors", f" {per}", periods)
+        add("ratio", "ratio of growth factors", f" {per}")
         if not on_logs:
-            add("shift", "difference in slope", f"{_unit_of('shift', rows)} {per}", periods)
+            add("shift", "difference in slope", f"{_unit_of('shift', rows)} {per}")
     else:
         add("ratio", f"{adjusted}ratio")
         if is_yes_no(row) and not on_logs:
@@ -108,17 +110,38 @@ def estimates_in(row: Record, rows: ResultRows, win_odds: bool = False) -> dict[
         add("difference", "difference", bounded="correlation_a" in row)
     if "n_higher" not in row and not (is_yes_no(row) and "shift" in row and not win_odds):
         higher = "tau" if is_by_tau(row, attrs) else "slope" if of_slopes else "value"
+        higher += " within a subject" * ("n_subjects" in row)
         add("effect", f"probability of a higher {higher}", bounded=True)
     for column in ("correlation", "correlation_a", "correlation_b"):
         add(column, "intraclass correlation", bounded=True)
-    add("concordance", "concordance", bounded=True)
+    add("concordance", "rank concordance", bounded=True)
     for column, name in _SHARES_OF_VARIANCE.items():
         add(column, name, bounded=True)
     return found
 
 
+def _is_vague(dates: list[Any]) -> bool:
+    """Whether the time of day means nothing beside the interval."""
+    return bool(dates[2] - dates[1] > pd.Timedelta(days=10))
+
+
+def claims_a_step(row: Record, attrs: Attrs) -> bool:
+    is_change = row.get("pvalue", 1) <= significance_level(attrs)
+    return bool(is_change and row.get("step_probability", 0) > LIKELY_STEP)
+
+
 def is_by_tau(row: Record, attrs: Attrs) -> bool:
     return attrs.get("summary") == "tau" or PHRASES[Note.COMPARED_BY_TAU] in row["note"]
+
+
+def per_shown_period(numbers: Any, name: str, attrs: Attrs) -> Any:
+    """Estimates of this name, changed to the period of `shown_period` if they depend on it."""
+    periods = shown_period(attrs)[1]
+    if periods == 1 or name not in ("slope", "shift", "percent", "ratio"):
+        return numbers
+    if name == "percent":
+        return 100 * ((1 + numbers / 100) ** periods - 1)
+    return numbers**periods if name == "ratio" else numbers * periods
 
 
 def shown_period(attrs: Attrs) -> tuple[str, float]:
@@ -160,7 +183,7 @@ def group_summary(row: Record, side: str, rows: ResultRows) -> tuple[str, str]:
         ), ""
     numbers = [float(row.get(f"{name}_{side}", np.nan)) for name in ("median", "q1", "q3")]
     if is_yes_no(row):
-        percent = "" if np.isnan(numbers[0]) else f"{show_number(100 * numbers[0])}%"
+        percent = "" if np.isnan(numbers[0]) else f"{round(100 * numbers[0], 1):g}%"
         is_seen = counts_only_seen(attrs)
         return (
             (f"{round(n * numbers[0]):,}", percent)
@@ -186,7 +209,8 @@ def kind_of_set(rows: ResultRows) -> str:
         return named
     if "n_subjects" in table and "n_groups" in table:
         return "pair" if table["n_subjects"].equals(2 * table["n_groups"]) else "set"
-    return "pair" if str(rows.attrs.get("members")).count(", ") == 1 else "set"
+    first_trait = str(rows.attrs.get("members")).partition("]")[0]
+    return "pair" if first_trait.count(", ") == 1 else "set"
 
 
 def counts_in(row: Record, rows: ResultRows) -> dict[str, float]:
@@ -196,6 +220,8 @@ def counts_in(row: Record, rows: ResultRows) -> dict[str, float]:
         nouns = {"n_groups": kind_of_set(rows), "n_subjects": "value"}
     elif "n_variables" not in row and "n_subjects" not in row:
         nouns["n_times"] = "value"
+    if "analysis" in rows.attrs and "time" not in rows.attrs:
+        nouns.pop("n_times", None)
     nouns |= {"n_variables": "variable", "n_levels": "level"}
     return {noun: row[name] for name, noun in nouns.items() if has(row, name)}
 

@@ -27,8 +27,8 @@ _INVERTED = (
     "(2000)"
 )
 _SHARES = (
-    "Proportions were compared by their difference or ratio, with the confidence intervals of "
-    "Miettinen and Nurminen (1985)"
+    "Proportions have the confidence intervals of Miettinen and Nurminen (1985), widened where "
+    "needed to agree with the p-value"
 )
 _BY_TAU = "Where most slopes were exactly 0, Kendall's taus were compared in their place"
 _WIDENED = (
@@ -48,7 +48,10 @@ _PREDICTED = (
     "Any missing values were predicted from the group and the subject's earlier values, by "
     "regression on normal scores, which assumes that they were missing at random"
 )
-_AS_CONTROLS = "Leavers were predicted to go on as the control group did (copy reference)"
+_AS_CONTROLS = (
+    "Leavers were predicted to go on as the control group did (copy reference), by regression on "
+    "the normal scores of their earlier values"
+)
 _CARRY_OVER = "The test allowed for serial correlation, by an average over models of the noise"
 _TOO_SHORT = (
     f"Series of up to {INDEPENDENT_UP_TO} times cannot show serial correlation, and their values "
@@ -59,7 +62,11 @@ _BY_MONTH = (
     "(Hirsch, Slack and Smith 1982)"
 )
 _CENSORED = "; as extended to censored values by Akritas, Murphy and LaValley 1995"
-_LOG_RANK = "the log-rank test (Peto and Peto 1972)"
+_LOG_RANK = "a permutation log-rank test (Peto and Peto 1972)"
+_STEP = (
+    "The date's interval, and the probability of a step rather than a straight line, come from the "
+    "likelihoods of the ranks"
+)
 _BY_DOSE = "a rank test for a rise or fall over their order, akin to Jonckheere's (1954)"
 # These have no side, unless a test is given one.
 _OMNIBUS = (None, "trend", "compare_trends", "growth", "growth_by_time", "change")
@@ -89,11 +96,12 @@ _METHODS = {
     "change_pairwise": "Change within subjects across {within} was tested by Wilcoxon's "
     "signed-rank test (Wilcoxon 1945), and measured by the Hodges–Lehmann shift",
     "intrapair": "Likeness within {sets} was tested by Lukš's rank test (Lukš 1983), and "
-    "measured by Rothery's concordance (Rothery 1979) and a rank-based intraclass correlation",
+    "measured by Rothery's concordance (Rothery 1979), which is 2/3 by chance, and a "
+    "rank-based intraclass correlation",
     "compare_intrapair": "The rank-based intraclass correlations (after Rothery 1979) of {cohorts} "
     "were compared by Welch's test with jackknife errors, and the intervals of Zou (2007)",
-    "heritability": "The variance was split into additive genetic, shared and individual parts "
-    "(Neale and Cardon 1992) by a weighted fit to the rank-based intraclass correlations (after "
+    "heritability": "The variance was split into additive genetic, shared and unique parts "
+    "(the ACE model; Neale and Cardon 1992) by a weighted fit to the rank-based intraclass correlations (after "
     "Rothery 1979) of {cohorts}, with profile confidence intervals",
 }
 _AT_ONE_OCCASION = {
@@ -171,6 +179,10 @@ def describe_methods(rows: ResultRows) -> list[str]:
     is_current = "textbook" in attrs
     if other := _in_place_of_rank_sums(attrs, table, is_current):
         template = re.sub(r"the \w+–\w+ test \(\w+ and \w+ \d+\)", other, template)
+    shares = [is_yes_no(row) for _, row in rows.records(table.index[:1000])] or [False]
+    if all(shares):
+        template = template.partition(", and their gap")[0]
+        attrs = {name: x for name, x in attrs.items() if name != "log"}
     if attrs.get("scores") == "logrank":
         template = re.sub(r"(the \w+–\w+|Koziol's rank.*) test \(.*?\)", _LOG_RANK, template)
     if "n_censored" in table and (table["n_censored"] > 0).any():
@@ -200,8 +212,7 @@ def describe_methods(rows: ResultRows) -> list[str]:
     ):
         sentences.append(_WIDENED)
     if is_current and analysis in ("growth_effects", "growth_pairwise", "compare_trends_pairwise"):
-        has_shares = any(is_yes_no(row) for _, row in rows.records(slice(1000)))
-        sentences += [_INVERTED] + [_SHARES] * has_shares
+        sentences += [_INVERTED] * (not all(shares)) + [_SHARES] * any(shares)
     if attrs.get("scores") == "logrank" and "median_a" in table:
         sentences.append("Medians and quartiles are those of Kaplan and Meier (1958)")
     sentences += [_BY_TAU] * _is_noted(Note.COMPARED_BY_TAU, table)
@@ -210,10 +221,14 @@ def describe_methods(rows: ResultRows) -> list[str]:
             "For graded or yes/no values the correlation is that of a normal liability, as the "
             "tetrachoric one is"
         )
-    sentences += _describe_series(attrs, table)
+    sentences += _describe_series(attrs, table) + [_STEP] * (analysis == "change_point")
     if "pvalue_homogeneity" in table and table["pvalue_homogeneity"].notna().any():
         sentences.append("The strata's trends were compared after van Belle and Hughes (1984)")
-    if "dropout" in attrs and not at_once:
+    predicted = table.filter(like="n_predicted_").to_numpy()
+    is_complete = (
+        attrs.get("dropout") in ("auto", "predict") and predicted.size and not predicted.any()
+    )
+    if "dropout" in attrs and not at_once and not is_complete:
         sentences += _describe_dropout(str(attrs["dropout"]), is_current)
     if "version" not in attrs:
         sentences.append("This result does not record any strata, clusters or covariates")
@@ -228,7 +243,7 @@ def _time(attrs: Attrs, option: str) -> str:
 
 def _describe_dropout(rule: str, is_current: bool) -> list[str]:
     if rule in ("auto", "predict", "reference") and is_current:
-        return [_PREDICTED, *[_AS_CONTROLS] * (rule == "reference")]
+        return [_AS_CONTROLS if rule == "reference" else _PREDICTED]
     if rule in _DROPOUT:
         return [_DROPOUT[rule]]
     # A rule for each reason, which `attrs` holds as the text of a mapping.
@@ -341,13 +356,6 @@ def _describe_pvalues(attrs: Attrs, table: pd.DataFrame) -> str:
     return f"P-values {join_words(parts)}".rstrip(",") * bool(parts)
 
 
-def _groups_of(attrs: Attrs) -> str:
-    """Such as "the treatment groups"."""
-    name = show_role(attrs, "group") if "group" in attrs else ""
-    is_a_word = name.isalpha() and not name.isupper() and name.lower() not in ("group", "arm")
-    return f"the {f'{name} ' * is_a_word}groups"
-
-
 def _terms(attrs: Attrs) -> dict[str, str]:
     regional, when = "cluster" in attrs, ", averaged over the times,"
     if "at" in attrs:
@@ -366,7 +374,7 @@ def _terms(attrs: Attrs) -> dict[str, str]:
         "averaged": when * ("across" in attrs and "time" in attrs),
         "source": "; ".join(sources),
         "summary": "Kendall's taus" if attrs.get("summary") == "tau" else "Sen's slopes",
-        "groups": _groups_of(attrs),
+        "groups": "the groups",
         "cohorts": "the cohorts",
         "measure": "Hodges–Lehmann shift"
         if attrs.get("measure") == "shift"

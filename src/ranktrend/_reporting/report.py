@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..core._notes import PHRASES, Note
 from ..core._pvalues.corrections import adjust_pvalues
-from .estimates import plain_note
+from .estimates import LIKELY_STEP, plain_note
 from .methods import describe_adjustments, describe_endpoints, describe_methods
 from .rows import ResultRows
 from .sentences import Finding, tipping_points
 from .wording import count_notes, join_words, show_count, significance_level
 
+_IN_METHODS = PHRASES[Note.WITHIN_MONTHS]
 _ERRORS = {
     "pvalue_holm": "the family-wise error",
     "pvalue_by": "the false discovery rate",
@@ -36,11 +38,13 @@ def write_report(rows: ResultRows, max_rows: int | None) -> str:
         order = np.argsort(table["pvalue"].to_numpy(float), kind="stable")
     # A note that all rows have is said once.
     shared = [note for note, count in count_notes(notes) if count == len(order) > 1]
-    shown = order[:max_rows]
+    if "analysis" in rows.attrs and all(_IN_METHODS in note for note in notes):
+        shared.append(_IN_METHODS)
+    shown, unsaid = order[:max_rows], [note for note in shared if note != _IN_METHODS]
     for place, (keys, row) in zip(shown, rows.records(shown), strict=True):
         own = [note for note in notes[place].split("; ") if note and note not in shared]
         lines.append(" ".join(Finding(keys, row, rows).sentences() + _noted("Note", own)))
-    lines += tipping_points(rows) + _noted("Note on every result", shared)
+    lines += tipping_points(rows) + _noted("Note on every result", unsaid)
     if left := len(order) - len(shown):
         lines.append(f"{show_count(left, 'more result')} of {len(table):,} not shown.")
     for note, count in count_notes(notes.drop(shown)):
@@ -73,5 +77,8 @@ def _survivors(rows: ResultRows) -> list[str]:
             text += ": " + join_words(
                 [f"{(signs > 0).sum():,} rose", f"{(signs < 0).sum():,} fell"]
             )
+        if "step_probability" in kept:
+            n_steps = (kept["step_probability"] > LIKELY_STEP).sum()
+            text += f". In {n_steps:,} of those a step was clearly likelier than a straight line"
         lines.append(f"{text}.")
     return lines

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import pandas as pd
-
 from .estimates import (
     ADJUSTED_NAMES,
     Estimate,
+    claims_a_step,
     counts_in,
     counts_only_seen,
     estimates_in,
@@ -18,7 +17,6 @@ from .estimates import (
 )
 from .rows import LEVELS, Record, ResultRows, named_in
 from .wording import (
-    Attrs,
     capitalised,
     join_words,
     plural,
@@ -33,16 +31,9 @@ from .wording import (
     significance_level,
 )
 
-# A date is claimed only where a step is this likely, and not a straight line.
-LIKELY_STEP = 0.9
 # Beside two medians, these could be taken for their plain difference or ratio.
 _BARE = ("difference", "ratio", "change")
 _TESTS = {"max": "maximum", "squares": "sum-of-squares", "ordered": "directional"}
-
-
-def claims_a_step(row: Record, attrs: Attrs) -> bool:
-    is_change = row.get("pvalue", 1) <= significance_level(attrs)
-    return bool(is_change and row.get("step_probability", 0) > LIKELY_STEP)
 
 
 class Finding:
@@ -154,11 +145,16 @@ class Finding:
     def _clauses(self, whose: dict[str, str]) -> str:
         """A clause for each estimate, the first with the p-values. `whose` follows their names."""
         clauses = [
-            f"the {'estimated ' * (estimate.name in _BARE)}{estimate.name}"
-            f"{whose.get(column, '')} was " + self.stated(estimate, "" if place else self.pvalues)
+            f"the {self._name(estimate)}{whose.get(column, '')} was "
+            + self.stated(estimate, "" if place else self.pvalues)
             for place, (column, estimate) in enumerate(self.estimates.items())
         ]
         return ", and ".join(clauses) or f"the test gave {self.pvalues}"
+
+    def _name(self, estimate: Estimate) -> str:
+        if estimate.name == "difference" and "median_a" in self.row and not is_yes_no(self.row):
+            return "Hodges–Lehmann difference"
+        return "estimated " * (estimate.name in _BARE) + estimate.name
 
     def _estimated(self) -> list[str]:
         """A slope, or the likeness within families."""
@@ -171,7 +167,8 @@ class Finding:
             found[0] = f"by {self._test_name}, {found[0]}"
         if has(self.row, "pvalue_homogeneity"):
             pvalue = show_pvalue(self.row["pvalue_homogeneity"], self.attrs)
-            found.append(f"the test that all strata have one trend gave {pvalue}")
+            strata = "strata" if "strata" in self.attrs else "months"
+            found.append(f"the test that all {strata} have one trend gave {pvalue}")
         return found
 
     @property
@@ -249,7 +246,7 @@ class Finding:
                 inside = "; ".join([f"IQR {spread}"] * bool(spread) + [f"n = {n}"] * is_seen)
                 parts.append(f"{centre}{f' ({inside})' * bool(inside)} in {sides[side]}")
         if is_yes_no(row):
-            lead = f"the outcome{f' {self.value}' * bool(self.value)} occurred in"
+            lead = f"the outcome {self.value.replace('outcome', '')}".strip() + " occurred in"
         elif "slope_a" in row:
             lead = f"the median slope{self._of_value} {shown_period(self.attrs)[0]} was"
         else:
@@ -258,11 +255,17 @@ class Finding:
             f"{lead} {join_words(parts)}",
             self._clauses({"effect": f" in {self.b}"}),
         )
+        if any(counts := [row.get(f"n_predicted_{side}", 0) for side in sides]):
+            further = [
+                f"{n:,.0f} in {who}" for n, who in zip(counts, sides.values(), strict=True) if n
+            ]
+            compared += f". Values were predicted for a further {join_words(further)}"
         if is_seen:
             return [described, compared]
         return [
             f"among those still observed, {described}",
-            f"under the rule for dropouts, {compared}{self._sizes()}",
+            f"with dropouts counted, the groups had {self._sizes().removeprefix(', from ')}",
+            compared,
         ]
 
     def _interaction(self) -> list[str]:
@@ -322,8 +325,8 @@ class Finding:
         if {"shared", "unique"} <= estimates.keys():
             shared, unique = (self.stated(estimates[name]) for name in ("shared", "unique"))
             found.append(
-                f"the shared environment accounted for {shared} of the variance, and individual "
-                f"influences, including measurement error, for {unique}"
+                f"the shared environment accounted for {shared} of the variance, and the unique "
+                f"environment, including measurement error, for {unique}"
             )
         return found
 
@@ -333,24 +336,30 @@ def tipping_points(rows: ResultRows) -> list[str]:
     if "delta" not in rows.keys or not {"effect_low", "effect_high"} <= set(rows.table):
         return []
     others = [rows.keys[name] for name in rows.keys if name != "delta"] or [0 * rows.keys["delta"]]
-    includes = (rows.table["effect_low"] <= 0.5) & (rows.table["effect_high"] >= 0.5)
-    order = rows.keys["delta"].abs().sort_values(kind="stable").index
+    low, high = (rows.table[f"effect_{end}"] for end in ("low", "high"))
+    # Above no difference, below it, or neither.
+    side = (1 * (low > 0.5) - (high < 0.5))[low.notna()]
+    order = rows.keys["delta"][side.index].abs().sort_values(kind="stable").index
     found = []
-    for _, path in includes[order].groupby(others, sort=False, observed=True):
-        path = path[pd.notna(rows.table["effect_low"][path.index])]
+    for _, path in side[order].groupby(others, sort=False, observed=True):
         if len(path) < 2:
             continue
-        place = path.idxmax() if path.any() else path.index[-1]
-        at = Finding(*rows.records([place])[0], rows)
+        has_tipped = (path != path.iloc[0]) | (path == 0)
+        step = int(has_tipped.argmax()) if has_tipped.any() else -1
+        at = Finding(*rows.records([path.index[step]])[0], rows)
+        before = show_number(rows.keys["delta"][path.index[step - 1]], 6)
         interval = f"the confidence interval for {at.b} against {at.a}"
-        if path.iloc[0]:
+        if step == 0:
             text = f"{interval} already included no difference with {at.added}"
-        elif path.any():
+        elif step < 0:
+            text = f"there was no tipping point up to {at.added}: {interval} still showed a gap"
+        elif path.iloc[step]:
             text = (
-                f"the tipping point was {at.added}: there {interval} first included no difference"
+                f"the tipping point lay between {before} and {at.added}: {interval} changed sides"
             )
         else:
-            text = f"there was no tipping point up to {at.added}: {interval} still showed a gap"
+            text = f"the tipping point was {at.added}: there {interval} included no difference"
+            text += f", which it did not at {before}"
         value = f"for {at.value}, " * (at.value != "" and "variable" in rows.attrs)
         found.append(capitalised(value + at.opening(with_delta=False) + text) + ".")
     return found

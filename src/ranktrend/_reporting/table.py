@@ -8,6 +8,7 @@ import pandas as pd
 
 from .estimates import (
     ADJUSTED_NAMES,
+    claims_a_step,
     counts_in,
     counts_only_seen,
     estimates_in,
@@ -32,6 +33,7 @@ from .wording import (
 # A row's text by its place among the columns, and its heading.
 Cells = dict[tuple[int, str], str]
 _KEYS, _COMPARED, _REFERENCE, _SUMMARIES, _ESTIMATES, _TESTS, _NOTES = range(7)
+_ONLY_IF_ANY = ("n predicted", "Dropouts", "Censored")
 
 
 def write_table(rows: ResultRows, win_odds: bool) -> pd.DataFrame:
@@ -47,10 +49,16 @@ def write_table(rows: ResultRows, win_odds: bool) -> pd.DataFrame:
             cells |= _tests(row, rows)
         else:
             shown = {name: x for name, x in row.items() if name != "note" and name not in keys}
-            cells |= {(_SUMMARIES, show_label(name)): _show(x) for name, x in shown.items()}
+            cells |= {(_SUMMARIES, show_value_name(name)): _show(x) for name, x in shown.items()}
         found.append(cells | {(_NOTES, "Note"): plain_note(row["note"], rows)})
-    used = dict.fromkeys(column for cells in found for column, text in cells.items() if text)
-    columns = sorted(used, key=lambda column: column[0])
+    used = dict.fromkeys(
+        column
+        for cells in found
+        for column, text in cells.items()
+        if text and not (text == "0" and column[1].startswith(_ONLY_IF_ANY))
+    )
+    places = dict.fromkeys(column for cells in found for column in cells)
+    columns = sorted((column for column in places if column in used), key=lambda column: column[0])
     # A hyphen is the minus sign that LaTeX and spreadsheets read.
     texts = [[cells.get(column, "").replace("−", "-") for column in columns] for cells in found]
     table = pd.DataFrame(texts, columns=[heading for _, heading in columns], dtype=str)
@@ -76,7 +84,7 @@ def _names_of_sides(rows: ResultRows) -> dict[str, str]:
 
 
 def _heading(words: str, side: str, names: dict[str, str]) -> tuple[int, str]:
-    name = names.get(side, "compared" if side == "b" else "reference")
+    name = names.get(side, "test group" if side == "b" else "reference group")
     return _COMPARED if side == "b" else _REFERENCE, f"{words}, {name}"
 
 
@@ -98,9 +106,11 @@ def _summaries(row: Record, rows: ResultRows, names: dict[str, str]) -> Cells:
     cells = {}
     for side in "ba":
         if has(row, f"n_{side}"):
-            cells[_heading("n" if counts_only_seen(rows.attrs) else "n analysed", side, names)] = (
-                f"{int(row[f'n_{side}']):,}"
-            )
+            cells[
+                _heading("n" if counts_only_seen(rows.attrs) else "n with dropouts", side, names)
+            ] = f"{int(row[f'n_{side}']):,}"
+        if has(row, f"n_predicted_{side}"):
+            cells[_heading("n predicted", side, names)] = f"{int(row[f'n_predicted_{side}']):,}"
         centre, spread = group_summary(row, side, rows)
         words = "Yes (%)" if is_yes_no(row) else "Median (IQR)"
         words += " of those seen" * (not counts_only_seen(rows.attrs))
@@ -112,11 +122,11 @@ def _summaries(row: Record, rows: ResultRows, names: dict[str, str]) -> Cells:
     }
     if "n_a" in row:
         counts = {}
-    others = {"n_higher": "Rose", "n_lower": "Fell"}
-    others |= {
-        name: capitalised(name[2:])
-        for name in ("n_dropouts", "n_censored")
-        if name in row and rows.table[name].any()
+    others = {
+        "n_higher": "Rose",
+        "n_lower": "Fell",
+        "n_dropouts": "Dropouts",
+        "n_censored": "Censored",
     }
     counts |= {heading: row[name] for name, heading in others.items() if has(row, name)}
     cells |= {(_SUMMARIES, heading): f"{int(n):,}" for heading, n in counts.items()}
@@ -143,6 +153,8 @@ def _estimates(row: Record, rows: ResultRows, names: dict[str, str], win_odds: b
         )
         cells[place] = estimate.number + f" ({estimate.interval})" * bool(estimate.interval)
     if has(row, "step_probability"):
+        if not claims_a_step(row, rows.attrs):
+            cells[next(iter(cells))] = "no clear step"
         cells[_ESTIMATES, "Probability of a step"] = f"{row['step_probability']:.2f}"
     is_combined = "combined" in rows.attrs.get("test", "")
     if (

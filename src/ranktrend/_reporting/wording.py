@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core._notes import PHRASES, Note
+
 Attrs = Mapping[Hashable, Any]
 
 _PERIODS = ("second", "minute", "hour", "day", "week", "month", "year", "decade", "visit", "cycle")
@@ -21,6 +23,7 @@ _ENDPOINTS = {
     "time_to": "time to the threshold",
     "time_of_maximum": "time of the maximum",
     "last": "last value",
+    "maximum": "peak",
 }
 
 
@@ -39,24 +42,36 @@ def show_number(number: float, digits: int = 3) -> str:
 def show_numbers(
     estimate: float, low: float, high: float, null: float = 0, bounded: bool = False
 ) -> list[str]:
-    """An estimate and its confidence limits, none of which is rounded onto the `null` value.
+    """An estimate and its confidence limits with equally many decimals.
 
-    `bounded` is for chances and correlations, which get two decimals.
+    `bounded` is for probabilities and correlations, which get two. A confidence limit gets more
+    rather than be rounded onto the `null` value.
     """
-    # Ratios near 1, say, need more digits to tell their limits apart.
-    narrow = 0 < high - low < abs(estimate) < np.inf
-    digits = min(3 + int(math.log10(abs(estimate) / (high - low))), 8) if narrow else 3
+    numbers = estimate, low, high
+    finite = [x for x in numbers if math.isfinite(x)]
+    largest = max(map(abs, finite), default=0) or 1
+    if not 1e-7 <= largest < 1e12:
+        return ["unknown" if math.isnan(x) else show_number(x) for x in numbers]
+    decimals = 2
+    if not bounded:
+        # Three digits for the largest, and two for the width and, within reason, the estimate.
+        sizes = largest / 10, high - low, max(abs(estimate), largest / 100)
+        decimals = max(
+            0, *(1 - math.floor(math.log10(x)) for x in sizes if 1e-8 * largest < x < np.inf)
+        )
+        is_exact = (n for n in range(decimals) if all(math.isclose(x, round(x, n)) for x in finite))
+        decimals = next(is_exact, decimals)
 
-    def show(number: float, more: int) -> str:
-        if bounded and np.isfinite(number):
-            return f"{round(number, 2 + more) + 0.0:.{2 + more}f}".replace("-", "−")
-        return "unknown" if np.isnan(number) else show_number(number, digits + more)
+    def show(number: float, more: int = 0) -> str:
+        if not math.isfinite(number):
+            return "unknown" if math.isnan(number) else show_number(number)
+        text = f"{round(number, decimals + more) + 0.0:,.{decimals + more}f}"
+        return text.removesuffix(".0").replace("-", "−")
 
     def show_limit(limit: float) -> str:
-        apart = (more for more in range(4) if show(limit, more) != show(null, more))
-        return show(limit, next(apart, 0))
+        return show(limit, next((n for n in range(4) if show(limit, n) != show(null, n)), 0))
 
-    return [show(estimate, 0), show_limit(low), show_limit(high)]
+    return [show(estimate), show_limit(low), show_limit(high)]
 
 
 def show_estimate(
@@ -90,6 +105,8 @@ def show_pvalue(pvalue: float, attrs: Attrs) -> str:
     if floor < 1 and math.isclose(pvalue, floor, rel_tol=1e-6):
         # No resample was as extreme, so the p-value is only a bound, and is rounded up.
         return f"p ≤ {float(Context(2, ROUND_CEILING).create_decimal(f'{floor:.9g}')):g}"
+    if pvalue >= 0.995:
+        return "p = 1.00"
     texts, levels = [f"{pvalue:#.{n}g}" for n in range(2, 9)], {0.05, significance_level(attrs)}
     return "p = " + next((text for text in texts if float(text) not in levels), texts[0])
 
@@ -99,7 +116,10 @@ def show_bare_pvalue(pvalue: float, attrs: Attrs) -> str:
 
 
 def show_tests(rows: pd.DataFrame, attrs: Attrs) -> str:
-    return ", ".join(f"{test} test {show_pvalue(p, attrs)}" for test, p in rows["pvalue"].items())
+    """The tests' p-values, but for a saturated test beside others."""
+    is_saturated = rows["note"].str.contains(PHRASES[Note.SATURATED], regex=False)
+    pvalues = rows["pvalue"][~is_saturated | bool(is_saturated.all())]
+    return ", ".join(f"{test} test {show_pvalue(p, attrs)}" for test, p in pvalues.items())
 
 
 def show_label(label: Any) -> str:

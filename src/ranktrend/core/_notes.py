@@ -116,7 +116,7 @@ PHRASES = {
         "fewer than half of the subject-time cells hold a value: the subjects' times do not line up"
     ),
     Note.SINGLE_MEMBERS_LEFT_OUT: "families with fewer than two values are left out",
-    Note.NO_INTERVAL: "no interval: its error is zero or undefined, or a limit is unbounded",
+    Note.NO_INTERVAL: "no interval: a confidence interval is unbounded, or cannot be found",
     Note.MEMBERS_DO_NOT_OVERLAP: (
         "two members' columns do not overlap in range: check that they hold the same quantity"
     ),
@@ -201,8 +201,8 @@ PHRASES = {
     Note.SHIFT_HAS_NO_SIZE: "no shift: ranked dropouts, or zeros in a ratio, would decide it",
     Note.ZERO_HAS_NO_RATIO: "subjects that go from 0 to 0 have no ratio, and are left out of it",
     Note.MEMBERS_DIFFER_IN_LEVEL: (
-        "the members differ in level, which counts against their likeness, as it does in a one-way "
-        "intraclass correlation"
+        "the members differ in level, as raters or twins of opposite sex may, which counts against "
+        "their likeness"
     ),
     Note.SHIFT_IS_UNBOUNDED: "no shift: censored values, or zeros in a ratio, leave it unbounded",
 }

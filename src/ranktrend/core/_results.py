@@ -194,6 +194,8 @@ class GrowthEffectsResult:
     standard_error: StandardError
     n_a: SubjectsOfA
     n_b: SubjectsOfB
+    n_predicted_a: Annotated[Array, count("further subjects of a, whose value is predicted")]
+    n_predicted_b: Annotated[Array, count("further subjects of b, whose value is predicted")]
     median_a: Annotated[Array, Column("median, or share of yes, in group a", unit="measured")]
     q1_a: Annotated[Array, Column("lower quartile in group a", unit="measured")]
     q3_a: Annotated[Array, Column("upper quartile in group a", unit="measured")]

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._reporting.estimates import NO_EFFECT
+from .._reporting.estimates import NO_EFFECT, per_shown_period, shown_period
 from .._reporting.rows import named_in, read_rows
 from .._reporting.wording import (
     show_bare_pvalue,
@@ -23,7 +23,6 @@ from .._reporting.wording import (
     show_label,
     show_level,
     show_number,
-    show_period,
     show_value_name,
 )
 from ..core._capacity import Cap
@@ -84,6 +83,7 @@ def read_estimates(result: Any, name: str | None) -> Estimates:
         raise ValueError("There is no difference to draw. Run it with test='ordered'.")
     ends = {name: "estimate", f"{name}_low": "low", f"{name}_high": "high"}
     rows = table[[*ends, *_pvalue_columns(table)]].astype(float).rename(columns=ends)
+    rows[_ENDS] = per_shown_period(rows[_ENDS], name, attrs)
 
     time = _pop_time(keys, attrs) if attrs.get("analysis") == "growth_effects" else None
     comparison = group_b = blank = pd.Series("", keys.index)
@@ -177,13 +177,14 @@ def _axis_name(found: Estimates) -> str:
     if per and found.name == "effect":
         return "probability of a higher slope"
     if found.unit and found.has_unit:
-        return f"{name}, {found.unit}"
+        shown_per = found.attrs.get("slope_shown_per", "day")
+        return f"{name}, {found.unit.replace('day-1', f'{shown_per}-1')}"
     if per and found.name == "shift":
         name = "shift in slope"
     if found.has_unit and found.attrs.get("log"):
         name += " of the logarithm"
     return (
-        f"{name} {show_period(per)}"
+        f"{name} {shown_period(found.attrs)[0]}"
         if per and (found.has_unit or found.name in ("ratio", "percent"))
         else name
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -111,7 +111,8 @@ def _member_names(data: Observations, variable: int) -> list[str]:
     name = data.value_name(variable)
     if members is not None:
         if len(data.columns[variable]) == 2:
-            return list(map(show_label, data.columns[variable]))
+            trait = f"{name}: " * isinstance(members, Mapping)
+            return [trait + show_label(column) for column in data.columns[variable]]
     elif data.request.roles.subject is not None and labels is not None and len(labels) == 2:
         return [f"{name}, {labels.name} {show_label(label)}" for label in labels]
     return [f"{name}, first member", f"{name}, second member"]

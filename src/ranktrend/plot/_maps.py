@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from .._declarations.catalogue import TREND
@@ -22,9 +22,8 @@ from .._declarations.request import Request
 from .._functions.results import adjust
 from .._labelled.dispatch import analyse
 from .._labelled.units import dims_without_role, is_array
-from .._reporting.estimates import NO_EFFECT, shown_period
+from .._reporting.estimates import LIKELY_STEP, NO_EFFECT, per_shown_period, shown_period
 from .._reporting.rows import free_dims
-from .._reporting.sentences import LIKELY_STEP
 from .._reporting.wording import Attrs, show_design, show_keys, show_label
 from ..core._measurements import Array
 from ..core._pvalues.corrections import adjust_pvalues
@@ -32,7 +31,8 @@ from . import _style as style
 from ._effects import FOREST_ROWS
 
 _COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.75")
-_DATES = matplotlib.colormaps["viridis"].with_extremes(bad="0.85")
+_DATES = matplotlib.colormaps["viridis"].with_extremes(bad="none")
+_TESTED = ListedColormap(["0.75", "white"])
 _LONGITUDES = ("lon", "longitude", "rlon")
 _EASTWARD = ("x", "easting", *_LONGITUDES)
 # Inches per labelled cell, the rows of one column of the page, and the most rows to label.
@@ -175,6 +175,11 @@ def draw_map(
         norm = _colour_scale((result if is_shared else layer)[name].to_numpy(), name)
         colours = _DATES if is_dates else _COLOURS
         mesh = axes.pcolormesh(x, y, cells, cmap=colours, norm=norm, rasterized=True)
+        if is_dates:
+            is_tested = layer["pvalue"].notnull().to_numpy()
+            axes.pcolormesh(
+                x, y, 1 * is_tested, cmap=_TESTED, vmin=0, vmax=1, zorder=0, rasterized=True
+            )
         if "pvalue" in layer and not is_dates:
             size = float(np.clip(18 * width / max(cells.shape), 0.5, 3))
             row, column = np.nonzero(layer["pvalue_bh"].to_numpy() <= style.LEVEL)
@@ -190,7 +195,7 @@ def draw_map(
         keys = {dim: layer[dim].to_numpy()[()] for dim in others}
         style.set_heading(axes, show_keys(keys) or title)
     marks = _dots(int(result["pvalue"].count())) if "pvalue" in result else ""
-    marks = "Grey: no clear step that survives the false discovery rate." if is_dates else marks
+    marks = "White: no clear step that survives adjustment. Grey: no test." if is_dates else marks
     _add_caption(figure, ax, marks, result.attrs, joint)
     return figure
 
@@ -200,11 +205,11 @@ def _as_estimates(result: xr.Dataset, name: str) -> tuple[xr.DataArray, str]:
     cells, units = result[name], result[name].attrs.get("units")
     if name not in ("slope", "percent") or "slope_per" not in result.attrs:
         return cells, f"{name} ({units})" if units else name
-    per, periods = shown_period(result.attrs)
+    cells, per = per_shown_period(cells, name, result.attrs), shown_period(result.attrs)[0]
     if name == "percent":
-        return 100 * ((1 + cells / 100) ** periods - 1), f"percent {per}"
+        return cells, f"percent {per}"
     unit = units and units.removeprefix("0.1 ").rpartition(" ")[0]
-    return cells * periods, f"slope ({unit} {per})" if unit else f"slope {per}"
+    return cells, f"slope ({unit} {per})" if unit else f"slope {per}"
 
 
 def _as_dates(result: xr.Dataset) -> tuple[xr.DataArray, str, pd.Series[Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable
 
 import numpy as np
@@ -39,12 +40,12 @@ def draw_dots(data: Observations, arms: list[Arm], log: bool, ax: Axes | None) -
             )
             axes.plot([place - 0.3, place + 0.3], [median] * 2, color="k", label="median")
             axes.plot([place] * 2, [low, high], color="k", linewidth=0.8, label="quartiles")
-        names = [f"{arm.name}\nn = {len(values):,}" for arm, values in samples]
+        names = [f"{textwrap.fill(arm.name, 13)}\nn = {len(values):,}" for arm, values in samples]
         style.label_ticks(axes.xaxis, range(len(samples)), names)
         axes.set_xlim(-0.6, len(samples) - 0.4)
         style.label_values(axes, show_value_name(data.value_name(variable)), data.grades(variable))
 
-    return _draw_units(data, arms, draw, [], max(3.6, 1.1 * len(arms) + 1), ax)
+    return _draw_units(data, arms, draw, [], max(3.6, 1.2 * len(arms) + 1), ax)
 
 
 def _side_by_side(y: Array) -> Array:
@@ -97,7 +98,7 @@ def _draw_units(
         # At one occasion, all tests but that for an order are the same.
         pvalues = show_pvalue(tests["pvalue"].iloc[0], result.attrs)
         pvalues = show_tests(tests, result.attrs) if "ordered" in tests.index else pvalues
-        pvalues = "log-rank " * (result.attrs["scores"] == "logrank") + pvalues
+        pvalues = "permutation log-rank " * (result.attrs["scores"] == "logrank") + pvalues
         style.set_heading(axes, show_keys(unit.keys), pvalues + style.dagger(tests["note"]))
     design = show_design(result.attrs)
     style.add_key(figure, ax, entries, design and f"test {design}", style.footnote(result["note"]))

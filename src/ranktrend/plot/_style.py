@@ -35,6 +35,7 @@ _GREY = "0.45"
 LEVEL = 0.05
 # Marks what has a note.
 DAGGER = "†"
+_SEE_NOTE = f"{DAGGER} has a note in the table"
 _PANELS = Cap(100, "panels in a figure", "Select some variables or analyses first.")
 # The width of a letter in font sizes, and that of a sample in the key in letters.
 _LETTER, _SAMPLE = 0.53, 6
@@ -121,6 +122,12 @@ def add_key(figure: Figure, ax: Axes | None, entries: Entries, *remarks: str) ->
     widths = np.array([len(label) + _SAMPLE for label in handles])
     n_rows = 1 + (widths.sum() > letters)
     title = fitting(remarks, letters) if n_rows == 1 else ""
+    if n_rows > 1:
+        # What is drawn, and what a dagger means, must still be said.
+        needed = [remark for remark in remarks[:1] if len(remark) < 60 and DAGGER not in remark]
+        needed += [_SEE_NOTE for remark in remarks if remark.startswith(DAGGER)]
+        handles |= {remark: Line2D([], [], linestyle="") for remark in needed if remark}
+        widths = np.array([len(label) + _SAMPLE for label in handles])
     if not handles and not title:
         return
     across = max(math.ceil(len(handles) / n_rows), 1)
@@ -142,15 +149,15 @@ def add_key(figure: Figure, ax: Axes | None, entries: Entries, *remarks: str) ->
     for text, label in zip(legend.get_texts(), handles, strict=True):
         text.set(text=label, **plain(label))
     if ax is None:
-        needed = 0.1 + legend.get_window_extent().width / figure.dpi
-        figure.set_figwidth(max(figure.get_figwidth(), needed))
+        inches = 0.1 + legend.get_window_extent().width / figure.dpi
+        figure.set_figwidth(max(figure.get_figwidth(), inches))
 
 
 def fitting(remarks: Sequence[str], letters: float) -> str:
     """The remarks that fit into one line. A note that is too long is only pointed to."""
     line = ""
     for remark in filter(None, remarks):
-        ways = [remark, f"{DAGGER} see the result's note"][: 1 + remark.startswith(DAGGER)]
+        ways = [remark, _SEE_NOTE][: 1 + remark.startswith(DAGGER)]
         longer = (f"{line} {capitalised(way)}.".lstrip() for way in ways)
         line = next((text for text in longer if len(text) <= letters), line)
     return line

@@ -14,9 +14,8 @@ from matplotlib.figure import Figure
 from .._declarations.catalogue import TREND
 from .._declarations.label_options import days_in_period
 from .._labelled.units import Observations, Unit
-from .._reporting.estimates import estimates_in
+from .._reporting.estimates import claims_a_step, estimates_in
 from .._reporting.rows import Record, ResultRows, read_rows
-from .._reporting.sentences import claims_a_step
 from .._reporting.wording import (
     show_design,
     show_keys,
@@ -192,5 +191,8 @@ def _draw_step(times: Any, axes: Axes, series: _Series, row: Record, rows: Resul
         [], [], color=look["color"], alpha=0.15, lw=7, label=f"date's {show_level(rows.attrs)}"
     )
     names = {"last_before": "step after"}
-    sizes = [f"{names.get(n, e.name)} {e.number}{e.unit} ({e.interval})" for n, e in found.items()]
-    return [*sizes, tested]
+    intervals = {name: f" ({own.interval})" for name, own in found.items() if name not in names}
+    sizes = [
+        f"{names.get(n, e.name)} {e.number}{e.unit}{intervals.get(n, '')}" for n, e in found.items()
+    ]
+    return [*sizes, pvalue]

@@ -125,6 +125,9 @@ def _effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffe
             _fill_times(found, data, plan)
             fill_effects(found, TwoGroups.of(data.outcomes), options.confidence_level, by_jackknife)
             found |= group_sizes(data.values.present, data.design)
+            if (missing := data.outcomes.missing) is not None:
+                counts = group_sizes(missing.cells, data.design)
+                found |= {f"n_predicted_{side}": counts[f"n_{side}"] for side in "ab"}
             store(pair, ..., {name: column[:, times] for name, column in found.items()})
         store(columns, ..., describe_groups(chunk, pairs, options))
         several = np.any(~np.isnan(columns["pvalue"]), axis=2).sum(axis=1) > 1

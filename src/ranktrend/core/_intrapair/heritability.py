@@ -19,6 +19,8 @@ from .._results import Columns, HeritabilityResult, store
 from .families import Members
 from .likeness import estimate_cohort
 
+# Members who differ so much in level, as twins of opposite sex do in height, ruin the fit.
+_MOST_LEVEL_GAP = 0.1
 _SHARES = ("additive", "shared", "unique")
 # Each round of a search on this grid narrows it fourfold, and each bisection by half.
 _GRID, _ROUNDS, _BISECTIONS = np.linspace(0, 1, 9), 12, 22
@@ -84,7 +86,8 @@ def _fit(cohorts: Columns, relatedness: Array, level: float) -> Columns:
         found |= {name: np.clip(estimate, 0, 1), f"{name}_low": low, f"{name}_high": high}
     # A cohort that a unit lacks altogether is no cause for a note.
     note = np.bitwise_or.reduce(cohorts["note"] * (cohorts["n_groups"] > 0))
-    return {name: np.where(can_fit, column, np.nan) for name, column in found.items()} | {
+    is_valid = can_fit & (cohorts["level_gap"].max(axis=0) < _MOST_LEVEL_GAP)
+    return {name: np.where(is_valid, column, np.nan) for name, column in found.items()} | {
         "n_groups": cohorts["n_groups"].sum(axis=0),
         "note": note | flag(Note.TOO_FEW_GROUPS, ~can_fit),
     }

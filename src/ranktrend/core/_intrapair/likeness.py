@@ -14,6 +14,7 @@ import scipy
 from .._batches import CHUNK, run
 from .._groups.design import Design
 from .._groups.prediction import normal_scores
+from .._linear import residuals
 from .._measurements import Array, Measurements
 from .._notes import Method, Note, flag
 from .._options import Options, normal_pvalue, orient
@@ -73,7 +74,8 @@ def estimate_cohort(chunk: Members, cohort: int, level: float) -> Columns:
     """Estimate the likeness within one cohort, as columns (unit,).
 
     Beside the columns of `likeness`, `logit` and `logit_error` hold the logit of the concordance
-    that untied values would have, and its standard error.
+    that untied values would have, and its standard error. `level_gap` is the share of the variance
+    within families that stems from the members' differing in level.
     """
     values, design, chosen = chunk.values, chunk.design, np.asarray(chunk.cohort == cohort)
     columns = blank_columns(IntrapairResult, len(values), 1)
@@ -84,9 +86,16 @@ def estimate_cohort(chunk: Members, cohort: int, level: float) -> Columns:
     for units, families in _testable_families(columns, values, design):
         found = estimate_likeness(families, level)
         found["note"] |= columns["note"][units, 0]
-        found["note"] &= ~int(Note.CONCORDANCE_TOO_LOW | Note.TIES_WEAKEN_TEST)
         store(columns, (units, 0), found)
-    return {name: column[:, 0] for name, column in columns.items()}
+    label = None if chunk.label is None else chunk.label[:, members]
+    gap = _allow_for_levels(columns, Members(values, design, None, label), level)
+    # The logit follows a correlation that was corrected, and takes its error from the interval.
+    ends = [columns[f"correlation{end}"][gap > 0] for end in ("", "_low", "_high")]
+    logit, low, high = -scipy.special.logit(np.arccos((1 + np.array(ends)) / 2) / np.pi)
+    columns["logit"][gap > 0] = logit
+    columns["logit_error"][gap > 0] = (high - low) / (2 * scipy.special.ndtri((1 + level) / 2))
+    columns["note"] &= ~int(Note.CONCORDANCE_TOO_LOW | Note.TIES_WEAKEN_TEST)
+    return {name: column[:, 0] for name, column in columns.items()} | {"level_gap": gap}
 
 
 def null_sample(values: Measurements, design: Design, test: str, seed: int) -> Array:
@@ -181,19 +190,21 @@ def _is_accurate(statistic: PairSum, scheme: Regroupings) -> Array:
     return np.asarray(coarse_but_many | ~thresholds.is_coarse(statistic.scores))
 
 
-def _allow_for_levels(columns: Columns, members: Members, level: float) -> None:
+def _allow_for_levels(columns: Columns, members: Members, level: float) -> Array:
     """Note where the members' labels differ in level, and correct the correlation there.
 
     It becomes the one-way intraclass correlation of the normal scores, with the confidence interval
-    from its F ratio (Shrout and Fleiss 1979). Strata or covariates may have taken the levels out
-    already, so designs with them are left alone.
+    from its F ratio (Shrout and Fleiss 1979). Strata, or covariates that differ within families,
+    may have taken the levels out already. Returns their share of the variance within families.
     """
-    design = members.design
-    if members.label is None or design.strata is not None or design.covariates is not None:
-        return
+    design, present = members.design, members.values.present
+    if members.label is None or design.strata is not None:
+        return np.zeros(len(present))
     family, label = renumber(design.group), renumber(members.label)
-    size = totals_within(members.values.present, family)
-    counted = members.values.present & (size > 1)
+    if design.covariates is not None:
+        present = present & ~np.isnan(design.covariates).any(axis=2)
+    size = totals_within(present, family)
+    counted = present & (size > 1)
     scores = normal_scores(members.values.where(counted))
 
     def squares(numbers: Array, labels: Array) -> Array:
@@ -201,14 +212,25 @@ def _allow_for_levels(columns: Columns, members: Members, level: float) -> None:
         means = totals_within(numbers, labels) / np.maximum(totals_within(counted, labels), 1)
         return np.asarray((counted * means**2).sum(axis=1))
 
+    def within_families(numbers: Array) -> Array:
+        return np.asarray(
+            counted * (numbers - totals_within(numbers, family) / np.maximum(size, 1))
+        )
+
     n, n_families = counted.sum(axis=1), count_distinct(family, counted)
     scores = counted * (scores - scores.sum(axis=1, keepdims=True) / n[:, None])
-    deviations = counted * (scores - totals_within(scores, family) / np.maximum(size, 1))
+    deviations = within_families(scores)
     within = np.square(deviations).sum(axis=1) / (n - n_families)
-    n_labels = count_distinct(label, counted)
-    differ = (
-        scipy.special.chdtrc(n_labels - 1, squares(deviations, label) / within) < _LEVELS_DIFFER
-    )
+    chi_square = squares(deviations, label) / within
+    differ = scipy.special.chdtrc(count_distinct(label, counted) - 1, chi_square) < _LEVELS_DIFFER
+    if design.covariates is not None:
+        known = normal_scores(
+            Measurements(design.covariates.swapaxes(1, 2)).where(counted[:, None])
+        )
+        differ &= np.all(
+            [np.abs(within_families(x)).max(axis=1) < 1e-9 for x in known.swapaxes(0, 1)], axis=0
+        )
+        scores = residuals(scores, known)
     columns["note"] |= flag(Note.MEMBERS_DIFFER_IN_LEVEL, differ)[:, None]
 
     ratio = squares(scores, family) / (n_families - 1) / within
@@ -220,6 +242,7 @@ def _allow_for_levels(columns: Columns, members: Members, level: float) -> None:
     ratios = {name: ratio / scipy.special.fdtri(*freedom, p) for name, p in tails.items()}
     for name, own in (ratios | {"correlation": ratio}).items():
         columns[name][is_smooth] = ((own - 1) / (own + typical_size - 1))[is_smooth, None]
+    return np.where(differ, chi_square / (n - n_families), 0)
 
 
 def _compare_estimates(a: Columns, b: Columns, alternative: str) -> Columns:
