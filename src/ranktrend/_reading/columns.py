@@ -54,6 +54,10 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series[Any]:
     if place is None:
         column = pd.Series(frame.index.get_level_values(frame.index.names.index(name)), name=name)
     else:
+        # A name is looked up several times as fast as a place.
+        is_plain = type(name) is str and frame.columns.is_unique and frame.columns.nlevels == 1
+        if is_plain and not frame.attrs and frame.columns.inferred_type == "string":
+            return plain_column(frame[name])
         column = frame.iloc[:, place]
     # pandas copies attrs in every operation, unless they are empty.
     column.attrs = {}

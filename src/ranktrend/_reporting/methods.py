@@ -101,8 +101,8 @@ _METHODS = {
     "compare_intrapair": "The rank-based intraclass correlations (after Rothery 1979) of {cohorts} "
     "were compared by Welch's test with jackknife errors, and the intervals of Zou (2007)",
     "heritability": "The variance was split into additive genetic, shared and unique parts "
-    "(the ACE model; Neale and Cardon 1992) by a weighted fit to the rank-based intraclass correlations (after "
-    "Rothery 1979) of {cohorts}, with profile confidence intervals",
+    "(the ACE model; Neale and Cardon 1992) by a weighted fit to the rank-based intraclass "
+    "correlations (after Rothery 1979) of {cohorts}, with profile confidence intervals",
 }
 _AT_ONE_OCCASION = {
     "growth": "Differences between {groups} were tested by the Kruskal–Wallis test (Kruskal and "

@@ -78,10 +78,21 @@ def run(
     capacity.ROWS.check(math.prod(rows))
     columns = blank_columns(result, count, *(rows or (1,)))
     for units in slices(count, cost):
-        with portion(units.start, units.stop - units.start, count), np.errstate(all="ignore"):
+        with portion(units.start, units.stop - units.start, count), _numpy_settings():
             views = {name: column[units] for name, column in columns.items()}
             fill(views, take_units(study, study.batch, units))
     return finish(result, columns, study.batch + rows)
+
+
+@contextmanager
+def _numpy_settings() -> Iterator[None]:
+    """NaN is a result like any other. Rows longer than numpy's buffer are not copied into it."""
+    size = np.setbufsize(512)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        np.setbufsize(size)
 
 
 def take_units(part: Any, batch: tuple[int, ...], units: slice) -> Any:

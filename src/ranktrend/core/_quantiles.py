@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ._measurements import Array, Measurements
+from ._ranks import pick
 
 
 def quantiles(
@@ -42,9 +43,7 @@ def _interpolated(numbers: Array, shares: Sequence[float]) -> Array:
         return np.full((len(shares), *numbers.shape[:-1]), np.nan)
     ordered, count = np.sort(numbers, axis=-1), np.sum(~np.isnan(numbers), axis=-1, keepdims=True)
     place = np.maximum(count - 1, 0) * np.array(shares)
-    below, above = (
-        np.take_along_axis(ordered, end(place).astype(np.intp), -1) for end in (np.floor, np.ceil)
-    )
+    below, above = (pick(ordered, end(place).astype(np.intp)) for end in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
         between = below * (1 - place % 1) + above * (place % 1)
-    return np.moveaxis(np.where(below == above, below, between), -1, 0)
+    return np.where(below == above, below, between).transpose(-1, *range(place.ndim - 1))

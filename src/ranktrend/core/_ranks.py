@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ._batches import TILE, slices
 from ._measurements import Array, Measurements
 
 
@@ -18,23 +19,50 @@ def order_counts(values: Measurements, strata: Array | None = None) -> tuple[Arr
         offsets = 2.0 * values.shape[-1] * strata
         below, above = order_counts(rank_bounds(values).map(lambda end: end + offsets))
         sizes = sums_by_label(present, strata, int(strata.max(initial=0)) + 1).astype(np.intp)
-        ends, labels = sizes.cumsum(axis=-1), strata[(None,) * (sizes.ndim - strata.ndim)]
-        before, after = (
-            np.take_along_axis(n, labels, -1) for n in (ends - sizes, ends[..., -1:] - ends)
-        )
+        ends = sizes.cumsum(axis=-1)
+        before, after = pick(ends - sizes, strata), pick(ends[..., -1:] - ends, strata)
         return below - before * present, above - after * present
-    count = present.sum(axis=-1, keepdims=True)
+    if values.low.size > 2 * TILE and values.low.ndim > 1 and len(values) > 1:
+        parts = [
+            order_counts(values[rows]) for rows in slices(len(values), values.low[0].size, TILE)
+        ]
+        below, above = map(np.concatenate, zip(*parts, strict=True))
+        return below, above
+    order = _ascending(values.low, present)
+    low = pick(values.low, order)
     if values.upper is None:
-        order = np.argsort(values.low, axis=-1)
-        start, stop = tie_runs(np.take_along_axis(values.low, order, axis=-1))
+        below, not_above = (unsort(end, order) for end in tie_runs(low))
+    elif not np.any((high := pick(values.upper, order))[..., :-2] >= low[..., 2:]):
+        # Intervals as narrow as rounding errors overlap only their neighbours, if any.
+        touches, start = high[..., :-1] >= low[..., 1:], np.zeros(low.shape, np.intp)
+        start += np.arange(low.shape[-1])
+        stop = start + 1
+        start[..., 1:] -= touches
+        stop[..., :-1] += touches
         below, not_above = unsort(start, order), unsort(stop, order)
     else:
-        # The stable sort puts a lower end before an equal upper end: intervals that touch overlap.
-        n = values.shape[-1]
-        order = np.argsort(np.concatenate([values.low, values.upper], -1), axis=-1, kind="stable")
-        below = unsort(np.cumsum(order >= n, axis=-1), order)[..., :n]
-        not_above = unsort(np.cumsum(order < n, axis=-1), order)[..., n:]
-    return below * present, (count - not_above) * present
+        below, not_above = _count_ends(values)
+    if present.all():
+        return below, values.shape[-1] - not_above
+    return below * present, (present.sum(axis=-1, keepdims=True) - not_above) * present
+
+
+def _count_ends(values: Measurements) -> list[Array]:
+    """For each interval, the upper ends below its lower end, and the lower ends up to its upper."""
+    # The stable sort puts a lower end before an equal upper end: intervals that touch overlap.
+    n = values.shape[-1]
+    order = np.argsort(np.concatenate([values.low, values.high], -1), axis=-1, kind="stable")
+    is_upper = order >= n
+    others = np.cumsum(is_upper, axis=-1)
+    others += is_upper * (np.arange(1, 2 * n + 1) - 2 * others)
+    return np.split(unsort(others, order), 2, axis=-1)
+
+
+def _ascending(numbers: Array, present: Array) -> Array:
+    """`argsort`, which numpy vectorises only where there is no NaN."""
+    if not present.all() and not (numbers == np.inf).any():
+        numbers = np.where(present, numbers, np.inf)
+    return np.argsort(numbers, axis=-1)
 
 
 def net_ranks(values: Measurements, strata: Array | None = None) -> Array:
@@ -88,17 +116,26 @@ def tie_runs(ordered: Array) -> tuple[Array, Array]:
     )
 
 
+def pick(array: Array, places: Array) -> Array:
+    """As `take_along_axis` on the last axis, for places from 0, and several times as fast."""
+    return np.asarray(array.take(places + _row_starts(array.shape)))
+
+
 def unsort(ordered: Array, order: Array) -> Array:
-    """Undo `take_along_axis(..., order)`."""
+    """Undo `pick(..., order)`."""
     restored = np.empty(order.shape, ordered.dtype)
-    np.put_along_axis(restored, order, ordered, axis=-1)
+    restored.reshape(-1)[order + _row_starts(order.shape)] = ordered
     return restored
+
+
+def _row_starts(shape: tuple[int, ...]) -> Array:
+    return shape[-1] * np.arange(math.prod(shape[:-1])).reshape(*shape[:-1], 1)
 
 
 def renumber(labels: Array) -> Array:
     """Replace labels by codes below the length of a row. Equal labels get equal codes."""
     order = np.argsort(labels, axis=-1)
-    return unsort(tie_runs(np.take_along_axis(labels, order, axis=-1))[0], order)
+    return unsort(tie_runs(pick(labels, order))[0], order)
 
 
 def number_runs(labels: Array) -> Array:
@@ -127,7 +164,7 @@ def totals_within(numbers: Array, labels: Array | None) -> Array:
     if labels is None:
         return np.asarray(numbers.sum(axis=-1, keepdims=True))
     sums = sums_by_label(numbers, labels, int(labels.max(initial=0)) + 1)
-    return np.take_along_axis(sums, labels[(None,) * (sums.ndim - labels.ndim)], axis=-1)
+    return pick(sums, labels)
 
 
 def with_middle_axis(labels: Array | None) -> Array | None:

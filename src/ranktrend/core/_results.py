@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -314,6 +315,11 @@ class Percents:
 
 def declared_columns(result: type[Any]) -> dict[str, Column]:
     """The columns that a result class declares, in order. Its annotations are read at run time."""
+    return _declared_columns(cast(Any, result))
+
+
+@lru_cache(maxsize=64)
+def _declared_columns(result: Any) -> dict[str, Column]:
     columns = {field.name: cast(Any, field.type).__metadata__[0] for field in fields(result)}
     for name, column in columns.items():
         if name.endswith(("_low", "_high")):

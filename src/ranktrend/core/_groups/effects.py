@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._batches import slices
+from .._batches import TILE, slices
 from .._measurements import Array, Measurements, no_and_yes, without_residue
 from .._notes import Note, flag
 from .._ranks import totals_within
@@ -67,7 +67,13 @@ def fill_effects(
 ) -> None:
     """Add the effect and the shift to columns (unit, time) that hold their p-values and notes."""
     for chunks in data.time_chunks():
-        for chunk in chunks:
+        placed = chunks[0].placed
+        n_units, n_times, n_points = placed.points.below.shape
+        # Few rows at a time keep the listed differences small.
+        for times in slices(
+            n_times, n_units * n_points * (1 + placed.ranked.design.n_covariates) ** 2, TILE
+        ):
+            chunk = TimeChunk(data, placed, times)
             jackknife, cells = chunk.jackknife(), chunk.cells
             effect = chunk.effect(jackknife, chunk.signs(jackknife))
             found: Columns = {n: columns[n][cells].ravel() for n in ("pvalue", "pvalue_method")}
@@ -177,23 +183,24 @@ class TimeChunk:
 
     def _amounts(self, jackknife: Jackknife, critical: Critical) -> Array:
         """The four amounts of a shift. Each row takes the fastest search that its data allow."""
-        n = jackknife.weight.shape[1]
-        values = self._values[:, :n]
-        special = values.censored | np.isinf(values.low)
-        special |= ~values.present & (jackknife.weight > 0)
-        if self._beyond is not None:
-            special |= self._beyond != 0
-        pairs_each = np.where(special.any(axis=1), np.inf, partners(jackknife).sum(axis=1) / n)
-        plain = (pairs_each <= MOST_PAIRS_EACH) & self.placed.ranked.design.is_plain
+        n, points = jackknife.weight.shape[1], self.comparisons(jackknife)
+        values, has_weight = points.values, points.weight > 0
+        special = has_weight & (values.censored | ~np.isfinite(values.low))
+        if points.beyond is not None:
+            special |= points.beyond != 0
+        n_pairs = np.where(special.any(axis=1), np.inf, partners(points).sum(axis=1))
+        pairs_each = n_pairs / np.maximum(has_weight.sum(axis=1), 1)
+        plain = (pairs_each <= MOST_PAIRS_EACH) & ~has_weight[:, n:].any(axis=1)
+        plain &= self.placed.ranked.design.is_plain
         listed, amounts = ~plain & (pairs_each <= MOST_LISTED_EACH), np.empty((4, len(plain)))
         if not (plain | listed).all():
-            amounts = search(self.comparisons(jackknife), jackknife, critical)
+            amounts = search(points, jackknife, critical)
         if listed.any():
-            found = Differences(values.low, jackknife, listed).search(critical)
+            found = Differences(points, self.points.owner, jackknife, listed).search(critical)
             amounts[:, listed] = found[:, listed]
         if plain.any():
             in_b = jackknife.in_b[plain]
-            amounts[:, plain] = sweep(values.low[plain], in_b, critical.take(plain))
+            amounts[:, plain] = sweep(values.low[plain, :n], in_b, critical.take(plain))
         return amounts
 
     def _cost_of_predicting(self, jackknife: Jackknife) -> Array:

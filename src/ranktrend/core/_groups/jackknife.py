@@ -16,7 +16,7 @@ import scipy
 
 from .._linear import whitener
 from .._measurements import Array, Measurements
-from .._ranks import sums_by_label, totals_within, unsort
+from .._ranks import pick, sums_by_label, totals_within, unsort
 from .design import Design
 from .ranking import Points
 
@@ -91,12 +91,13 @@ class Jackknife:
             np.put_along_axis(self._home, design.cluster, self._strata, axis=1)
         self.deletions = self._plan_deletions(cluster_weights(counted, design.cluster))
         self._size = self._by_stratum(weight) + 1
-        size = np.take_along_axis(self._size, self._home, axis=1)
+        size = pick(self._size, self._home)
         self._size_without = size - self._by_cluster(weight)
         in_a = totals_within(weight * ~self.in_b, design.strata)
         in_b = totals_within(weight * self.in_b, design.strata)
-        # The sums if b lay wholly above a.
-        self.most = self.sums(np.where(self.in_b, in_a, -in_b))
+        # The signs and the sums if b lay wholly above a.
+        self.apart = np.where(self.in_b, in_a, -in_b)
+        self.most = self.sums(self.apart)
         self.covariates = np.empty((len(weight), design.n_covariates, self.most.shape[1]))
         for place in range(design.n_covariates):
             assert design.covariates is not None
@@ -121,7 +122,7 @@ class Jackknife:
         in_a, in_b = (np.rint(self._by_stratum(weight * side)) for side in sides)
         fewer = np.minimum(in_a, in_b)
         whole = (fewer == 1) & ((fewer == 1).sum(axis=1, keepdims=True) > 1)
-        singly = np.take_along_axis((fewer > 0) & ~whole, self._home, axis=1)
+        singly = pick((fewer > 0) & ~whole, self._home)
         group = np.rint(self._by_cluster(weight * (1 + self.in_b))) - 1
         kinds = np.hstack([np.where(singly, group, -1), np.where(whole, 2, -1)])
         has_value = cluster_weights(self.weight > 0, self._cluster)
@@ -141,10 +142,10 @@ class Jackknife:
         pairs = half * (points.means(signs) if points and are_of_points else signs)
         totals = self._by_stratum(pairs * self.in_b)
         terms = totals / self._size
-        term, total = (np.take_along_axis(part, self._home, axis=1) for part in (terms, totals))
+        term, total = (x if self.strata is None else pick(x, self._home) for x in (terms, totals))
         changes = np.hstack([(total - self._by_cluster(pairs)) / self._size_without - term, -terms])
         if refit is not None and points is not None:
-            size = np.take_along_axis(self._size, self._strata, 1)
+            size = pick(self._size, self._strata)
             indirect = refit(half * points.derivatives(signs) / size)
             changes -= np.hstack([self._by_cluster(indirect), self._by_stratum(indirect)])
         whole = terms.sum(axis=1, keepdims=True)
@@ -283,20 +284,20 @@ class Sorted:
         """
         n, keys = self.in_b.shape[1], self._ends[1]
         order = np.lexsort((keys[:, :n], self.in_b), axis=1)
-        strata = None if self.strata is None else np.take_along_axis(self.strata, order, axis=1)
+        strata = None if self.strata is None else pick(self.strata, order)
         ends = np.hstack([order, order + n])
-        in_b = np.tile(np.take_along_axis(self.in_b, order, axis=1), 2)
-        return ends, np.take_along_axis(keys, ends, axis=1), in_b, strata
+        in_b = np.tile(pick(self.in_b, order), 2)
+        return ends, pick(keys, ends), in_b, strata
 
     def less(self, amount: Array) -> Compared:
         """Compare the groups after subtracting each row's amount from b."""
         ends, keys, in_b, strata = self._in_runs
-        order = np.take_along_axis(ends, self._order(keys - amount[:, None] * in_b, strata), axis=1)
-        finite = np.take_along_axis(self._ends[0], order, axis=1)
-        in_b = np.take_along_axis(np.tile(self.in_b, 2), order, axis=1)
+        order = pick(ends, self._order(keys - amount[:, None] * in_b, strata))
+        finite = pick(self._ends[0], order)
+        in_b = pick(np.tile(self.in_b, 2), order)
         rises, turns = np.diff(finite, axis=1), np.diff(in_b.view(np.int8), axis=1)
         if self.strata is not None:
-            turns *= np.diff(np.take_along_axis(np.tile(self.strata, 2), order, axis=1)) == 0
+            turns *= np.diff(pick(np.tile(self.strata, 2), order)) == 0
         previous = np.fmax.reduce(np.where(turns < 0, -rises, -np.inf), axis=1, initial=-np.inf)
         following = np.fmin.reduce(np.where(turns > 0, rises, np.inf), axis=1, initial=np.inf)
         return Compared(self._signs(order), previous, following)
@@ -313,9 +314,9 @@ class Sorted:
         places = unsort(np.broadcast_to(np.arange(2 * n), order.shape), order)
         against = []
         for weight, everybody in zip(self._weights, self._offsets, strict=True):
-            ordered = np.take_along_axis(weight, order - n * is_upper, axis=1)
-            below = np.take_along_axis(np.cumsum(ordered * is_upper, axis=1), places[:, :n], axis=1)
-            not_above = np.take_along_axis(np.cumsum(ordered * ~is_upper, axis=1), places[:, n:], 1)
+            ordered = pick(weight, order - n * is_upper)
+            below = pick(np.cumsum(ordered * is_upper, axis=1), places[:, :n])
+            not_above = pick(np.cumsum(ordered * ~is_upper, axis=1), places[:, n:])
             against.append((below + not_above - everybody) * (self.weight > 0))
         return np.asarray(np.where(self.in_b, *against))
 
@@ -330,7 +331,7 @@ class Sorted:
             return [weight.sum(axis=1, keepdims=True) for weight in self._weights]
         n_strata = int(self.strata.max()) + 1
         sums = [sums_by_label(weight, self.strata, n_strata) for weight in self._weights]
-        return [np.take_along_axis(2 * each.cumsum(axis=1) - each, self.strata, 1) for each in sums]
+        return [pick(2 * each.cumsum(axis=1) - each, self.strata) for each in sums]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ whose midpoint is the shift, and the lower and upper confidence limits.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .._bisection import first_place, largest_amount
 from .._measurements import Array, midpoint
 from .._notes import Note, flag
 from .._pvalues.thresholds import is_significant
-from .._ranks import totals_within
+from .._ranks import pick, totals_within
 from .._results import Columns
 from .intervals import Critical
 from .jackknife import Deletions, Effect, Jackknife, ListedDifferences, Sorted
@@ -32,7 +32,7 @@ _SLACK = 5e-10
 # With more pairs than this for each subject, `search` is faster than `sweep`.
 MOST_PAIRS_EACH = 100
 # With more pairs than this for each subject, `search` is faster than `Differences`.
-MOST_LISTED_EACH = 20
+MOST_LISTED_EACH = 40
 
 
 def shift_columns(amounts: Array, side: Array, errors: Array) -> Columns:
@@ -108,13 +108,15 @@ def sweep(values: Array, in_b: Array, critical: Critical) -> Array:
 
 def _sweep(a: Array, b: Array, n_a: Array, n_b: Array, critical: Critical) -> Array:
     differences = (b[:, :, None] - a[:, None]).reshape(len(a), -1)
+    if (n_a == n_a[0]).all() and (n_b == n_b[0]).all():
+        n_a, n_b = n_a[:1], n_b[:1]
     n_pairs, width = n_a * n_b, differences.shape[1]
-    order = np.argsort(differences, axis=1) + width * np.arange(len(a))[:, None]
-    ordered = differences.take(order)
+    order = np.argsort(differences, axis=1)
+    ordered = pick(differences, order)
     # What passing each difference adds to the sums of squares in the jackknife variance.
     of_b = (2 * (n_a - np.arange(a.shape[1])) - 1) / (n_a * n_pairs * (n_b - 1))
     of_a = (2 * np.arange(b.shape[1]) + 1) / (n_b * n_pairs * (n_a - 1))
-    squares = (of_a[:, :, None] + of_b[:, None]).take(order).cumsum(axis=1)
+    squares = pick((of_a[:, :, None] + of_b[:, None]).reshape(len(n_a), -1), order).cumsum(axis=1)
 
     # Entry k is the state just past the kth difference. Those between equal ones do not occur.
     share, fewest = np.arange(1, width + 1) / n_pairs, np.minimum(n_a, n_b)
@@ -122,7 +124,7 @@ def _sweep(a: Array, b: Array, n_a: Array, n_b: Array, critical: Critical) -> Ar
     excess = (1 - 2 * share) ** 2 * (share * (1 - share) + 1 / (4 * fewest))
     low, high, side = (part[:, None] for part in critical)
     z_squared = excess / (variance + 1 / (4 * fewest**2))
-    occurs = share <= 1
+    occurs = np.broadcast_to(share <= 1, ordered.shape).copy()
     occurs[:, :-1] &= ordered[:, :-1] != ordered[:, 1:]
     # z need not be monotone, so each confidence limit is sought on its own side of zero.
     following = np.insert(ordered[:, 1:], width - 1, np.nan, axis=1)
@@ -132,8 +134,10 @@ def _sweep(a: Array, b: Array, n_a: Array, n_b: Array, critical: Critical) -> Ar
     too_large = (too_large | ((side < 0) & (following > 0))) & ~((side >= 0) & (ordered < 0))
     first, beyond = np.argmax(occurs & ~too_small, axis=1), ~occurs | too_large
     last = np.where(beyond.all(axis=1), 0, width - np.argmin(beyond[:, ::-1], axis=1))
-    places = np.column_stack([(n_pairs - 1) // 2, n_pairs // 2, first, last]).clip(0, width - 1)
-    found = np.take_along_axis(ordered, places, axis=1).T
+    places = np.stack(
+        np.broadcast_arrays((n_pairs[:, 0] - 1) // 2, n_pairs[:, 0] // 2, first, last), 1
+    )
+    found = pick(ordered, places.clip(0, width - 1)).T
     # Groups wholly apart have z² = fewest, and are the most that can be rejected.
     found[2, (fewest <= low**2)[:, 0]], found[3, (fewest <= high**2)[:, 0]] = -np.inf, np.inf
     return found
@@ -142,26 +146,37 @@ def _sweep(a: Array, b: Array, n_a: Array, n_b: Array, critical: Critical) -> Ar
 class Differences:
     """The sorted differences b - a within strata, for those `rows` whose values are all finite."""
 
-    def __init__(self, values: Array, jackknife: Jackknife, rows: Array) -> None:
-        self._jackknife, (n_rows, n) = jackknife, values.shape
-        present, in_b = jackknife.weight > 0, jackknife.in_b
-        strata = 0 if jackknife.strata is None else jackknife.strata
+    def __init__(
+        self, points: Sorted, owner: Array | None, jackknife: Jackknife, rows: Array
+    ) -> None:
+        """`owner` holds the subject of each point, if predictions have several."""
+        self._jackknife, (n_rows, n) = jackknife, points.weight.shape
+        present, starts = points.weight > 0, np.arange(n_rows)[:, None]
+        strata = 0 if points.strata is None else points.strata
         # Sort each stratum into its a, then its b, then those without a value.
-        order = np.argsort(3 * strata + np.where(present, in_b, 2), axis=1, kind="stable")
-        order = (order + n * np.arange(n_rows)[:, None]).ravel()
-        count = (partners(jackknife) * rows[:, None]).take(order)
-        opens = (in_b & present).take(order)
+        order = np.argsort(3 * strata + np.where(present, points.in_b, 2), axis=1, kind="stable")
+        order = (order + n * starts).ravel()
+        count = (partners(points) * rows[:, None]).take(order)
+        opens = (points.in_b & present).take(order)
         opens[1:] &= ~opens[:-1]
-        first_b = np.maximum.accumulate(opens * np.arange(len(order)))
-        a = (first_b - count.cumsum()).repeat(count) + np.arange(count.sum())
+        a = _ranges(np.maximum.accumulate(opens * np.arange(len(order))) - count, count)
+
+        def of_pairs(numbers: Array) -> tuple[Array, Array]:
+            ordered = numbers.take(order)
+            return ordered.take(a), ordered.repeat(count)
+
+        # Each pair's two subjects, and its weight. The pairs of a row follow one another.
+        subject = (np.arange(n) if owner is None else owner) + jackknife.weight.shape[1] * starts
+        self._subjects, self._weight = of_pairs(subject), np.multiply(*of_pairs(points.weight))
         self.count = count.reshape(n_rows, n).sum(axis=1)
-        listed = np.arange(self.count.max(initial=1)) < self.count[:, None]
-        ends = np.zeros((2, *listed.shape), np.intp)
-        ends[0][listed], ends[1][listed] = order[a], order.repeat(count)
-        differences = np.where(listed, values.take(ends[1]) - values.take(ends[0]), np.nan)
-        ascending = np.argsort(differences, axis=1) + listed.shape[1] * np.arange(n_rows)[:, None]
-        self._a, self._b, self._ascending = (x.take(ascending) for x in (*ends, differences))
-        self._of_a, self._of_b = (jackknife.weight.take(x) * listed for x in (self._a, self._b))
+        self._listed = np.arange(self.count.max(initial=1)) < self.count[:, None]
+        differences = np.full(self._listed.shape, np.inf)
+        differences[self._listed] = np.subtract(*of_pairs(points.values.low)[::-1])
+        ascending = np.argsort(differences, axis=1)
+        self._ascending = pick(differences, ascending)
+        self._pairs = ascending + (self.count.cumsum() - self.count)[:, None]
+        # How many pairs of each row the last amount had passed, and their weight for each subject.
+        self._n_passed, self._passed = np.zeros(n_rows, np.intp), np.zeros(jackknife.weight.size)
 
     def search(self, critical: Critical) -> Array:
         """Find the four amounts by bisection over the listed differences."""
@@ -179,27 +194,36 @@ class Differences:
         return np.array([*middle, low, high])
 
     def _weighted_median(self) -> list[Array]:
-        jackknife = self._jackknife
-        size = totals_within(jackknife.weight, jackknife.strata) + 1
-        size = np.broadcast_to(size, jackknife.weight.shape)
-        share = np.cumsum(self._of_a * self._of_b / size.take(self._a), axis=1)
-        share /= share[:, -1:]
-        return [self._at(np.sum(share < 0.5 + slack, axis=1)) for slack in (-_SLACK, _SLACK)]
+        jackknife, weight = self._jackknife, self._weight
+        if jackknife.strata is not None:
+            size = totals_within(jackknife.weight, jackknife.strata) + 1
+            weight = weight / size.take(self._subjects[0])
+        share = np.cumsum(weight.take(self._pairs, mode="clip") * self._listed, axis=1)
+        halves = ((0.5 + slack) * share[:, -1:] for slack in (-_SLACK, _SLACK))
+        return [self._at(np.count_nonzero(share < half, axis=1)) for half in halves]
 
     def _at(self, place: Array) -> Array:
         place = place.clip(0, self._ascending.shape[1] - 1)
-        return np.asarray(self._ascending[np.arange(len(place)), place])
+        return np.where(self.count > 0, self._ascending[np.arange(len(place)), place], np.nan)
 
     def _signs_beyond(self, amount: Array) -> Array:
-        """Each subject's weighted sum of sign(b - a - amount), with 0 counted as negative."""
-        signs, size = 1.0 - 2 * (self._ascending <= amount[:, None]), self._jackknife.weight.size
-        of_b = np.bincount(self._b.ravel(), (signs * self._of_a).ravel(), size)
-        of_a = np.bincount(self._a.ravel(), (signs * self._of_b).ravel(), size)
-        return (of_b - of_a).reshape(len(amount), -1)
+        """Each subject's weighted sum of sign(b - a - amount), with 0 counted as negative.
 
-    @cached_property
-    def _wholly_above(self) -> Array:
-        return self._signs_beyond(np.full(len(self.count), -np.inf))
+        Only the pairs between the last amount and this one change, so a bisection reads each once.
+        """
+        n_passed = np.minimum(
+            np.count_nonzero(self._ascending <= amount[:, None], axis=1), self.count
+        )
+        steps, row_starts = n_passed - self._n_passed, np.arange(len(amount)) * self._pairs.shape[1]
+        pairs = self._pairs.take(
+            _ranges(row_starts + np.minimum(n_passed, self._n_passed), np.abs(steps))
+        )
+        weight = self._weight.take(pairs) * np.sign(steps).repeat(np.abs(steps))
+        for subjects in self._subjects:
+            self._passed += np.bincount(subjects.take(pairs), weight, self._passed.size)
+        self._n_passed, jackknife = n_passed, self._jackknife
+        passed = self._passed.reshape(len(amount), -1) / np.maximum(jackknife.weight, 1e-300)
+        return np.asarray(jackknife.apart - np.where(jackknife.in_b, 2, -2) * passed)
 
     def _crossing(
         self,
@@ -213,15 +237,22 @@ class Differences:
         """
         first = np.where(above, np.sum(self._ascending < 0, axis=1), 0)
         last = np.where(below, np.sum(self._ascending <= 0, axis=1), self.count) - 1
-        at_once = (passed(self._wholly_above) & np.logical_not(above)) | (last < 0)
-        ever = (passed(-self._wholly_above) | below) & (first < self.count)
+        at_once = (passed(self._jackknife.apart) & np.logical_not(above)) | (last < 0)
+        ever = (passed(-self._jackknife.apart) | below) & (first < self.count)
         stop = np.where(ever & ~at_once, last, first)
         place = first_place(lambda at: passed(self._signs_beyond(self._at(at))), first, stop)
         return np.where(at_once, -np.inf, np.where(ever, self._at(place), np.inf))
 
 
-def partners(jackknife: Jackknife) -> Array:
-    """For each subject of b with a value, how many of a it is compared with."""
-    present = jackknife.weight > 0
-    in_a = totals_within(present & ~jackknife.in_b, jackknife.strata)
-    return np.asarray(in_a.astype(np.intp) * (present & jackknife.in_b))
+def partners(points: Sorted) -> Array:
+    """For each point of b with a value, how many of a it is compared with."""
+    present = points.weight > 0
+    in_a = totals_within(present & ~points.in_b, points.strata)
+    return np.asarray(in_a.astype(np.intp) * (present & points.in_b))
+
+
+def _ranges(starts: Array, lengths: Array) -> Array:
+    """The whole numbers from each start on, one range after another."""
+    return np.asarray(
+        (starts - lengths.cumsum() + lengths).repeat(lengths) + np.arange(lengths.sum())
+    )

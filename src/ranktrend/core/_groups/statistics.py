@@ -117,7 +117,7 @@ def compare_by_time(curves: Curves, options: Options, family_wise: bool = True) 
     features, evaluate, dof = _by_time(curves)
     observed = observe(evaluate, features, curves.slots, curves.scheme)
     compared = np.any(np.count_nonzero(curves.cell_counts(), axis=3) > 1, axis=2)
-    observed[dof == 0] = np.nan
+    observed[(dof == 0) | ~curves.scores.any(axis=2)] = np.nan
     note = flag(Note.TOO_FEW_GROUPS, ~compared)
     note |= flag(Note.NO_VARIATION, compared & np.isnan(observed))
     dof = np.where(np.isnan(observed), 0, dof)
@@ -217,7 +217,7 @@ def _by_time(curves: Curves) -> tuple[Array, Evaluate, Array]:
     factor = np.where(scores.any(axis=2, keepdims=True), count - 1, np.nan)
     dof = np.maximum(np.count_nonzero(curves.cell_counts()[:, :, 0], axis=2) - 1, 0)
     if complete:
-        return scores, lambda terms, units, _: factor[units] * _sum_of_squares(terms, 2), dof
+        return scores * np.sqrt(count - 1), lambda terms, *_: _sum_of_squares(terms, 2), dof
     # With missing values the groups' sizes vary too, so who is present is a further feature.
     expected = count[..., None] * scheme.sizes[:, None] / n_subjects
 
@@ -296,6 +296,8 @@ def _unit_length(rows: Array) -> Array:
 def _sum_of_squares(contrasts: Array, kept: int = 1) -> Array:
     """Sum over the axes between the `kept` leading ones and the assignments."""
     terms = contrasts.reshape(*contrasts.shape[:kept], -1, contrasts.shape[-1])
+    if terms.shape[-2] == 1:
+        return np.asarray(np.square(terms[..., 0, :]))
     if terms.shape[-1] == 1:
         # Reported statistics take the route whose rounding does not depend on the batch.
         return np.asarray(np.square(terms[..., 0]).sum(axis=-1)[..., None])

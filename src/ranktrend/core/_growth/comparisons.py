@@ -136,7 +136,9 @@ def _effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffe
         adjusted = adjust_pvalues(pvalues.reshape(len(pvalues), len(pairs) * len(times)), "holm")
         columns["pvalue_fwer"][several] = adjusted.reshape(pvalues.shape)
 
-    return run(GrowthEffectsResult, study, (len(pairs), len(times)), fill, study.cost)
+    # The differences of one time are listed, and predictions bring several points for each subject.
+    cost = max(study.cost, 24 * study.values.shape[-2])
+    return run(GrowthEffectsResult, study, (len(pairs), len(times)), fill, cost)
 
 
 def describe_groups(study: Study, pairs: Array, options: Options) -> Columns:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from .._batches import report, slices
 from .._measurements import Array
 from .._notes import Method
-from .._ranks import unsort
+from .._ranks import pick, unsort
 from .schemes import Arrangements
 
 # Statistics this close count as equal.
@@ -62,15 +63,16 @@ def step_down_pvalues(
     The latter are those of the statistics `jointly`, which may be smaller.
     """
     order = np.argsort(np.where(np.isnan(jointly), -np.inf, jointly), axis=1)
+    # These arrays are (statistic, unit, ...), with the statistics in ascending order.
     threshold, joint_threshold = (
-        _just_below(np.take_along_axis(x, order, axis=1))[:, :, None] for x in (observed, jointly)
+        _just_below(pick(x, order)).T[..., None] for x in (observed, jointly)
     )
     unadjusted, joint = np.zeros((2, *observed.shape), np.int64)
     for units, _, null in _tiles(problem, arrangements, slice(0, len(observed))):
-        null = null[np.arange(len(null))[:, None], order[units]]
-        unadjusted[units] += _count(null >= threshold[units])
+        null = null[np.arange(len(null)), np.ascontiguousarray(order[units].T)]
+        unadjusted[units] += _count(null >= threshold[:, units]).T
         _accumulate_largest(null)
-        joint[units] += _count(null >= joint_threshold[units])
+        joint[units] += _count(null >= joint_threshold[:, units]).T
     joint = np.maximum.accumulate(joint[:, ::-1], axis=1)[:, ::-1]
     return (
         _pvalues(unsort(unadjusted, order), arrangements, observed),
@@ -183,11 +185,11 @@ def _count_extreme(tiles: Iterable[_Tile], observed: Array) -> Array:
 
 def _accumulate_largest(null: Array) -> None:
     """Take running maxima over the statistics, in place. A loop is faster for long slices."""
-    if null[:, 0].size < 128:
-        np.fmax.accumulate(null, axis=1, out=null)
+    if null[0].size < 128:
+        np.fmax.accumulate(null, out=null)
         return
-    for place in range(1, null.shape[1]):
-        np.fmax(null[:, place], null[:, place - 1], out=null[:, place])
+    for earlier, later in pairwise(null):
+        np.fmax(earlier, later, out=later)
 
 
 def _count(mask: Array) -> Array:

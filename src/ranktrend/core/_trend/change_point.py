@@ -239,20 +239,24 @@ def _hodges_lehmann(series: Series, after: Array, critical: Array) -> Array:
     censored values counts by its least and its greatest difference, as for Sen's slope.
     """
     found, strata = np.full((4, len(after)), np.nan), series.orders.strata
+    n_after = sums_by_label(after, strata, len(series.orders.sizes))
+    n_pairs = (n_after * (series.orders.lengths - n_after)).sum(axis=1).astype(np.intp)
+    # Places are counted among both ends of all differences.
+    reach, n_ends = np.floor(critical), 1 + (series.values.upper is not None)
+    places = np.array([n_pairs - 1, n_pairs, n_pairs - reach[0] - 1, n_pairs + reach[1]])
+    inside = np.nan_to_num(places).clip(0, 2 * n_pairs - 1).astype(np.intp)
     for is_after, alike in buckets(after):
         early, late = np.flatnonzero(~is_after), np.flatnonzero(is_after)
-        sides = [(early[strata[early] == s], late[strata[late] == s]) for s in np.unique(strata)]
-        n_pairs = sum(len(early) * len(late) for early, late in sides)
-        for some in slices(len(alike) * (n_pairs > 0), n_pairs, TILE):
+        sides = [
+            (early[strata[early] == s], late[strata[late] == s]) for s in range(n_after.shape[1])
+        ]
+        for some in slices(len(alike) * (n_pairs[alike[0]] > 0), n_pairs[alike[0]], TILE):
             rows = alike[some]
-            ordered = np.hstack(list(map(partial(_differences, series.values[rows]), sides)))
+            parts = list(map(partial(_differences, series.values[rows]), sides))
+            ordered = np.hstack(parts) if parts[1:] else parts[0]
             ordered.sort(axis=1)
-            # Places are counted among both ends of all differences.
-            reach, middle = np.floor(critical[:, rows]), np.full(len(rows), n_pairs)
-            places = np.array([middle - 1, middle, middle - reach[0] - 1, middle + reach[1]])
-            inside = np.nan_to_num(places).clip(0, 2 * n_pairs - 1).astype(np.intp)
-            chosen = ordered[np.arange(len(rows)), inside * ordered.shape[1] // (2 * n_pairs)]
-            found[:, rows] = np.select([places < 0, places > inside], [-np.inf, np.inf], chosen)
+            found[:, rows] = ordered[np.arange(len(rows)), inside[:, rows] * n_ends // 2]
+    found = np.select([n_pairs == 0, places < 0, places > inside], [np.nan, -np.inf, np.inf], found)
     return np.array([midpoint(found[0], found[1]), found[2], found[3]])
 
 
@@ -262,6 +266,7 @@ def _differences(values: Measurements, sides: tuple[Array, Array]) -> Array:
     ends = [(late.low, early.high), (late.high, early.low)][: 1 + (values.upper is not None)]
     found = [(end - start).reshape(len(values), -1) for end, start in ends]
     differences = found[0] if len(found) == 1 else np.hstack(found)
-    # Equal infinities, such as the logarithms of two zeros, do not differ.
-    differences[np.isnan(differences)] = 0
+    if np.isinf(values.low).any() or values.upper is not None:
+        # Equal infinities, such as the logarithms of two zeros, do not differ.
+        differences[np.isnan(differences)] = 0
     return np.asarray(differences)

@@ -12,7 +12,7 @@ from .._measurements import Array, Measurements
 from .._options import Options
 from .._ranks import sums_by_label
 from .noise import CAUTIOUS, Design, Mixture, average_models, row_sums
-from .occasions import time_scales
+from .occasions import number_rounds
 from .orders import TimeOrders
 from .partial import partial_scores
 from .serial_correlation import Ranks
@@ -113,9 +113,7 @@ def _departures(series: Series) -> tuple[Array, Array]:
 
     It is an array (series, stratum, round), and comes with a mask of the cells that have a value.
     """
-    orders, rounds = series.orders, time_scales(series).rounds
-    assert rounds is not None
-    number = rounds().number
+    orders, number = series.orders, number_rounds(series)
     shape = len(series.values), len(orders.sizes), int(number.max()) + 1
     sizes, sums = (
         sums_by_label(part, orders.strata * shape[2] + number, shape[1] * shape[2]).reshape(shape)

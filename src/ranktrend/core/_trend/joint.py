@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -136,7 +137,7 @@ def _published_tests(scored: PanelScores, options: Options) -> Columns:
     tests, alternative = options.tests, options.alternative
     statistic, asymptotic = np.stack([large_sample_test(t, scored, alternative) for t in tests], 2)
     combined, quadratic = np.equal(tests, "combined"), np.equal(tests, "quadratic")
-    wanted = {*tests, *(PARTS if combined.any() else ())}
+    wanted = {*tests, *compress(PARTS, np.any(parts_in_use(scored) & combined.any(), 0).tolist())}
     names = [name for name in (*PARTS, "sum") if name in wanted]
     closed_form, series = None, scored.values.map(lambda bound: bound.swapaxes(1, 2))
     is_lone = n_variables == 1 and scored.adjustment is None
@@ -206,7 +207,8 @@ def _rearrange(
                 problem = Screened(reordered, reordered.rough_quadratic(chosen.whitener), observed)
         parts = None
         if combined:
-            parts = np.pad(parts_in_use(scored)[units], [(0, 0), (0, len(names) - len(PARTS))])
+            parts = np.pad(parts_in_use(scored)[units], [(0, 0), (0, 1)])
+            parts = parts[:, [(*PARTS, "sum").index(name) for name in names]]
         yield Rearranged(units, problem, observed, parts)
 
 

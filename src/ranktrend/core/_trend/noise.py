@@ -10,13 +10,14 @@ would treat an estimate as known, and fail in short series.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from .._batches import TILE, slices
+from .._batches import TILE, buckets, slices
 from .._measurements import Array
 from .._ranks import totals_within
 
@@ -42,6 +43,8 @@ _PHI = np.sin(np.linspace(0.06, 1.35, 14))
 _NOISY_PHI, _WHITE_SHARE = np.array([0.6, 0.7, 0.8, 0.87, 0.92]), 0.35
 # The shares of the variance that the values of one year may have in common.
 _YEARLY_SHARE = np.array([0.2, 0.5, 0.8, 0.93, 0.99])
+# How many models there are of each kind.
+_KINDS = [1, len(_PHI), len(_NOISY_PHI), len(_YEARLY_SHARE)]
 # Ties hide serial correlation, so standard errors grow by this times the chance of a tie times phi
 # squared. It is chosen for the rows "graded" and "mostly zero" of the calibration.
 _WIDENING_FOR_TIES = 0.6
@@ -51,6 +54,9 @@ _RANK_ROUNDING = 0.6
 # Beyond this phi, a series must span this many times 1 / (1 - phi) steps to be told from a random
 # walk.
 _NEAR_ONE, _MEMORIES = 0.9, 20
+# Calendar months and years are even within this share. Up to so many of them, a matrix is faster
+# than the filter. Its products all have one size, so that rounding does not depend on the batch.
+_EVEN, _MOST_FOR_MATRIX, _ROWS_IN_PRODUCT = 0.1, 80, 128
 
 
 class Design(NamedTuple):
@@ -91,6 +97,20 @@ class Design(NamedTuple):
         year = np.insert(np.cumsum(~self.same_year, axis=1), 0, 0, axis=1)
         return np.asarray(self.n_times / totals_within(self.held, year).max(axis=1))
 
+    @property
+    def is_regular(self) -> Array:
+        """Whether a series is short, complete and evenly spaced, as many in a batch may be."""
+        is_even = np.all((np.abs(self.lags - 1) < _EVEN) | ~self.held[:, 1:], axis=1)
+        is_plain = self.regressors.shape[1] == 2 and ~self.same_year.any(axis=1)
+        return np.asarray(is_even & is_plain & (self.n_times <= _MOST_FOR_MATRIX))
+
+    def distinct(self) -> tuple[Array, Design]:
+        """The number of each row among the distinct ones, and those."""
+        keys = np.hstack([part.reshape(len(self.spent), -1) for part in self], dtype=float)
+        rows = np.ascontiguousarray(keys).view(f"V{keys[0].nbytes}")[:, 0]
+        _, first, which = np.unique(rows, return_index=True, return_inverse=True)
+        return which, self.take(first)
+
     def take(self, rows: Array) -> Design:
         return self if len(self.spent) == 1 else Design(*(part[rows] for part in self))
 
@@ -108,7 +128,7 @@ class Mixture(NamedTuple):
 
     def tail(self, slope: Array) -> Array:
         """Return the chance of a slope at least as large, if the true one is 0."""
-        tails = _t_tail(slope[..., None] / self.error, self.dof)
+        tails = t_tail(slope[..., None] / self.error, self.dof)
         return np.asarray((self.weight * tails).sum(axis=-1))
 
     @property
@@ -119,7 +139,7 @@ class Mixture(NamedTuple):
     @property
     def independent_z(self) -> Array:
         """The slope's z under the first model alone, which is independence."""
-        tail = _t_tail(np.abs(self.slope) / self.error[..., 0], self.dof[:, 0])
+        tail = t_tail(np.abs(self.slope) / self.error[..., 0], self.dof[:, 0])
         return np.asarray(-scipy.special.ndtri(tail))
 
     def critical_slope(self, tail: float) -> Array:
@@ -144,41 +164,48 @@ def average_models(
     The result is for the last regressor. `ties` is the chance that two values of an outcome are
     tied, and `with_years` adds the models with yearly anomalies.
     """
-    noise, n = NoiseFilter(design, doubt, with_years), design.n_times[:, None]
-    basis = noise.innovations(design.regressors.swapaxes(0, 1))
-    log_information, phi = _make_orthonormal(basis), noise.models.phi
+    # Series with one design, such as the variables of a site, share their filters.
+    which, distinct = design.distinct()
+    noise, n = NoiseFilter(distinct, with_years), design.n_times[:, None]
+    basis = noise.innovations(distinct.regressors.swapaxes(0, 1))
+    log_information, phi = _make_orthonormal(basis)[which], noise.models.phi
 
     left = np.empty((*outcomes.shape[:2], len(phi)))
-    for rows in slices(outcomes.shape[1], len(noise.gains) * left[:, 0].size, 4 * TILE):
-        own = slice(None) if len(n) == 1 else rows
-        for place, y in enumerate(noise.innovations(outcomes[:, rows], own)):
-            explained = sum(dot_over_time(y, x[:, own]) ** 2 for x in basis)
-            left[place, rows] = dot_over_time(y, y) - explained
-    left = np.maximum(left, 1e-12) + noise.rank_rounding(outcomes)
+    is_regular = distinct.is_regular[which] & np.ones(len(left[0]), bool)
+    for number, rows in buckets(np.where(is_regular, which, -1)):
+        if number >= 0:
+            left[:, rows] = noise.residual_squares_by_matrix(outcomes[:, rows], basis, number)
+            continue
+        for part in slices(len(rows), left[:, 0].size, TILE // 4):
+            own = which if len(n) == 1 else which[rows[part]]
+            left[:, rows[part]] = noise.residual_squares(outcomes[:, rows[part]], basis, own)
+    left = np.maximum(left, 1e-12) + noise.rank_rounding(outcomes, which)
 
     dof = n - design.regressors.any(axis=2).sum(axis=1, keepdims=True) - design.spent[:, None]
-    evidence = noise.log_prior - (log_information + dof * np.log(left)) / 2
-    weight = scipy.special.softmax(evidence, axis=-1)
+    prior = prior_weights(design, doubt, with_years)
+    evidence = np.log(prior) - noise.log_determinant[which] / 2
+    evidence = evidence - (log_information + dof * np.log(left)) / 2
+    weight = scipy.special.softmax(np.ascontiguousarray(evidence), axis=-1)
 
-    size = row_sums(np.square(design.tested))
-    error = np.sqrt(left / dof * noise.variance_of_products(design.tested)) / size[:, None]
+    size, variance = row_sums(np.square(design.tested)), noise.variance_of_products(distinct.tested)
+    error = np.sqrt(left / dof * variance[which]) / size[:, None]
     error *= noise.widening_for_ties(ties)
     memories = (1 - phi) * row_sums(design.lags)[:, None]
     wanders = (weight * (phi > _NEAR_ONE) * (memories < _MEMORIES)).sum(axis=-1) > 0.5
     slope = row_sums(outcomes * design.tested) / size
-    return Mixture(slope, weight, error, dof, wanders, noise.models.prior)
+    return Mixture(slope, weight, np.ascontiguousarray(error), dof, wanders, prior)
 
 
 class NoiseFilter:
     """The Kalman filter of each model of the noise. Arrays are (time, series or 1, model)."""
 
-    def __init__(self, design: Design, doubt: Array, with_years: bool) -> None:
-        self.design, self.models = design, _models(design, doubt, with_years)
+    def __init__(self, design: Design, with_years: bool) -> None:
+        self.design, self.models = design, _models(design, with_years)
         white, kept = self.models.white, np.square(self.models.carried)
         fresh = (1 - white) * (1 - kept) + 1e-12
         kept *= white
         # The variance of the forecast of the noise's correlated part.
-        uncertain = np.empty((len(kept) + 1, *kept.shape[1:]))
+        uncertain = _by_model((len(kept) + 1, *kept.shape[1:]))
         uncertain[0] = 1 - white
         for step, now in enumerate(uncertain[:-1]):
             uncertain[step + 1] = kept[step] * now / (now + white) + fresh[step]
@@ -188,34 +215,69 @@ class NoiseFilter:
         self.scale = design.held.T[:, :, None] / np.sqrt(self._variances)
 
     @property
-    def log_prior(self) -> Array:
-        """The log of each model's prior weight, over the root of its correlations' determinant."""
-        design, (phi, white, prior, _) = self.design, self.models
+    def log_determinant(self) -> Array:
+        """The logarithm of the determinant of each model's correlations."""
+        design, (phi, white, _) = self.design, self.models
         log_determinant = (np.log(self._variances) * design.held.T[:, :, None]).sum(axis=0)
         # Centring in strata took a fair sample of the noise away, but none of a yearly anomaly.
         is_yearly, typical = (phi == 0) & (white > 0), log_determinant / design.n_times[:, None]
         log_determinant -= design.spent[:, None] * np.where(is_yearly, np.log(white), typical)
-        return np.asarray(np.log(prior) - log_determinant / 2)
+        return np.asarray(log_determinant)
 
-    def innovations(self, columns: Array, series: slice = slice(None)) -> Array:
+    def innovations(self, columns: Array, series: Array | slice = slice(None)) -> Array:
         """Return the standardised errors of one-step forecasts, which the model makes independent.
 
         `columns` is (column, series, time), and the result is (column, time, series, model).
         """
-        by_time, gains = columns.transpose(2, 0, 1)[..., None], self.gains[:, series]
-        found = np.empty((*by_time.shape[:-1], gains.shape[-1]))
-        forecast = np.zeros(found.shape[1:])
-        found[0] = by_time[0]
-        for step, share in enumerate(self.models.carried[:, series]):
-            forecast += gains[step] * found[step]
-            forecast *= share
-            np.subtract(by_time[step + 1], forecast, out=found[step + 1])
-        found *= self.scale[:, None, series]
+        found = _by_model((len(self.gains), *columns.shape[:2], self.gains.shape[-1]))
+        for time, error in enumerate(self._filter(columns, series)):
+            found[time] = error
         return found.swapaxes(0, 1)
+
+    def residual_squares(self, columns: Array, basis: Array, series: Array) -> Array:
+        """The sums of squares that the innovations keep beside an orthonormal basis of others."""
+        shape, basis = (*columns.shape[:2], self.gains.shape[-1]), _of_series(basis, series)
+        squares, product, *along = _by_model((2 + len(basis), *shape))
+        for time, error in enumerate(self._filter(columns, series)):
+            for total, regressor in zip(along, basis[:, time], strict=True):
+                total += np.multiply(error, regressor, out=product)
+            squares += np.square(error, out=product)
+        return np.asarray(squares - sum(np.square(total) for total in along))
+
+    def residual_squares_by_matrix(self, columns: Array, basis: Array, series: int) -> Array:
+        """The same for columns with one design. The filter is linear, and so makes a matrix."""
+        n, own = self.design.n_times[series], np.array([series])
+        matrix = self.innovations(np.eye(n, columns.shape[2])[:, None], own)[:, :n, 0]
+        for regressor in basis[:, :n, series]:
+            matrix -= regressor * dot_over_time(matrix.swapaxes(0, 1), regressor[:, None])[:, None]
+        matrix, values = (
+            np.ascontiguousarray(matrix.swapaxes(1, 2)).reshape(n, -1),
+            columns[..., :n].reshape(-1, n),
+        )
+        found, tile = np.empty((len(values), basis.shape[-1])), np.zeros((_ROWS_IN_PRODUCT, n))
+        for rows in slices(len(values), 1, _ROWS_IN_PRODUCT):
+            tile[: rows.stop - rows.start] = values[rows]
+            errors = (tile @ matrix).reshape(len(tile), -1, n)[: rows.stop - rows.start]
+            found[rows] = np.einsum("smt,smt->sm", errors, errors)
+        return found.reshape(*columns.shape[:2], -1)
+
+    def _filter(self, columns: Array, series: Array | slice) -> Iterator[Array]:
+        """Yield the innovations (column, series, model) of each time, each overwriting the last."""
+        gains, carried, scale = (
+            _of_series(x, series) for x in (self.gains, self.models.carried, self.scale)
+        )
+        forecast, error, learnt = _by_model((3, *columns.shape[:2], gains.shape[-1]))
+        for time, values in enumerate(np.ascontiguousarray(columns.transpose(2, 0, 1))[..., None]):
+            np.subtract(values, forecast, out=error)
+            if time < len(carried):
+                forecast += np.multiply(gains[time], error, out=learnt)
+                forecast *= carried[time]
+            error *= scale[time]
+            yield error
 
     def carried_forward(self, regressor: Array) -> Array:
         """For a regressor (time, series or 1, 1): its earlier values, summed as they fade."""
-        earlier = np.zeros(self.gains.shape)
+        earlier = _by_model(self.gains.shape)
         for step, share in enumerate(self.models.carried):
             earlier[step + 1] = share * (earlier[step] + regressor[step])
         return earlier
@@ -226,7 +288,7 @@ class NoiseFilter:
         shared = (1 - self.models.white) * self.carried_forward(by_time)
         return dot_over_time(by_time, by_time + 2 * shared)
 
-    def rank_rounding(self, ranks: Array, series: slice = slice(None)) -> Array:
+    def rank_rounding(self, ranks: Array, series: Array | slice = slice(None)) -> Array:
         """What to add to the residual sums of squares of ranks (..., series, time).
 
         Ranks over a few years are coarse, and often lie on a line where the values do not.
@@ -243,6 +305,18 @@ class NoiseFilter:
         return np.asarray(1 + _WIDENING_FOR_TIES * ties[..., None] * self.models.phi**2)
 
 
+def _by_model(shape: tuple[int, ...]) -> Array:
+    """Zeros (..., series, model), with the series adjacent in memory for numpy's inner loops."""
+    return np.zeros((*shape[:-2], shape[-1], shape[-2])).swapaxes(-1, -2)
+
+
+def _of_series(array: Array, series: Array | slice) -> Array:
+    """Some series of an array (..., series, model), which stay adjacent in memory."""
+    if isinstance(series, slice):
+        return array[..., series, :]
+    return array.swapaxes(-1, -2).take(series, axis=-1).swapaxes(-1, -2)
+
+
 def row_sums(numbers: Array) -> Array:
     """Add from left to right, so that the zeros which pad a row change no digit."""
     return np.cumsum(numbers, axis=-1)[..., -1]
@@ -253,20 +327,26 @@ class _Models(NamedTuple):
 
     phi: Array  # (model,)
     white: Array  # (model,)
-    prior: Array  # (series or 1, model)
     # The correlation that is kept over each step, (step, series or 1, model).
     carried: Array
 
 
-def _models(design: Design, doubt: Array, with_years: bool) -> _Models:
+def _models(design: Design, with_years: bool) -> _Models:
     """List the models: independence, AR(1), AR(1) with white noise, and yearly anomalies."""
+    phi, white = np.r_[0, _PHI, _NOISY_PHI], np.repeat([0, 0, _WHITE_SHARE], _KINDS[:3])
+    n_fading, yearly = len(phi), _YEARLY_SHARE[: _KINDS[3] * with_years]
+    carried = _by_model((*design.lags.T.shape, n_fading + len(yearly)))
+    np.exp(design.lags.T[:, :, None] * np.log(phi + 1e-300), out=carried[..., :n_fading])
+    carried[..., n_fading:] = design.same_year.T[:, :, None]
+    return _Models(np.r_[phi, 0 * yearly], np.r_[white, 1 - yearly], carried)
+
+
+def prior_weights(design: Design, doubt: Array, with_years: bool) -> Array:
+    """The prior weight (series, model) of each of `_models`."""
     n, is_cautious = design.n_times, doubt == CAUTIOUS
     dependent = np.where(is_cautious, _CAUTIOUS_DEPENDENT, doubt * np.interp(n, *_DEPENDENT_PRIOR))
     noisy = np.where(is_cautious, _CAUTIOUS_NOISY, np.interp(n, *_NOISY_PRIOR))
     shares = [1 - dependent, dependent * (1 - noisy), dependent * noisy]
-    sizes = [1, len(_PHI), len(_NOISY_PHI)]
-    phi, white = np.r_[0, _PHI, _NOISY_PHI], np.repeat([0, 0, _WHITE_SHARE], sizes)
-    carried = np.exp(design.lags.T[:, :, None] * np.log(phi + 1e-300))
     if with_years:
         has_sites = row_sums(np.square(design.regressors[:, 0])) > 1.5 * n
         years = design.whole_years
@@ -275,10 +355,8 @@ def _models(design: Design, doubt: Array, with_years: bool) -> _Models:
         )
         weight = np.where(has_sites, *priors) * (design.n_years < n)
         shares.append(np.broadcast_to(weight, noisy.shape))
-        sizes.append(len(_YEARLY_SHARE))
-        phi, white = np.r_[phi, 0 * _YEARLY_SHARE], np.r_[white, 1 - _YEARLY_SHARE]
-        carried = np.dstack([carried, design.same_year.T[:, :, None].repeat(sizes[-1], axis=2)])
-    return _Models(phi, white, (np.transpose(shares) / sizes).repeat(sizes, axis=1), carried)
+    sizes = _KINDS[: len(shares)]
+    return np.asarray((np.transpose(shares) / sizes).repeat(sizes, axis=1))
 
 
 def _make_orthonormal(columns: Array) -> Array:
@@ -299,7 +377,7 @@ def dot_over_time(first: Array, second: Array) -> Array:
     return np.asarray((first * second).sum(axis=0))
 
 
-def _t_tail(t: Array, dof: Array) -> Array:
+def t_tail(t: Array, dof: Array) -> Array:
     return np.asarray(scipy.special.ndtr(-np.copysign(_t_as_z(t, dof), t)))
 
 

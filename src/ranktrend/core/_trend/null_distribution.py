@@ -128,9 +128,8 @@ class Reordered:
             scores = self._untied_pairs[units, :, None] - 2 * falls.reshape(earlier.shape[:3])
         else:
             scores = _products(self._signs[units], encoded)
-        scores = scores.astype(float)
         if self._adjustment is not None:
-            scores = apply_loadings(self._adjustment.loadings[units], scores)
+            scores = apply_loadings(self._adjustment.loadings[units], scores.astype(float))
         return self._summarise(scores, units)
 
     def rough_quadratic(self, whiten: Array) -> Callable[[Array, slice], Array]:

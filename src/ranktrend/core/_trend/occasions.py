@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._batches import buckets
 from .._measurements import Array
-from .._ranks import sums_by_label, totals_within, unsort
+from .._ranks import pick, sums_by_label, totals_within, unsort
 from .noise import INDEPENDENT_UP_TO
 from .seasons import YEAR
 from .series import Series
@@ -81,6 +80,11 @@ def time_scales(series: Series) -> TimeScales:
     )
 
 
+def number_rounds(series: Series) -> Array:
+    """The number of each visit's round through the strata."""
+    return _coarsened(_in_order(_calendar(series)[1], series.present), series)[0]
+
+
 def _calendar(series: Series) -> tuple[Array, Array, Array]:
     """Give each visit numbers that rise with its date, its round through the strata and its year.
 
@@ -125,7 +129,7 @@ def _in_order(keys: Array, present: Array) -> Array:
     """Number the distinct keys of the visits that are present from 0, in ascending order."""
     keys = np.where(present, keys, np.nan)
     order = np.argsort(keys, axis=1)
-    rises = np.diff(np.take_along_axis(keys, order, axis=1), axis=1, prepend=np.nan) > 0
+    rises = np.diff(pick(keys, order), axis=1, prepend=np.nan) > 0
     return unsort(rises.cumsum(axis=1), order)
 
 
@@ -143,30 +147,32 @@ def _coarsened(number: Array, series: Series) -> tuple[Array, Array]:
         times = sums / sizes
         steps = np.diff(times, axis=1)
         is_uneven = np.fmax.reduce(steps, axis=1) >= _SPARSE_RATIO * np.fmin.reduce(steps, axis=1)
-        for n, rows in buckets(count * is_uneven):
-            if n > 2 * _WINDOW:
-                blocks = _blocks(times[rows, :n])
-                shares = 1 / totals_within(np.ones(blocks.shape), blocks)
-                shares[blocks[:, -1] == n - 1] = np.nan
-                joined[rows], weight[rows] = (
-                    np.take_along_axis(part, number[rows], axis=1) for part in (blocks, shares)
-                )
+        if len(rows := np.flatnonzero(is_uneven & (count > 2 * _WINDOW))):
+            blocks = _blocks(times[rows], count[rows, None])
+            shares = 1 / totals_within(sizes[rows] > 0, blocks)
+            shares[blocks.max(axis=1) >= count[rows] - 1] = np.nan
+            joined[rows], weight[rows] = pick(blocks, number[rows]), pick(shares, number[rows])
     return joined // (joined.max(axis=1, keepdims=True) // _MOST_OCCASIONS + 1), weight
 
 
-def _blocks(time: Array) -> Array:
-    """Number the times by block. Each is a block of its own, unless the schedule changed.
+def _blocks(time: Array, count: Array) -> Array:
+    """Number each row's `count` times by block. Each is its own, unless the schedule changed.
 
     Dense samples show only short-term correlation, and would outweigh what the sparse ones show of
     the long term. So they are averaged over blocks as long as the sparse steps.
     """
-    steps = np.diff(time, axis=1)
-    padded = np.pad(steps, [(0, 0), (_WINDOW // 2,) * 2], mode="reflect")
-    usual = np.sort(np.median(sliding_window_view(padded, _WINDOW, axis=1), axis=2), axis=1)
+    steps, last = np.diff(time, axis=1), count - 2
+    # Each row's steps, reflected at both of its own ends.
+    places = np.abs(np.arange(steps.shape[1] + _WINDOW - 1) - _WINDOW // 2)
+    padded = pick(steps, np.abs(last - np.abs(last - places)).clip(max=last))
+    usual = np.sort(sliding_window_view(padded, _WINDOW, axis=1))[..., _WINDOW // 2]
+    usual = np.sort(np.where(np.isnan(steps), np.nan, usual), axis=1)
     covered = np.cumsum(usual, axis=1)
-    place = np.argmax(covered >= (1 - _SPARSE_SHARE) * covered[:, -1:], axis=1)
-    long = np.take_along_axis(usual, place[:, None], axis=1)
+    long = pick(usual, np.argmax(covered >= (1 - _SPARSE_SHARE) * pick(covered, last), 1)[:, None])
     starts = np.diff(np.rint((time - time[:, :1]) / long), axis=1, prepend=0) > 0
-    has_burst = long >= _BURST_RATIO * usual[:, [usual.shape[1] // 10]]
-    has_changed = (long >= _SPARSE_RATIO * np.median(steps, axis=1, keepdims=True)) | has_burst
-    return np.where(has_changed, np.cumsum(starts, axis=1), np.arange(time.shape[1]))
+    has_burst = long >= _BURST_RATIO * pick(usual, (count - 1) // 10)
+    median = sorted_median(np.sort(steps, axis=1), count[:, 0] - 1)[:, None]
+    has_changed = (long >= _SPARSE_RATIO * median) | has_burst
+    return np.where(
+        has_changed, np.cumsum(starts, axis=1), np.minimum(np.arange(time.shape[1]), last + 1)
+    )

@@ -175,19 +175,27 @@ def permuted_statistics(
 
     Large values are extreme. The combined test has no statistic of this kind.
     """
-    deviation = scored.deviation[units]
-
-    def statistic(test: str) -> Array:
+    found = np.empty((len(scores), len(tests), scores.shape[2]))
+    if {"max", "squares"} & set(tests):
+        deviation = scored.deviation[units]
+        # Whole scores with one variance are summarised first, which float32 does exactly.
+        is_small = scored.orders.n_pairs**2 * scores.shape[1] < 2**24
+        if is_small and (deviation == deviation[:, :1]).all() and scores.dtype == np.float32:
+            z, scale = scores, deviation[:, :1]
+        else:
+            z, scale = scores * (1 / deviation[:, :, None]), np.ones(())
+    for place, test in enumerate(tests):
         if test == "quadratic":
             whitened = scored.whitener[units] @ scores
-            return np.asarray(np.einsum("uvb,uvb->ub", whitened, whitened))
-        if test == "sum":
-            return orient(scores.sum(axis=1) / scored.sum_deviation[units, None], alternative)
-        if test == "max":
-            return np.asarray(orient(scores * (1 / deviation[:, :, None]), alternative).max(axis=1))
-        return np.asarray(deviation[:, None, :] ** -2.0 @ np.square(scores))[:, 0]
-
-    return np.stack([statistic(test) for test in tests], axis=1)
+            found[:, place] = np.einsum("uvb,uvb->ub", whitened, whitened)
+        elif test == "sum":
+            total = scores.sum(axis=1, dtype=float)
+            found[:, place] = orient(total / scored.sum_deviation[units, None], alternative)
+        elif test == "max":
+            found[:, place] = orient(z, alternative).max(axis=1) / scale
+        else:
+            found[:, place] = np.einsum("uvb,uvb->ub", z, z) / scale**2
+    return found
 
 
 def parts_in_use(scored: PanelScores) -> Array:

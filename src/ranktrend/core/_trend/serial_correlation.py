@@ -155,7 +155,7 @@ def _fits(series: Series, ranks: Ranks, z: Array, doubt: Array) -> Iterator[_Fit
     is_alike = series.present.all(axis=1) & (len(series.time) == 1 and series.covariates is None)
     for alike in (True, False):
         chosen = np.flatnonzero(~np.isnan(z) & (is_alike == alike))
-        for part in slices(len(chosen), series.orders.n_times * (4 if alike else 48)):
+        for part in slices(len(chosen), series.orders.n_times * (1 if alike else 48)):
             rows = chosen[part]
             sampled, net = series[rows[:1] if alike else rows], ranks.net[:, rows]
             unweighted = _Regression.of(net, sampled)
@@ -282,7 +282,13 @@ def _averaged(
     sizes = sums_by_label(present, number, longest)
     held = sizes > 0
 
+    are_single = (
+        present.all() and np.array_equal(number[0], np.arange(longest)) and len(number) == 1
+    )
+
     def means(numbers: Array | int) -> Array:
+        if are_single:
+            return np.asarray(numbers * sizes)
         return np.asarray(sums_by_label(numbers * present, number, longest) / np.maximum(sizes, 1))
 
     level = np.sqrt(means(occasions.n_sites))

@@ -16,7 +16,7 @@ import scipy
 from .._batches import TILE, slices
 from .._measurements import Array
 from .._options import Options, orient
-from .noise import CAUTIOUS, Design, NoiseFilter, dot_over_time, row_sums
+from .noise import CAUTIOUS, Design, NoiseFilter, dot_over_time, prior_weights, row_sums, t_tail
 from .occasions import time_scales
 from .serial_correlation import Ranks, averaged_ranks, prior_doubt
 from .series import Series
@@ -108,7 +108,8 @@ class _Steps:
 
     def __init__(self, design: Design, doubt: float, with_years: bool) -> None:
         self.design = design
-        self.noise = NoiseFilter(design, np.full(len(design.spent), doubt), with_years)
+        self.noise = NoiseFilter(design, with_years)
+        self.prior = prior_weights(design, np.full(len(design.spent), doubt), with_years)
         self.weight = design.regressors[:, 0].T[..., None]
         level, line = self.noise.innovations(design.regressors.swapaxes(0, 1))
         self.information = dot_over_time(level, level)
@@ -119,7 +120,9 @@ class _Steps:
         # The sums of squares of each step and of the line: once centred, and once whitened too.
         line_squares = row_sums(design.tested**2)[None, :, None]
         self.plain = np.vstack([self.total * self.share * (1 - self.share), line_squares])
-        step_squares = self._step_squares() - self._products(self.level, slice(None)) ** 2
+        step_squares = (
+            self._step_squares() - self._products(self.level.copy(), slice(None))[:-1] ** 2
+        )
         self.whitened = np.vstack([step_squares, dot_over_time(self.line, self.line)[None]])
         self.variances, self.spread = self._variances()
 
@@ -128,18 +131,23 @@ class _Steps:
         n, is_step = self.design.n_times[:, None], self.plain > 1e-9
         g = np.where(is_step, n * self.whitened / self.plain, 0)
         explained = np.where(is_step, g / (1 + g) / self.whitened, 0)
-        log_prior = self.noise.log_prior - (np.log(self.information) + np.log1p(g)) / 2
+        log_prior = (
+            np.log(self.prior)
+            - (self.noise.log_determinant + np.log(self.information) + np.log1p(g)) / 2
+        )
         log_prior = np.where(is_step, log_prior, -np.inf)
         dof, parts = n - 1 - self.design.spent[:, None], []
         for rows in slices(len(ranks), log_prior[:, 0].size, 2 * TILE):
             own = slice(None) if len(n) == 1 else rows
             y = self.noise.innovations(ranks[None, rows], own)[0]
             y -= self.level[:, own] * dot_over_time(y, self.level[:, own])
-            left = np.vstack([self._products(y, own), dot_over_time(y, self.line[:, own])[None]])
+            squares = dot_over_time(y, y) + self.noise.rank_rounding(ranks[rows], own)
+            with_line = dot_over_time(y, self.line[:, own])
+            left = self._products(y, own)
+            left[-1] = with_line
             along = left[-1] / np.sqrt(self.whitened[-1, own])
             left *= left
             left *= -explained[:, own]
-            squares = dot_over_time(y, y) + self.noise.rank_rounding(ranks[rows], own)
             left += squares
             likelihood = np.log(left, out=left)
             likelihood *= -dof[own] / 2
@@ -151,7 +159,7 @@ class _Steps:
             total = by_model.sum(axis=1, keepdims=True)
             step, line = total[:, 0] / (n[own, 0] - 1), likelihood[-1].sum(axis=1)
             t = along * np.sqrt((dof[own] - 1) / np.maximum(squares - along**2, 1e-12))
-            tails = scipy.special.stdtr(dof[own] - 1, -orient(t, alternative))
+            tails = t_tail(orient(t, alternative), dof[own] - 1)
             line_tail = (likelihood[-1] * tails).sum(axis=1) / line
             parts.append((by_place / total, by_model / total, step / (step + line), line_tail))
         return list(map(np.concatenate, zip(*parts, strict=True)))
@@ -178,18 +186,24 @@ class _Steps:
         return np.asarray(inflated * (self.design.n_times[:, None] - 2) / (self.spread - inflated))
 
     def _products(self, innovations: Array, own: slice) -> Array:
-        """The sums of products of whitened series with each whitened step, by the smoother."""
+        """The sums of products of whitened series with each whitened step, by the smoother.
+
+        They take the place of the innovations, whose last row is left free.
+        """
         carried, gains = self.noise.models.carried[:, own], self.noise.gains[:, own]
-        found = innovations * self.noise.scale[:, own]
-        later = found[-1].copy()
-        for time in range(len(carried) - 1, -1, -1):
-            later *= carried[time]
-            found[time] -= gains[time] * later
-            later += found[time]
-        found *= self.weight[:, own]
-        for time in range(len(carried) - 1, 0, -1):
-            found[time] += found[time + 1]
-        return np.asarray(found[1:])
+        scale, weight = self.noise.scale[:, own], self.weight[:, own]
+        later, total, own_part = (np.zeros_like(innovations[0]) for _ in range(3))
+        for time in range(len(carried), 0, -1):
+            np.multiply(innovations[time], scale[time], out=own_part)
+            innovations[time] = total
+            if time < len(carried):
+                later *= carried[time]
+                own_part -= gains[time] * later
+            later += own_part
+            own_part *= weight[time]
+            total += own_part
+        innovations[0] = total
+        return innovations
 
     def _step_squares(self) -> Array:
         """The sum of squares of each whitened step.
