@@ -56,6 +56,14 @@ def buckets(keys: Array) -> Iterator[tuple[Any, Array]]:
         yield keys[positions[0]], positions
 
 
+def distinct_rows(*parts: Array) -> tuple[Array, Array]:
+    """The first of each kind of row that these arrays have side by side, and each row's kind."""
+    keys = np.hstack([part.reshape(len(part), -1) for part in parts], dtype=float)
+    rows = np.ascontiguousarray(keys).view(f"V{keys[0].nbytes}")[:, 0]
+    _, first, kind = np.unique(rows, return_index=True, return_inverse=True)
+    return first, kind
+
+
 def true_positions(mask: Array) -> Array:
     """The positions of the True entries of rows that all have equally many."""
     return np.nonzero(mask)[1].reshape(len(mask), -1)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._batches import TILE, buckets, slices
+from .._batches import TILE, buckets, distinct_rows, slices
 from .._measurements import Array
 from .._ranks import totals_within
 
@@ -104,13 +104,6 @@ class Design(NamedTuple):
         is_plain = self.regressors.shape[1] == 2 and ~self.same_year.any(axis=1)
         return np.asarray(is_even & is_plain & (self.n_times <= _MOST_FOR_MATRIX))
 
-    def distinct(self) -> tuple[Array, Design]:
-        """The number of each row among the distinct ones, and those."""
-        keys = np.hstack([part.reshape(len(self.spent), -1) for part in self], dtype=float)
-        rows = np.ascontiguousarray(keys).view(f"V{keys[0].nbytes}")[:, 0]
-        _, first, which = np.unique(rows, return_index=True, return_inverse=True)
-        return which, self.take(first)
-
     def take(self, rows: Array) -> Design:
         return self if len(self.spent) == 1 else Design(*(part[rows] for part in self))
 
@@ -165,7 +158,8 @@ def average_models(
     tied, and `with_years` adds the models with yearly anomalies.
     """
     # Series with one design, such as the variables of a site, share their filters.
-    which, distinct = design.distinct()
+    first, which = distinct_rows(*design)
+    distinct = design.take(first)
     noise, n = NoiseFilter(distinct, with_years), design.n_times[:, None]
     basis = noise.innovations(distinct.regressors.swapaxes(0, 1))
     log_information, phi = _make_orthonormal(basis)[which], noise.models.phi

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._batches import distinct_rows
 from .._measurements import Array
 from .._ranks import pick, sums_by_label, totals_within, unsort
 from .noise import INDEPENDENT_UP_TO
@@ -64,25 +65,36 @@ def time_scales(series: Series) -> TimeScales:
         visits = np.maximum(present.cumsum(axis=1) - 1, 0)
         occasions = Occasions(*_coarsened(visits, series), 1, None)
         return TimeScales(occasions, present.sum(axis=1) > INDEPENDENT_UP_TO, None)
+    kind, series = _schedules(series)
+    present = series.present
     dates, rounds, year = (_in_order(keys, present) for keys in _calendar(series))
     share_of_cell = present / np.maximum(totals_within(present, orders.cell), 1)
 
     def occasions_of(number: Array) -> Occasions:
-        return Occasions(*_coarsened(number, series), totals_within(share_of_cell, number), year)
+        parts = *_coarsened(number, series), totals_within(share_of_cell, number), year
+        return Occasions(*(part[kind] for part in parts))
 
     n_dates = dates.max(axis=1) + 1
     # However few the dates, strata that share them are not independent. Clusters allow for that.
     are_shared = (n_dates < series.n_cells) & (not series.is_clustered)
     return TimeScales(
         occasions_of(dates),
-        (n_dates > INDEPENDENT_UP_TO) | are_shared,
+        ((n_dates > INDEPENDENT_UP_TO) | are_shared)[kind],
         None if orders.is_free else partial(occasions_of, rounds),
     )
 
 
 def number_rounds(series: Series) -> Array:
     """The number of each visit's round through the strata."""
-    return _coarsened(_in_order(_calendar(series)[1], series.present), series)[0]
+    kind, series = _schedules(series)
+    return np.asarray(_coarsened(_in_order(_calendar(series)[1], series.present), series)[0][kind])
+
+
+def _schedules(series: Series) -> tuple[Array, Series]:
+    """Each series' schedule of visits, and one series for each. A site's variables share one."""
+    months = [] if series.month is None else [np.broadcast_to(series.month, series.present.shape)]
+    first, kind = distinct_rows(series.present, series.elapsed, *months)
+    return kind, series[first]
 
 
 def _calendar(series: Series) -> tuple[Array, Array, Array]:

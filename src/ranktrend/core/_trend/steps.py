@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._batches import TILE, slices
+from .._batches import slices
 from .._measurements import Array
 from .._options import Options, orient
 from .noise import CAUTIOUS, Design, NoiseFilter, dot_over_time, prior_weights, row_sums, t_tail
@@ -137,7 +137,7 @@ class _Steps:
         )
         log_prior = np.where(is_step, log_prior, -np.inf)
         dof, parts = n - 1 - self.design.spent[:, None], []
-        for rows in slices(len(ranks), log_prior[:, 0].size, 2 * TILE):
+        for rows in slices(len(ranks), log_prior[:, 0].size):
             own = slice(None) if len(n) == 1 else rows
             y = self.noise.innovations(ranks[None, rows], own)[0]
             y -= self.level[:, own] * dot_over_time(y, self.level[:, own])
