@@ -13,6 +13,7 @@ from scipy import stats
 
 import ranktrend
 from measuring import VARIABLES, long_table, megabytes, report, seconds, side_by_side, wide_table
+from real_jobs import RIVERS, gene_array, rivers
 
 WIDE = {"subject": "subject", "value": VARIABLES, "method": "asymptotic"}
 LONG = {**WIDE, "variable": "lab", "value": "value"}
@@ -53,6 +54,28 @@ def working_memory():
     )
     growth = partial(curves.ranktrend.growth, group="arm", subject="mouse", n_resamples=99)
     memory_of("growth, 50,000 variables", growth)
+
+
+def ten_times_the_defaults():
+    def leavers(n_genes):
+        stays = np.where(np.arange(30) % 5, 5, np.random.default_rng(0).integers(1, 5, 30))
+        data = gene_array(n_genes).where(np.arange(5) < stays[:, None])
+        return partial(data.ranktrend.growth_effects, subject="id", group="arm")
+
+    def panels(n):
+        return partial(wide_table(n).ranktrend.trend, subject="subject", value=VARIABLES)
+
+    def sites(n):
+        return partial(rivers(n).ranktrend.trend_by_variable, **RIVERS)
+
+    for work, build, n in [
+        ("subjects", panels, 1000),
+        ("sites", sites, 100),
+        ("genes", leavers, 500),
+    ]:
+        (small, _), (large, _) = side_by_side(build(n), many := build(10 * n), repeats=2)
+        report(f"time for {10 * n:,} / {n:,} {work}, defaults", large / small, "x", most=12)
+        memory_of(f"{10 * n:,} {work}, defaults", many)
 
 
 def ragged_subjects():
@@ -117,6 +140,7 @@ def import_time():
 ALL = [
     import_time,
     ten_times_the_subjects,
+    ten_times_the_defaults,
     working_memory,
     ragged_subjects,
     long_series,

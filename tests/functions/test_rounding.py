@@ -14,7 +14,7 @@ from ranktrend import core
 from strategies import seeds
 from trials import CALLS, LONG, as_dataset, dataset_as_frame, long_trial
 
-IN_USERS_UNITS = ["slope", "intercept", "shift"]
+IN_USERS_UNITS = ["slope", "intercept", "shift", "median", "q1", "q3"]
 UNITS = {
     "tenths": (0.1, lambda x: x / 10),
     "products": (0.1, lambda x: x * 0.1),
@@ -76,6 +76,8 @@ def test_the_unit_of_the_dates(name, seed, unit, origin):
         getattr(ranktrend, name)(data, **options).reset_index(drop=True).filter(regex="^(?!inter)")
         for data in (table, table.assign(day=dates))
     )
+    for column in found.filter(like="last_before"):
+        found[column] = (found[column] - pd.Timestamp(origin).as_unit(unit)).dt.days.astype(float)
     pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-15)
 
 

@@ -72,7 +72,8 @@ def test_arrays_on_a_cluster(name, censored, client):
     data = as_dataset(long_trial(6, censored))
     with nothing_computed():
         chunked = data.chunk({"day": 2, "patient": 5, "lab": 2, "site": 1})
-        chunked["arm"] = data["arm"] if name in BY_PAIR else chunked["arm"]
+        if name in [*BY_PAIR, "heritability"]:
+            chunked["arm"] = data["arm"]  # The rows of the result, or an option, name its labels.
         lazy = getattr(chunked.ranktrend, name)(**CALLS[name], **LONG)
     assert dask.is_dask_collection(lazy)
     expected = getattr(data.ranktrend, name)(**CALLS[name], **LONG)
@@ -186,6 +187,8 @@ def test_results_survive_parquet_and_repartition(name, kind, tmp_path):
     options = {**CALLS[name], **LONG, "by": "site"}
     if "dose" in table and options.get("group") == "arm":
         options["group"] = ["dose", "arm"]
+    if (kind, name) == ("float arms", "heritability"):
+        options["relatedness"] = {1: 1, 2: 0.5, 3: 0.25}
     if (kind, name) == ("numbers as text", "change_pairwise"):
         options["control"] = "0"  # All pairs would draw the warning on their order.
     expected = getattr(ranktrend, name)(table, **options)

@@ -95,7 +95,8 @@ def test_increasing_transformations_change_no_pvalue(name, seed):
         changed = table.assign(result=2 * table["result"])  # Slopes and differences need a scale.
     options = {"summary": "tau"} if name == "compare_trends" else {}
     expected, found = (run(name, t, by="site", **LONG, **options) for t in (table, changed))
-    ranked = [c for c in expected if not c.startswith(("slope", "shift", "intercept"))]
+    in_units = "slope", "shift", "intercept", "median", "q1", "q3"
+    ranked = [c for c in expected if not c.startswith(in_units)]
     assert_same(found[ranked], expected[ranked])
 
 

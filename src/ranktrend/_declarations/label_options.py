@@ -241,6 +241,8 @@ def times_as_numbers(times: Any) -> Array:
     if not is_dated(times) or not len(times):
         return np.asarray(times, float)
     times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    if isinstance(times, pd.DatetimeIndex) and np.ptp(times.year) > 290:
+        times = times.as_unit("us") if times.unit == "ns" else times  # Nanoseconds would overflow.
     return np.asarray(pd.to_timedelta(times - times[0]) / pd.Timedelta(days=1))
 
 

@@ -26,6 +26,8 @@ from .table import Table, counter
 _BYTES, _MOST_PIECES = 60_000_000, 48
 # An axis is shared by all units if that pads them by less than this factor.
 _PADDING = 1.5
+# Series whose lengths are within this factor share a batch.
+_LENGTH_RATIO = 2.5
 
 
 def each_batch(
@@ -238,7 +240,7 @@ class _AxisLayout:
         own = np.full(self.n_units, self.n_labels) if self.shared else np.diff(self._starts)
         if self.shared or not self.padded:
             return own
-        size_class = np.ceil(np.log1p(own) / np.log(_PADDING)).astype(np.intp)
+        size_class = (np.log((own.max() + 1) / (own + 1)) / np.log(_LENGTH_RATIO)).astype(np.intp)
         longest = np.zeros(size_class.max() + 1, np.intp)
         np.maximum.at(longest, size_class, own)
         return np.asarray(longest[size_class])

@@ -63,6 +63,12 @@ class ResultRows(NamedTuple):
         ]
 
     @property
+    def paired_by(self) -> str | None:
+        """The column whose labels are compared in pairs."""
+        roles = (self.attrs[role] for role in ("within", "cohort", "group") if role in self.attrs)
+        return next(roles, None)
+
+    @property
     def pair(self) -> list[str]:
         """The two keys that name each row's pair of groups, cohorts or levels, if it has one."""
         if "analysis" in self.attrs and not self.attrs["analysis"].endswith(_OF_PAIRS):

@@ -36,32 +36,37 @@ _BARE = ("difference", "ratio", "change")
 _TESTS = {"max": "maximum", "squares": "sum-of-squares", "ordered": "directional"}
 
 
+def _as_noun(key: str) -> str:
+    """A truth value reads "with asthma", which needs its subjects."""
+    return f"those {key}" if key.startswith(("with ", "without ")) else key
+
+
 class Finding:
     """A row with the words for its parts. `sentences` puts them together."""
 
     def __init__(self, keys: Record, row: Record, rows: ResultRows) -> None:
         self.keys, self.row, self.rows, self.attrs = keys, row, rows, rows.attrs
         self.estimates = estimates_in(row, rows)
-        self._variable = ["variable"] * ("variable" in keys) or named_in(
-            self.attrs, ["variable"], rows.keys
-        )
-        name, tests = self.attrs.get("value", ", "), self.attrs.get("test", "").split(", ")
+        self._variable = ["variable"] * ("variable" in keys)
+        self._variable += named_in(self.attrs, ["variable"], rows.keys) * (not self._variable)
+        # What was measured and which test it is, or "" if there are several.
+        self.value, self.test = self._name_of_value(), self._key_of_test()
+        self.a, self.b = "the reference group", "the other group"
+        if rows.pair:
+            show = show_key if rows.pair == LEVELS else show_group_in_prose
+            self.a, self.b = (show(rows.paired_by, keys[key]) for key in rows.pair)
+
+    def _name_of_value(self) -> str:
         if self._variable:
-            name = ", ".join(show_value_name(keys[key]) for key in self._variable)
-        self.value = (
-            show_value_name(name)
-            if self._variable or (", " not in name and "variable" not in self.attrs)
-            else ""
-        )
-        self.test = (
-            keys.get("test") if keys.get("test") in tests else None if tests[1:] else tests[0]
-        )
-        role = self.attrs.get("within") or self.attrs.get("cohort", self.attrs.get("group"))
-        show = show_key if rows.pair == LEVELS else show_group_in_prose
-        self.a, self.b = [show(role, keys[key]) for key in rows.pair] or [
-            "the reference",
-            "the other",
-        ]
+            return ", ".join(show_value_name(self.keys[key]) for key in self._variable)
+        name = self.attrs.get("value", "")
+        return "" if ", " in str(name) or "variable" in self.attrs else show_value_name(name)
+
+    def _key_of_test(self) -> str:
+        tests = self.attrs.get("test", "").split(", ")
+        if self.keys.get("test") in tests:
+            return str(self.keys["test"])
+        return "" if tests[1:] else str(tests[0])
 
     def sentences(self) -> list[str]:
         row = self.row
@@ -91,14 +96,9 @@ class Finding:
         apart = {*self.rows.pair, *self._variable, "delta", *["test"] * bool(self.test)}
         times = named_in(self.attrs, ["time"], self.rows.keys)
         named = {n: show_key(n, label) for n, label in self.keys.items() if n not in apart}
-        whose = [
-            f"those {x}" if x.startswith(("with ", "without ")) else x
-            for n, x in named.items()
-            if n not in times
-        ]
-        parts = [f"for {', '.join(whose)}"] * any(whose) + [
-            f"at {named[n]}" for n in times if n in named
-        ]
+        when = [f"at {named.pop(name)}" for name in times if name in named]
+        whose = ", ".join(map(_as_noun, named.values()))
+        parts = [f"for {whose}"] * bool(whose) + when
         if with_delta and "delta" in self.keys:
             parts.append(f"with {self.added}")
         return "".join(f"{part}, " for part in parts)
@@ -117,6 +117,10 @@ class Finding:
     @property
     def _of_value(self) -> str:
         return f" of {self.value}" * bool(self.value)
+
+    @property
+    def _in_value(self) -> str:
+        return f" in {self.value}" * bool(self.value)
 
     @property
     def _from_counts(self) -> str:
@@ -158,7 +162,7 @@ class Finding:
 
     def _estimated(self) -> list[str]:
         """A slope, or the likeness within families."""
-        whose = {"percent": f" in {self.value}" * bool(self.value)}
+        whose = {"percent": self._in_value}
         found = [
             self._clauses(dict.fromkeys(("slope", "correlation"), self._of_value) | whose)
             + self._from_counts
@@ -177,7 +181,7 @@ class Finding:
 
     def _tested(self) -> str:
         """A test that has no estimate."""
-        row, value = self.row, f" in {self.value}" * bool(self.value)
+        row, value = self.row, self._in_value
         question = {
             "trend": f" for a trend{value}",
             "compare_trends": f" for a difference between the groups' trends{value}",
@@ -212,83 +216,80 @@ class Finding:
             return [tested + self._from_counts, *[f"{weighed}, so no date is claimed"] * is_change]
         date = self.stated(estimates.pop("last_before"), self.pvalues)
         sizes = [f"the {size.name} was {self.stated(size)}" for size in estimates.values()]
+        if (
+            not isinstance(row["last_before"], str)
+            and str(self.attrs.get("time")).lower() != "year"
+        ):
+            # A number says little without the name of its column.
+            named = show_key(self.attrs.get("time"), row["last_before"])
+            date = named.removesuffix(show_label(row["last_before"])) + date
         step = f"the level{self._of_value} changed in one step after {date}{self._from_counts}"
         return [step, ", and ".join([*sizes, weighed])]
 
-    def _sizes(self, noun: str = "subject") -> str:
+    def _sizes(self) -> str:
         if not has(self.row, "n_a", "n_b"):
             return ""
-        return f", from {int(self.row['n_b']):,} and {show_count(self.row['n_a'], noun)}"
+        return f", from {int(self.row['n_b']):,} and {show_count(self.row['n_a'], 'subject')}"
 
     def _two_groups(self) -> list[str]:
-        row, sides = self.row, {"b": self.b, "a": self.a}
-        summaries = {side: group_summary(row, side, self.rows) for side in sides}
-        # The values seen are the same for every delta.
-        is_described = has(row, "n_a", "n_b") and not self.keys.get("delta")
-        if not (all(centre for centre, _ in summaries.values()) and is_described):
-            value = f" in {self.value}" * bool(self.value)
-            whose = {"effect": f"{self._of_value} in {self.b} than in {self.a}"}
-            whose |= dict.fromkeys(("shift", "ratio"), f"{value} between {self.b} and {self.a}")
-            if len(self.estimates) > 1:
-                whose["effect"] = f" in {self.b}"
-            opening = "" if self.estimates else f"between {self.b} and {self.a}, "
-            return [opening + self._clauses(whose) + self._sizes() * (not self.keys.get("delta"))]
-        parts, is_seen = [], counts_only_seen(self.attrs)
-        for side, (centre, spread) in summaries.items():
+        summaries = [group_summary(self.row, side, self.rows) for side in "ba"]
+        # The values seen are the same for every delta, and are described once.
+        is_moved = bool(self.keys.get("delta"))
+        if is_moved or not has(self.row, "n_a", "n_b") or not all(own[0] for own in summaries):
+            return [self._gap() + self._sizes() * (not is_moved)]
+        described = self._describe_groups(summaries)
+        compared = [self._clauses({"effect": f" in {self.b}"})]
+        predicted = (self.row.get(f"n_predicted_{side}", 0) for side in "ba")
+        sides = zip(predicted, (self.b, self.a), strict=True)
+        if further := [f"{n:,.0f} in {group}" for n, group in sides if n]:
+            compared.append(f"values were predicted for a further {join_words(further)}")
+        if counts_only_seen(self.attrs):
+            return [described, *compared]
+        counted = f"with dropouts counted, the groups had {self._sizes().removeprefix(', from ')}"
+        return [f"among those still observed, {described}", counted, *compared]
+
+    def _gap(self) -> str:
+        """The estimates for two groups that have not been described."""
+        between = f"between {self.b} and {self.a}"
+        if not self.estimates:
+            return f"{between}, the test gave {self.pvalues}"
+        whose = dict.fromkeys(("shift", "ratio"), f"{self._in_value} {between}")
+        is_alone = len(self.estimates) == 1
+        in_b = f"{self._of_value} in {self.b} than in {self.a}" if is_alone else f" in {self.b}"
+        return self._clauses(whose | {"effect": in_b})
+
+    def _describe_groups(self, summaries: list[tuple[str, str]]) -> str:
+        row, parts = self.row, []
+        for side, group, (centre, spread) in zip("ba", (self.b, self.a), summaries, strict=True):
             n = f"{int(row[f'n_{side}']):,}"
             if is_yes_no(row):
-                parts.append(
-                    f"{centre} of {n} ({spread}) in {sides[side]}"
-                    if spread
-                    else f"{centre} in {sides[side]}"
-                )
+                details = f" of {n} ({spread})" * bool(spread)
             else:
-                inside = "; ".join([f"IQR {spread}"] * bool(spread) + [f"n = {n}"] * is_seen)
-                parts.append(f"{centre}{f' ({inside})' * bool(inside)} in {sides[side]}")
+                inside = [f"IQR {spread}"] * bool(spread)
+                inside += [f"n = {n}"] * counts_only_seen(self.attrs)
+                details = f" ({'; '.join(inside)})" * bool(inside)
+            parts.append(f"{centre}{details} in {group}")
         if is_yes_no(row):
-            lead = f"the outcome {self.value.replace('outcome', '')}".strip() + " occurred in"
-        elif "slope_a" in row:
-            lead = f"the median slope{self._of_value} {shown_period(self.attrs)[0]} was"
-        else:
-            lead = f"the median {self.value or 'value'} was"
-        described, compared = (
-            f"{lead} {join_words(parts)}",
-            self._clauses({"effect": f" in {self.b}"}),
-        )
-        if any(counts := [row.get(f"n_predicted_{side}", 0) for side in sides]):
-            further = [
-                f"{n:,.0f} in {who}" for n, who in zip(counts, sides.values(), strict=True) if n
-            ]
-            compared += f". Values were predicted for a further {join_words(further)}"
-        if is_seen:
-            return [described, compared]
-        return [
-            f"among those still observed, {described}",
-            f"with dropouts counted, the groups had {self._sizes().removeprefix(', from ')}",
-            compared,
-        ]
+            outcome = self.value if "outcome" in self.value else f"outcome {self.value}".strip()
+            return f"the {outcome} occurred in {join_words(parts)}"
+        slope = f"slope{self._of_value} {shown_period(self.attrs)[0]}"
+        measured = slope if "slope_a" in row else self.value or "value"
+        return f"the median {measured} was {join_words(parts)}"
 
     def _interaction(self) -> list[str]:
-        attrs = self.attrs
-        across, levels = (
-            attrs.get("across") or attrs.get("time"),
-            attrs.get("levels", "").split(", "),
-        )
-        ends = [
-            show_key(across, {"True": True, "False": False}.get(x, x))
-            for x in (levels[0], levels[-1])
-        ]
-        ends = [f"those {end}" if end.startswith("with") else end for end in ends]
+        attrs, truths = self.attrs, {"True": True, "False": False}
+        across, levels = attrs.get("across"), attrs.get("levels", "").split(", ")
+        ends = [_as_noun(show_key(across, truths.get(x, x))) for x in (levels[0], levels[-1])]
         span = f" from {ends[0]} to {ends[1]}" if levels[1:] else " from the first time to the last"
         over = f"with {across}" if "across" in attrs else "over time"
-        gap = f"the gap{f' in {self.value}' * bool(self.value)} between {self.b} and {self.a}"
+        gap = f"the gap{self._in_value} between {self.b} and {self.a}"
         tested = f"{self._test_name} of whether {gap} varies {over} gave {self.pvalues}"
         changes = [f"the {x.name}{span} was {self.stated(x)}" for x in self.estimates.values()]
         return [tested + self._statistic * (not changes) + self._sizes(), *changes]
 
     def _change(self) -> list[str]:
         row = self.row
-        whose = {"shift": f" in {self.value}" * bool(self.value), "ratio": self._of_value}
+        whose = {"shift": self._in_value, "ratio": self._of_value}
         found = [f"from {self.a} to {self.b}, {self._clauses(whose)}"]
         if not has(row, "n_subjects", "n_higher", "n_lower"):
             return [found[0] + self._from_counts]

@@ -33,6 +33,12 @@ from .wording import (
 # A row's text by its place among the columns, and its heading.
 Cells = dict[tuple[int, str], str]
 _KEYS, _COMPARED, _REFERENCE, _SUMMARIES, _ESTIMATES, _TESTS, _NOTES = range(7)
+_OTHER_COUNTS = {
+    "n_higher": "Rose",
+    "n_lower": "Fell",
+    "n_dropouts": "Dropouts",
+    "n_censored": "Censored",
+}
 _ONLY_IF_ANY = ("n predicted", "Dropouts", "Censored")
 
 
@@ -75,9 +81,8 @@ def _show(entry: Any) -> str:
 
 def _names_of_sides(rows: ResultRows) -> dict[str, str]:
     """The groups a and b by their names, if all rows have the same."""
-    role = rows.attrs.get("cohort", rows.attrs.get("group"))
     return {
-        side: show_group(role, rows.keys[key].tolist()[0])
+        side: show_group(rows.paired_by, rows.keys[key].tolist()[0])
         for side, key in zip("ab", rows.pair, strict=False)
         if rows.keys[key].nunique() == 1 and rows.pair != LEVELS
     }
@@ -96,72 +101,53 @@ def _keys(keys: Record, rows: ResultRows, names: dict[str, str]) -> Cells:
             heading = capitalised(heading) if heading.isalpha() and heading.islower() else heading
             cells[_KEYS, heading] = show_label(label) if pd.notna(label) else ""
         elif name == rows.pair[0] and (len(names) < 2 or "measure" in rows.attrs):
-            role = rows.attrs.get("within") or rows.attrs.get("cohort", rows.attrs.get("group"))
-            a, b = (show_group(role, keys[key]) for key in rows.pair)
+            a, b = (show_group(rows.paired_by, keys[key]) for key in rows.pair)
             cells[_KEYS, "Comparison"] = f"{b} vs {a}"
     return cells
 
 
 def _summaries(row: Record, rows: ResultRows, names: dict[str, str]) -> Cells:
-    cells = {}
+    cells, is_seen = {}, counts_only_seen(rows.attrs)
+    summary = ("Yes (%)" if is_yes_no(row) else "Median (IQR)") + " of those seen" * (not is_seen)
+    if "slope_a" in row:
+        summary = f"Median slope {shown_period(rows.attrs)[0]}"
+    sizes = {"n": "n" if is_seen else "n with dropouts", "n_predicted": "n predicted"}
     for side in "ba":
-        if has(row, f"n_{side}"):
-            cells[
-                _heading("n" if counts_only_seen(rows.attrs) else "n with dropouts", side, names)
-            ] = f"{int(row[f'n_{side}']):,}"
-        if has(row, f"n_predicted_{side}"):
-            cells[_heading("n predicted", side, names)] = f"{int(row[f'n_predicted_{side}']):,}"
+        for name, words in sizes.items():
+            if has(row, f"{name}_{side}"):
+                cells[_heading(words, side, names)] = f"{int(row[f'{name}_{side}']):,}"
         centre, spread = group_summary(row, side, rows)
-        words = "Yes (%)" if is_yes_no(row) else "Median (IQR)"
-        words += " of those seen" * (not counts_only_seen(rows.attrs))
-        words = f"Median slope {shown_period(rows.attrs)[0]}" if "slope_a" in row else words
-        cells[_heading(words, side, names)] = centre + f" ({spread})" * bool(spread)
-    counts = {plural(noun): n for noun, n in counts_in(row, rows).items()}
-    counts = {
-        "n" if not place else capitalised(noun): n for place, (noun, n) in enumerate(counts.items())
-    }
-    if "n_a" in row:
-        counts = {}
-    others = {
-        "n_higher": "Rose",
-        "n_lower": "Fell",
-        "n_dropouts": "Dropouts",
-        "n_censored": "Censored",
-    }
-    counts |= {heading: row[name] for name, heading in others.items() if has(row, name)}
-    cells |= {(_SUMMARIES, heading): f"{int(n):,}" for heading, n in counts.items()}
-    if has(row, "median"):
-        cells[_SUMMARIES, "Median"] = show_number(row["median"])
+        cells[_heading(summary, side, names)] = centre + f" ({spread})" * bool(spread)
+    counts = {} if "n_a" in row else counts_in(row, rows)
+    for place, (noun, count) in enumerate(counts.items()):
+        cells[_SUMMARIES, capitalised(plural(noun)) if place else "n"] = f"{int(count):,}"
+    for name, heading in _OTHER_COUNTS.items():
+        cells[_SUMMARIES, heading] = f"{int(row[name]):,}" if has(row, name) else ""
+    cells[_SUMMARIES, "Median"] = show_number(row["median"]) if has(row, "median") else ""
     return cells
 
 
 def _estimates(row: Record, rows: ResultRows, names: dict[str, str], win_odds: bool) -> Cells:
     cells, level = {}, show_level(rows.attrs)
     for column, estimate in estimates_in(row, rows, win_odds).items():
-        unit = estimate.unit.strip()
-        words = (
-            capitalised(estimate.name)
-            + (" " if unit.startswith("per ") else ", ") * bool(unit)
-            + unit
-        )
-        words += f" ({level})" * (f"{column}_low" in row)
-        is_side = column.endswith(("_a", "_b"))
+        unit = estimate.unit
+        if unit and not unit.startswith(" per "):
+            unit = f", {unit.strip()}"
         place = (
-            _heading(f"Correlation ({level})", column[-1], names)
-            if is_side
-            else (_ESTIMATES, words)
+            _ESTIMATES,
+            capitalised(estimate.name) + unit + f" ({level})" * (f"{column}_low" in row),
         )
+        if column.endswith(("_a", "_b")):
+            place = _heading(f"Correlation ({level})", column[-1], names)
         cells[place] = estimate.number + f" ({estimate.interval})" * bool(estimate.interval)
     if has(row, "step_probability"):
-        if not claims_a_step(row, rows.attrs):
+        if "last_before" in row and not claims_a_step(row, rows.attrs):
+            # The date comes first.
             cells[next(iter(cells))] = "no clear step"
         cells[_ESTIMATES, "Probability of a step"] = f"{row['step_probability']:.2f}"
-    is_combined = "combined" in rows.attrs.get("test", "")
-    if (
-        has(row, "statistic")
-        and not is_combined
-        and not any(str(name).endswith("_low") for name in row)
-    ):
+    has_intervals = any(str(name).endswith("_low") for name in row)
+    # The statistic of the combined test is itself a p-value, and would be taken for the result.
+    if has(row, "statistic") and not has_intervals and "combined" not in rows.attrs.get("test", ""):
         cells[_ESTIMATES, "Statistic"] = show_number(row["statistic"])
         cells[_ESTIMATES, "df"] = show_number(row["dof"]) if has(row, "dof") and row["dof"] else ""
     return cells

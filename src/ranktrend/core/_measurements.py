@@ -96,7 +96,9 @@ class Measurements:
     @property
     def magnitude(self) -> Array:
         """The size of each value's finite end, and 0 if it has none."""
-        ends = np.where(np.isfinite(self.high), self.high, self.low)
+        if (is_finite := np.isfinite(self.high)).all():
+            return np.asarray(np.abs(self.high))
+        ends = np.where(is_finite, self.high, self.low)
         return np.where(np.isfinite(ends), np.abs(ends), 0)
 
     def rounding_error(self, axis: int | tuple[int, ...]) -> Array:

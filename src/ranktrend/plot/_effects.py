@@ -89,8 +89,7 @@ def read_estimates(result: Any, name: str | None) -> Estimates:
     comparison = group_b = blank = pd.Series("", keys.index)
     if pair := found.pair:
         a, group_b = map(keys.pop, pair)
-        role = attrs.get("within") or attrs.get("cohort", attrs.get("group"))
-        show = partial(show_group, role) if role else show_label
+        show = partial(show_group, found.paired_by) if found.paired_by else show_label
         comparison = pd.Series([" vs ".join(map(show, ba)) for ba in zip(group_b, a, strict=True)])
     # Once the pair is gone, all that `pvalue_fwer` covers is variables. Unnamed, they come last.
     variables = named_in(attrs, ["variable", "fwer_over"], keys) or list(keys)

@@ -85,7 +85,8 @@ def draw_intrapair(data: Observations, cohorts: list[Hashable], ax: Axes | None)
 
 
 def _sets(data: Observations) -> str:
-    return plural(named_kind_of_set(data.request.roles.group) or "set")
+    column = getattr(data.table.labels.get("group"), "name", None)
+    return plural(named_kind_of_set(column) or "set")
 
 
 def _show_likeness(row: pd.Series[Any], graded: bool) -> list[str]:

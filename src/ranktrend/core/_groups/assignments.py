@@ -25,7 +25,8 @@ _LARGEST_ENCODED = 20_000_000
 Units = Array | slice
 # Computes statistics from contrasts (unit, feature, contrast, assignment) of the given units. The
 # last argument is each subject's coefficient in them, (subject, contrast, assignment), or None for
-# the observed assignment. Only statistics with strata and missing values need it.
+# the observed assignment. Only statistics with strata and missing values need it. The contrasts may
+# be overwritten.
 Evaluate = Callable[[Array, Units, Array | None], Array]
 
 

@@ -122,7 +122,7 @@ def _variances(
     """
     by_time, scheme = loadings is None, curves.scheme
     counted = curves.present if by_time else np.ones(curves.slots[:, None].shape, bool)
-    strata, n_slots = scheme.strata[None, None], len(scheme.sizes)
+    strata, n_slots = None if scheme.is_free else scheme.strata[None, None], len(scheme.sizes)
     cell = (scheme.strata * n_slots + curves.slots)[:, None]
     in_cell, in_stratum = totals_within(counted, cell), totals_within(counted, strata)
 

@@ -294,10 +294,10 @@ def _unit_length(rows: Array) -> Array:
 
 
 def _sum_of_squares(contrasts: Array, kept: int = 1) -> Array:
-    """Sum over the axes between the `kept` leading ones and the assignments."""
+    """Sum over the axes between the `kept` leading ones and the assignments, perhaps in place."""
     terms = contrasts.reshape(*contrasts.shape[:kept], -1, contrasts.shape[-1])
     if terms.shape[-2] == 1:
-        return np.asarray(np.square(terms[..., 0, :]))
+        return np.asarray(np.square(terms, out=terms)[..., 0, :])
     if terms.shape[-1] == 1:
         # Reported statistics take the route whose rounding does not depend on the batch.
         return np.asarray(np.square(terms[..., 0]).sum(axis=-1)[..., None])

@@ -104,15 +104,17 @@ def _solve_for_angle(
 
     That sum is concave in the angle, so Newton's steps from 0 never overshoot.
     """
-    angle, apart = np.zeros(len(observed)), np.zeros(len(z))
+    angle, apart, density = np.zeros(len(observed)), np.zeros(len(z)), np.exp(-z * z / 2)
+    gradient = 2 / np.pi * np.bincount(unit, weight * density, len(angle))
     for _ in range(_MOST_NEWTON_STEPS):
-        density = np.exp(-np.square(z / np.cos(angle)[unit]) / 2)
-        gradient = 2 / np.pi * np.bincount(unit, weight * density, len(angle))
         excess = observed - np.bincount(unit, weight * apart, len(angle))
         step = np.fmin(excess / gradient, np.pi / 2 - angle)
-        angle += step * (np.abs(step) > 1e-10)
+        step *= np.abs(step) > 1e-10
+        angle += step
         # A small step leaves an error of its square, and spares the costly function.
-        apart += (step * (np.abs(step) > 1e-10))[unit] * 2 / np.pi * density
+        apart += step[unit] * 2 / np.pi * density
+        density = np.exp(-np.square(z / np.cos(angle)[unit]) / 2)
+        gradient = 2 / np.pi * np.bincount(unit, weight * density, len(angle))
         if not (moving := (np.abs(step) > 1e-4)[unit]).any():
             break
         apart[moving] = 4 * scipy.special.owens_t(z[moving], np.tan(angle)[unit[moving]])

@@ -193,7 +193,9 @@ def _accumulate_largest(null: Array) -> None:
 
 
 def _count(mask: Array) -> Array:
-    # A chunk has at most 1024 arrangements, and narrow sums are several times faster.
+    # A chunk has at most 1024 arrangements, so sums of eight bytes at a time cannot overflow.
+    if mask.shape[-1] % 8 == 0 and mask.flags.c_contiguous:
+        mask = mask.view(np.uint64).sum(axis=-1, keepdims=True)
     return np.asarray(mask.view(np.uint8).sum(axis=-1, dtype=np.uint16))
 
 

@@ -45,6 +45,7 @@ _NOISY_PHI, _WHITE_SHARE = np.array([0.6, 0.7, 0.8, 0.87, 0.92]), 0.35
 _YEARLY_SHARE = np.array([0.2, 0.5, 0.8, 0.93, 0.99])
 # How many models there are of each kind.
 _KINDS = [1, len(_PHI), len(_NOISY_PHI), len(_YEARLY_SHARE)]
+N_MODELS = sum(_KINDS[:3])  # Without the yearly ones.
 # Ties hide serial correlation, so standard errors grow by this times the chance of a tie times phi
 # squared. It is chosen for the rows "graded" and "mostly zero" of the calibration.
 _WIDENING_FOR_TIES = 0.6
@@ -168,12 +169,13 @@ def average_models(
     is_regular = distinct.is_regular[which] & np.ones(len(left[0]), bool)
     for number, rows in buckets(np.where(is_regular, which, -1)):
         if number >= 0:
-            left[:, rows] = noise.residual_squares_by_matrix(outcomes[:, rows], basis, number)
+            left[:, rows] = noise.residual_squares_by_matrix(outcomes.take(rows, 1), basis, number)
             continue
         for part in slices(len(rows), left[:, 0].size, TILE // 4):
             own = which if len(n) == 1 else which[rows[part]]
             left[:, rows[part]] = noise.residual_squares(outcomes[:, rows[part]], basis, own)
-    left = np.maximum(left, 1e-12) + noise.rank_rounding(outcomes, which)
+    np.maximum(left, 1e-12, out=left)
+    left += noise.rank_rounding(outcomes, which)
 
     dof = n - design.regressors.any(axis=2).sum(axis=1, keepdims=True) - design.spent[:, None]
     prior = prior_weights(design, doubt, with_years)
@@ -184,8 +186,8 @@ def average_models(
     size, variance = row_sums(np.square(design.tested)), noise.variance_of_products(distinct.tested)
     error = np.sqrt(left / dof * variance[which]) / size[:, None]
     error *= noise.widening_for_ties(ties)
-    memories = (1 - phi) * row_sums(design.lags)[:, None]
-    wanders = (weight * (phi > _NEAR_ONE) * (memories < _MEMORIES)).sum(axis=-1) > 0.5
+    is_like_a_walk = (phi > _NEAR_ONE) & ((1 - phi) * row_sums(design.lags)[:, None] < _MEMORIES)
+    wanders = np.einsum("...m,...m->...", weight, 1.0 * is_like_a_walk) > 0.5
     slope = row_sums(outcomes * design.tested) / size
     return Mixture(slope, weight, np.ascontiguousarray(error), dof, wanders, prior)
 

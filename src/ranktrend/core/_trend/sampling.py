@@ -29,8 +29,8 @@ from .seasons import YEAR, cycle_pvalues, elapsed_time, off_seasons
 
 # Series with more pairs are not padded, lest padding change the way in which their slope is found.
 _MOST_PAIRS = 40_000
-# Lengths within this factor of each other are padded to one, which bounds the wasted work.
-_PADDING_RATIO = 1.5
+# Padding lengthens a series, or its strata on average, by at most these factors.
+_LENGTH_RATIO, _UNEVEN_STRATA = 2.5, 1.5
 
 
 @dataclass(frozen=True)
@@ -209,18 +209,21 @@ class Panels:
 
 def padded(buckets: Iterable[Panels]) -> Iterator[tuple[Panels, list[Panels]]]:
     """Join similar buckets. Yield each result with the buckets that it joins, if any."""
-    alike: dict[tuple[int, bool, int], list[Panels]] = defaultdict(list)
+    alike: dict[tuple[int, bool], list[Panels]] = defaultdict(list)
     for bucket in buckets:
         orders = bucket.orders
-        is_even = len(orders.sizes) * max(orders.sizes) <= _PADDING_RATIO * orders.n_times
+        is_even = len(orders.sizes) * max(orders.sizes) <= _UNEVEN_STRATA * orders.n_times
         is_small = orders.n_pairs <= _MOST_PAIRS and bucket.values.low.size < TILE // 8
         if orders.n_pairs and orders.is_long and is_even and is_small and not orders.ties_times:
-            size_class = int(np.log(max(orders.sizes)) / np.log(_PADDING_RATIO))
-            alike[len(orders.sizes), bucket.covariates is None, size_class].append(bucket)
+            alike[len(orders.sizes), bucket.covariates is None].append(bucket)
         else:
             yield bucket, []
-    for parts in alike.values():
-        yield (_join(parts), parts) if parts[1:] else (parts[0], [])
+    for rest in alike.values():
+        while rest:
+            least = max(max(part.orders.sizes) for part in rest) / _LENGTH_RATIO
+            parts = [part for part in rest if max(part.orders.sizes) >= least]
+            rest = [part for part in rest if max(part.orders.sizes) < least]
+            yield (_join(parts), parts) if parts[1:] else (parts[0], [])
 
 
 def _join(parts: list[Panels]) -> Panels:

@@ -21,7 +21,7 @@ from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._options import Options, orient
 from .._ranks import net_ranks, order_counts, sums_by_label, totals_within, weighted_ranks
-from .noise import CAUTIOUS, INDEPENDENT_UP_TO, Design, Mixture, average_models, row_sums
+from .noise import CAUTIOUS, INDEPENDENT_UP_TO, N_MODELS, Design, Mixture, average_models, row_sums
 from .occasions import Occasions, time_scales
 from .orders import TimeOrders
 from .series import Series
@@ -70,7 +70,8 @@ class Ranks(NamedTuple):
     def of(cls, values: Measurements, orders: TimeOrders) -> Ranks:
         strata = None if orders.is_free else orders.strata
         below, above = order_counts(values, strata)
-        pairs = (values.present * (totals_within(values.present, strata) - 1)).sum(axis=-1)
+        sizes = np.add.reduceat(values.present, orders.starts, axis=-1, dtype=np.intp)
+        pairs = (sizes * (sizes - 1)).sum(axis=-1)
         return cls(below - above, 1 - 2 * below.sum(axis=-1) / pairs)
 
 
@@ -155,9 +156,9 @@ def _fits(series: Series, ranks: Ranks, z: Array, doubt: Array) -> Iterator[_Fit
     is_alike = series.present.all(axis=1) & (len(series.time) == 1 and series.covariates is None)
     for alike in (True, False):
         chosen = np.flatnonzero(~np.isnan(z) & (is_alike == alike))
-        for part in slices(len(chosen), series.orders.n_times * (1 if alike else 48)):
+        for part in slices(len(chosen), series.orders.n_times * (1 if alike else N_MODELS)):
             rows = chosen[part]
-            sampled, net = series[rows[:1] if alike else rows], ranks.net[:, rows]
+            sampled, net = series[rows[:1] if alike else rows], ranks.net.take(rows, axis=1)
             unweighted = _Regression.of(net, sampled)
             dates, may_depend, rounds = time_scales(sampled)
             scales = [(dates, may_depend | (doubt[rows] == CAUTIOUS), doubt[rows])]
@@ -170,7 +171,7 @@ def _fits(series: Series, ranks: Ranks, z: Array, doubt: Array) -> Iterator[_Fit
                 regression = unweighted.weighted(net, sampled, occasions.weight)
                 outcomes, design = _averaged(regression, sampled, occasions)
                 at, with_years = rows[wanted], occasions.year is not None
-                outcomes, design = outcomes[:, wanted], design.take(wanted)
+                outcomes, design = outcomes.compress(wanted, axis=1), design.take(wanted)
                 mixture = average_models(
                     outcomes, design, ranks.ties[:, at], own_doubt[wanted], with_years
                 )
@@ -288,7 +289,7 @@ def _averaged(
 
     def means(numbers: Array | int) -> Array:
         if are_single:
-            return np.asarray(numbers * sizes)
+            return np.broadcast_to(numbers, np.broadcast_shapes(np.shape(numbers), sizes.shape))
         return np.asarray(sums_by_label(numbers * present, number, longest) / np.maximum(sizes, 1))
 
     level = np.sqrt(means(occasions.n_sites))
