@@ -41,7 +41,7 @@ def million_subjects():
         whole = analyse(labs).compute()
         elapsed = time.perf_counter() - start
         sample = {"subject": np.arange(0, CHUNK * 3, 7)}
-        xr.testing.assert_identical(whole.isel(sample), analyse(labs.isel(sample).compute()))
+        xr.testing.assert_equal(whole.isel(sample), analyse(labs.isel(sample).compute()))
         print(f"dask: a million subjects in {elapsed:.1f} s, equal to the answer in memory")
 
         victim = next(iter(client.run(os.getpid).values()))

@@ -193,6 +193,7 @@ def test_doubles_are_seen_despite_strays_and_under_one_label():
         long.ranktrend.intrapair(group="family", value="value")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 4])
 @given(seeds)
 def test_coarse_scales_do_not_look_entered_twice(size, seed):

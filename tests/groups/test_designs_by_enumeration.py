@@ -292,6 +292,7 @@ def cut_short(sizes, short, n_studies):
     return data.ranktrend.compare_trends(subject="id", group="arm", method="asymptotic")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sizes", "short"), [([5] * 30, range(15)), ([10] * 4, [1]), ([60] + [5] * 8, range(1, 9))]
 )

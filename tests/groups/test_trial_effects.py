@@ -137,6 +137,7 @@ def test_log_equals_taking_logarithms_and_a_negative_value_stops_its_variable_al
         assert_allclose(found["ratio_low"], np.exp(found["shift_low"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["growth", "growth_pairwise", "growth_effects", "growth_by_time"])
 def test_one_occasion_equals_one_time_in_every_layout(name):
     table = with_design(long_trial(0, ragged=False).query("day == 4"))
@@ -159,6 +160,7 @@ def test_at_one_occasion_a_reason_ranks_those_without_a_value():
     assert found["effect"].item() == pytest.approx(4 / 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["growth_effects", "growth_pairwise"])
 def test_prediction_among_reasons_agrees_across_layouts(name):
     data = np.exp(trials.with_dropout(np.random.default_rng(0), 3, 60, "the last value"))

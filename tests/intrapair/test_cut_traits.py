@@ -70,6 +70,7 @@ def test_yes_or_no_gives_the_tetrachoric_correlation(seed):
     assert found.correlation == pytest.approx(tetrachoric(pairs[0], pairs[1], False), abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["", "mixed sizes", "opposite sexes", "age"])
 def test_the_error_is_that_of_a_jackknife_that_moves_the_cuts(design):
     data, roles = families(np.random.default_rng(0), 1, 300, 0.5, "3 grades", design)
@@ -81,6 +82,7 @@ def test_the_error_is_that_of_a_jackknife_that_moves_the_cuts(design):
     assert float(error) == pytest.approx(float(np.sqrt(299 * without.var())), rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", ["yes/no, 25%", "7 grades", "two limits"])
 @pytest.mark.parametrize("design", ["mixed sizes", "opposite sexes", "sites of ten", "sex, age"])
 def test_the_liability_is_recovered(scale, design):

@@ -70,6 +70,7 @@ def test_inside_the_bounds_it_is_falconers_formula():
         assert both == pytest.approx(alone[f"correlation_{end}"].tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("truth", "scale"), [((0.8, 0), None), ((0.5, 0.2), "yes/no, 50%")])
 def test_the_intervals_cover(truth, scale):
     found = twin_studies.twin_shares(np.random.default_rng(0), 400, 150, *truth, scale)

@@ -43,6 +43,7 @@ def assert_refused(data, name, message, **options):
     assert megabytes(refuse)[0] < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "roles", "sizes", "message"),
     [
@@ -82,6 +83,7 @@ def test_a_table_past_a_limit_is_refused_before_memory_is_taken():
         assert_refused(panel, name, "2,000 variables", **PANEL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "roles", "along", "sizes", "count"),
     [

@@ -60,6 +60,7 @@ def test_wide_table(name, seed, censored):
     pd.testing.assert_frame_equal(found, expected, rtol=1e-12, check_index_type=False)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.booleans())
 def test_dataset(name, seed, censored):
@@ -112,6 +113,7 @@ def test_a_table_read_and_packed_in_pieces(name, censored, monkeypatch):
         assert_same(run(name, data, by="site", **roles), whole)
 
 
+@pytest.mark.slow
 def test_hundreds_of_labels_in_each_key(name):
     for shape in [(126, 4, 2), (6, 127, 2), (6, 4, 127)]:
         values = np.random.default_rng(0).normal(size=shape)

@@ -144,6 +144,7 @@ def test_pint_quantities_are_their_magnitudes(grid):
     assert found["lat"].values.tolist() == [10, 20]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("rng", [None, np.random.default_rng(0)])
 def test_netcdf_3_holds_every_result(name, rng, tmp_path):

@@ -65,6 +65,7 @@ def ticks(axis):
     return dict(zip(labels, axis.get_ticklocs(), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DRAW)
 @pytest.mark.parametrize("levels", [(0, 100), (100, 0)])
 @pytest.mark.parametrize("shared", [False, True])

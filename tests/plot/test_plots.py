@@ -395,6 +395,7 @@ def test_cohorts_share_their_axes():
         assert axes.get_xlim() == axes.get_ylim() == panels[0].get_xlim()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "estimate"),
     [

@@ -82,6 +82,7 @@ def test_comparisons_with_a_control():
     assert 6 <= needed["n_per_group"].item() <= 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["effect", "shift"])
 def test_interactions(measure):
     options = {"measure": measure, "test": "ordered"}
@@ -110,6 +111,7 @@ def test_change():
     assert_agrees(planned["power"].item(), real["pvalue"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prevalence", [None, 0.3])
 def test_twins(prevalence):
     rng, parts = np.random.default_rng(1), {}

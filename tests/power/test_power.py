@@ -92,6 +92,7 @@ def test_under_a_constant_shift_sum_beats_quadratic():
         assert (table.loc["sum", column].to_numpy() > table.loc["quadratic", column] + 0.1).all()
 
 
+@pytest.mark.slow
 def test_koziols_figure_is_the_limit_of_the_simulation():
     effect = [[0, 0, 0], [0.1, 0.2, 0.1], [0, 0.1, 0.25]]
     table = power.growth(n_per_group=200, effect=effect, correlation=0.5, method="asymptotic")

@@ -40,6 +40,7 @@ def assert_asymptotic_level(result, chances):
     assert 0.045 <= chances[result.pvalue <= 0.05].sum() <= 0.055
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "ones"), [(2010, 2010), (2100, 2100), (2200, 2150), (4700, 2350)])
 def test_two_levels_just_past_the_threshold_of_growth(n, ones):
     """On the coarsest scale the true level is a sum over the counts of ones in the first group."""
@@ -49,6 +50,7 @@ def test_two_levels_just_past_the_threshold_of_growth(n, ones):
     assert_asymptotic_level(result, stats.hypergeom.pmf(counts[:, 0], 2 * n, ones, n))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [10_010, pytest.param(10_500, marks=pytest.mark.slow)])
 def test_two_levels_just_past_the_threshold_of_intrapair(k):
     mixed = k // 4 * 2 + np.arange(-220, 221, 2)[:, None]

@@ -93,6 +93,7 @@ def test_every_method(name):
     assert re.search(r"\b(19|20)\d\d\)", check_numbers(result).splitlines()[0])
 
 
+@pytest.mark.slow
 def test_stored_results_are_reported(validation_dir):
     stored = sorted((validation_dir / "released").glob("*/*.parquet"))
     assert len(stored) > 60

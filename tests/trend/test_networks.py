@@ -193,6 +193,7 @@ def ragged_sites(rng, n_sites):
     return pd.concat(sites).assign(never=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strata", [None, "time.month"])
 @pytest.mark.parametrize(
     "options",

@@ -87,6 +87,8 @@ def series_trends(sampling: Sampling, options: Options) -> TrendByVariableResult
 
 def describe_series(values: Measurements) -> Columns:
     """The plain summaries of values (unit, time, variable)."""
+    if values.upper is None:
+        return {"median": quantiles(values.swap(), [0.5])[0]}
     has_later = np.any(values.censored & (values.high == np.inf), axis=1)
     median = quantiles(values.swap(), [0.5], has_later)[0]
     return {"n_censored": values.censored.sum(axis=1), "median": median}
