@@ -62,7 +62,8 @@ def test_each_time_and_the_largest_equal_enumeration(study):
         tested = statistics[:, dof > 0]
         own = [literal.share_at_least(values, values[0]) for values in tested.T]
         assert_allclose(found["pvalue"].dropna(), own)
-        assert_allclose(found["pvalue_fwer"].dropna(), literal.step_down(tested))
+        # A time that only one group has is not tested, but other assignments would test it.
+        assert_allclose(found["pvalue_fwer"].dropna(), literal.step_down(statistics)[dof > 0])
         largest = statistics.max(axis=1)
         joint = ranktrend.growth(study.table, **study.names, test="max", textbook=True)
         assert joint.pvalue == pytest.approx(literal.share_at_least(largest, largest[0]))

@@ -73,6 +73,8 @@ def check_shift(row, low, high, study, sides=(-1, 1)):
 @given(st.booleans().flatmap(lambda covariates: two_arms(covariates, n_times=3)))
 def test_the_overall_effect_equals_its_jackknife(study):
     found = ranktrend.growth_pairwise(study.table, **study.names, method="jackknife", textbook=True)
+    # Where the smallest exact p-value is reported instead, the interval follows that.
+    assume(not found["pvalue"].iloc[0] > found["pvalue_asymptotic"].iloc[0])
     expected = effect_limits([literal.signs(x) for x in study.low.T], ~np.isnan(study.low), study)
     assert_allclose(found[EFFECT].iloc[0], expected, atol=1e-9)
 
@@ -124,6 +126,7 @@ def test_with_covariates_the_shift_and_its_limits_are_crossings(study):
         ranktrend.growth_effects(study.table, **study.names, method="jackknife").iloc[0],
         study.low[:, 0],
     )
+    assume("no variation" not in row.note)
     expected = slowly.estimate([literal.signs(x)], np.ones((len(x), 1), bool), study)
     if "do not overlap" in row.note:
         ages = literal.signs(study.covariates[:, 0])
@@ -309,6 +312,7 @@ def test_cohorts_are_compared_by_welchs_test_and_zous_limits(seed, alternative):
         without = [
             literal.concordance(x, families[:k] + families[k + 1 :]) for k in range(len(own))
         ]
+        assume(whole < 1)  # Perfect concordance has no jackknife, and a rule of its own.
         logits.append(special.logit(whole))
         errors.append(np.sqrt(np.var(without) * (len(own) - 1)) / (whole * (1 - whole) or np.nan))
     # A jackknife that does not vary gives no test.

@@ -143,13 +143,16 @@ FORMATS = [
     st.sampled_from([str, str.upper]),
 )
 def test_written_dates_read_back_equal(dates, style, case):
+    # Two-digit years that span much of a century are refused.
+    dates = [date for date in dates if "%y" not in style or 1990 <= date.year <= 2030]
     texts = [date.strftime(style) for date in [*dates, datetime(2013, 12, 26)]]
     assert read([case(text) for text in texts]) == [datetime.strptime(t, style) for t in texts]
 
 
 PIECES = ["Week ", "day", "-", "/", ".", ":", "T", " ", "dec", "0", "1", "12", "31", "2024", "Z"]
 OUR_WORDS = (
-    "cannot order|ambiguous|no one date format|time zone and|mixed with decimal|are infinite"
+    "cannot order|cannot be ordered|ambiguous|no one date format|time zone and|mixed with decimal"
+    "|are infinite"
 )
 
 

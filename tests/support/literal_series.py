@@ -54,7 +54,8 @@ def slope_and_limits(low, high, time, strata):
     ends = ((end - taken).round(8)[:, None] for end in (low, high))
     margin = stats.norm.ppf(0.975) * np.sqrt(moments(*ends, strata)[1].item())
     pairs = len(ordered) // 2
-    lowest, highest = round((pairs - margin) / 2), round((pairs + margin) / 2) + 1
+    highest = round((pairs + margin) / 2) + 1
+    lowest = pairs + 1 - highest
     ordered = np.concatenate([[-np.inf], ordered, [np.inf]])
     return slope, *ordered[np.clip([2 * lowest - 1, 2 * highest], 0, len(ordered) - 1)]
 

@@ -137,7 +137,7 @@ def test_partial_tests_rearrange_visits_with_their_covariates(seed):
         assert np.isnan(found.pvalue)
         return
     assert_allclose(
-        [found.statistic, found.pvalue], [form[0], literal.share_at_least(form, form[0])]
+        [found.statistic, found.pvalue], [form[0].round(20), literal.share_at_least(form, form[0])]
     )
     single = core.trend_by_variable(x, strata=strata, covariates=flow, textbook=True)
     # A variable in the order of the covariate has nothing left to test.

@@ -76,7 +76,8 @@ def critical_values(z: Array, pvalue: Array, level: float, usual: Array | None =
     p-value. Far from it the p-value has a floor or a ceiling and says little, so the `usual`
     quantile holds.
     """
-    quantile = normal_quantile(level)
+    # Rounding must not give a side to an effect of exactly a half.
+    quantile, z = normal_quantile(level), np.where(np.abs(z) < 1e-9, 0, z)
     usual = np.full(len(z), quantile) if usual is None else usual
     # `strength` is the p-value's normal deviate over the quantile, so above 1 if significant.
     strength, size = -scipy.special.ndtri(pvalue / 2) / quantile, np.abs(z)

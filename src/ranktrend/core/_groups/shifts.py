@@ -184,13 +184,15 @@ class Differences:
         if self._jackknife.covariates.shape[1]:
             middle = [
                 self._crossing(lambda signs: ~(effect(signs).value > 0.5 + _SLACK)),
-                self._crossing(lambda signs: ~(effect(signs).value >= 0.5 - _SLACK)),
+                self._crossing(lambda signs: ~(effect(signs).value >= 0.5 - _SLACK), is_upper=True),
             ]
         else:
             middle = self._weighted_median()
         side = critical.side
         low = self._crossing(lambda signs: ~(effect(signs).z > critical.low), side > 0, side <= 0)
-        high = self._crossing(lambda signs: effect(signs).z < -critical.high, side >= 0, side < 0)
+        high = self._crossing(
+            lambda signs: effect(signs).z < -critical.high, side >= 0, side < 0, is_upper=True
+        )
         return np.array([*middle, low, high])
 
     def _weighted_median(self) -> list[Array]:
@@ -230,17 +232,26 @@ class Differences:
         passed: Callable[[Array], Array],
         above: Array | bool = False,
         below: Array | bool = False,
+        is_upper: bool = False,
     ) -> Array:
         """The first difference beyond which the signs have passed a test.
 
         The test need not be monotone, so some rows are searched only `above` zero, or `below` it.
+        An upper end is sought as the mirror image of a lower one, as if the groups were swapped.
         """
         first = np.where(above, np.sum(self._ascending < 0, axis=1), 0)
         last = np.where(below, np.sum(self._ascending <= 0, axis=1), self.count) - 1
         at_once = (passed(self._jackknife.apart) & np.logical_not(above)) | (last < 0)
         ever = (passed(-self._jackknife.apart) | below) & (first < self.count)
         stop = np.where(ever & ~at_once, last, first)
-        place = first_place(lambda at: passed(self._signs_beyond(self._at(at))), first, stop)
+
+        def is_short(mirrored: Array) -> Array:
+            return ~passed(self._signs_beyond(np.nextafter(self._at(-mirrored), -np.inf)))
+
+        if is_upper:
+            place = -first_place(is_short, -stop, -first)
+        else:
+            place = first_place(lambda at: passed(self._signs_beyond(self._at(at))), first, stop)
         return np.where(at_once, -np.inf, np.where(ever, self._at(place), np.inf))
 
 

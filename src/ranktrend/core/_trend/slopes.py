@@ -117,7 +117,8 @@ def slope_error(series: Array, time: Array, slope: Array, error: Array) -> Array
 
 def sen_ranks(pairs: Array, critical_score: Array) -> tuple[Array, Array]:
     """Return the places of the confidence limits among the ascending slopes, counted from 0."""
-    return np.round((pairs - critical_score) / 2) - 1, np.round((pairs + critical_score) / 2)
+    highest = np.round((pairs + critical_score) / 2)
+    return pairs - 1 - highest, highest
 
 
 def sorted_median(ordered: Array, count: Array) -> Array:
