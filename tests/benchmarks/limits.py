@@ -17,6 +17,8 @@ TWINS = {"group": "pair", "subject": "twin", "value": "x"}
 CURVES = {"subject": "id", "group": "arm", "value": "x"}
 # More resamples take more time, but no more memory.
 FEW = {"n_resamples": 9}
+# Predicted values have a lower limit, which the calls with "predicted" in their names reach.
+UNPREDICTED = {**CURVES, "dropout": "ignore"}
 DESIGN = {
     "strata": "site",
     "cluster": "cage",
@@ -75,13 +77,16 @@ CALLS = {
         own_times(4472), **CURVES
     ),
     "growth, a table of 2,000,000 x 10": lambda: ranktrend.growth(
-        table(arm=2, id=10**6, time=10), **CURVES, **FEW, test="combined", scores="normal"
+        table(arm=2, id=10**6, time=10), **UNPREDICTED, **FEW, test="combined", scores="normal"
+    ),
+    "growth, 960,000 x 10, predicted": lambda: ranktrend.growth(
+        table(arm=2, id=480_000, time=10), **CURVES, **FEW, test="combined", scores="normal"
     ),
     "growth, 66 x 300,000 times": lambda: ranktrend.growth(
-        grid(arm=2, id=33, time=300_000), **CURVES, **FEW
+        grid(arm=2, id=33, time=300_000), **UNPREDICTED, **FEW
     ),
     "growth, 1,000 groups x 20 x 1,000": lambda: ranktrend.growth(
-        grid(arm=1000, id=20, time=1000), **CURVES, **FEW, test="combined"
+        grid(arm=1000, id=20, time=1000), **UNPREDICTED, **FEW, test="combined"
     ),
     "growth, 401 groups x 3 strata x 10": lambda: ranktrend.growth(
         in_blocks(arm=401, id=3, time=10), **CURVES, **FEW, strata="site"
@@ -97,7 +102,7 @@ CALLS = {
         in_blocks(arm=401, id=3, time=10), **CURVES, **FEW, strata="site"
     ),
     "growth_by_time, 1,000 groups x 2,000 x 10": lambda: ranktrend.growth_by_time(
-        grid(arm=1000, id=2000, time=10), **CURVES, **FEW, ties="random"
+        grid(arm=1000, id=2000, time=10), **UNPREDICTED, **FEW, ties="random"
     ),
     "growth_pairwise, 2,000,000 x 10, every role": lambda: ranktrend.growth_pairwise(
         designed(arm=2, id=10**6, time=10), **CURVES, **FEW, **DESIGN
@@ -106,7 +111,7 @@ CALLS = {
         **adjusted(["arm", "id"], 2, arm=2, id=10**6, time=3), **CURVES, **FEW
     ),
     "growth_effects, 2,000,000 x 10": lambda: ranktrend.growth_effects(
-        grid(arm=2, id=10**6, time=10), **CURVES
+        grid(arm=2, id=10**6, time=10), **UNPREDICTED
     ),
     "growth_effects, 2,000 x 100, 99 covariates": lambda: ranktrend.growth_effects(
         **adjusted(["arm", "id"], 99, arm=2, id=1000, time=100), **CURVES

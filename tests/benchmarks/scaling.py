@@ -54,6 +54,9 @@ def working_memory():
     )
     growth = partial(curves.ranktrend.growth, group="arm", subject="mouse", n_resamples=99)
     memory_of("growth, 50,000 variables", growth)
+    gappy = curves[:3000].where(rng.random((3000, 4, 12, 12)) > 0.3).ranktrend
+    for call in (gappy.growth, partial(gappy.growth_pairwise, control=0)):
+        memory_of("with 30% predicted", partial(call, group="arm", subject="mouse", n_resamples=99))
 
 
 def ten_times_the_defaults():

@@ -229,3 +229,23 @@ def test_a_batch_holds_few_pairs_that_its_analyses_lack(name, monkeypatch):
     assert max(most) <= 8
     for study, own in itertools.islice(table.groupby("study"), 0, None, 7):
         assert_same(found.loc[[study]], analyse(own, **CURVES, by="study"))
+
+
+def test_predicted_values_count_towards_the_limit(monkeypatch):
+    data = noise(arm=2, id=10, time=4)
+    data["x"][:, :3, -1] = np.nan
+    # Four times, each with room for 20 subjects and eight more points for each of 6 leavers.
+    monkeypatch.setattr(_capacity, "POINTS", _capacity.POINTS._replace(most=4 * (20 + 48) - 1))
+    for name in GROWTH:
+        assert_refused(data, name, "this needs 272", **CURVES)
+    assert data.ranktrend.growth(**CURVES, dropout="ignore")["pvalue"] > 0
+
+
+@pytest.mark.slow
+def test_predictions_take_no_more_memory_than_complete_data():
+    data = noise(lab=1600, arm=2, id=20, time=8)
+    complete, gappy = (
+        megabytes(lambda x=x: x.ranktrend.growth(**CURVES, method="asymptotic"))[0]
+        for x in (data, data.where(data["x"] < 1))
+    )
+    assert gappy < 2 * complete

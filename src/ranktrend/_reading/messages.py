@@ -45,12 +45,6 @@ def some(values: Iterable[Any], most: int = 3) -> str:
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
 
 
-def literal(value: Any) -> str:
-    """A label as it is written in Python."""
-    plain = value.item() if isinstance(value, np.number | np.character | np.bool_) else value
-    return ("pd." if type(plain).__module__.startswith("pandas.") else "") + repr(plain)
-
-
 @contextmanager
 def in_column(role: str, column: pd.Series[Any]) -> Iterator[None]:
     """Start the message of any error with the role and the name of the column."""

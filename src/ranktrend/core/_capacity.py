@@ -46,6 +46,11 @@ CELLS = Cap(
     "cells in the table of one analysis",
     "If subjects have their own dates, use the planned visit as `time`.",
 )
+POINTS = Cap(
+    15_000_000,
+    "cells where missing values are predicted, each of which counts as nine",
+    "Split the analysis with `by`, or take fewer times. dropout='ignore' predicts none.",
+)
 _FEWER_VARIABLES = "Compare fewer variables at a time."
 VISITS = Cap(20_000_000, "visits of all subjects in one analysis", "Aggregate over time.")
 VISIT_CELLS = Cap(50_000_000, "visits times variables in one analysis", _FEWER_VARIABLES)

@@ -55,6 +55,12 @@ class Missing(NamedTuple):
     delta: Array | None
 
 
+def count_points(cells: Array) -> int:
+    """How many points a unit takes if these cells (..., time, subject) are predicted."""
+    n_times, n_subjects = cells.shape[-2:]
+    return int(n_times * (n_subjects + len(_QUANTILES) * cells.sum(axis=-1).max(initial=0)))
+
+
 class Prediction:
     """The predicted mean and standard deviation of each missing normal score of some units."""
 

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _capacity as capacity
 from .._groups.curves import Outcomes
 from .._groups.design import Design
-from .._groups.prediction import FIRST_PREDICTOR, Missing
+from .._groups.prediction import FIRST_PREDICTOR, Missing, count_points
 from .._groups.statistics import flag_design
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
@@ -22,6 +23,7 @@ from .._options import Dropout, Options
 from .._ranks import net_ranks, renumber, totals_within, with_middle_axis
 
 RULES: tuple[str, ...] = get_args(Dropout)
+_PREDICTING = ("auto", "predict", "reference")
 # The rule code of padding: a position on the axis of subjects that holds nobody.
 NOBODY = -1
 # A time that fewer than this share of the subjects have is no planned visit, and nobody misses it.
@@ -71,6 +73,10 @@ class Rules:
     is_control: Array | None = None
     delta: Array | None = None
 
+    @property
+    def predict_any(self) -> bool:
+        return any((self.codes == RULES.index(rule)).any() for rule in _PREDICTING)
+
     def map(self, function: Callable[[Array], Array]) -> "Rules":
         is_control, delta = (x if x is None else function(x) for x in (self.is_control, self.delta))
         return Rules(function(self.codes), self.unlisted, is_control, delta)
@@ -94,7 +100,7 @@ def check_prediction(options: Options, has_pairs: bool) -> None:
             "control: this test takes all groups alike, and needs one only for "
             "dropout='reference'. To compare each group with it, use growth_pairwise."
         )
-    if options.delta is not None and not rules & {"auto", "predict", "reference"}:
+    if options.delta is not None and rules.isdisjoint(_PREDICTING):
         raise ValueError(
             "delta is added to predicted values, and this dropout rule predicts none. "
             "Use dropout='predict' or 'reference'."
@@ -182,6 +188,8 @@ def follow_up(
             control = np.where(rules.is_control[:, None], group, -1).max(axis=2, keepdims=True)
             group = np.where(gone[:, first:] & follows_control[:, None], control, group) + 1
         cells, fits = _predictable(wanted, seen.present, group, is_stray[:, first:, 0])
+        if cells.any():
+            capacity.POINTS.check(count_points(cells))
         delta = None if rules.delta is None else gone[:, first:] * rules.delta[:, None]
         group = np.broadcast_to(group, cells.shape)
         missing = Missing(cells, seen, fits, predictors, first > 0, group, delta)

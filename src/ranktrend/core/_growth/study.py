@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _capacity as capacity
 from .._groups.design import Design, pairs_as_units
+from .._groups.prediction import count_points
 from .._measurements import Array, Measurements
 from .._options import Options
 from .._results import Columns
@@ -48,7 +49,11 @@ class Study:
 
     @property
     def cost(self) -> int:
-        return math.prod(self.values.shape[-2:]) * self.design.copies
+        """The array elements that one unit takes."""
+        cells = math.prod(self.values.shape[-2:])
+        if self.rules.predict_any:
+            cells = count_points(np.isnan(self.values.low).swapaxes(-1, -2))
+        return cells * self.design.copies
 
     @property
     def n_times(self) -> int:
@@ -93,6 +98,7 @@ class Study:
         held[group, np.arange(n)] = True
         sizes = np.minimum(held.sum(axis=1)[pairs].sum(axis=1), n)
         costs = n_units * (sizes + n_times) * n_times * (1 + self.design.n_covariates)
+        costs = costs * self.cost // max(n * n_times * self.design.copies, 1)  # For predictions.
         for some, flat in pairs_as_units(columns, pairs, np.maximum(costs, n)):
             in_pair = held[some].any(axis=1)
             size = held[some].sum(axis=(1, 2)).max()
