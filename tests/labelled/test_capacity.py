@@ -238,7 +238,7 @@ def test_predicted_values_count_towards_the_limit(monkeypatch):
     monkeypatch.setattr(_capacity, "POINTS", _capacity.POINTS._replace(most=4 * (20 + 48) - 1))
     for name in GROWTH:
         assert_refused(data, name, "this needs 272", **CURVES)
-    assert data.ranktrend.growth(**CURVES, dropout="ignore")["pvalue"] > 0
+    assert data.ranktrend.growth(**CURVES, dropout="ignore")["pvalue"].notnull().all()
 
 
 @pytest.mark.slow
