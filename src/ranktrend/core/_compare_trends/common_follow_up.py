@@ -17,7 +17,7 @@ from .. import _capacity as capacity
 from .._batches import CHUNK, buckets, slices
 from .._groups.curves import Outcomes, Scored, score_curves
 from .._groups.design import Design
-from .._groups.statistics import compare_by_time
+from .._groups.single_times import compare_by_time
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._options import Options

@@ -21,7 +21,8 @@ from .._groups.intervals import critical_values, effect_columns
 from .._groups.jackknife import Jackknife, ListedDifferences, cluster_weights
 from .._groups.ranking import Ranked, rank_subjects
 from .._groups.shifts import bound_amounts, search, shift_columns
-from .._groups.statistics import compare_by_time, flag_design
+from .._groups.single_times import compare_by_time
+from .._groups.statistics import flag_design
 from .._measurements import Array, Measurements
 from .._notes import Note, flag
 from .._options import Options
@@ -96,7 +97,7 @@ def _fill_tests(
     columns["note"][:] = Note.TOO_FEW_GROUPS
     for curves in score_curves(Outcomes(design, summaries.intervals), options, scoring):
         cells = curves.units[:, None], curves.times
-        found = compare_by_time(curves, options, family_wise)
+        found = compare_by_time(curves, options, family_wise, are_variables=True)
         # Between two groups, this has the sign of the second against the first.
         found["direction"] = (curves.scores * (curves.slots == 0)[:, None]).sum(axis=2)
         found["direction"] *= np.where(curves.groups[:, :1] == 1, 1, -1)

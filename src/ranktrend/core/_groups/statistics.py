@@ -7,21 +7,17 @@ strata, they are standardised by `GroupAssignments.covariance`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import scipy
 
 from .._linear import small_quadratic_forms, whitener
 from .._measurements import Array
 from .._notes import Note, flag
-from .._options import Options
 from .._pvalues import thresholds
-from .._pvalues.choice import Evidence, Rearranged, find_pvalues
-from .._results import Columns
-from .assignments import Evaluate, Units, observe, reassign
+from .assignments import Evaluate, GroupAssignments, Units, observe
 from .curves import Curves, centre
 from .design import Design
 from .inflation import inflation, inflation_by_time
@@ -97,7 +93,7 @@ def ordered(curves: Curves, weights: Array) -> Statistic:
 
 def largest(curves: Curves) -> Statistic:
     """The largest M_N of a single time."""
-    features, at_each_time, _ = _by_time(curves)
+    features, at_each_time, _ = by_time(curves)
 
     def evaluate(contrasts: Array, units: Units, encoded: Array | None) -> Array:
         return np.asarray(np.fmax.reduce(at_each_time(contrasts, units, encoded), axis=1))
@@ -112,54 +108,18 @@ def largest(curves: Curves) -> Statistic:
     return Statistic(features, evaluate, np.full(len(features), len(curves.scheme.helmert)), kappa)
 
 
-def compare_by_time(curves: Curves, options: Options, family_wise: bool = True) -> Columns:
-    """Test each time. Returns its statistic, degrees of freedom, p-values and note."""
-    features, evaluate, dof = _by_time(curves)
-    observed = observe(evaluate, features, curves.slots, curves.scheme)
-    compared = np.any(np.count_nonzero(curves.cell_counts(), axis=3) > 1, axis=2)
-    observed[(dof == 0) | ~curves.scores.any(axis=2)] = np.nan
-    note = flag(Note.TOO_FEW_GROUPS, ~compared)
-    note |= flag(Note.NO_VARIATION, compared & np.isnan(observed))
-    dof = np.where(np.isnan(observed), 0, dof)
-    deflated = jointly = observed
-    if not options.textbook:
-        deflated, jointly = (observed / kappa for kappa in inflation_by_time(curves))
-    # Holm's adjustment is conservative for correlated times, so small studies are permuted.
-    steps_down = observed.shape[1] > 1 and curves.scores.shape[2] < thresholds.STEP_DOWN_SUBJECTS
+def is_large(features: Array, scheme: GroupAssignments, plain: Array) -> Array:
+    """Whether the large-sample approximation holds for these orthonormal features.
 
-    def is_accurate() -> Array:
-        if steps_down:
-            return np.zeros(observed.shape, bool)
-        times = range(observed.shape[1])
-        return np.column_stack([is_large(curves.scores[:, [t]], curves) for t in times])
-
-    def rearrange(units: Array) -> Iterator[Rearranged]:
-        problem = reassign(features, curves.scheme, evaluate, units)
-        yield Rearranged(units, problem, deflated[units], jointly=jointly[units])
-
-    asymptotic = scipy.special.chdtrc(dof, deflated)
-    evidence = Evidence(asymptotic, is_accurate, rearrange, sparse=is_sparse(curves))
-    found = find_pvalues(
-        evidence, curves.scheme, options, family_wise=family_wise, step_down_is_cheap=steps_down
-    ).columns
-    return found | {
-        "statistic": observed,
-        "dof": dof,
-        "pvalue_asymptotic": scipy.special.chdtrc(dof, observed),
-        "note": found["note"] | note,
-    }
-
-
-def is_large(features: Array, curves: Curves) -> Array:
-    """Whether the large-sample approximation holds for these orthonormal features."""
-    scheme, n = curves.scheme, features.shape[2]
+    Covariates and clusters would hide the ties, so those are read from the `plain` scores.
+    """
+    n = features.shape[2]
     # A group counts in a stratum only as far as it has others to be compared with.
     smallest = np.minimum(scheme.table, scheme.lengths[:, None] - scheme.table).sum(axis=0).min()
     size = thresholds.GROUP_SIZE if scheme.is_free else thresholds.STRATIFIED_GROUP_SIZE
     if smallest < size:
         return np.zeros(len(features), bool)
-    # Covariates and clusters would hide the ties, so these are the plain scores.
-    coarse = thresholds.is_coarse(curves.scored.plain[curves.rows]).any(axis=1)
+    coarse = thresholds.is_coarse(plain).any(axis=1)
     coarse |= scheme.lengths.mean() < thresholds.STRATUM_SIZE
     needed = np.where(coarse, thresholds.COARSE_GROUP_SIZE, size)
     return np.asarray(smallest / n * thresholds.effective_size(features) >= needed)
@@ -201,7 +161,7 @@ def _quadratic_form(features: Array, loadings: Array, curves: Curves, factor: in
     return Statistic(features, evaluate, rank, kappa)
 
 
-def _by_time(curves: Curves) -> tuple[Array, Evaluate, Array]:
+def by_time(curves: Curves) -> tuple[Array, Evaluate, Array]:
     """The features, function and degrees of freedom of M_N at each time (Kruskal and Wallis 1952).
 
     The function gives (unit, time, assignment), among the subjects that have a score at that time.
@@ -230,7 +190,7 @@ def _by_time(curves: Curves) -> tuple[Array, Evaluate, Array]:
 
 
 def _by_time_within_strata(scores: Array, curves: Curves) -> tuple[Array, Evaluate, Array]:
-    """As `_by_time`. Strata with missing values need a new covariance for each assignment."""
+    """As `by_time`. Strata with missing values need a new covariance for each assignment."""
     scheme, n_slots = curves.scheme, len(curves.scheme.sizes)
     count = np.add.reduceat(curves.present, scheme.starts, axis=2, dtype=float)
     spread = np.add.reduceat(np.square(scores), scheme.starts, axis=2) / np.maximum(count - 1, 1)

@@ -20,12 +20,13 @@ from .._groups.curves import Curves, score_curves
 from .._groups.design import group_sizes
 from .._groups.effects import TwoGroups, fill_effects, overall_effects
 from .._groups.intervals import effect_columns, score_test, two_sided
-from .._groups.statistics import Statistic, compare_by_time
+from .._groups.single_times import compare_by_time
+from .._groups.statistics import Statistic
 from .._measurements import Array
 from .._notes import Method, Note, flag
 from .._options import GrowthTest, Options, as_list, normal_pvalue, orient
 from .._pvalues.choice import COMBINED, Evidence, Found, Rearranged, find_pvalues
-from .._pvalues.corrections import adjust_pvalues, bonferroni
+from .._pvalues.corrections import adjust_pvalues, bonferroni, over_sets
 from .._quantiles import quantiles
 from .._ranks import count_distinct
 from .._results import (
@@ -113,7 +114,7 @@ def effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffec
 
 
 def _effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffectsResult:
-    """Several pairs, or the times that `at` selects, get Holm's adjustment."""
+    """Where nothing is permuted, or `at` selects times, all rows get Holm's adjustment."""
     by_jackknife = options.method == "jackknife"
     plan = options.but(method="asymptotic") if by_jackknife else options
     times = study.reported_times(options)
@@ -130,11 +131,11 @@ def _effects_by_time(study: Study, pairs: Array, options: Options) -> GrowthEffe
                 found |= {f"n_predicted_{side}": counts[f"n_{side}"] for side in "ab"}
             store(pair, ..., {name: column[:, times] for name, column in found.items()})
         store(columns, ..., describe_groups(chunk, pairs, options))
-        several = np.any(~np.isnan(columns["pvalue"]), axis=2).sum(axis=1) > 1
-        several |= by_jackknife or len(times) < study.n_times
-        pvalues = columns["pvalue"][several]
-        adjusted = adjust_pvalues(pvalues.reshape(len(pvalues), len(pairs) * len(times)), "holm")
-        columns["pvalue_fwer"][several] = adjusted.reshape(pvalues.shape)
+        pvalues = columns["pvalue"]
+        holm = adjust_pvalues(pvalues.reshape(len(pvalues), -1), "holm").reshape(pvalues.shape)
+        is_permuted = np.isin(columns["pvalue_method"], [Method.EXACT, Method.PERMUTATION])
+        stepped_down = is_permuted.any(axis=(1, 2), keepdims=True) & (len(times) == study.n_times)
+        columns["pvalue_fwer"][:] = np.where(stepped_down, over_sets(columns["pvalue_fwer"]), holm)
 
     # The differences of one time are listed, and predictions bring several points for each subject.
     cost = max(study.cost, 24 * study.values.shape[-2])
@@ -256,7 +257,7 @@ def _test_curves(curves: Curves, weights: Array, options: Options) -> Columns:
         # Weights by group are whitened afterwards, so their features say little.
         if name not in built or name == "max" or (name == "sum" and weights.ndim == 2):
             return np.zeros(len(curves.units), bool)
-        return statistics.is_large(built[name].features, curves)
+        return statistics.is_large(built[name].features, scheme, curves.scored.plain[curves.rows])
 
     def pvalues_of(values: Columns) -> Found:
         tails = large_sample(values)

@@ -29,6 +29,23 @@ def adjust_pvalues(pvalues: Array, correction: str) -> Array:
     return unsort(np.minimum(adjusted, 1), order)
 
 
+def over_sets(adjusted: Array) -> Array:
+    """Adjust p-values (..., set, test) over the sets, given that they are adjusted within each.
+
+    The sets share the level, and one that is rejected whole hands its share on. That is Holm's
+    method if each has one test, and holds by the principle of Goeman and Solari (2010).
+    """
+    flat = adjusted.reshape(*adjusted.shape[:-2], adjusted.shape[-2] * adjusted.shape[-1])
+    order = np.argsort(flat, axis=-1)
+    # Each set counts up to the place of its largest p-value.
+    places = np.where(np.isnan(flat), -1, unsort(np.indices(order.shape)[-1], order))
+    places = places.reshape(adjusted.shape)
+    is_last = (places == places.max(axis=-1, keepdims=True, initial=0)).reshape(flat.shape)
+    n_open = np.take_along_axis(is_last, order, axis=-1)[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    raised = np.maximum.accumulate(np.take_along_axis(flat, order, axis=-1) * n_open, axis=-1)
+    return unsort(np.minimum(raised, 1), order).reshape(adjusted.shape)
+
+
 def bonferroni(pvalues: Array) -> tuple[Array, Array]:
     """Return the smallest p-value, and that times the number of tests."""
     smallest = np.fmin.reduce(pvalues, axis=-1)
