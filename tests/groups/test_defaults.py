@@ -212,6 +212,74 @@ def test_prediction_holds_the_level_and_gains_power():
             assert cells["default"] >= cells["textbook"], name
 
 
+@pytest.mark.parametrize(
+    "seen", [(8, 8, 7, 6, 5), (30, 6, 30), (80, 80, 80, 80, 20), ((12, 2, 12), (12, 12, 12))]
+)
+def test_the_level_holds_where_few_are_seen(seen):
+    data = trials.few_seen(np.random.default_rng(1), 1000, seen, 0.2)
+    assert rejected(data.ranktrend.growth(**ROLES, n_resamples=199)).max() <= 0.07
+    assert rejected(data.ranktrend.growth_by_time(**ROLES, n_resamples=199)).max() <= 0.07
+
+
+def test_one_thin_visit_costs_the_others_little_power():
+    data = trials.few_seen(np.random.default_rng(1), 500, (30, 6, 30), 0.8, gain=4)
+    found, published = (
+        rejected(data.ranktrend.growth(**ROLES, n_resamples=199, textbook=textbook))
+        for textbook in (False, True)
+    )
+    assert (found - published).sel(test="quadratic") >= -0.1
+
+
+@pytest.mark.parametrize("sizes", [(3, 3), (4, 4), (2, 7)])
+def test_a_variable_that_few_have_gets_its_own_exact_pvalue(sizes):
+    rng = np.random.default_rng(0)
+    arm, slopes = np.repeat([0, 1], 12), rng.normal(size=(2, 24))
+    slopes[1] = np.where(np.arange(24) % 12 < np.take(sizes, arm), slopes[1] + 9 * arm, np.nan)
+    ends = pd.DataFrame({"subject": range(24), "arm": arm, "all": slopes[0], "few": slopes[1]})
+    expected = stats.mannwhitneyu(*np.split(slopes[1], 2), nan_policy="omit").pvalue
+    series = pd.concat([ends.assign(time=0, all=0.0, few=0 * ends["few"]), ends.assign(time=1)])
+    for name in ("compare_trends", "compare_trends_pairwise"):
+        for textbook in (False, True):
+            found = getattr(ranktrend, name)(
+                series, **ROLES, value=["all", "few"], textbook=textbook
+            )
+            assert found["pvalue"].iloc[1] == pytest.approx(expected)
+            assert expected <= found["pvalue_fwer"].iloc[1] <= 2 * expected + 0.02
+    # The same holds for a visit that few have, where nothing is predicted.
+    visits = as_array(slopes.T[None], arm=arm)
+    for name in ("growth_by_time", "growth_effects"):
+        found = getattr(ranktrend, name)(visits, **ROLES, dropout="ignore")["pvalue"]
+        assert found.sel(time=1).item() >= expected - 1e-12
+
+
+def test_further_arms_cost_only_their_number():
+    x = correlated(np.random.default_rng(0), (1, 40, 8), 0.95)
+    arm = np.arange(40) % 4
+    table = as_array(x + (arm * 0.7)[:, None], arm=arm)[0].to_dataframe("x").reset_index()
+    roles = {**ROLES, "value": "x", "control": 0}
+    found = table.ranktrend.growth_effects(**roles)["pvalue_fwer"]
+    alone = pd.concat(
+        table[table["arm"].isin([0, b])].ranktrend.growth_effects(**roles)["pvalue_fwer"]
+        for b in (1, 2, 3)
+    )
+
+    def is_rejected(level):
+        """Share the level among the pairs that are not yet rejected whole, until none is added."""
+        rejected = alone < 0
+        for _ in range(3):
+            rejected = alone <= level / max((~rejected).groupby("group_b").any().sum(), 1)
+        return rejected
+
+    for level in (0.00123, 0.0123, 0.0567, 0.2345):
+        assert ((found <= level) == is_rejected(level)).all()
+
+
+def test_a_group_of_one_still_has_its_share():
+    table = pd.DataFrame({"arm": [0] + [1] * 11, "x": [0] * 10 + [1] * 2})
+    found = table.ranktrend.growth_effects(**ONCE)
+    assert_allclose(found[SHIFT].iloc[0], [2 / 11, np.nan, np.nan])
+
+
 def test_a_growing_spread_is_no_change():
     for name, cells in interactions.growing_spread(2000):
         assert cells["level"] <= 0.06, name

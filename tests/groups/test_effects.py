@@ -14,7 +14,7 @@ import literal
 import literal_designs as oracle
 import literal_effects as slowly
 import ranktrend
-from ranktrend.core._notes import Note
+from ranktrend.core._notes import PHRASES, Note
 from strategies import Study, messy, seeds, visit_table
 
 ARMS = {"subject": "id", "group": "arm", "value": "x"}
@@ -75,6 +75,8 @@ def test_the_overall_effect_equals_its_jackknife(study):
     found = ranktrend.growth_pairwise(study.table, **study.names, method="jackknife", textbook=True)
     # Where the smallest exact p-value is reported instead, the interval follows that.
     assume(not found["pvalue"].iloc[0] > found["pvalue_asymptotic"].iloc[0])
+    # The formula would adjust even for a covariate in which the groups do not overlap.
+    assume(PHRASES[Note.COVARIATES_LEAVE_NOTHING] not in found["note"].iloc[0])
     expected = effect_limits([literal.signs(x) for x in study.low.T], ~np.isnan(study.low), study)
     assert_allclose(found[EFFECT].iloc[0], expected, atol=1e-9)
 

@@ -214,6 +214,10 @@ def test_a_date_is_claimed_only_for_a_step():
     line = nile.assign(flow=nile["year"] + nile["flow"] / 100).ranktrend.change_point(time="year")
     assert line["pvalue"].item() < 0.05
     assert not re.search(r"after \d{4}", line.ranktrend.report())
+    assert "no clear step" in line.ranktrend.table().to_numpy()
+    flat = nile.query("year > 1900").ranktrend.change_point(time="year").ranktrend.table()
+    assert "no clear change" in flat.to_numpy()
+    assert "Probability of a step" not in flat
 
 
 def test_the_tipping_point_is_named(chicks):
@@ -273,7 +277,25 @@ def test_labels_stay_plain_text(chicks):
 def test_endpoints_have_methods_and_a_table(chicks):
     ends = chicks.ranktrend.endpoints(time="Time", subject="Chick", value="weight")
     assert "to time 21" in ends.ranktrend.report()
-    assert ends.ranktrend.table().loc["1", "area under the curve"] == "2,231"
+    assert ends.ranktrend.table().loc["1", "Area under the curve"] == "2,231"
+    ends = chicks.ranktrend.endpoints(time="Time", subject="Chick", value="weight", threshold=205)
+    assert ends.ranktrend.table().loc[["1", "3"], "Time to the threshold"].tolist() == [
+        "21",
+        "> 21",
+    ]
+
+
+def test_an_unbounded_estimate_keeps_its_interval_in_words():
+    mice = ranktrend.datasets.erlotinib()
+    ends = mice.ranktrend.endpoints(
+        time="day", subject=["dose", "mouse"], value="volume", threshold=800
+    )
+    found = ends.ranktrend.growth_effects(
+        time=None, group="dose", value="time_to", censored="time_to_mark", scores="logrank"
+    )
+    text = found.ranktrend.report()
+    assert re.search(r"difference was unbounded \(95% CI \d+ to ∞", text)
+    assert "no interval" not in text
 
 
 def test_an_ordinary_result_has_no_note_and_shows_its_pvalue(chicks):

@@ -200,6 +200,35 @@ def missing_values(count=2000):
         yield f"{n} + {n}, {gain}, {why}", cells
 
 
+def few_seen(rng, count, seen, correlation, gain=0.0):
+    """Two arms in which only the first so many subjects are `seen` at each time."""
+    seen = np.broadcast_to(seen, (2, np.shape(seen)[-1]))
+    n, n_times = seen.max(), seen.shape[1]
+    arm, values = np.repeat([0, 1], n), rng.normal(size=(count, 2 * n, n_times))
+    for time in range(1, n_times):
+        values[..., time] *= np.sqrt(1 - correlation**2)
+        values[..., time] += correlation * values[..., time - 1]
+    values += gain / np.sqrt(n) * arm[:, None] * np.linspace(0.3, 1, n_times)
+    is_seen = np.tile(np.arange(n), 2)[:, None] < seen[arm]
+    return as_array(np.where(is_seen, values, np.nan), arm=arm)
+
+
+def heavy_dropout(count=4000):
+    designs = [(8, 8, 7, 6, 5), (15, 14, 13, 11, 10), (30, 24, 18, 12, 6), (80, 80, 80, 80, 20)]
+    designs += [(10, 10, 8, 5, 3), (12, 3, 12), (30, 6, 30), ((12, 2, 12), (12, 12, 12))]
+    designs += [((8, 8, 8, 5, 3), (8,) * 5), (20, 19, 18, 17, 16, 14, 12, 10, 8, 6)]
+    for seen, correlation in product(designs, (0.2, 0.8)):
+        null, real = (
+            few_seen(np.random.default_rng(0), count, seen, correlation, gain) for gain in (0, 4)
+        )
+        cells = dict(list(rates(null, ROLES).items())[:3])
+        by_time = null.ranktrend.growth_by_time(**ROLES, **EFFORT)["pvalue"] <= 0.05
+        cells["worst time"] = float(by_time.mean("study").max())
+        power = rates(real, ROLES)
+        cells["power"], cells["textbook's"] = power["quadratic"], power["quadratic, textbook"]
+        yield f"{seen}, {correlation}", cells
+
+
 def bias_of_prediction(count=40):
     """Leaving depends on the value as it was measured."""
     scales = {
@@ -322,6 +351,7 @@ TABLES = {
     "power at equal spread: sizes, shift": balanced_power,
     "strong baseline in 10 + 10: shift": strong_baseline,
     "missing values: sizes, gain, leaving": missing_values,
+    "heavy dropout: subjects seen, correlation": heavy_dropout,
     "bias of the last effect in 1,500 + 1,500: values, gain": bias_of_prediction,
     "covered with dropout: sizes, gain": coverage_with_dropout,
     "causes of dropout: group sizes, leaving depends on": causes_of_dropout,

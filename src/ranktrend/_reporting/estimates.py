@@ -75,6 +75,7 @@ def estimates_in(row: Record, rows: ResultRows, win_odds: bool = False) -> dict[
             if column == "effect" and win_odds:
                 numbers, null, name, bounded = numbers / (1 - numbers), 1, "win odds", False
         number, low, high = show_numbers(numbers[0], numbers[1], numbers[2], null, bounded)
+        number = "unbounded" if np.isinf(numbers[0]) else number
         interval = "" if np.isnan(numbers[1:]).all() else f"{low} to {high}"
         found[column] = Estimate(name, number, unit, interval)
 
@@ -125,9 +126,12 @@ def _is_vague(dates: list[Any]) -> bool:
     return bool(dates[2] - dates[1] > pd.Timedelta(days=10))
 
 
+def claims_a_change(row: Record, attrs: Attrs) -> bool:
+    return bool(row.get("pvalue", 1) <= significance_level(attrs))
+
+
 def claims_a_step(row: Record, attrs: Attrs) -> bool:
-    is_change = row.get("pvalue", 1) <= significance_level(attrs)
-    return bool(is_change and row.get("step_probability", 0) > LIKELY_STEP)
+    return claims_a_change(row, attrs) and row.get("step_probability", 0) > LIKELY_STEP
 
 
 def is_by_tau(row: Record, attrs: Attrs) -> bool:
@@ -230,5 +234,6 @@ def plain_note(note: str, rows: ResultRows) -> str:
     """The note without what only a caller needs, and without the options that old results list."""
     kept = [part for part in note.split("; ") if "(dropout=" not in part and "pvalue_" not in part]
     text = "; ".join(re.sub(r"[:,] (use|prefer|name|for sites,) .*", "", part) for part in kept)
-    kind = kind_of_set(rows)
+    # An interval that is open at one end is still printed.
+    text, kind = text.replace("no interval: ", ""), kind_of_set(rows)
     return text if kind == "family" else text.replace("families", f"{kind}s")

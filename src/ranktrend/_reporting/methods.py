@@ -265,7 +265,8 @@ def describe_endpoints(rows: ResultRows) -> list[str]:
     sentences = [
         f"{capitalised(show_count(len(rows.table), 'course'))} were each reduced to summary "
         "measures (Matthews et al. 1990)",
-        f"The change and the area under the curve, by trapezoids, run from {start}{end}",
+        f"The change and the area under the curve, by trapezoids, run from {start}{end}"
+        + ", where the last value is taken" * bool(end),
     ]
     if "threshold" in attrs:
         side = "below" if attrs.get("falling") else "above"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from .estimates import (
     ADJUSTED_NAMES,
     Estimate,
+    claims_a_change,
     claims_a_step,
     counts_in,
     counts_only_seen,
@@ -28,7 +29,6 @@ from .wording import (
     show_number,
     show_pvalue,
     show_value_name,
-    significance_level,
 )
 
 # Beside two medians, these could be taken for their plain difference or ratio.
@@ -144,7 +144,8 @@ class Finding:
         """Such as "2 mg (95% CI 1 to 3; p = 0.01)"."""
         interval = estimate.interval and f"{show_level(self.attrs)} {estimate.interval}"
         inside = "; ".join(filter(None, [interval, *more]))
-        return estimate.number + estimate.unit + f" ({inside})" * bool(inside)
+        unit = estimate.unit * (estimate.number != "unbounded")
+        return estimate.number + unit + f" ({inside})" * bool(inside)
 
     def _clauses(self, whose: dict[str, str]) -> str:
         """A clause for each estimate, the first with the p-values. `whose` follows their names."""
@@ -207,7 +208,7 @@ class Finding:
 
     def _step(self) -> list[str]:
         row, estimates = self.row, dict(self.estimates)
-        is_change = row.get("pvalue", 1) <= significance_level(self.attrs)
+        is_change = claims_a_change(row, self.attrs)
         chance = f"{min(row.get('step_probability', 0), 0.99):.2f}"
         chance = "above 0.99" if row.get("step_probability", 0) > 0.995 else chance
         weighed = f"the probability of a step rather than a straight line was {chance}"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .estimates import (
     ADJUSTED_NAMES,
+    claims_a_change,
     claims_a_step,
     counts_in,
     counts_only_seen,
@@ -55,7 +56,7 @@ def write_table(rows: ResultRows, win_odds: bool) -> pd.DataFrame:
             cells |= _tests(row, rows)
         else:
             shown = {name: x for name, x in row.items() if name != "note" and name not in keys}
-            cells |= {(_SUMMARIES, show_value_name(name)): _show(x) for name, x in shown.items()}
+            cells |= _plain_columns(shown)
         found.append(cells | {(_NOTES, "Note"): plain_note(row["note"], rows)})
     used = dict.fromkeys(
         column
@@ -71,6 +72,19 @@ def write_table(rows: ResultRows, win_odds: bool) -> pd.DataFrame:
     if columns and columns[0][0] == _KEYS:
         return table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0]))
     return table.set_axis([show_value_name(rows.attrs.get("value", ""))] * len(table))
+
+
+def _plain_columns(row: Record) -> Cells:
+    """The columns of a result that is no test. A time that was not reached takes its mark."""
+    texts = {name: _show(entry) for name, entry in row.items()}
+    if "time_to" in texts and (mark := texts.pop("time_to_mark", "")):
+        texts["time_to"] = f"{mark} {texts['time_to']}"
+    if "auc" not in row:
+        return {(_SUMMARIES, show_label(name)): text for name, text in texts.items()}
+    return {
+        (_SUMMARIES, "n" if name == "n_times" else capitalised(show_value_name(name))): text
+        for name, text in texts.items()
+    }
 
 
 def _show(entry: Any) -> str:
@@ -141,10 +155,12 @@ def _estimates(row: Record, rows: ResultRows, names: dict[str, str], win_odds: b
             place = _heading(f"Correlation ({level})", column[-1], names)
         cells[place] = estimate.number + f" ({estimate.interval})" * bool(estimate.interval)
     if has(row, "step_probability"):
+        is_change = claims_a_change(row, rows.attrs)
         if "last_before" in row and not claims_a_step(row, rows.attrs):
             # The date comes first.
-            cells[next(iter(cells))] = "no clear step"
-        cells[_ESTIMATES, "Probability of a step"] = f"{row['step_probability']:.2f}"
+            cells[next(iter(cells))] = "no clear step" if is_change else "no clear change"
+        # It weighs a step against a line, which presumes that there is a change.
+        cells[_ESTIMATES, "Probability of a step"] = f"{row['step_probability']:.2f}" * is_change
     has_intervals = any(str(name).endswith("_low") for name in row)
     # The statistic of the combined test is itself a p-value, and would be taken for the result.
     if has(row, "statistic") and not has_intervals and "combined" not in rows.attrs.get("test", ""):

@@ -250,7 +250,7 @@ class TimeChunk:
             return {}
         units, times = self.cells
         no, yes = np.broadcast_to(self.data.no_and_yes[units], (*times.shape, 2)).reshape(-1, 2).T
-        rows = ~np.isnan(yes + effect.variance)
+        rows = ~np.isnan(yes + effect.value)
         if self._beyond is not None:
             rows &= ~self._beyond.any(axis=1)
         if not rows.any():
@@ -260,9 +260,11 @@ class TimeChunk:
         shift = difference * (yes - no)
         if np.isinf(no).any():
             shift = np.where(np.isinf(no), shares.log_ratio(level, pvalue), shift)
+        # A group of one has a share, but no variance.
+        difference[1:, np.isnan(effect.variance)] = shift[1:, np.isnan(effect.variance)] = np.nan
         columns = dict(zip(("shift", "shift_low", "shift_high"), shift, strict=True))
         columns |= {"effect_low": (1 + difference[1]) / 2, "effect_high": (1 + difference[2]) / 2}
-        columns["note"] = flag(Note.NO_INTERVAL, np.isinf(shift[1:]).any(axis=0))
+        columns["note"] = flag(Note.NO_INTERVAL, ~np.isfinite(shift[1:]).all(axis=0))
         found = effect_columns(effect, pvalue, level) | found
         return {name: np.where(rows, column, found[name]) for name, column in columns.items()}
 

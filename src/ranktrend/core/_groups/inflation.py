@@ -14,6 +14,8 @@ Both are taken within groups, so that a true difference does not raise kappa.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._batches import uniform
@@ -31,6 +33,20 @@ _LEAST_WITHIN = 0.25
 _FOR_TIMES, _FOR_COVARIATES = 1.5, 2.5
 # Enlarges an excess that rests on few degrees of freedom, as Welch's t distribution would.
 _FOR_UNCERTAINTY = 5.0
+# The same for the error of predictions in the quadratic test, chosen by the table of heavy dropout.
+_FOR_FEW_SEEN = 70.0
+
+
+class _Variances(NamedTuple):
+    """The variances of the groups' sums, added over the contrasts."""
+
+    # (unit, feature, slot): the jackknife's, with the error of the predictions and without.
+    jackknife: Array
+    spread: Array
+    permutation: Array  # (unit, feature)
+    sizes: Array  # (unit, time or 1, slot): the sizes of the groups
+    # (unit, feature, feature): what predictions add to the covariance, if it was asked for.
+    added: Array
 
 
 def inflation(curves: Curves, loadings: Array, contrast: Array | None = None) -> Array:
@@ -38,18 +54,58 @@ def inflation(curves: Curves, loadings: Array, contrast: Array | None = None) ->
 
     It is pooled over all contrasts between the groups, unless one `contrast` (unit, slot) is given.
     """
-    jackknife, spread, permutation, sizes = _variances(curves, loadings, contrast)
-    freedom = (sizes[:, 0] - 1) * np.maximum(np.count_nonzero(permutation, axis=1), 1)[:, None]
+    found = _variances(curves, loadings, contrast)
+    return np.maximum(_pooled(found.jackknife, found), _least_pooled(curves, loadings, found))
+
+
+def inflation_by_direction(curves: Curves, loadings: Array) -> Array:
+    """Kappa for a sum of squares of orthonormal features.
+
+    Predictions add their error mostly to the few directions that rest on them, so one factor for
+    all would be too small there, and too large elsewhere. Their covariance joins that of the
+    features instead, as in Wald's test.
+    """
+    if curves.scored.placed.prediction is None or loadings.shape[1] == 1:
+        return inflation(curves, loadings)
+    found = _variances(curves, loadings, None, with_covariance=True)
+    added, axes = np.linalg.eigh(found.added)
+    turned = axes.swapaxes(1, 2) @ loadings
+    added = _enlarged_if_few_seen(np.maximum(added, 0), turned, curves)
+    sums = sums_by_label(turned @ curves.scores, curves.slots[:, None], len(curves.scheme.sizes))
+    squares = (np.square(sums) / curves.scheme.sizes).sum(axis=2)
+    ratio = squares.sum(axis=1) / (squares / (1 + added)).sum(axis=1)
+    kappa = _pooled(found.spread, found) * np.fmax(ratio, 1)
+    return np.asarray(np.maximum(kappa, _least_pooled(curves, loadings, found)))
+
+
+def _enlarged_if_few_seen(added: Array, loadings: Array, curves: Curves) -> Array:
+    """Raise the variance that is added in each direction, as Hotelling's distribution would.
+
+    It grows with the number of directions that rest on predictions, and falls with the degrees of
+    freedom of the values seen at the times that make up the direction.
+    """
+    weight = np.square(loadings) * np.square(curves.scores).sum(axis=2)[:, None]
+    seen = curves.ranked.present[curves.rows].sum(axis=2)[:, None]
+    freedom = np.maximum(seen - len(curves.scheme.sizes), 1)
+    uncertainty = np.nan_to_num((weight / freedom).sum(axis=2) / weight.sum(axis=2))
+    n_directions = (added / (1 + added)).sum(axis=1, keepdims=True)
+    return np.asarray(added * (1 + _FOR_FEW_SEEN * (1 + n_directions) * uncertainty**2))
+
+
+def _pooled(variances: Array, found: _Variances) -> Array:
+    """Kappa from jackknife `variances` that are added over the features."""
+    n_features = np.maximum(np.count_nonzero(found.permutation, axis=1), 1)
+    freedom = (found.sizes[:, 0] - 1) * n_features[:, None]
+    return _kappa(variances.sum(axis=1), found.permutation.sum(axis=1), freedom)
+
+
+def _least_pooled(curves: Curves, loadings: Array, found: _Variances) -> Array:
     if curves.scored.placed.prediction is None:
-        return _kappa(jackknife.sum(axis=1), permutation.sum(axis=1), freedom)
-    if loadings.shape[1] > 1:
-        # In the calibration, the share itself made the test liberal, and 1 made it conservative.
-        left = np.sqrt(_share_within(curves, loadings))
-        jackknife = spread + (jackknife - spread) * left[:, None, None]
+        return np.ones(len(loadings))
     weight = np.square(loadings).sum(axis=1)
     predicted = (weight * _predicted_per_seen(curves)).sum(axis=1) / weight.sum(axis=1)
-    least = _least_kappa(np.nan_to_num(predicted), spread.sum(axis=(1, 2)), permutation.sum(axis=1))
-    return np.maximum(_kappa(jackknife.sum(axis=1), permutation.sum(axis=1), freedom), least)
+    spread, permutation = found.spread.sum(axis=(1, 2)), found.permutation.sum(axis=1)
+    return _least_kappa(np.nan_to_num(predicted), spread, permutation)
 
 
 def inflation_by_time(curves: Curves) -> tuple[Array, Array]:
@@ -58,7 +114,7 @@ def inflation_by_time(curves: Curves) -> tuple[Array, Array]:
     The time with the largest statistic tends to be one whose kappa is too small by chance. So the
     second kappa is at least the one pooled over all times.
     """
-    jackknife, spread, permutation, sizes = _variances(curves, None, None)
+    jackknife, spread, permutation, sizes, _ = _variances(curves, None, None)
     own, weight = (
         _kappa(jackknife, permutation, sizes - 1),
         np.where(permutation > 0, 1 / permutation, 0),
@@ -90,18 +146,6 @@ def _least_kappa(predicted: Array, spread: Array, permutation: Array) -> Array:
     return np.asarray(1 + predicted * np.clip(1 - np.nan_to_num(spread / permutation), 0, 1))
 
 
-def _share_within(curves: Curves, loadings: Array) -> Array:
-    """The share of the features' variance within groups, in the directions that separate them.
-
-    A statistic that is divided by the total variance grows with the groups' gap only by this much.
-    """
-    features, everybody = loadings @ curves.scores, np.ones(curves.slots[:, None].shape, bool)
-    left = np.square(centre(features, everybody, curves.slots[:, None])).sum(axis=2)
-    explained = np.nan_to_num(1 - left / np.square(features).sum(axis=2)).sum(axis=1)
-    n_directions = np.minimum(features.any(axis=2).sum(axis=1), len(curves.scheme.helmert))
-    return np.asarray(np.clip(1 - explained / np.maximum(n_directions, 1), 0, 1))
-
-
 def _kappa(jackknife: Array, permutation: Array, freedom: Array) -> Array:
     """The ratio of the variances, from each group's jackknife variance and degrees of freedom."""
     total = jackknife.sum(axis=-1)
@@ -113,13 +157,9 @@ def _kappa(jackknife: Array, permutation: Array, freedom: Array) -> Array:
 
 
 def _variances(
-    curves: Curves, loadings: Array | None, contrast: Array | None
-) -> tuple[Array, Array, Array, Array]:
-    """The variances of the groups' sums, added over the contrasts, and the sizes of the groups.
-
-    They are the jackknife's with and without the error of the predictions, both (unit, feature,
-    slot), and the permutation variance (unit, feature). Without `loadings`, each time is a feature.
-    """
+    curves: Curves, loadings: Array | None, contrast: Array | None, with_covariance: bool = False
+) -> _Variances:
+    """Without `loadings`, each time is a feature."""
     by_time, scheme = loadings is None, curves.scheme
     counted = curves.present if by_time else np.ones(curves.slots[:, None].shape, bool)
     strata, n_slots = None if scheme.is_free else scheme.strata[None, None], len(scheme.sizes)
@@ -133,6 +173,10 @@ def _variances(
         """Each subject's part in the variance of its cell's sum."""
         squares = np.square(centre(numbers, counted, cell))
         return np.asarray(squares * in_cell / np.maximum(in_cell - 1, 1))
+
+    def covariances(numbers: Array) -> Array:
+        centred = centre(numbers, counted, cell) * np.sqrt(in_cell / np.maximum(in_cell - 1, 1))
+        return np.asarray(centred @ centred.swapaxes(1, 2))
 
     # Like the jackknife's, the permutation variance leaves out the gaps between the groups.
     scores = features(curves.scores)
@@ -149,6 +193,7 @@ def _variances(
         is_yes_no = np.asarray(np.all(is_yes_no[..., None] & curves.present, axis=(1, 2)))[:, None]
 
     jackknife, spread, permutation = np.zeros((3, *scores.shape))
+    added, scale = np.zeros((2, 1, 1, 1))
     for by_slot in _contrasts(curves) if contrast is None else [contrast]:
         weight = centre(np.take_along_axis(by_slot, curves.slots, axis=1)[:, None], counted, strata)
         direct, refit = (features(part) for part in curves.influence(weight))
@@ -161,11 +206,15 @@ def _variances(
         if refit.any():
             own += np.where(in_cell > 1, variances(direct + refit) - variances(direct), refit**2)
         jackknife += own
+        if with_covariance:
+            added = added + covariances(direct + refit) - covariances(direct)
+            scale = scale + (np.square(weight) * total).sum(axis=2, keepdims=True)
 
     whole, spread, sizes = (
         sums_by_label(x, curves.slots[:, None], n_slots) for x in (jackknife, spread, counted)
     )
-    return whole, spread, permutation.sum(axis=2), sizes
+    added = np.nan_to_num(added / np.sqrt(scale * scale.swapaxes(1, 2)), posinf=0, neginf=0)
+    return _Variances(whole, spread, permutation.sum(axis=2), sizes, added)
 
 
 def _share_of_pairs(curves: Curves, loadings: Array | None, n: Array) -> Array:

@@ -36,6 +36,8 @@ _HORIZON = 256
 _FEWEST_FOR_INTERCEPT = 3
 # A floor for 1 - leverage, so that no leave-one-out residual explodes.
 _LEAST_UNFITTED = 0.05
+# The degrees of freedom that a cell's residual variance borrows from the pooled one.
+_BORROWED = 4
 
 
 class Missing(NamedTuple):
@@ -269,6 +271,10 @@ def _regress(scores: Array, seen: Array, cell: Array, terms: Array) -> tuple[Arr
     noise = np.square(residual).sum(axis=1, keepdims=True) / np.maximum(freedom - rank[:, None], 1)
     unfitted = np.maximum(1 - share - np.square(basis).sum(axis=1), _LEAST_UNFITTED)
     slopes = (root.swapaxes(1, 2) @ along)[:, [0, 2]].swapaxes(0, 1)
+    # A few values can lie close together by chance, so a cell that spreads little borrows from all.
+    own = totals_within(np.square(residual), cell) / noise
+    borrowed = (1 + _BORROWED / own) * (count - 1) / (count - 1 + _BORROWED)
+    residual *= np.sqrt(np.where(own > 1e-12, np.maximum(borrowed, 1), 1))
     return predicted, noise, _Fit(cell, basis, slopes, residual / unfitted)
 
 

@@ -124,7 +124,9 @@ def _test_alone(curves: Curves, statistic: Array, asymptotic: Array, options: Op
     features, evaluate, _ = by_time(curves)
 
     def rearrange(units: Array) -> Iterator[Rearranged]:
-        yield Rearranged(units, reassign(features, curves.scheme, evaluate, units), statistic[units])
+        yield Rearranged(
+            units, reassign(features, curves.scheme, evaluate, units), statistic[units]
+        )
 
     def is_accurate() -> Array:
         return is_large(curves.scores, curves.scheme, curves.scores)[:, None]

@@ -20,7 +20,7 @@ from .._pvalues import thresholds
 from .assignments import Evaluate, GroupAssignments, Units, observe
 from .curves import Curves, centre
 from .design import Design
-from .inflation import inflation, inflation_by_time
+from .inflation import inflation, inflation_by_direction, inflation_by_time
 
 # A singular value or a weighted sum of this relative size is rounding error.
 _NEGLIGIBLE = 1e-9
@@ -46,13 +46,15 @@ def quadratic(curves: Curves) -> Statistic:
     kept: Array = singular > _NEGLIGIBLE
     lengths = np.linalg.norm(curves.scores, axis=2)[:, None] * singular[:, :, None]
     loadings = axes.swapaxes(1, 2) / np.where(kept[:, :, None] & (lengths > 0), lengths, np.inf)
-    return _quadratic_form(basis * kept[:, :, None], loadings, curves, basis.shape[2])
+    kappa = partial(inflation_by_direction, curves, loadings)
+    return _quadratic_form(basis * kept[:, :, None], curves, basis.shape[2], kappa)
 
 
 def weighted_sum(curves: Curves, weights: Array) -> Statistic:
     """Koziol's M_N, his equation (7), with weights (unit, time)."""
     total = _unit_length(_weighted_scores(curves, weights[:, None, :]))
-    return _quadratic_form(total, _rescaled(curves, weights[:, None]), curves, total.shape[2] - 1)
+    kappa = partial(inflation, curves, _rescaled(curves, weights[:, None]))
+    return _quadratic_form(total, curves, total.shape[2] - 1, kappa)
 
 
 def group_weighted_sum(curves: Curves, weights: Array) -> Statistic:
@@ -144,10 +146,12 @@ def flag_design(enrolled: Array, design: Design) -> Array:
     return note
 
 
-def _quadratic_form(features: Array, loadings: Array, curves: Curves, factor: int) -> Statistic:
+def _quadratic_form(
+    features: Array, curves: Curves, factor: int, kappa: Callable[[], Array]
+) -> Statistic:
     """The quadratic form of the contrasts of orthonormal features, times `factor` / (n - 1)."""
     n_units, _, n = features.shape
-    n_contrasts, kappa = len(curves.scheme.helmert), partial(inflation, curves, loadings)
+    n_contrasts = len(curves.scheme.helmert)
     if curves.scheme.is_free:
         dof = np.any(features, axis=2).sum(axis=1) * n_contrasts
         return Statistic(features, lambda terms, *_: factor * _sum_of_squares(terms), dof, kappa)
