@@ -201,15 +201,15 @@ def missing_values(count=2000):
 
 
 def few_seen(rng, count, seen, correlation, gain=0.0):
-    """Two arms in which only the first so many subjects are `seen` at each time."""
-    seen = np.broadcast_to(seen, (2, np.shape(seen)[-1]))
-    n, n_times = seen.max(), seen.shape[1]
-    arm, values = np.repeat([0, 1], n), rng.normal(size=(count, 2 * n, n_times))
+    """Arms in which only the first so many subjects are `seen` at each time. One row serves two."""
+    seen = np.array(seen if np.ndim(seen) == 2 else [seen, seen])
+    n, (n_arms, n_times) = seen.max(), seen.shape
+    arm, values = np.repeat(range(n_arms), n), rng.normal(size=(count, n_arms * n, n_times))
     for time in range(1, n_times):
         values[..., time] *= np.sqrt(1 - correlation**2)
         values[..., time] += correlation * values[..., time - 1]
-    values += gain / np.sqrt(n) * arm[:, None] * np.linspace(0.3, 1, n_times)
-    is_seen = np.tile(np.arange(n), 2)[:, None] < seen[arm]
+    values += gain / np.sqrt(n) * (arm == 1)[:, None] * np.linspace(0.3, 1, n_times)
+    is_seen = np.tile(np.arange(n), n_arms)[:, None] < seen[arm]
     return as_array(np.where(is_seen, values, np.nan), arm=arm)
 
 
@@ -217,6 +217,7 @@ def heavy_dropout(count=4000):
     designs = [(8, 8, 7, 6, 5), (15, 14, 13, 11, 10), (30, 24, 18, 12, 6), (80, 80, 80, 80, 20)]
     designs += [(10, 10, 8, 5, 3), (12, 3, 12), (30, 6, 30), ((12, 2, 12), (12, 12, 12))]
     designs += [((8, 8, 8, 5, 3), (8,) * 5), (20, 19, 18, 17, 16, 14, 12, 10, 8, 6)]
+    designs += [((25,) * 3 + (7,) * 5, *[(25,) * 8] * others) for others in (1, 3)]
     for seen, correlation in product(designs, (0.2, 0.8)):
         null, real = (
             few_seen(np.random.default_rng(0), count, seen, correlation, gain) for gain in (0, 4)

@@ -20,7 +20,7 @@ import numpy as np
 
 from .._batches import uniform
 from .._measurements import Array
-from .._ranks import sums_by_label, totals_within
+from .._ranks import renumber, sums_by_label, totals_within
 from .curves import Curves, centre
 
 # Beyond this many contrasts, random mixtures of them estimate the mean variance well enough.
@@ -33,8 +33,9 @@ _LEAST_WITHIN = 0.25
 _FOR_TIMES, _FOR_COVARIATES = 1.5, 2.5
 # Enlarges an excess that rests on few degrees of freedom, as Welch's t distribution would.
 _FOR_UNCERTAINTY = 5.0
-# The same for the error of predictions in the quadratic test, chosen by the table of heavy dropout.
-_FOR_FEW_SEEN = 70.0
+# The tables of heavy and unequal dropout chose these for the error of predictions in the quadratic
+# test: how much it is enlarged, and the degrees of freedom that a thin group gains from the others.
+_FOR_FEW_SEEN, _FROM_OTHERS = 70.0, 3
 
 
 class _Variances(NamedTuple):
@@ -85,11 +86,20 @@ def _enlarged_if_few_seen(added: Array, loadings: Array, curves: Curves) -> Arra
     freedom of the values seen at the times that make up the direction.
     """
     weight = np.square(loadings) * np.square(curves.scores).sum(axis=2)[:, None]
-    seen = curves.ranked.present[curves.rows].sum(axis=2)[:, None]
-    freedom = np.maximum(seen - len(curves.scheme.sizes), 1)
+    freedom = _freedom_of_those_seen(curves)[:, None]
     uncertainty = np.nan_to_num((weight / freedom).sum(axis=2) / weight.sum(axis=2))
     n_directions = (added / (1 + added)).sum(axis=1, keepdims=True)
     return np.asarray(added * (1 + _FOR_FEW_SEEN * (1 + n_directions) * uncertainty**2))
+
+
+def _freedom_of_those_seen(curves: Curves) -> Array:
+    """The degrees of freedom (unit, time), which are fewer if one group is much the thinnest."""
+    ranked, n_groups = curves.ranked, len(curves.scheme.sizes)
+    seen = ranked.present[curves.rows]
+    in_own = totals_within(seen, renumber(ranked.design.group[curves.rows])[:, None])
+    fewest, pooled = np.where(seen, in_own, np.inf).min(axis=2), seen.sum(axis=2) - n_groups
+    thin = np.maximum((fewest + _FROM_OTHERS) * n_groups / 2, pooled * fewest / in_own.max(axis=2))
+    return np.asarray(np.maximum(np.minimum(pooled, thin), 1))
 
 
 def _pooled(variances: Array, found: _Variances) -> Array:
