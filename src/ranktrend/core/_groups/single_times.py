@@ -33,7 +33,7 @@ def compare_by_time(
     """Test each time. Returns its statistic, degrees of freedom, p-values and note.
 
     Koziol's published test permutes all subjects, and is the floor for the default one. If the
-    times `are_variables`, each gets the p-value that it would have alone.
+    times `are_variables`, only the permutation among those present counts.
     """
     features, evaluate, dof = by_time(curves)
     observed = observe(evaluate, features, curves.slots, curves.scheme)
