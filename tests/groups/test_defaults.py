@@ -218,10 +218,11 @@ def test_prediction_holds_the_level_and_gains_power():
         (8, 8, 7, 6, 5),
         (30, 6, 30),
         ((12, 2, 12), (12, 12, 12)),
-        pytest.param((80, 80, 80, 80, 20), marks=pytest.mark.slow),
-        pytest.param(((25,) * 8, (25,) * 3 + (7,) * 5), marks=pytest.mark.slow),
+        (80, 80, 80, 80, 20),
+        ((25,) * 8, (25,) * 3 + (7,) * 5),
     ],
 )
+@pytest.mark.slow
 def test_the_level_holds_where_few_are_seen(seen):
     data = trials.few_seen(np.random.default_rng(1), 1000, seen, 0.2)
     assert rejected(data.ranktrend.growth(**ROLES, n_resamples=199)).max() <= 0.07

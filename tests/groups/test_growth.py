@@ -163,6 +163,7 @@ def test_drop_leaves_out_subjects_with_any_gap():
     assert result.statistic == pytest.approx(expected["quadratic"])
 
 
+@pytest.mark.slow
 def test_random_ties_give_each_untied_ranking_its_chance():
     x, group = np.array([[1], [2], [2], [2], [3]]), [0, 0, 1, 1, 1]
     found = [core.growth(x, group, "sum", ties="random", rng=s).statistic for s in range(300)]

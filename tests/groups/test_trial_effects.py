@@ -184,6 +184,7 @@ def test_prediction_among_reasons_agrees_across_layouts(name):
 
 @pytest.mark.parametrize("name", ["growth_pairwise", "growth_effects", "growth_interaction"])
 @pytest.mark.parametrize("design", [{}, {"strata": "site", "baseline": 0, "dropout": "lowest"}])
+@pytest.mark.slow
 def test_pairs_in_one_batch_are_those_taken_one_by_one(name, design):
     rng = np.random.default_rng(0)
     subject, time = np.divmod(np.arange(160), 4)

@@ -58,6 +58,7 @@ def test_australian_women(twins, cuts, expected):
 
 @settings(max_examples=10)
 @given(seeds)
+@pytest.mark.slow
 def test_yes_or_no_gives_the_tetrachoric_correlation(seed):
     rng = np.random.default_rng(seed)
     latent, cut = liabilities(rng, 1000, rng.uniform(0, 0.9)), rng.uniform(0, 1)
@@ -92,6 +93,7 @@ def test_the_liability_is_recovered(scale, design):
     assert (found["pvalue"] < 1e-6).all()
 
 
+@pytest.mark.slow
 def test_unrelated_brothers_and_sisters_keep_the_level():
     data, roles = families(np.random.default_rng(0), 1000, 200, 0, "yes/no, 25%", "opposite sexes")
     assert (ranktrend.intrapair(data, **roles, n_resamples=199)["pvalue"] <= 0.05).mean() < 0.065

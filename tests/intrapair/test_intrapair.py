@@ -110,6 +110,7 @@ SCALES = {
         pytest.param([2] * 8 + [3] * 3 + [4] * 2, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_inversion_equals_the_whole_distribution(scale, sizes, monkeypatch):
     rng = np.random.default_rng(0)
     group = np.repeat(np.arange(len(sizes)), sizes)
@@ -127,6 +128,7 @@ def test_inversion_equals_the_whole_distribution(scale, sizes, monkeypatch):
         assert_allclose(found.pvalue, whole.pvalue, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_thousand_pairs_on_two_levels_equal_the_closed_form():
     k, ones, mixed = 1000, 300, 230
     x = np.concatenate([[0, 1] * mixed, [1] * (ones - mixed), [0] * (2 * k - ones - mixed)])
@@ -142,6 +144,7 @@ def test_a_thousand_pairs_on_two_levels_equal_the_closed_form():
 @pytest.mark.parametrize(
     ("size", "count"), [pytest.param(2, 1000, marks=pytest.mark.slow), (3, 100)]
 )
+@pytest.mark.slow
 def test_heavy_ties_at_full_size_agree_with_resampling(size, count):
     rng = np.random.default_rng(size)
     z = (rng.normal(size=(count, size)) + 0.2 * rng.normal(size=(count, 1))).ravel()

@@ -74,6 +74,7 @@ def key_lines(figure):
 
 
 @pytest.mark.parametrize("n_arms", [2, 4, 12])
+@pytest.mark.slow
 def test_a_key_has_two_lines_at_most(chicks, n_arms):
     arms = chicks.assign(Diet=(chicks["Chick"] % n_arms).map("a long name, number {}".format))
     design = {"baseline": 0, "dropout": "lowest", "control": arms["Diet"].iloc[0]}

@@ -211,6 +211,7 @@ def test_every_kind_of_data_draws_the_same(name):
     assert plot(as_wide(table), **CALLS[name], by="site", value=["alb", "ast"]).axes
 
 
+@pytest.mark.slow
 def test_labels_stay_plain_text():
     labels = {"time": r"$\t$", "value": r"$\v$", "subject": r"$\s$"}
     rows = np.arange(24)
@@ -254,6 +255,7 @@ ARMS = {"subject": "id", "group": "arm", "value": "value", "method": "asymptotic
 
 
 @pytest.mark.parametrize(("n_resamples", "bound"), [(99, "0.01"), (299, "0.0034")])
+@pytest.mark.slow
 def test_the_resampling_floor_is_a_bound(n_resamples, bound):
     table = two_arms(np.arange(120.0).reshape(40, 3))
     plan = {"method": "permutation", "n_resamples": n_resamples}

@@ -113,6 +113,7 @@ def test_at_one_time_koziols_figure_has_the_efficiency_of_wilcoxon():
         (power.intrapair, "n_pairs", {"correlation": 0.6, "test": ["distance", "squares"]}),
     ],
 )
+@pytest.mark.slow
 def test_the_size_found_is_the_first_to_reach_the_power(plan, size, study):
     study = {**study, "n_simulations": 300}
     for _, row in plan(**study, power=0.8).iterrows():

@@ -64,6 +64,7 @@ def test_two_levels_just_past_the_threshold_of_intrapair(k):
 
 @pytest.mark.parametrize("n_pairs", [30, 100])
 @pytest.mark.parametrize("correlation", [0, 0.5, 0.9])
+@pytest.mark.slow
 def test_the_concordance_interval_covers(n_pairs, correlation):
     covariance = [[1, correlation], [correlation, 1]]
     x = np.random.default_rng(0).multivariate_normal([0, 0], covariance, (4000, n_pairs))

@@ -87,6 +87,7 @@ def test_asymptotic_pvalues_follow_their_formulas():
 
 @pytest.mark.parametrize("n", [5, 30, 41, 300, 3000])
 @pytest.mark.parametrize("censored", [False, True])
+@pytest.mark.slow
 def test_every_length_gives_the_sums_of_signs(n, censored):
     for seed in range(3 if n < 1000 else 1):
         low, high = messy(np.random.default_rng(seed), (n, 2), censored)
