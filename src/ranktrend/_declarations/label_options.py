@@ -13,7 +13,7 @@ from .._reading.grades import refuse_doubtful_grades
 from .._reading.keys import has_order, is_ordered, match_float
 from .._reading.messages import AS_ORDERED, show, some
 from .._reading.text import TEXT_TYPES, as_text
-from .._reading.times import find_times, spans_later_times
+from .._reading.times import find_times, period_starts, spans_later_times
 from ..core._growth.comparisons import check_weighted
 from ..core._measurements import Array
 from ..core._trend.seasons import slope_step
@@ -240,7 +240,7 @@ def times_as_numbers(times: Any) -> Array:
         return np.asarray(times.codes, float)
     if not is_dated(times) or not len(times):
         return np.asarray(times, float)
-    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    times = period_starts(times) if isinstance(times, pd.PeriodIndex) else times
     if isinstance(times, pd.DatetimeIndex) and np.ptp(times.year) > 290:
         times = times.as_unit("us") if times.unit == "ns" else times  # Nanoseconds would overflow.
     return np.asarray(pd.to_timedelta(times - times[0]) / pd.Timedelta(days=1))

@@ -16,7 +16,7 @@ from .._reading.columns import as_names, get_column, is_several, plain_column, p
 from .._reading.dates import without_zone
 from .._reading.keys import Key, combine
 from .._reading.messages import in_column, show
-from .._reading.times import read_times
+from .._reading.times import period_starts, read_times
 from .array_values import as_column
 from .names import names_in
 
@@ -182,7 +182,7 @@ def _read_part(column: pd.Series[Any], part: str, partial: bool) -> Key:
 
 def _parts(dates: Any, part: str) -> Any:
     if isinstance(dates, pd.PeriodIndex) and not _offers(pd.PeriodIndex, part):
-        dates = dates.to_timestamp()
+        dates = period_starts(dates)
     in_pandas = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
     if not in_pandas and not hasattr(dates[0], "calendar"):
         raise ValueError("there are no dates to take a part of. Convert it with pd.to_datetime.")

@@ -151,18 +151,21 @@ def _integers(numbers: list[int]) -> pd.Index[Any]:
     return pd.Index([float(Decimal(number)) for number in numbers])
 
 
+def period_starts(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
+    try:
+        return periods.to_timestamp()
+    except pd.errors.OutOfBoundsDatetime:
+        # pandas 2 would insist on nanoseconds.
+        starts = [period.asfreq("us", "start").ordinal for period in periods]
+        return pd.DatetimeIndex(np.array(starts, np.int64).view("datetime64[us]"))
+
+
 def _positions(labels: pd.Index[Any]) -> Array:
     """The sorted times as a plain array for the core."""
     if isinstance(labels, pd.CategoricalIndex):
         return np.asarray(labels.codes, np.int64)
     if isinstance(labels, pd.PeriodIndex):
-        periods = labels
-        try:
-            labels = periods.to_timestamp()
-        except pd.errors.OutOfBoundsDatetime:
-            # pandas 2 would insist on nanoseconds.
-            starts = [period.asfreq("us", "start").ordinal for period in periods]
-            return np.array(starts, np.int64).view("datetime64[us]")
+        labels = period_starts(labels)
     if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
         labels = labels.tz_convert(None)
     if labels.dtype == object:

@@ -24,6 +24,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from .._reading.messages import some
+from .._reading.times import period_starts
 from .._reporting.wording import capitalised, count_notes, show_label, show_number
 from ..core._capacity import Cap
 from ..core._measurements import Array, Measurements
@@ -295,7 +296,7 @@ def place_times(
 ) -> tuple[Array, Array]:
     """The places of sorted times, and their numbers (in days, for dates and durations)."""
     axis: Any = axes.xaxis
-    labels = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+    labels = period_starts(labels) if isinstance(labels, pd.PeriodIndex) else labels
     meanings = _meanings(labels, axes) if meanings is None else meanings
     name, dated = str(labels.name), meanings.dtype.kind == "M"
     elapsed = meanings - meanings[0] if dated else meanings
