@@ -80,7 +80,7 @@ def _plain_columns(row: Record) -> Cells:
     if "time_to" in texts and (mark := texts.pop("time_to_mark", "")):
         texts["time_to"] = f"{mark} {texts['time_to']}"
     if "auc" not in row:
-        return {(_SUMMARIES, show_label(name)): text for name, text in texts.items()}
+        return {(_SUMMARIES, show_value_name(name)): text for name, text in texts.items()}
     return {
         (_SUMMARIES, "n" if name == "n_times" else capitalised(show_value_name(name))): text
         for name, text in texts.items()

@@ -66,13 +66,14 @@ def compare_by_time(
         evidence, curves.scheme, options, family_wise=family_wise, step_down_is_cheap=steps_down
     ).columns
     has_gaps = ~curves.present.all(axis=2) & ~np.isnan(observed)
-    if options.method != "asymptotic" and (are_variables or not options.textbook):
+    permutes_again = options.method != "asymptotic" and (are_variables or not options.textbook)
+    if permutes_again and has_gaps.any():
         joint = found["pvalue"].copy()
         for cells, present in _among_those_present(curves, has_gaps):
             own = _test_alone(present, deflated[cells], asymptotic[cells], options)
             is_taken = are_variables | (own["pvalue"] >= joint[cells])
             store(found, cells, {n: np.where(is_taken, x, found[n][cells]) for n, x in own.items()})
-        if family_wise and has_gaps.any():
+        if family_wise:
             found["pvalue_fwer"] = _rescale_adjusted(found["pvalue_fwer"], joint, found["pvalue"])
     return found | {
         "statistic": observed,
@@ -86,8 +87,6 @@ def _among_those_present(
     curves: Curves, chosen: Array
 ) -> Iterator[tuple[tuple[Array, Array], Curves]]:
     """Yield `chosen` cells (unit, time) with equal group sizes, each as a unit without gaps."""
-    if not chosen.any():
-        return
     units, times = np.nonzero(chosen)
     counts = curves.cell_counts()[chosen].astype(np.int64)
     for key, alike in buckets(counts.reshape(len(counts), -1)):
